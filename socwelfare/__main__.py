@@ -1,0 +1,6 @@
+"""`python -m socwelfare`."""
+
+from socwelfare.analysis.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""A feasible allocation and what it is worth."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from socwelfare._typing import FilePath, Floats
+from socwelfare.files.csv_writer import write_csv
+from socwelfare.instance.instance import Instance
+from socwelfare.kernels.layout import Entries
+from socwelfare.kernels.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK
+from socwelfare.ledger import Ledger
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ("job", "node", "slot", "amount")
+
+
+def new_ledger(instance: Instance) -> Ledger:
+    """An empty ledger for a whole instance."""
+    return Ledger(instance._table, np.zeros(instance._mesh_shape))
+
+
+class Allocation:
+    """Work on units that has passed the feasibility check.
+
+    `welfare` is `job_utility` plus `cluster_utility`. `job_welfare` and `work` have one entry for
+    each job, in the instance's order. `usage` is ω by node and slot.
+    """
+
+    def __init__(
+        self, instance: Instance, ledger: Ledger, entries: Callable[[], Iterable[Entries]]
+    ) -> None:
+        self.instance, self._entries = instance, entries
+        totals = ledger.totals
+        self.work: Floats = totals[:, WORK]
+        self.job_welfare: Floats = totals[:, JOB_UTILITY] + totals[:, CLUSTER_UTILITY]
+        self.job_utility = float(totals[:, JOB_UTILITY].sum())
+        self.cluster_utility = float(totals[:, CLUSTER_UTILITY].sum())
+        self.welfare = self.job_utility + self.cluster_utility
+        self.usage: Floats = ledger.usage[: instance.mesh.slots].T
+
+    @property
+    def served(self) -> float:
+        """The share of all the work asked for that was placed. With none asked for, it is 1."""
+        demand = float(self.instance._table.arrays.size.sum())
+        return min(float(self.work.sum()) / demand, 1.0) if demand else 1.0
+
+    @property
+    def utilisation(self) -> float:
+        """The share of the mesh's capacity that is used."""
+        capacity = float(self.instance.mesh.capacity.sum())
+        return min(float(self.work.sum()) / capacity, 1.0) if capacity else 0.0
+
+    def rows(self) -> Iterator[tuple[str, str, int, float]]:
+        """Each amount above 0, as (job, node, slot, amount)."""
+        jobs, names = self.instance.jobs, self.instance.mesh.names
+        for part in self._entries():
+            nodes = self.instance._table.node_of(part.job, part.choice)
+            columns = (column.tolist() for column in (part.job, nodes, part.slot, part.amount))
+            for job, node, slot, amount in zip(*columns, strict=True):
+                yield jobs[job].name, names[node], slot, amount
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write the rows, with the header job,node,slot,amount."""
+        write_csv(path, _COLUMNS, self.rows())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows()), columns=list(_COLUMNS))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(welfare={self.welfare!r})"

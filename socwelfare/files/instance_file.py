@@ -1,0 +1,102 @@
+"""The instance file, format 1."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+from socwelfare import checks
+from socwelfare._typing import FilePath
+from socwelfare.errors import InputError, located
+from socwelfare.files import strict_json
+from socwelfare.files.atomic import replacing
+from socwelfare.files.text import read_text
+from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.instance.job import job_from_record, job_record
+from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.utilities import BUILT_IN, Utility
+
+FORMAT = 1
+
+
+def _list(record: dict[str, Any], key: str) -> list[Any]:
+    items = record[key]
+    if not isinstance(items, list):
+        raise InputError(f"{key} must be a list, not {checks.shown(items)}")
+    return items
+
+
+def mesh_from_record(record: dict[str, Any]) -> Mesh:
+    """The mesh of a file's top-level object."""
+    nodes: dict[str, Any] = {}
+    for position, item in enumerate(_list(record, "nodes")):
+        name = item.get("name") if isinstance(item, dict) else None
+        with located(f"node {checks.shown(name)}" if name else f"nodes[{position}]"):
+            node = checks.record(item, ("name", "capacity"), ())
+            if checks.text(name, "name") in nodes:
+                raise InputError("name is used by two nodes")
+            nodes[node["name"]] = node["capacity"]
+    return Mesh(nodes, record["slot_length"], record.get("slots"))
+
+
+def by_name(utilities: Iterable[Utility]) -> dict[str, Utility]:
+    """A user's utilities, under the names that files give them."""
+    named: dict[str, Utility] = {}
+    for utility in utilities:
+        if utility.name in BUILT_IN or named.setdefault(utility.name, utility) != utility:
+            raise InputError(f"two different utilities have the name {utility.name!r}")
+    return named
+
+
+def read_record(path: FilePath, encoding: str | None, required: Iterable[str]) -> dict[str, Any]:
+    """The top-level object of an instance file. The caller adds the path to any error."""
+    document = strict_json.parse(read_text(path, encoding))
+    if isinstance(document, dict) and "format" in document:
+        checks.format_version(document["format"], FORMAT)
+    needed = ("format", "slot_length", "nodes", *required)
+    return checks.record(document, needed, {"slots", "jobs", "bounds", "source"} - {*needed})
+
+
+def load(
+    path: FilePath, *, utilities: Iterable[Utility] = (), encoding: str | None = None
+) -> Instance:
+    """Read an instance file. `utilities` supplies any of your own that it names."""
+    with located(path):
+        record = read_record(path, encoding, ("slots", "jobs"))
+        checks.whole(record["slots"], "slots")
+        mesh, known = mesh_from_record(record), by_name(utilities)
+        items = _list(record, "jobs")
+        jobs = [job_from_record(item, f"jobs[{n}]", known) for n, item in enumerate(items)]
+        source = record.get("source")
+        with located("source"):
+            if source is not None and not isinstance(source, dict):
+                raise InputError(f"expected an object, not {checks.shown(source)}")
+            strict_json.require_shallow(source)
+            strict_json.dump(source)
+        return Instance(mesh, jobs, record.get("bounds"), source)
+
+
+def _lines(instance: Instance) -> Iterator[str]:
+    """One node or job to a line, so that files can be read and compared."""
+    by_name(instance._table.custom.values())
+    head = {"format": FORMAT, **instance.mesh._record()}
+    nodes = head.pop("nodes")
+    if instance.bounds:
+        head["bounds"] = asdict(instance.bounds)
+    yield strict_json.dump(head).removesuffix("}")
+    if instance.source is not None:
+        with located("source"):
+            strict_json.require_shallow(dict(instance.source))
+            yield f',\n "source": {strict_json.dump(dict(instance.source))}'
+    for key, records in (("nodes", nodes), ("jobs", map(job_record, instance.jobs))):
+        yield f',\n "{key}": ['
+        for position, record in enumerate(records):
+            yield f"{',' if position else ''}\n  {strict_json.dump(record)}"
+        yield "\n ]"
+    yield "}\n"
+
+
+def save(instance: Instance, path: FilePath) -> None:
+    """Write an instance file. A utility of your own is stored by its name."""
+    require_instance(instance)
+    with replacing(path) as stream:
+        stream.writelines(_lines(instance))

@@ -1,0 +1,118 @@
+"""The one place where a user's file is opened, unpacked and decoded."""
+
+import codecs
+import gzip
+import io
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from socwelfare import limits
+from socwelfare._typing import FilePath
+from socwelfare.errors import InputError, SocwelfareWarning
+
+_SPLIT_IT = "split the file, or cut it to the rows that you need"
+_BLOCK = 1 << 22
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _unpacked(packed: bytes) -> bytes:
+    try:
+        # Measure first, and keep nothing, so that a refusal takes no memory.
+        with gzip.open(io.BytesIO(packed)) as stream:
+            total = 0
+            while block := stream.read(_BLOCK):
+                total += len(block)
+                limits.require_within(
+                    total, limits.UNPACKED_BYTES, "bytes or more when unpacked", _SPLIT_IT
+                )
+        return gzip.decompress(packed)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip data is damaged or cut short: {error}") from None
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """A file's content, unpacked if it is gzipped. The caller adds the path to any error."""
+    try:
+        limits.require_within(Path(path).stat().st_size, limits.FILE_BYTES, "bytes", _SPLIT_IT)
+        with Path(path).open("rb") as stream:
+            # A pipe has no size to ask for.
+            blocks: list[bytes] = []
+            while block := stream.read(_BLOCK):
+                blocks.append(block)
+                size = _BLOCK * (len(blocks) - 1) + len(block)
+                limits.require_within(size, limits.FILE_BYTES, "bytes or more", _SPLIT_IT)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    content = b"".join(blocks)
+    return _unpacked(content) if content.startswith(b"\x1f\x8b") else content
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes show: a byte-order mark, or UTF-16's zero bytes."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        high, low = start[offset:400:2], start[1 - offset : 400 : 2]
+        if high.count(0) > len(high) / 2 and not low.count(0):
+            return encoding
+    return None
+
+
+def decode(content: bytes, encoding: str | None, name: object) -> str:
+    """Text with plain line ends. A guess at a code page is never silent."""
+    if content.startswith(_OTHER_ARCHIVES):
+        raise InputError("this is an archive or a workbook; give plain or gzipped text")
+    chosen = encoding or marked_encoding(content[:400])
+    try:
+        try:
+            text = content.decode(chosen or "utf-8")
+        except UnicodeDecodeError as error:
+            if chosen:
+                raise
+            text = content.decode("cp1252")
+            line = content.count(b"\n", 0, error.start) + 1
+            if "\0" not in text:
+                warnings.warn(
+                    f"{name}: line {line} is not UTF-8, so the file was read as Windows-1252; "
+                    "if names look wrong, give --encoding, such as cp1250 or cp1251",
+                    SocwelfareWarning,
+                    stacklevel=2,
+                )
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        raise InputError(
+            f"this is not text in {chosen or 'UTF-8'}; name its encoding with --encoding"
+        ) from None
+    if "\0" in text:
+        raise InputError("this is not text: it holds zero bytes")
+    # Old Windows tools end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    """A user's text file, however it was saved. The caller adds the path to any error."""
+    return decode(read_bytes(path), encoding, path)
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, stripped, each with its number."""
+    for number, line in enumerate(io.StringIO(text), start=1):
+        if stripped := line.strip():
+            yield number, stripped
+
+
+def file_name(path: FilePath) -> str:
+    """A file's name without its folder, as text that can always be written."""
+    return Path(path).name.encode(errors="replace").decode()

@@ -1,0 +1,1 @@
+"""Real logs and tables as instances."""

@@ -1,0 +1,42 @@
+"""The account of an import: what was read, made, skipped and assumed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from socwelfare.instance.instance import Instance
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """An imported instance. Every row read is a job or is skipped for a reason.
+
+    `load` is the work asked for over the capacity of the horizon, and `theta` is υ/ι.
+    """
+
+    instance: Instance
+    rows: int
+    skipped: dict[str, int]
+    load: float
+    theta: float
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def jobs(self) -> int:
+        """The number of jobs made."""
+        return len(self.instance.jobs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `socwelfare import --json` prints."""
+        return {
+            "rows": self.rows,
+            "jobs": self.jobs,
+            "skipped": dict(self.skipped),
+            "nodes": len(self.instance.mesh.names),
+            "slots": self.instance.mesh.slots,
+            "pairs": self.instance.pairs,
+            "load": self.load,
+            "theta": self.theta,
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }

@@ -1,0 +1,209 @@
+"""From a log to an instance: the slot grid, deadlines, utilities and load."""
+
+import math
+import warnings
+from collections import Counter
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from socwelfare import checks
+from socwelfare.errors import InputError, SocwelfareWarning
+from socwelfare.importers.account import Imported
+from socwelfare.importers.log import Log, Request
+from socwelfare.importers.options import Options
+from socwelfare.importers.spans import moment, span
+from socwelfare.instance.generator import seeded
+from socwelfare.instance.instance import Instance
+from socwelfare.instance.job import Job
+from socwelfare.instance.mesh import Mesh, in_slots, require_mesh_size
+from socwelfare.instance.utilities import BUILT_IN
+from socwelfare.online.run import run
+from socwelfare.optimum.certificate import total_surplus
+
+# If sharing the cluster costs less than this share of the welfare, it counts as idle.
+_IDLE = 1e-3
+# Losing more than this share of the rows to the grid deserves a warning.
+_MANY = 0.1
+_OFF_GRID = "no whole slot before the deadline"
+
+
+def checked_options(given: dict[str, Any]) -> Options:
+    """Check the shared keyword arguments before a file is read."""
+    options = Options(**checks.record(given, (), [option.name for option in fields(Options)]))
+    for name in ("slack", "load_factor", "load", "a_max"):
+        if name != "load" or options.load is not None:
+            checks.number(getattr(options, name), name, positive=True)
+    if checks.number(options.a_min, "a_min") > options.a_max:
+        raise InputError("a_min is above a_max")
+    if options.load is not None and options.load_factor != 1:
+        raise InputError("give load or load_factor, not both")
+    if options.max_jobs is not None:
+        checks.whole(options.max_jobs, "max_jobs", least=1)
+    checks.number(options.beta, "beta")
+    checks.whole(options.seed, "seed")
+    checks.choice(options.utility, "utility", BUILT_IN)
+    if options.utility == "power" and options.exponent is None:
+        raise InputError("the utility power needs an exponent")
+    return options
+
+
+def _place(log: Log, options: Options, slot: float) -> list[tuple[Request, int, int]]:
+    """The requests to keep, in order of arrival, each with its first slot and the one after."""
+    start = -math.inf if options.start is None else moment(options.start, "start", log)
+    end = math.inf if options.end is None else moment(options.end, "end", log)
+    placed: list[tuple[Request, int, int]] = []
+    for request in sorted(log.requests, key=lambda request: request.arrival):
+        first = math.ceil(in_slots(request.arrival, slot))
+        if request.due is None:
+            assert request.duration is not None
+            after = first + max(1, math.ceil(in_slots(options.slack * request.duration, slot)))
+        else:
+            after = math.floor(in_slots(request.due, slot))
+        if not start <= request.arrival < end:
+            log.skip("outside the time range")
+        elif len(placed) == options.max_jobs:
+            log.skip("past max_jobs")
+        elif after <= first:
+            log.skip(_OFF_GRID)
+        else:
+            placed.append((request, first, after))
+    if not placed:
+        reasons = ", ".join(f"{reason}: {count}" for reason, count in log.skipped.items())
+        advice = [f"{reason}, as in {example}" for reason, example in log.examples.items()]
+        if times := [request.arrival for request in log.requests]:
+            advice.append(f"arrivals run from {min(times):.10g} to {max(times):.10g}")
+        if _OFF_GRID in log.skipped:
+            advice.append("try a shorter --slot-length")
+        raise InputError(
+            "; ".join([f"no row gives a job ({reasons or 'it has no rows'})", *advice])
+        )
+    return placed
+
+
+def _unique_names(requests: list[Request]) -> list[str]:
+    """Repeated names get #2, #3 and so on."""
+    taken, seen, names = {request.name for request in requests}, Counter[str](), []
+    for request in requests:
+        seen[request.name] += 1
+        name = request.name
+        if seen[name] > 1:
+            while (name := f"{request.name}#{seen[request.name]}") in taken:
+                seen[request.name] += 1
+            taken.add(name)
+        names.append(name)
+    return names
+
+
+def _jobs(
+    placed: list[tuple[Request, int, int]], options: Options, slot: float, origin: int
+) -> list[Job]:
+    # Draws go by row, so a job keeps its value whatever else is skipped.
+    last_row = max(request.row for request, _, _ in placed)
+    drawn = seeded(options.seed, 0).uniform(options.a_min, options.a_max, last_row + 1).tolist()
+    names, jobs = _unique_names([request for request, _, _ in placed]), []
+    for name, (request, first, after) in zip(names, placed, strict=True):
+        utility = request.utility or options.utility
+        # On a large clock, rounding could move an arrival across a boundary.
+        opens = (first - origin) * slot
+        arrival = min(max(request.arrival - origin * slot, opens - 0.999999 * slot, 0.0), opens)
+        jobs.append(
+            Job(
+                name,
+                arrival,
+                # The model admits the slot in which a deadline falls, so this is the last's start.
+                (after - 1 - origin) * slot,
+                request.work,
+                nodes=request.nodes,
+                rate=None if request.speed is None else request.speed * slot,
+                utility=utility,
+                exponent=(request.exponent or options.exponent) if utility == "power" else None,
+                a=drawn[request.row] if request.a is None else request.a,
+                beta=options.beta if request.beta is None else request.beta,
+            )
+        )
+    return jobs
+
+
+def _assumptions(log: Log, requests: list[Request], options: Options, slot: float) -> list[str]:
+    unit = " s" if log.in_seconds else ""
+    assumed = [
+        f"slots last {slot:g}{unit}, and a job starts at the first boundary after it arrives"
+    ]
+    if any(request.due is None for request in requests):
+        assumed.append(
+            f"a job gets {options.slack:g} times its duration, rounded up to whole slots"
+        )
+    if any(request.due is not None for request in requests):
+        assumed.append("a job may use only the slots that end by its deadline")
+    if any(request.utility is None for request in requests):
+        assumed.append(f"the utility is {options.utility}")
+    if any(request.a is None for request in requests):
+        low, high = options.a_min, options.a_max
+        assumed.append(
+            f"a is drawn from {low:g} to {high:g} for each job, with seed {options.seed}"
+        )
+    if any(request.beta is None for request in requests):
+        assumed.append(f"beta is {options.beta:g}")
+    if len({request.name for request in requests}) < len(requests):
+        assumed.append("rows that share a name are separate jobs, marked #2, #3 and so on")
+    return assumed
+
+
+def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]:
+    found = [
+        f"{log.skipped[reason]} of {rows} rows skipped: {reason}; the first is {example}"
+        for reason, example in log.examples.items()
+    ]
+    if log.skipped[_OFF_GRID] > _MANY * rows:
+        found.append(f"{log.skipped[_OFF_GRID]} rows have {_OFF_GRID}; try a shorter --slot-length")
+    uncontested = total_surplus(instance, instance._table.idle)
+    if run(instance, "greedy").welfare >= (1 - _IDLE) * uncontested:
+        found.append(
+            f"the cluster is so idle (load {load:.2g}) that jobs hardly compete, and every policy "
+            "that spreads work well will tie; raise --load or --load-factor"
+        )
+    return found
+
+
+def build(log: Log, options: Options) -> Imported:
+    """Lay a log on the slot grid, and give the account."""
+    rows = len(log.requests) + log.skipped.total()
+    given = log.default_slot if options.slot_length is None else options.slot_length
+    slot = checks.number(span(given, "slot_length", log.in_seconds), "slot_length", positive=True)
+    placed = _place(log, options, slot)
+    requests = [request for request, _, _ in placed]
+    origin = math.floor(in_slots(requests[0].arrival, slot))
+    slots = max(after for _, _, after in placed) - origin
+    require_mesh_size(len(log.speeds), slots)
+
+    supply = sum(log.speeds.values()) * slot * slots
+    if not supply:
+        raise InputError("the nodes have no capacity")
+    natural_load = math.fsum(request.work for request in requests) / supply
+    factor = options.load_factor if options.load is None else options.load / natural_load
+    mesh = Mesh({name: speed * slot / factor for name, speed in log.speeds.items()}, slot, slots)
+    assumed = [*log.assumptions, *_assumptions(log, requests, options, slot)]
+    if factor != 1:
+        assumed.append(f"capacities are divided by {factor:.6g}")
+    skipped = dict(log.skipped.most_common())
+    source = {
+        "importer": log.kind,
+        "file": log.name,
+        "rows": rows,
+        "skipped": skipped,
+        "origin": origin * slot,
+        "options": {
+            key: value.item() if isinstance(value, np.generic) else value
+            for key, value in asdict(options).items()
+        },
+        "assumptions": assumed,
+    }
+    instance = Instance(mesh, _jobs(placed, options, slot, origin), source=source)
+    load = natural_load * factor
+    found = _warnings(log, instance, rows, load)
+    for message in found:
+        warnings.warn(message, SocwelfareWarning, stacklevel=3)
+    theta = instance.effective_bounds().theta
+    return Imported(instance, rows, skipped, load, theta, tuple(assumed), tuple(found))

@@ -1,0 +1,193 @@
+"""Logs in the Standard Workload Format of the Parallel Workloads Archive."""
+
+import re
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+from socwelfare import checks, limits
+from socwelfare._typing import FilePath
+from socwelfare.errors import InputError, located
+from socwelfare.files.text import file_name, numbered_lines, read_text
+from socwelfare.importers.account import Imported
+from socwelfare.importers.builder import build, checked_options
+from socwelfare.importers.log import HOUR, Log, Request, peak_demand
+
+_FIELDS = 18
+_HEADER = re.compile(
+    r";+\s*(MaxProcs|MaxNodes|UnixStartTime)\s*:\s*(\d{1,15})\b(?:\s*\(([\d\s,]{0,5000})\))?",
+    re.IGNORECASE | re.ASCII,
+)
+_PARTS_OF_A_SPLIT_JOB = (2, 3, 4)
+# A submit time past this, early in 1985, is a Unix time and not one since the log's start.
+_UNIX_TIMES = 4.8e8
+_LARGEST = 1e15
+
+
+class _Record(NamedTuple):
+    row: int
+    name: str
+    submit: float
+    wait: float
+    run_time: float
+    width: float
+    requested_time: float
+    status: float
+    partition: float
+
+
+def _parse(line: str, row: int) -> _Record | None:
+    cells = line.split(";", 1)[0].split(maxsplit=_FIELDS)
+    if len(cells) < _FIELDS:
+        return None
+    used = [cells[column - 1] for column in (1, 2, 3, 4, 5, 8, 9, 11)]
+    try:
+        numbers = [float(cell) for cell in used]
+    except ValueError:
+        return None
+    if "_" in "".join(used) or not all(n == 0 or 1e-9 < abs(n) < _LARGEST for n in numbers):
+        return None
+    _, submit, wait, run_time, given, requested, requested_time, status = numbers
+    partition = int(cells[15]) if re.fullmatch(r"[0-9]{1,9}", cells[15]) else -1
+    width = given if given > 0 else requested
+    return _Record(row, cells[0], submit, wait, run_time, width, requested_time, status, partition)
+
+
+def _read(text: str, log: Log) -> tuple[list[_Record], dict[str, list[float]]]:
+    records: list[_Record] = []
+    header: dict[str, list[float]] = {}
+    for number, line in numbered_lines(text):
+        if line.startswith((";", "#")):
+            if match := _HEADER.match(line):
+                sizes = [match[2], *re.findall(r"\d{1,15}", match[3] or "")]
+                header.setdefault(match[1].lower(), [float(size) for size in sizes])
+        elif record := _parse(line, len(records) + log.skipped.total()):
+            records.append(record)
+        else:
+            log.skip("not 18 numbers", f"line {number}")
+    return records, header
+
+
+def _whole_jobs(records: list[_Record], log: Log) -> list[_Record]:
+    """A split job is its summary line, or else the sum of its parts."""
+    whole = [record for record in records if record.status not in _PARTS_OF_A_SPLIT_JOB]
+    summarised = {record.name for record in whole}
+    parts: defaultdict[str, list[_Record]] = defaultdict(list)
+    for record in records:
+        if record.status in _PARTS_OF_A_SPLIT_JOB:
+            if record.name in summarised or record.name in parts:
+                log.skip("part of a split job")
+            if record.name not in summarised:
+                parts[record.name].append(record)
+    for pieces in parts.values():
+        ran = [piece for piece in pieces if piece.run_time > 0 and piece.width > 0]
+        run_time = sum(piece.run_time for piece in ran)
+        width = sum(piece.run_time * piece.width for piece in ran) / (run_time or 1)
+        whole.append(pieces[0]._replace(run_time=run_time, width=width))
+    if parts:
+        log.assumptions.append(
+            f"{len(parts)} split jobs with no summary are the sum of their parts"
+        )
+    return sorted(whole)
+
+
+def _fault(record: _Record) -> str | None:
+    if record.submit < 0:
+        return "no submit time"
+    if record.run_time <= 0:
+        return "zero run time" if record.run_time == 0 else "negative or missing run time"
+    return "no processor count" if record.width <= 0 else None
+
+
+def _peak(records: list[_Record]) -> float:
+    return peak_demand((r.submit + max(r.wait, 0), r.run_time, r.width) for r in records)
+
+
+def _machine(
+    records: list[_Record],
+    stated: list[float],
+    processors: float | None,
+    nodes: int | None,
+    log: Log,
+) -> dict[float, str]:
+    """Fill in the log's nodes, and return the node of each partition that is one."""
+    if processors is None and stated and stated[0] > 0:
+        processors = stated[0]
+    elif processors is None:
+        processors = _peak(records)
+        log.assumptions.append("the header gives no size, so it is the most that ran at once")
+    partitions: defaultdict[float, list[_Record]] = defaultdict(list)
+    for record in records:
+        if record.partition >= 0:
+            partitions[record.partition].append(record)
+    if nodes is not None or len(partitions) < 2:
+        nodes = nodes or 1
+        log.speeds = {f"n{node}": processors / nodes / HOUR for node in range(nodes)}
+        split = f"are split into {nodes} equal nodes" if nodes > 1 else "are one node"
+        log.assumptions.append(f"the {processors:g} processors {split}")
+        return {}
+    sizes = {float(number): size for number, size in enumerate(stated[1:], start=1)}
+    basis = "the header's sizes"
+    if not (partitions.keys() <= sizes.keys() and any(sizes.values())):
+        sizes = {number: _peak(partitions[number]) for number in sorted(partitions)}
+        basis = "the most that ran at once in each"
+    share = processors / sum(sizes.values())
+    log.speeds = {f"p{number:.0f}": size * share / HOUR for number, size in sizes.items()}
+    log.assumptions.append(f"partitions are nodes, sharing {processors:g} processors by {basis}")
+    return dict(zip(sizes, log.speeds, strict=True))
+
+
+def import_swf(
+    source: FilePath,
+    *,
+    nodes: int | None = None,
+    processors: float | None = None,
+    use_time_limit: bool = False,
+    **options: Any,
+) -> Imported:
+    """Import an SWF log, plain or gzipped. Work is in processor-hours.
+
+    `nodes` splits the machine into equal nodes, in place of its partitions. `processors` overrides
+    its size. With `use_time_limit`, deadlines come from the requested time where there is one.
+    """
+    settings = checked_options(options)
+    if nodes is not None:
+        limits.require_within(
+            checks.whole(nodes, "nodes", least=1), limits.NODES, "nodes", "use fewer"
+        )
+    if processors is not None:
+        checks.number(processors, "processors", positive=True)
+    log = Log("swf", file_name(source), 1800.0, assumptions=["work is in processor-hours"])
+    with located(source):
+        records, header = _read(read_text(source, settings.encoding), log)
+        if not records and log.examples:
+            raise InputError(f"not an SWF log: {log.examples['not 18 numbers']} is not 18 numbers")
+        usable = []
+        for record in _whole_jobs(records, log):
+            if fault := _fault(record):
+                log.skip(fault)
+            else:
+                usable.append(record)
+        stated = header.get("maxprocs") or header.get("maxnodes") or []
+        if "maxprocs" not in header and stated and any(r.width > stated[0] for r in usable):
+            # Its nodes have several processors each.
+            stated = [0.0, *stated[1:]]
+        node_of = _machine(usable, stated, processors, nodes, log)
+        if usable and min(record.submit for record in usable) > _UNIX_TIMES:
+            log.epoch = 0.0
+        elif "unixstarttime" in header:
+            log.epoch = header["unixstarttime"][0]
+        for record in usable:
+            log.requests.append(
+                Request(
+                    *(record.row, record.name, record.submit),
+                    work=record.width * record.run_time / HOUR,
+                    speed=record.width / HOUR,
+                    duration=max(record.run_time, record.requested_time * use_time_limit),
+                    nodes=(node_of[record.partition],) if record.partition in node_of else None,
+                )
+            )
+        log.assumptions += [
+            "a job's rate cap on each node is its processor count",
+            f"its duration is its {'requested time, if longer than its ' * use_time_limit}run time",
+        ]
+        return build(log, settings)

@@ -1,0 +1,1 @@
+"""The model: the mesh, jobs, utilities, and whole instances."""

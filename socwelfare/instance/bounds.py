@@ -1,0 +1,41 @@
+"""The range of marginal welfare on which prices and guarantees depend."""
+
+from dataclasses import dataclass
+
+from socwelfare import checks
+from socwelfare.errors import InputError
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The least (ι) and the greatest (υ) marginal welfare that any job may have."""
+
+    iota: float
+    upsilon: float
+
+    def __post_init__(self) -> None:
+        for name in ("iota", "upsilon"):
+            object.__setattr__(self, name, checks.number(getattr(self, name), name, positive=True))
+        if self.upsilon < self.iota:
+            raise InputError(f"upsilon {self.upsilon:g} is below iota {self.iota:g}")
+
+    @property
+    def theta(self) -> float:
+        """θ = υ/ι."""
+        return self.upsilon / self.iota
+
+
+def as_bounds(value: object) -> Bounds:
+    """Bounds from themselves, a pair (iota, upsilon), or their JSON object."""
+    if isinstance(value, Bounds):
+        return value
+    if isinstance(value, tuple) and len(value) == 2:
+        return Bounds(*value)
+    return Bounds(**checks.record(value, ("iota", "upsilon"), ()))
+
+
+def bounds_for(theta: float) -> Bounds:
+    """The bounds ι = 1 and υ = θ."""
+    if checks.number(theta, "theta") < 1:
+        raise InputError(f"theta must be 1 or more, not {theta:g}")
+    return Bounds(1.0, theta)

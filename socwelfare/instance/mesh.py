@@ -1,0 +1,97 @@
+"""The resource mesh: nodes by time slots."""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from socwelfare import checks, limits
+from socwelfare._typing import Floats
+from socwelfare.errors import InputError, located
+from socwelfare.instance.fields import Field, numbers, plain
+
+_LONGER_SLOTS = "use longer slots or a shorter time range"
+
+
+def require_mesh_size(nodes: float, slots: float) -> None:
+    """Refuse a mesh that is past the limits."""
+    limits.require_within(nodes, limits.NODES, "nodes", "pool equal nodes")
+    limits.require_within(slots, limits.SLOTS, "slots", _LONGER_SLOTS)
+    limits.require_within(
+        nodes * slots, limits.UNITS, "units (nodes × slots)", f"pool nodes, or {_LONGER_SLOTS}"
+    )
+
+
+def in_slots(time: float, slot_length: float) -> float:
+    """A time in slots. One within rounding of a boundary is on it: 0.3 / 0.1 is slot 3."""
+    position = time / slot_length
+    nearest = round(position)
+    return nearest if abs(position - nearest) <= 1e-9 + 1e-15 * position else position
+
+
+class Mesh:
+    """Nodes, each with a capacity C in every slot. One node in one slot is a unit.
+
+    `nodes` maps a name to a capacity: a number, or a list with one for each slot. `slot_length`
+    is τ. A `Dispatcher` needs no horizon, so `slots` may be left out for one.
+    """
+
+    def __init__(
+        self, nodes: Mapping[str, ArrayLike], slot_length: float = 1.0, slots: int | None = None
+    ) -> None:
+        if not isinstance(nodes, Mapping):
+            raise InputError(f"nodes must map names to capacities, not {checks.shown(nodes)}")
+        self.slot_length = checks.number(slot_length, "slot_length", positive=True)
+        self.slots = None if slots is None else checks.whole(slots, "slots")
+        require_mesh_size(len(nodes), self.slots or 0)
+        self._nodes = {name: self._checked(name, capacity) for name, capacity in nodes.items()}
+        self.names = tuple(self._nodes)
+        self._index = {name: position for position, name in enumerate(self.names)}
+        varies = any(not isinstance(capacity, float) for capacity in self._nodes.values())
+        # By slot and node, as kernels read it. One row stands for all slots if none differs.
+        self._capacity = np.zeros((max(self.slots or 1, 1) if varies else 1, len(nodes)))
+        for position, capacity in enumerate(self._nodes.values()):
+            self._capacity[:, position] = capacity if np.size(capacity) else 0.0
+
+    def _checked(self, name: str, capacity: ArrayLike) -> Field:
+        with located(f"node {checks.shown(name)}"):
+            checks.text(name, "name")
+            field = numbers(capacity, "capacity", depth=1)
+            if not isinstance(field, float) and len(field) != self.slots:
+                raise InputError(
+                    f"capacity lists {len(field)} numbers, but slots is {self.slots}; "
+                    "give one number, or one for each slot"
+                )
+            return field
+
+    @property
+    def nodes(self) -> Mapping[str, Field]:
+        """Each node's capacity, as it was given."""
+        return MappingProxyType(self._nodes)
+
+    @property
+    def capacity(self) -> Floats:
+        """Capacities by node and slot, read-only. With no horizon there is one column."""
+        slots = 1 if self.slots is None else self.slots
+        return np.broadcast_to(self._capacity.T, (len(self.names), slots))
+
+    def window(self, arrival: float, deadline: float) -> range:
+        """The slots t of the horizon with ⌈arrival/τ⌉ ≤ t ≤ ⌊deadline/τ⌋."""
+        first, end = self._span(arrival, deadline)
+        if self.slots is None:
+            return range(first, end)
+        return range(min(first, self.slots), min(end, self.slots))
+
+    def _span(self, arrival: float, deadline: float) -> tuple[int, int]:
+        first = math.ceil(in_slots(arrival, self.slot_length))
+        return first, max(first, math.floor(in_slots(deadline, self.slot_length)) + 1)
+
+    def _record(self) -> dict[str, Any]:
+        nodes = [{"name": name, "capacity": plain(value)} for name, value in self._nodes.items()]
+        return {"slot_length": self.slot_length, "slots": self.slots, "nodes": nodes}
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.names)} nodes, slot_length={self.slot_length}, slots={self.slots})"

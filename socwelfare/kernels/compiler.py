@@ -1,0 +1,48 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting (_nrt) is off: it costs more than a whole pass
+# over a small job. Fused multiply-adds are the only licence taken with arithmetic.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_FINGERPRINT = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk if possible."""
+    # Numba's cache misses edits to callees in other files, but its key holds this name.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into its callers, so that their loops can vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS, **_INTERNAL)(function))
+
+
+def _plus(total: float, term: float) -> float:
+    """A running sum that may be taken in any order, which lets its loop vectorise."""
+    return total + term
+
+
+plus: Callable[[float, float], float] = numba.njit(
+    forceinline=True, fastmath={"reassoc"}, **_INTERNAL
+)(_plus)

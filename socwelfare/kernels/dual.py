@@ -1,0 +1,50 @@
+"""Each job's term in the dual bound on the offline optimum."""
+
+from socwelfare._typing import Floats
+from socwelfare.kernels import layout as at
+from socwelfare.kernels.alm import solve_units
+from socwelfare.kernels.compiler import kernel
+from socwelfare.kernels.elementary import EPSILON
+from socwelfare.kernels.layout import JobArrays, Scratch
+from socwelfare.kernels.units import gather, row_of
+from socwelfare.kernels.welfare import demand, utility
+
+
+@kernel
+def job_surpluses(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    prices: Floats,
+    free_curve: Floats,
+    scratch: Scratch,
+    max_iterations: int,
+    surpluses: Floats,
+) -> None:
+    """Write μ·ϱ + Σ ξ(μ + λ) for each job, rounded upward. With no iterations, μ is 0.
+
+    The ALM only proposes μ. The bound is valid for any μ ≥ 0, and ξ is taken in closed form.
+    """
+    units, places, segments = scratch
+    for job in range(len(surpluses)):
+        kind, exponent, size = jobs.shape[job, at.KIND], jobs.exponent[job], jobs.size[job]
+        if kind == at.CUSTOM:
+            continue
+        count = gather(jobs, job, capacity, idle, 0, units, places)
+        for u in range(count):
+            units[at.FLAT_PRICE, u] = prices[row_of(prices, places[at.SLOT, u]), places[at.NODE, u]]
+            units[at.FLAT_LENGTH, u] = units[at.ROOM, u]
+        multiplier = 0.0
+        if max_iterations > 0:
+            multiplier = solve_units(
+                units, count, free_curve, count > 0, segments, kind, exponent, size, max_iterations
+            )[0]
+        surplus = multiplier * size
+        for u in range(count):
+            a, bonus = units[at.COEFFICIENT, u], units[at.BONUS, u]
+            price = multiplier + units[at.FLAT_PRICE, u]
+            # A price that is a little low covers the rounding of the difference below.
+            net_price = price * (1.0 - 8.0 * EPSILON) - bonus
+            amount = demand(kind, exponent, a, net_price, units[at.ROOM, u])
+            surplus += max(a * utility(kind, exponent, amount) - net_price * amount, 0.0)
+        surpluses[job] = surplus * (1.0 + (count + 64) * EPSILON)

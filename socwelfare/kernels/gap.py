@@ -1,0 +1,51 @@
+"""The duality gap of the ALM's answer, computed from the answer and not from the iteration."""
+
+from socwelfare._typing import Floats
+from socwelfare.kernels import layout as at
+from socwelfare.kernels.compiler import inline, plus, routine
+from socwelfare.kernels.elementary import TINY, expm1, greater, lesser
+from socwelfare.kernels.welfare import stretch
+
+# Welfare below this is too close to underflow to be a yardstick.
+NEGLIGIBLE = 1e-200
+
+
+@inline
+def _gains(
+    segments: Floats, count: int, multiplier: float, kind: int, exponent: float
+) -> tuple[float, float, float]:
+    """Bound what the segments could gain by moving. Also return the work and a floor on welfare."""
+    offset, length, fill = segments[at.OFFSET], segments[at.LENGTH], segments[at.FILL]
+    weight, extra = segments[at.WEIGHT], segments[at.EXTRA]
+    level, scale, rate = segments[at.LEVEL], segments[at.SCALE], segments[at.RATE]
+    bend = 1.0 if kind == at.LOG else 1.0 - exponent
+    gain = work = welfare = 0.0
+    for s in range(count):
+        y = fill[s]
+        x = greater(offset[s] + y, TINY)
+        own = weight[s] / stretch(kind, exponent, x)
+        grown = scale[s] * expm1(rate[s] * y)
+        slope = ((own + extra[s]) - level[s]) - grown - multiplier
+        # A positive slope ends at the segment's end, or once the price has risen by as much, or
+        # once the marginal has fallen by as much. Within `span`, it falls at least a quarter as
+        # fast as it does here.
+        reach = lesser(slope / (rate[s] * (scale[s] + grown)), length[s] - y)
+        span = 1.0 + x if kind == at.LOG else x
+        spans = 4.0 * slope / (bend * own)
+        reach = lesser(spans * span, reach) if spans <= 1.0 else reach
+        gain = plus(gain, slope * reach if slope > 0.0 else -slope * y)
+        work = plus(work, y)
+        welfare = plus(welfare, (own + extra[s]) * y)
+    return gain, work, welfare
+
+
+@routine
+def relative_gap(
+    segments: Floats, count: int, kind: int, exponent: float, size: float, multiplier: float
+) -> float:
+    """An upper bound on (P3's optimum − the objective at FILL) / the job's welfare at FILL."""
+    if kind == at.POWER:
+        gain, work, welfare = _gains(segments, count, multiplier, at.POWER, exponent)
+    else:
+        gain, work, welfare = _gains(segments, count, multiplier, min(kind, at.SQRT), exponent)
+    return (gain + multiplier * greater(size - work, 0.0)) / (welfare + NEGLIGIBLE)

@@ -1,0 +1,123 @@
+"""How much each segment takes at a given multiplier: the diagonal part of the ALM's subproblem.
+
+A segment fills until WEIGHT = s·Q, where s is the utility's stretch and Q is the multiplier plus
+the price less β/C. As a function of s, s·Q is convex. So Newton's method in s converges from any
+start, without a line search, and is exact after one step where the price is flat.
+"""
+
+from socwelfare._typing import Floats
+from socwelfare.kernels import layout as at
+from socwelfare.kernels.compiler import inline, plus, routine
+from socwelfare.kernels.elementary import TINY, clip, expm1, greater, log1p, power
+from socwelfare.kernels.welfare import stretch
+
+# A Newton step this small, relative to the amount, leaves an error of about its square.
+_SETTLED = 1e-8
+_MAX_PASSES = 200
+
+
+@routine
+def _confine(
+    segments: Floats, count: int, multiplier: float, change: float
+) -> tuple[float, float, float]:
+    """Fix the segments that are empty or full, and move the others by the multiplier's change.
+
+    Return the work on full segments, the room on tied ones, and the number still open.
+    """
+    top, bottom, noise = segments[at.TOP], segments[at.BOTTOM], segments[at.NOISE]
+    length, fill, give = segments[at.LENGTH], segments[at.FILL], segments[at.GIVE]
+    low, high = segments[at.LOW], segments[at.HIGH]
+    fixed = tied = unsettled = 0.0
+    for s in range(count):
+        room, flat = length[s], noise[s] > 0.0
+        full = multiplier < bottom[s] - noise[s]
+        reached = multiplier <= top[s] + noise[s]
+        least = room if full else 0.0
+        most = room if reached & (not flat) else least
+        low[s], high[s] = least, most
+        fill[s] = clip(fill[s] - give[s] * change, least, most)
+        fixed = plus(fixed, least)
+        tied = plus(tied, room - least if flat & reached else 0.0)
+        unsettled = plus(unsettled, 1.0 if most > least else 0.0)
+    return fixed, tied, unsettled
+
+
+@routine
+def _solve_linear(segments: Floats, count: int, multiplier: float) -> tuple[float, float, float]:
+    """With a constant marginal welfare, the price curve is inverted in closed form."""
+    top, scale, rate = segments[at.TOP], segments[at.SCALE], segments[at.RATE]
+    fill, give = segments[at.FILL], segments[at.GIVE]
+    low, high = segments[at.LOW], segments[at.HIGH]
+    total = total_give = 0.0
+    for s in range(count):
+        margin = greater(top[s] - multiplier, 0.0)
+        amount = clip(log1p(margin / scale[s]) / rate[s], low[s], high[s])
+        slope = 1.0 / (rate[s] * (scale[s] + margin))
+        slope = slope if high[s] > low[s] else 0.0
+        fill[s], give[s] = amount, slope
+        total, total_give = plus(total, amount), plus(total_give, slope)
+    return total, total_give, 0.0
+
+
+@inline
+def _newton_pass(
+    segments: Floats, count: int, multiplier: float, kind: int, exponent: float
+) -> tuple[float, float, float]:
+    """One Newton step on every segment. Return the work, its give, and the number unsettled."""
+    offset, weight, extra = segments[at.OFFSET], segments[at.WEIGHT], segments[at.EXTRA]
+    level, scale, rate = segments[at.LEVEL], segments[at.SCALE], segments[at.RATE]
+    fill, give = segments[at.FILL], segments[at.GIVE]
+    low, high = segments[at.LOW], segments[at.HIGH]
+    inverse = 1.0 / (1.0 - exponent)
+    total = total_give = unsettled = 0.0
+    for s in range(count):
+        y, least, most = fill[s], low[s], high[s]
+        x = greater(offset[s] + y, TINY)
+        grown = scale[s] * expm1(rate[s] * y)
+        price = multiplier + level[s] + grown
+        net = price - extra[s]
+        stretched = stretch(kind, exponent, x)
+        # s·dx/ds turns a slope in x into one in s.
+        lever = stretched if kind == at.LOG else x * inverse
+        steepness = lever * rate[s] * (scale[s] + grown)
+        residual = weight[s] - stretched * net
+        flatness = 1.0 / (net + steepness)
+        if kind == at.LOG:
+            target = y + residual * flatness
+        else:
+            root = (weight[s] + stretched * steepness) * flatness
+            target = (root * root if kind == at.SQRT else power(root, inverse)) - offset[s]
+        amount = clip(target if net + steepness > 0.0 else most, least, most)
+        slope = lever * flatness if (most > least) & (net + steepness > 0.0) else 0.0
+        fill[s], give[s] = amount, slope
+        moved = abs(amount - y) > _SETTLED * x + TINY
+        above_rounding = abs(residual) > 1e-15 * stretched * price
+        total, total_give = plus(total, amount), plus(total_give, slope)
+        unsettled = plus(unsettled, 1.0 if moved & above_rounding else 0.0)
+    return total, total_give, unsettled
+
+
+@routine
+def respond(
+    segments: Floats, count: int, kind: int, exponent: float, multiplier: float, change: float
+) -> tuple[float, float, float]:
+    """Fill the segments for a multiplier, which is `change` above the last one.
+
+    Return the work on the segments that are not tied, the room on the tied ones, and the give:
+    how fast the work falls as the multiplier rises.
+    """
+    total, tied, unsettled = _confine(segments, count, multiplier, change)
+    give = 0.0
+    for _ in range(_MAX_PASSES):
+        if unsettled == 0.0:
+            break
+        # Each call has a constant kind, so each becomes a loop of its own with no branch.
+        if kind == at.LINEAR:
+            total, give, unsettled = _solve_linear(segments, count, multiplier)
+        elif kind == at.LOG:
+            total, give, unsettled = _newton_pass(segments, count, multiplier, at.LOG, 1.0)
+        elif kind == at.SQRT:
+            total, give, unsettled = _newton_pass(segments, count, multiplier, at.SQRT, 0.5)
+        else:
+            total, give, unsettled = _newton_pass(segments, count, multiplier, at.POWER, exponent)
+    return total, tied, give

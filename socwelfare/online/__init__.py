@@ -1,0 +1,1 @@
+"""The online path: one job at a time, over an instance or a stream."""

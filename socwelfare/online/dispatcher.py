@@ -1,0 +1,158 @@
+"""A stream of jobs, decided one at a time in bounded memory."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from socwelfare import checks, limits
+from socwelfare._typing import Floats
+from socwelfare.errors import InputError, located
+from socwelfare.instance.bounds import Bounds, as_bounds
+from socwelfare.instance.job import Job, job_from_record
+from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.survey import Survey
+from socwelfare.instance.table import JobTable
+from socwelfare.kernels import layout as at
+from socwelfare.kernels.layout import Window
+from socwelfare.kernels.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK
+from socwelfare.ledger import Ledger
+from socwelfare.online.engine import Engine
+from socwelfare.policies.base import ArrivalPolicy, Policy
+from socwelfare.policies.catalogue import get_policy
+
+_ONLY_JOB = np.zeros(1, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Reservation:
+    """What one job got. `amounts` lists (node, slot, amount).
+
+    `multiplier`, `iterations` and `gap` report its P3. `within_bounds` is false if its marginal
+    welfare leaves [ι, υ], which voids the guarantee.
+    """
+
+    job: str
+    amounts: tuple[tuple[str, int, float], ...]
+    work: float
+    welfare: float
+    multiplier: float
+    iterations: int
+    gap: float
+    within_bounds: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `socwelfare dispatch` prints for a job."""
+        amounts = [{"node": n, "slot": t, "amount": x} for n, t, x in self.amounts]
+        return {**vars(self), "amounts": amounts}
+
+
+class Dispatcher:
+    """Takes jobs in order of arrival, and sees nothing of later ones, so `bounds` is required.
+
+    The mesh needs no horizon. Slots before the latest arrival are forgotten. `welfare` and `jobs`
+    are the totals so far.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        bounds: Bounds | tuple[float, float],
+        policy: str | Policy = "onsocmax",
+        solver: str = "alm",
+        *,
+        indivisible: bool = False,
+    ) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError(f"expected a Mesh, not {checks.shown(mesh)}")
+        if bounds is None:
+            raise InputError("a stream cannot look ahead, so bounds must declare iota and upsilon")
+        with located("bounds"):
+            self.mesh, self.bounds = mesh, as_bounds(bounds)
+        self.policy, self._solver, self._indivisible = get_policy(policy), solver, indivisible
+        self._engine = Engine(mesh, self.bounds, self.policy, solver, indivisible)
+        self._window = self._engine.empty_window(0, 1)
+        self.welfare, self.jobs, self._clock = 0.0, 0, 0.0
+
+    def submit(self, job: Job | dict[str, Any]) -> Reservation:
+        """Reserve work for a job, or for its JSON object. After an error, nothing has changed."""
+        job = job if isinstance(job, Job) else job_from_record(job, "the job", {})
+        reservation, changed = self._decide(job, self._engine)
+        if reservation.amounts:
+            self._commit(changed)
+        self.welfare += reservation.welfare
+        self.jobs, self._clock = self.jobs + 1, job.arrival
+        return reservation
+
+    def preview(self, job: Job) -> Reservation:
+        """What `submit` would reserve, with nothing reserved."""
+        engine = self._engine
+        if isinstance(self.policy, ArrivalPolicy):
+            engine = copy.copy(engine)
+            engine.policy = copy.deepcopy(self.policy)
+        return self._decide(job, engine)[0]
+
+    def _excerpt(self, first: int, slots: int) -> Window:
+        """A copy of the state of some slots. Those that are not held are empty."""
+        excerpt, skip = self._engine.empty_window(first, slots), max(first - self._window.first, 0)
+        for part, whole in zip(excerpt[1:], self._window[1:], strict=True):
+            known = whole[skip : skip + slots]
+            part[: len(known)] = known
+        return excerpt
+
+    def _commit(self, changed: Window) -> None:
+        slots = len(changed.usage)
+        if changed.first + slots > self._window.first + len(self._window.usage):
+            # Moving on is rare, as the new window has as much room again to spare.
+            self._window = self._excerpt(changed.first, 2 * slots)
+        skip = changed.first - self._window.first
+        for part, whole in zip(changed[1:], self._window[1:], strict=True):
+            whole[skip : skip + slots] = part
+
+    def _decide(self, job: Job, engine: Engine) -> tuple[Reservation, Window]:
+        """Dispatch a job on a copy of its own slots."""
+        if job.arrival < self._clock:
+            raise InputError(
+                f"job {checks.shown(job.name)}: arrival {job.arrival!r} is before that of the "
+                f"last job, {self._clock!r}; submit jobs in order of arrival"
+            )
+        table = JobTable(self.mesh, [job])
+        first, slots = table.arrays.shape[0, : at.SLOT_COUNT + 1].tolist()
+        limits.require_within(
+            2 * slots * len(self.mesh.names),
+            limits.UNITS,
+            f"units to hold for job {checks.shown(job.name)}",
+            "use longer slots or an earlier deadline",
+        )
+        engine.make_room(table.widest)
+        survey = Survey.of(table, engine.scratch)
+        window, reports = self._excerpt(first, max(slots, 1)), np.zeros((1, 3))
+        ledger = Ledger(table, window.usage.copy(), first)
+        names = job.nodes or self.mesh.names
+        amounts: list[tuple[str, int, float]] = []
+        for batch in engine.dispatch(table, _ONLY_JOB, window, reports):
+            ledger.book(batch)
+            nodes = [names[choice] for choice in batch.choice.tolist()]
+            amounts += zip(nodes, batch.slot.tolist(), batch.amount.tolist(), strict=True)
+        totals, (multiplier, iterations, gap) = ledger.totals[0].tolist(), reports[0].tolist()
+        within = not (survey.below(self.bounds) or survey.above(self.bounds))
+        welfare = totals[JOB_UTILITY] + totals[CLUSTER_UTILITY]
+        reservation = Reservation(
+            job.name,
+            tuple(amounts),
+            totals[WORK],
+            welfare,
+            multiplier,
+            int(iterations),
+            gap,
+            within,
+        )
+        return reservation, window
+
+    def usage(self, slot: int) -> Floats:
+        """The work reserved on each node in a slot that has not passed."""
+        if checks.whole(slot, "slot") < self.mesh._span(self._clock, self._clock)[0]:
+            raise InputError(f"slot {slot} has passed, and is forgotten")
+        usage: Floats = self._excerpt(slot, 1).usage[0]
+        return usage

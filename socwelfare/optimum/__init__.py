@@ -1,0 +1,1 @@
+"""The offline optimum: its certificate, and the native solver."""

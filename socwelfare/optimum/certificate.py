@@ -1,0 +1,76 @@
+"""Bounds on the offline optimum that rest on the data alone, whatever a solver claimed."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from socwelfare import limits
+from socwelfare._typing import Floats
+from socwelfare.allocation import Allocation, new_ledger
+from socwelfare.instance.instance import Instance
+from socwelfare.instance.offer import idle_offer
+from socwelfare.instance.table import new_scratch
+from socwelfare.kernels import alm, dual
+from socwelfare.kernels.gap import NEGLIGIBLE
+from socwelfare.kernels.layout import Entries
+from socwelfare.online.alm import attempt
+from socwelfare.online.step import Step
+from socwelfare.optimum.pairs import Pairs
+from socwelfare.prices.shapes import FREE
+
+# Both bounds move outward by this share, which covers the rounding of their sums.
+MARGIN = 1e-12
+
+
+def feasible_allocation(pairs: Pairs, amounts: Floats) -> Allocation:
+    """Clip and scale any amounts into feasibility, and put them through the ledger."""
+    amounts = np.clip(np.nan_to_num(amounts), 0.0, pairs.room)
+    amounts *= (pairs.size / np.maximum(pairs.by_job(amounts), pairs.size + NEGLIGIBLE))[pairs.job]
+    amounts *= (pairs.capacity / np.maximum(pairs.by_unit(amounts), pairs.capacity))[pairs.unit]
+    used = np.flatnonzero(amounts > NEGLIGIBLE)
+    entries = Entries(pairs.job[used], pairs.choice[used], pairs.slot[used], amounts[used])
+    ledger = new_ledger(pairs.instance)
+    ledger.book(entries)
+    return Allocation(pairs.instance, ledger, [entries].copy)
+
+
+def lower_bound(allocation: Allocation) -> float:
+    """L ≤ OPT, from a feasible allocation."""
+    return allocation.welfare * (1 - MARGIN)
+
+
+def total_surplus(instance: Instance, prices: Floats, *, budgets: bool = True) -> float:
+    """Σ (μ·ϱ + Σ ξ(μ + λ)) over jobs, with the best μ for each, or 0 if budgets are ignored.
+
+    `prices` is λ by slot and node, and repeats after its last slot.
+    """
+    table = instance._table
+    scratch = new_scratch(table.widest, table.widest + 1)
+    surpluses, iterations = np.zeros(len(instance.jobs)), alm.MAX_ITERATIONS * budgets
+    prices = np.ascontiguousarray(prices)
+    dual.job_surpluses(
+        *(table.arrays, table.mesh._capacity, table.idle, prices, FREE.array),
+        *(scratch, iterations, surpluses),
+    )
+    for index in table.custom:
+        offer = idle_offer(table, index, scratch)
+        if not budgets:
+            offer = replace(offer, job=replace(offer.job, size=limits.LARGEST))
+        price = prices[offer.slot % len(prices), offer.node]
+        answer = attempt(Step(offer, FREE, price, offer.room))
+        welfare = offer.welfare(answer.amounts).sum()
+        shortfall = (answer.gap + MARGIN) * welfare + answer.gap * NEGLIGIBLE
+        surpluses[index] = welfare - price @ answer.amounts + shortfall
+    return math.fsum(surpluses) * (1 + MARGIN)
+
+
+def usable_prices(prices: Floats) -> Floats:
+    """Any numbers, made into valid dual prices."""
+    return np.clip(np.nan_to_num(prices), 0.0, 1e100)
+
+
+def upper_bound(instance: Instance, prices: Floats) -> float:
+    """OPT ≤ U, by weak duality, from any prices λ ≥ 0 by slot and node."""
+    rent = float((prices[: instance.mesh.slots] * instance.mesh.capacity.T).sum())
+    return total_surplus(instance, prices) + rent * (1 + MARGIN)

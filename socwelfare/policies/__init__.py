@@ -1,0 +1,1 @@
+"""The policies, and the classes from which users derive their own."""

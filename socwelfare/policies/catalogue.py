@@ -1,0 +1,75 @@
+"""The built-in policies by name, and a user's by import path."""
+
+import math
+import sys
+from collections.abc import Callable
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+
+from socwelfare import checks
+from socwelfare.errors import InputError
+from socwelfare.policies.base import ArrivalPolicy, Policy, SlotPolicy
+from socwelfare.policies.curve import Curve
+from socwelfare.policies.guarded import Guarded
+from socwelfare.prices import shapes
+from socwelfare.prices.ratios import solve_alpha_hat, solve_alpha_star
+
+
+def _zcl_ratio(theta: float) -> float:
+    return 2 + math.log(theta)
+
+
+def _greedy_ratio(theta: float) -> float:
+    return 1 + theta
+
+
+BUILT_IN: dict[str, Callable[[], Policy]] = {
+    "onsocmax": lambda: Curve("onsocmax", shapes.onsocmax, solve_alpha_hat),
+    "balance": lambda: Curve("balance", shapes.balance, solve_alpha_star),
+    "zcl": lambda: Curve("zcl", shapes.zcl, _zcl_ratio),
+    "greedy": lambda: Curve("greedy", shapes.greedy, _greedy_ratio),
+    "guarded": Guarded,
+}
+
+
+def import_object(path: str, folder: Path | None = None) -> object:
+    """The object `module:name`. The module may also lie in `folder` or the working folder."""
+    module, _, attribute = path.partition(":")
+    added = [str(place.resolve()) for place in (folder, Path.cwd()) if place]
+    sys.path[:0] = added
+    try:
+        return reduce(getattr, attribute.split("."), import_module(module))
+    except Exception as error:
+        raise InputError(f"cannot import {path!r}: {type(error).__name__}: {error}") from error
+    finally:
+        for place in added:
+            sys.path.remove(place)
+
+
+def as_policy(found: object, **options: object) -> Policy:
+    """A policy from itself, its class, or the function of a price curve."""
+    if isinstance(found, type) and issubclass(found, Policy):
+        try:
+            found = found(**options)
+        except TypeError as error:
+            raise InputError(f"cannot make the policy: {error}") from error
+    elif options:
+        raise InputError("only `guarded` and policy classes take options")
+    if isinstance(found, Curve | Guarded | ArrivalPolicy | SlotPolicy):
+        return found
+    if callable(found) and not isinstance(found, type):
+        return Curve.from_function(found)
+    raise InputError(
+        f"{checks.shown(found)} is not a policy; give a name, a Curve, a function of "
+        "(w, iota, upsilon), or a subclass of ArrivalPolicy or SlotPolicy"
+    )
+
+
+def get_policy(policy: str | Policy) -> Policy:
+    """A policy by its name or its import path `module:name`. A policy is returned as it is."""
+    if not isinstance(policy, str):
+        return as_policy(policy)
+    if ":" in policy:
+        return as_policy(import_object(policy))
+    return BUILT_IN[checks.choice(policy, "policy", BUILT_IN)]()

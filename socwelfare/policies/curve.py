@@ -1,0 +1,113 @@
+"""Policies that post a price which depends on a unit's utilisation alone."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from socwelfare import checks, limits
+from socwelfare._typing import Floats
+from socwelfare.errors import InputError, located
+from socwelfare.instance.bounds import Bounds, as_bounds
+from socwelfare.instance.fields import numbers
+from socwelfare.instance.utilities import evaluate
+from socwelfare.kernels.layout import STRAIGHT
+from socwelfare.policies.base import Policy
+from socwelfare.prices.guarantee import Guarantee, analyse, require_rising
+from socwelfare.prices.tariff import Pieces, Tariff
+
+
+class Curve(Policy):
+    """A non-decreasing price φ(w) of utilisation w. As a policy, it solves P3 for each job.
+
+    Get a built-in one from `get_policy`, and your own from `from_function` or `from_table`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        tariff: Callable[[Bounds], Tariff],
+        proven: Callable[[float], float] | None = None,
+    ) -> None:
+        self.name = checks.text(name, "a curve's name")
+        self._tariff, self._proven = tariff, proven
+        self._analysed: dict[Bounds, Guarantee] = {}
+
+    @classmethod
+    def from_function(cls, function: Callable[[Any, float, float], Any], name: str = "") -> "Curve":
+        """A curve from `function(w, iota, upsilon)`. It is far faster if w may be an array."""
+        if not callable(function):
+            raise InputError(f"a curve needs a function, not {checks.shown(function)}")
+        name = name or getattr(function, "__name__", "curve")
+        return cls(name, partial(_function_tariff, name, function))
+
+    @classmethod
+    def from_table(cls, points: ArrayLike, name: str = "table") -> "Curve":
+        """A curve of straight lines through (utilisation, price) points from 0 to 1.
+
+        Two points at one utilisation make a jump.
+        """
+        with located(f"curve {name!r}"):
+            return cls(name, partial(_table_tariff, _table_pieces(points)))
+
+    def price(self, utilisation: ArrayLike, bounds: Bounds | tuple[float, float]) -> Floats:
+        """φ at utilisations from 0 to 1."""
+        points = np.asarray(utilisation, dtype=np.float64)
+        if not np.all((points >= 0) & (points <= 1)):
+            raise InputError("a utilisation must be between 0 and 1")
+        return self._tariff(as_bounds(bounds))(points)
+
+    def analyse(self, bounds: Bounds | tuple[float, float]) -> Guarantee:
+        """Compute the guarantee from the curve's shape, and the utilisation at which it binds."""
+        bounds = as_bounds(bounds)
+        if bounds not in self._analysed:
+            self._analysed = {bounds: analyse(self._tariff(bounds), bounds)}
+        return self._analysed[bounds]
+
+    def guarantee(self, bounds: Bounds) -> float | None:
+        if self._proven:
+            return self._proven(as_bounds(bounds).theta)
+        return self.analyse(bounds).alpha
+
+    def __repr__(self) -> str:
+        return f"Curve({self.name!r})"
+
+
+def _function_tariff(name: str, function: Callable[..., Any], bounds: Bounds) -> Tariff:
+    def price(utilisation: Floats) -> Floats:
+        with located(f"curve {name!r}"):
+            prices = evaluate(function, np.minimum(utilisation, 1.0), bounds.iota, bounds.upsilon)
+            valid = (prices >= 0) & (prices <= limits.LARGEST)
+            if not valid.all():
+                raise InputError(
+                    f"the price at utilisation {utilisation[~valid][0]:g} is "
+                    f"{prices[~valid][0]:g}; it must be finite and not negative"
+                )
+        return prices
+
+    grid = np.linspace(0, 1, 1025)
+    samples = price(grid)
+    with located(f"curve {name!r}"):
+        require_rising(grid, samples)
+    return price
+
+
+def _table_tariff(pieces: Pieces, bounds: Bounds) -> Tariff:
+    return pieces
+
+
+def _table_pieces(points: ArrayLike) -> Pieces:
+    table = np.asarray(numbers(points, "points", depth=2))
+    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2:
+        raise InputError("a table needs two or more (utilisation, price) points")
+    places, prices = table.T
+    if places[0] != 0 or places[-1] != 1 or (np.diff(places) < 0).any():
+        raise InputError("the utilisations must run in order from 0 to 1")
+    require_rising(places, prices)
+    prices = np.maximum.accumulate(prices)
+    widths = np.diff(places)
+    slopes = np.diff(prices) / np.where(widths > 0, widths, 1.0)
+    paces = np.full(len(slopes), STRAIGHT)
+    return Pieces.of(*zip(places[:-1], prices[:-1], slopes / STRAIGHT, paces, strict=True))

@@ -1,0 +1,1 @@
+"""Price curves and what they guarantee."""

@@ -1,0 +1,151 @@
+"""The guarantee of any price curve, by the primal-dual argument.
+
+    (A) φ(0) = 0:             α = 1 + sup (φ(w) − ∫φ) / ∫max(ι, φ)
+    (B) φ = ι on [0, k]:      α = sup over w ≥ k of (φ(w) + ιw) / ∫φ
+
+The price of a full unit counts as at least υ. On each cell of a grid, the numerator is bounded
+above and the denominator below by straight lines. A ratio of two lines is monotone, so the
+larger of its two ends bounds the whole cell.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from socwelfare._typing import Floats
+from socwelfare.errors import InputError
+from socwelfare.instance.bounds import Bounds
+from socwelfare.kernels.layout import TIE
+from socwelfare.prices.ratios import rising_root
+from socwelfare.prices.tariff import Pieces, Tariff, excess_integral
+
+_PIECE_CELLS = 1 << 17
+_FUNCTION_CELLS = 1 << 20
+# Samples cannot bound 0/0, so under (A) a function is taken to be straight below this.
+_FIRST_SAMPLE = 1e-8
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """A safe bound `alpha` on OPT/ONLINE, by `rule` A or B, which binds at `utilisation`.
+
+    Where neither rule applies, those three are None, and `reason` says why.
+    """
+
+    alpha: float | None
+    rule: str | None = None
+    utilisation: float | None = None
+    reason: str | None = None
+
+
+class _Cells(NamedTuple):
+    """On a cell, φ is at least `least`, has at least the integral `area`, and lies below the line
+    from `top_left` to `top_right`."""
+
+    left: Floats
+    right: Floats
+    least: Floats
+    area: Floats
+    top_left: Floats
+    top_right: Floats
+
+
+def _cells_of_pieces(curve: Pieces, iota: float) -> _Cells:
+    """Each piece is convex, so it lies below its chords, and its integral is known exactly."""
+    begins, bases, growths, paces = curve.array.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossings = begins + np.log1p((iota - bases) / growths) / paces
+    grid = np.unique(
+        np.concatenate(
+            [
+                np.linspace(0, 1, _PIECE_CELLS),
+                np.geomspace(1e-12, 1, _PIECE_CELLS // 4),
+                begins,
+                crossings[(crossings > begins) & (crossings < curve.ends)],
+            ]
+        )
+    )
+    left, width = grid[:-1], np.diff(grid)
+    begin, base, growth, pace = curve.array[np.searchsorted(begins, left, side="right") - 1].T
+    start = base + growth * np.expm1(pace * (left - begin))
+    scale = growth * np.exp(pace * (left - begin))
+    area = width * (start + scale * excess_integral(pace * width))
+    return _Cells(left, grid[1:], start, area, start, start + scale * np.expm1(pace * width))
+
+
+def _cells_of_function(curve: Callable[[Floats], Floats], iota: float) -> _Cells:
+    """Only monotony is known, so φ lies between its values at a cell's two ends."""
+
+    def has_risen(utilisation: float) -> float:
+        return float(curve(np.array([utilisation]))[0]) - iota * (1 + TIE)
+
+    knee = rising_root(has_risen, 1e-300, 1.0)
+    grid = np.concatenate(
+        [np.linspace(0, 1, _FUNCTION_CELLS), np.geomspace(_FIRST_SAMPLE, 0.1, _FUNCTION_CELLS)]
+    )
+    grid = np.unique(np.append(grid, [np.nextafter(knee, 0), knee] if knee > _FIRST_SAMPLE else []))
+    prices = curve(grid)
+    require_rising(grid, prices)
+    top_left = np.append(0.0, prices[2:]) if prices[0] == 0 else prices[1:]
+    return _Cells(
+        grid[:-1], grid[1:], prices[:-1], np.diff(grid) * prices[:-1], top_left, prices[1:]
+    )
+
+
+def require_rising(utilisations: Floats, prices: Floats) -> None:
+    """Refuse samples of a price curve that fall."""
+    falls = prices[1:] < prices[:-1] * (1 - 1e-9)
+    if falls.any():
+        raise InputError(
+            f"the price must not fall, but does so at utilisation {utilisations[1:][falls][0]:.6g}"
+        )
+
+
+def _supremum(numerators: Floats, denominators: Floats, places: Floats) -> tuple[float, float]:
+    """The largest ratio, with 0/0 left out, and the utilisation at which it is reached."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.where(numerators > 0, numerators / denominators, 0.0)
+    best = ratios.argmax()
+    return float(ratios[best]), float(places[best])
+
+
+def _integrals(cells: _Cells, floor: float) -> Floats:
+    """Lower bounds on ∫max(floor, φ) at the cells' left ends, at their right ends, and at 1."""
+    width = cells.right - cells.left
+    totals = np.append(0.0, np.cumsum(np.maximum(cells.area, floor * width)))
+    tangents = totals[:-1] + np.maximum(cells.least, floor) * width
+    return np.concatenate([totals[:-1], tangents, totals[-1:]])
+
+
+def analyse(curve: Tariff, bounds: Bounds) -> Guarantee:
+    """Bound the competitive ratio of a non-decreasing curve."""
+    iota = bounds.iota
+    start = float(curve(np.zeros(1))[0])
+    if start != 0 and abs(start - iota) > 0.5 * TIE * iota:
+        return Guarantee(
+            None,
+            reason=f"the curve starts at {start:g}; rule A needs 0, and B needs iota = {iota:g}",
+        )
+    if isinstance(curve, Pieces):
+        cells = _cells_of_pieces(curve, iota)
+    else:
+        cells = _cells_of_function(curve, iota)
+    places = np.concatenate([cells.left, cells.right, [1.0]])
+    full = max(cells.top_right[-1], bounds.upsilon)
+    prices = np.concatenate([cells.top_left, cells.top_right, [full]])
+    paid = _integrals(cells, 0.0)
+    if start == 0:
+        excess, place = _supremum(prices - paid, _integrals(cells, iota), places)
+        alpha, rule = 1 + excess, "A"
+    else:
+        rising = cells.top_right > iota * (1 + TIE)
+        if rising[0]:
+            reason = "the curve starts at iota but rises at once; rule B needs it flat at first"
+            return Guarantee(None, reason=reason)
+        counted = np.concatenate([rising, rising, [True]])
+        alpha, place = _supremum((prices + iota * places)[counted], paid[counted], places[counted])
+        rule = "B"
+    # The margin covers the rounding of the sums.
+    return Guarantee(alpha * (1 + 1e-10), rule, place)
