@@ -1,0 +1,32 @@
+"""`python -m socwelfare.analysis.benchmarks NAME` prints a Markdown table, row by row."""
+
+from importlib import import_module
+
+import click
+
+BENCHMARKS = {
+    "per-job": ("per_job", "headline"),
+    "per-job-matrix": ("per_job", "matrix"),
+}
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+@click.command()
+@click.argument("name", type=click.Choice(list(BENCHMARKS)))
+def main(name: str) -> None:
+    """Run one benchmark. Run nothing else beside it."""
+    module, function = BENCHMARKS[name]
+    rows = getattr(import_module(f"socwelfare.analysis.benchmarks.{module}"), function)()
+    for position, row in enumerate(rows):
+        if position == 0:
+            click.echo(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        click.echo(f"| {' | '.join(map(_cell, row.values()))} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""A whole `socwelfare.run`, per job, beside the conic solvers on the same P3 states."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from socwelfare._typing import Floats
+from socwelfare.analysis.benchmarks.workloads import congested
+from socwelfare.analysis.replay import recorded_run
+from socwelfare.instance.instance import Instance
+from socwelfare.instance.job import exponent_of
+from socwelfare.instance.utilities import BUILT_IN
+from socwelfare.kernels.compiler import kernel
+from socwelfare.kernels.segments import price_at
+from socwelfare.kernels.welfare import marginal
+from socwelfare.models.per_job import ConicSolver
+from socwelfare.models.solvers import is_installed
+from socwelfare.online.run import run
+from socwelfare.online.step import Answer, Step
+from socwelfare.prices.tariff import Pieces
+
+POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded")
+# Units a job, jobs in the run, and states given to the conic solvers.
+SIZES = ((10, 4000, 40), (50, 4000, 40), (1000, 600, 6), (100_000, 120, 1))
+_SOLVER_DEFAULT = 1e-8
+
+
+@kernel
+def _one_pass(columns: Floats, pieces: Floats, kind: int, exponent: float, net: Floats) -> None:
+    a, bonus, amount, usage, capacity = columns[0], columns[1], columns[2], columns[3], columns[4]
+    for u in range(len(net)):
+        price = price_at(pieces, (usage[u] + amount[u]) / capacity[u])[0]
+        net[u] = marginal(kind, exponent, a[u], bonus[u], amount[u]) - price
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def _pass_seconds_per_unit(states: Sequence[tuple[Step, Answer]]) -> float:
+    columns = np.hstack(
+        [(s.offer.a, s.offer.bonus, x.amounts, s.offer.usage, s.offer.capacity) for s, x in states]
+    )
+    job, tariff, net = states[0][0].offer.job, states[0][0].tariff, np.empty(columns.shape[1])
+    assert isinstance(tariff, Pieces)
+    work = partial(
+        _one_pass, columns, tariff.array, BUILT_IN.index(job.utility), exponent_of(job), net
+    )
+    return min(_seconds(work) for _ in range(20)) / len(net)
+
+
+def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> dict[str, Any]:
+    """Time one policy. Rounds alternate between the solvers, and each keeps its best round."""
+    result, states = recorded_run(instance, policy, every=len(instance.jobs) // samples)
+    solvers = [
+        ConicSolver(name, _SOLVER_DEFAULT) for name in ("ecos", "clarabel") if is_installed(name)
+    ]
+    ours = own = wall = math.inf
+    for round_number in range(repeats):
+        # A new instance has nothing cached, so the run also finds the order, ι and υ.
+        ours = min(ours, _seconds(partial(run, Instance(instance.mesh, instance.jobs), policy)))
+        for solver in solvers if round_number == 0 or samples > 10 else ():
+            answers = [solver.raw(step) for step, _ in states]
+            if solved := [answer for answer in answers if answer.amounts is not None]:
+                own = min(own, float(np.mean([answer.outcome.seconds for answer in solved])))
+                wall = min(wall, float(np.mean([answer.wall for answer in solved])))
+    per_job, units = ours / len(instance.jobs), instance.pairs / len(instance.jobs)
+    # The sampled jobs have more or fewer units than the mean job, so compare per unit.
+    usable = dict(zip(instance.jobs, instance._survey.usable, strict=True))
+    to_mean_job = units / float(np.mean([usable[step.offer.job] for step, _ in states]))
+    return {
+        "units": units,
+        "run µs": 1e6 * per_job,
+        "ns per unit": 1e9 * per_job / units,
+        "iterations": float(result.iterations.mean()),
+        "solver ratio": own * to_mean_job / per_job,
+        "cvxpy ratio": wall * to_mean_job / per_job,
+        "passes": per_job / (units * _pass_seconds_per_unit(states)),
+    }
+
+
+def _first_run_seconds(cache: str) -> float:
+    code = "import socwelfare as s, time; i = s.generate(); t = time.perf_counter(); s.run(i); "
+    command = [sys.executable, "-c", code + "print(time.perf_counter() - t)"]
+    return float(subprocess.check_output(command, env={**os.environ, "NUMBA_CACHE_DIR": cache}))
+
+
+def headline() -> Iterator[dict[str, Any]]:
+    """Log utility, 10 nodes, about 45 units a job, and demand at 1.4 times capacity."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = _first_run_seconds(cache), _first_run_seconds(cache)
+    row = measure(congested(4000), "onsocmax", samples=200)
+    yield {**row, "compile s": first, "load cached s": second}
+
+
+def matrix() -> Iterator[dict[str, Any]]:
+    """Every utility and policy, at 10, 50, 1,000 and 100,000 units a job."""
+    for units, jobs, samples in SIZES:
+        for utility in BUILT_IN:
+            instance = congested(jobs, utility, units)
+            for policy in POLICIES:
+                row = measure(instance, policy, samples, repeats=3)
+                yield {"utility": utility, "policy": policy, **row}

@@ -1,0 +1,85 @@
+"""Options and output that commands share."""
+
+import json
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from socwelfare.errors import InputError
+
+if TYPE_CHECKING:
+    from socwelfare.policies.base import Policy
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+PATH = click.Path(path_type=Path, readable=False)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+encoding = click.option("--encoding", help="The file's encoding, if it is not UTF-8 or UTF-16.")
+indivisible = click.option("--indivisible", is_flag=True, help="A job goes whole onto one unit.")
+step_solver = click.option("--solver", default="alm", help="For P3: alm, ecos, scs or clarabel.")
+
+
+def seed(meaning: str) -> Decorator:
+    return click.option("--seed", default=0, help=meaning)
+
+
+def output(meaning: str, *, required: bool = False) -> Decorator:
+    return click.option("-o", "--output", type=PATH, required=required, help=meaning)
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def options_of(parameters: type) -> Decorator:
+    """An option for each field of a dataclass."""
+    kinds: dict[object, type] = {float | None: float, int | None: int, int: int, float: float}
+    return stacked(
+        *(
+            click.option(
+                f"--{field.name.replace('_', '-')}",
+                default=field.default,
+                type=kinds.get(field.type, str),
+                help=field.metadata["help"],
+            )
+            for field in fields(parameters)
+        )
+    )
+
+
+def policy_options(command: Command) -> Command:
+    """--policy, and the options of `guarded`."""
+    return stacked(
+        click.option("--policy", default="onsocmax", help="A built-in policy, or module:name."),
+    )(command)
+
+
+def chosen_policy(options: dict[str, Any]) -> "Policy":
+    """Take the policy's options out of a command's, and make the policy."""
+    from socwelfare.policies.catalogue import get_policy
+
+    return get_policy(options.pop("policy"))
+
+
+def require_distinct(source: Path | None, *targets: Path | None) -> None:
+    """Refuse to write over the input."""
+    for target in targets:
+        if source and target and source.is_file() and target.exists() and source.samefile(target):
+            raise InputError(f"{target}: the output would replace the input; choose another name")
+
+
+def report(record: dict[str, Any], text: object, as_json: bool) -> None:
+    """Print a result on standard output."""
+    click.echo(json.dumps(record, indent=2, allow_nan=False) if as_json else str(text))

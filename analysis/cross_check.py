@@ -1,0 +1,47 @@
+"""Every job's P3 solved both ways, on the same state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from socwelfare.online.alm import solve_alm
+from socwelfare.online.solvers import step_solver
+from socwelfare.online.step import Answer, Step
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """The worst difference in P3's objective between the ALM and a conic solver.
+
+    It is a share of the job's welfare, or of what the job's best unit could give if that is more.
+    `worst_amount` is the largest difference in one unit's work, as a share of the job's size.
+    """
+
+    solver: str
+    jobs: int = 0
+    worst_difference: float = 0.0
+    worst_job: str | None = None
+    worst_amount: float = 0.0
+
+
+class CrossChecker:
+    """A P3 solver that answers as `driver` does, and compares on the way."""
+
+    def __init__(self, driver: str) -> None:
+        self._alm_drives = step_solver(driver) is solve_alm
+        self.report = CrossCheck("clarabel" if driver in ("alm", "alm-paper") else driver)
+        self._conic = step_solver(self.report.solver)
+
+    def __call__(self, step: Step) -> Answer:
+        ours, theirs, so_far = solve_alm(step), self._conic(step), self.report
+        difference = abs(step.objective(ours.amounts) - step.objective(theirs.amounts))
+        difference /= step.yardstick(ours.amounts)
+        moved = float(np.abs(ours.amounts - theirs.amounts).max()) / step.offer.job.size
+        self.report = CrossCheck(
+            so_far.solver,
+            so_far.jobs + 1,
+            max(difference, so_far.worst_difference),
+            step.offer.job.name if difference >= so_far.worst_difference else so_far.worst_job,
+            max(moved, so_far.worst_amount),
+        )
+        return ours if self._alm_drives else theirs

@@ -1,0 +1,210 @@
+"""The offline optimum as a certified interval."""
+
+import math
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from socwelfare import checks
+from socwelfare._typing import Floats
+from socwelfare.allocation import Allocation
+from socwelfare.errors import InputError, SolverError
+from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.optimum import certificate
+from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.proposal import Proposal
+from socwelfare.progress import progress_bar
+
+SOLVERS = ("auto", "highs", "clarabel", "ecos", "scs")
+MILP_SECONDS = 60.0
+# cvxpy's solvers are asked for more than is needed, since repair widens their interval.
+_SAFETY = 0.01
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One solver's try: its own status, and the relative width of the interval after it."""
+
+    solver: str
+    status: str
+    width: float
+
+
+def relative_width(lower: float, upper: float) -> float:
+    """(U − L)/U, and 0 for an optimum of 0."""
+    return (upper - lower) / upper if upper > 0 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`lower` ≤ OPT ≤ `upper`.
+
+    `allocation` is feasible and worth `lower`. `prices`, by node and slot, are the λ behind
+    `upper`. `converged` says whether the interval is as narrow as was asked.
+    """
+
+    lower: float
+    upper: float
+    allocation: Allocation
+    prices: Floats
+    solver: str
+    converged: bool = False
+    attempts: tuple[Attempt, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> float:
+        """(upper − lower) / upper."""
+        return relative_width(self.lower, self.upper)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `socwelfare offline --json` prints."""
+        return {
+            "opt_lower": self.lower,
+            "opt_upper": self.upper,
+            "width": self.width,
+            "converged": self.converged,
+            "offline_solver": self.solver,
+            "attempts": [asdict(attempt) for attempt in self.attempts],
+            "notes": list(self.notes),
+        }
+
+
+def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> Proposal:
+    """One solver's uncertified answer, at its own accuracy `tolerance`."""
+    from socwelfare.models.offline import solve_offline
+
+    return solve_offline(pairs, solver, tolerance, time_limit)
+
+
+def candidates(pairs: Pairs) -> list[str]:
+    """The solvers that can take this problem, in the order in which to try them."""
+    from socwelfare.models.solvers import is_installed
+
+    linear = all(family.utility == "linear" for family in pairs.families())
+    return list(filter(is_installed, ["highs"] * linear + ["clarabel", "ecos", "scs"]))
+
+
+def _order(pairs: Pairs, solver: str) -> list[str]:
+    order = candidates(pairs)
+    if solver == "auto":
+        return order
+    if solver not in order:
+        from socwelfare.models.solvers import require_installed
+
+        require_installed(solver)
+        raise InputError("highs takes only linear utilities; choose another offline solver")
+    return [solver, *(other for other in order if other != solver)]
+
+
+def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> Optimum:
+    """Certify a proposal, and keep whichever of its two bounds is tighter."""
+    allocation = certificate.feasible_allocation(pairs, amounts)
+    if allocation.welfare > best.allocation.welfare:
+        best = replace(best, lower=certificate.lower_bound(allocation), allocation=allocation)
+    prices = pairs.on_mesh(certificate.usable_prices(by_unit))
+    if (upper := certificate.upper_bound(pairs.instance, prices)) < best.upper:
+        best = replace(best, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
+    return best
+
+
+def trivial_interval(pairs: Pairs) -> Optimum:
+    """Where every search starts: no work, and no prices."""
+    nothing = certificate.feasible_allocation(pairs, np.zeros(pairs.count))
+    prices = np.zeros(pairs.instance._mesh_shape)
+    upper = certificate.upper_bound(pairs.instance, prices)
+    return Optimum(0.0, upper, nothing, prices[: pairs.instance.mesh.slots].T, "none")
+
+
+def _divisible(
+    pairs: Pairs, solver: str, tolerance: float, time_limit: float | None, progress: bool
+) -> Optimum:
+    deadline = time.monotonic() + (time_limit or math.inf)
+    best, attempts, notes = trivial_interval(pairs), [], []
+    for name in _order(pairs, solver) if pairs.count else ():
+        left = None if time_limit is None else max(deadline - time.monotonic(), 1e-3)
+        with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
+            proposal = propose(pairs, name, tolerance * _SAFETY, left)
+            if proposal.amounts is not None:
+                best = improved(
+                    replace(best, solver=name), pairs, proposal.amounts, proposal.prices
+                )
+        attempts.append(Attempt(name, proposal.status, best.width))
+        if best.width <= tolerance:
+            break
+        notes.append(f"{name} ended with '{proposal.status}' and a width of {best.width:.2g}")
+        if time.monotonic() >= deadline:
+            notes.append(f"the time limit of {time_limit:g} s was reached")
+            break
+    else:
+        if attempts and best.solver == "none":
+            raise SolverError(f"no solver gave an offline solution: {'; '.join(notes)}")
+    return replace(best, attempts=tuple(attempts), notes=tuple(notes))
+
+
+def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bool) -> Optimum:
+    from socwelfare.models.indivisible import solve_indivisible
+    from socwelfare.online.run import run
+
+    relaxed = _divisible(pairs, "auto", tolerance, time_limit, progress)
+    with progress_bar(f"indivisible optimum of {pairs.count:,} pairs by highs", None, progress):
+        placement = solve_indivisible(pairs, tolerance * 1e-3, time_limit)
+    if placement.status.startswith("failed"):
+        raise SolverError(f"highs gave no indivisible solution: {placement.status}")
+    allocation = max(
+        certificate.feasible_allocation(pairs, placement.amounts),
+        run(pairs.instance, "greedy", indivisible=True),
+        key=lambda found: found.welfare,
+    )
+    notes = (
+        [] if placement.status == "optimal" else [f"highs stopped at its {time_limit:g} s limit"]
+    )
+    upper = relaxed.upper
+    if allocation.welfare * (1 - 1e-9) <= placement.bound < relaxed.upper * (1 - 1e-9):
+        upper = max(placement.bound, allocation.welfare) * (1 + 1e-9)
+        notes.append(
+            "the upper end is HiGHS's branch-and-bound proof, which is not re-checked; "
+            f"the divisible optimum certifies {relaxed.upper:.10g}"
+        )
+    lower = certificate.lower_bound(allocation)
+    attempt = Attempt("highs", placement.status, relative_width(lower, upper))
+    return Optimum(
+        lower, upper, allocation, relaxed.prices, "highs", False, (attempt,), tuple(notes)
+    )
+
+
+def offline(
+    instance: Instance,
+    solver: str = "auto",
+    *,
+    indivisible: bool = False,
+    tolerance: float = 1e-6,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Optimum:
+    """Solve P1 until the interval's relative width is within `tolerance`.
+
+    If a solver fails or leaves it wider, the next is tried, and `notes` says so. At `time_limit`
+    seconds, the best interval so far is returned. Indivisible jobs have a default limit of 60.
+    """
+    require_instance(instance)
+    checks.choice(solver, "offline solver", SOLVERS)
+    if not 1e-11 <= checks.number(tolerance, "tolerance") < 1:
+        raise InputError(f"tolerance must be from 1e-11 to below 1, not {tolerance:g}")
+    if time_limit is not None:
+        checks.number(time_limit, "time_limit", positive=True)
+    if indivisible and solver not in ("auto", "highs"):
+        raise InputError("indivisible jobs need the offline solver highs")
+    pairs = Pairs(instance)
+    if indivisible:
+        best = _indivisible(pairs, tolerance, time_limit or MILP_SECONDS, progress)
+    else:
+        best = _divisible(pairs, solver, tolerance, time_limit, progress)
+    if not best.lower <= best.upper:
+        raise SolverError(f"the certificate contradicts itself: {best.lower!r} > {best.upper!r}")
+    if best.width <= tolerance:
+        return replace(best, converged=True)
+    note = f"the interval is valid, but its width of {best.width:.2g} is above {tolerance:g}"
+    return replace(best, notes=(*best.notes, note))

@@ -1,0 +1,23 @@
+"""Short results for people to read."""
+
+import math
+from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+
+def _rounded(value: float, digits: int, direction: str) -> str:
+    if not math.isfinite(value):
+        return "inf"
+    return f"{float(Context(digits, direction).create_decimal_from_float(value)):.{digits}g}"
+
+
+def interval(lower: float, upper: float, digits: int = 9) -> str:
+    """An interval rounded outward, so that what is printed is still certified."""
+    return f"[{_rounded(lower, digits, ROUND_FLOOR)}, {_rounded(upper, digits, ROUND_CEILING)}]"
+
+
+def readout(rows: Sequence[tuple[str, str]], notes: Iterable[str] = ()) -> str:
+    """Labels and values in two columns, then any notes."""
+    rows = [*rows, *(("note", note) for note in notes)]
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)

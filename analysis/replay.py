@@ -1,0 +1,24 @@
+"""The P3 states of a run, kept so that other solvers can meet the same ones."""
+
+from socwelfare.instance.instance import Instance
+from socwelfare.online.alm import solve_alm
+from socwelfare.online.run import Result, run
+from socwelfare.online.step import Answer, Step
+from socwelfare.policies.base import Policy
+
+
+def recorded_run(
+    instance: Instance, policy: str | Policy = "onsocmax", every: int = 1
+) -> tuple[Result, list[tuple[Step, Answer]]]:
+    """Run on the ALM, and keep one in `every` of its steps, each with its answer."""
+    kept, seen = [], 0
+
+    def solve(step: Step) -> Answer:
+        nonlocal seen
+        answer = solve_alm(step)
+        if seen % every == every // 2:
+            kept.append((step, answer))
+        seen += 1
+        return answer
+
+    return run(instance, policy, solve), kept

@@ -1,0 +1,236 @@
+"""OPT/ONLINE as an interval, held against a guarantee."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from socwelfare import checks
+from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
+from socwelfare.analysis.optimum import SOLVERS, Optimum, offline
+from socwelfare.analysis.readout import interval, readout
+from socwelfare.errors import InputError
+from socwelfare.instance.generator import generate
+from socwelfare.instance.instance import Instance
+from socwelfare.online.run import Result, run
+from socwelfare.optimum.certificate import total_surplus
+from socwelfare.policies.base import Policy
+from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.curve import Curve
+from socwelfare.policies.guarded import Guarded
+from socwelfare.prices.ratios import solve_alpha_hat
+
+HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
+
+
+def ratio(optimum: float, welfare: float) -> float:
+    """OPT/ONLINE, where 0/0 is 1."""
+    if welfare > 0:
+        return max(optimum / welfare, 1.0)
+    return math.inf if optimum > 0 else 1.0
+
+
+def compare_with(limit: float, lower: float, upper: float) -> str:
+    """Whether an interval lies at or below a limit."""
+    return HOLDS if upper <= limit else VIOLATED if lower > limit else UNDECIDED
+
+
+def finite(value: float | None) -> float | None:
+    """A number as strict JSON can hold it."""
+    return value if value is not None and math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class AdditiveBound:
+    """What survives when a marginal passes υ: OPT ≤ `limit` = α·W + `term`, with term = Σ ξ(υ)."""
+
+    term: float
+    limit: float
+    verdict: str
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """The result of `verify`.
+
+    `alpha` is what the run was held against: the claim, else the policy's `guarantee`, else α̂.
+    `verdict` is holds, violated, undecided, or not-applicable with the `premise` that fails.
+    """
+
+    welfare: float
+    opt_lower: float
+    opt_upper: float
+    ratio_lower: float
+    ratio_upper: float
+    iota: float
+    upsilon: float
+    alpha: float
+    guarantee: float | None
+    claim: float | None
+    within_alpha: bool
+    verdict: str
+    premise: str | None
+    additive: AdditiveBound | None
+    cross_check: CrossCheck | None
+    notes: tuple[str, ...]
+    online: Result
+    optimum: Optimum
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `socwelfare verify --json` prints. An infinite ratio is None."""
+        names = "iota upsilon alpha guarantee claim within_alpha verdict premise"
+        return {
+            **self.online.to_dict(),
+            **self.optimum.to_dict(),
+            "opt_lower": self.opt_lower,
+            "ratio_lower": finite(self.ratio_lower),
+            "ratio_upper": finite(self.ratio_upper),
+            **{name: getattr(self, name) for name in names.split()},
+            "additive": self.additive and asdict(self.additive),
+            "cross_check": self.cross_check and asdict(self.cross_check),
+            "notes": list(self.notes),
+        }
+
+    def __str__(self) -> str:
+        policy = self.online.policy
+        if self.claim is not None:
+            meaning = "your claim"
+        elif self.guarantee is None:
+            meaning = "α̂, for comparison only"
+        else:
+            meaning = f"{'α̂, ' if policy == 'onsocmax' else ''}the guarantee of {policy}"
+        rows = [
+            ("welfare", f"{self.welfare:.9g}  (online, {policy})"),
+            ("optimum", f"{interval(self.opt_lower, self.opt_upper)}  ({self.optimum.solver})"),
+            ("ratio", f"{interval(self.ratio_lower, self.ratio_upper, 7)}  (OPT/ONLINE)"),
+            ("iota", f"{self.iota:.6g}  (ι)"),
+            ("upsilon", f"{self.upsilon:.6g}  (υ)"),
+            ("alpha", f"{self.alpha:.6g}  ({meaning})"),
+            ("verdict", self.verdict + (f": {self.premise}" if self.premise else "")),
+        ]
+        if self.verdict == NOT_APPLICABLE:
+            rows.append(("within alpha", "yes" if self.within_alpha else "no"))
+        if bound := self.additive:
+            text = (
+                f"OPT ≤ α·W + Σξ(υ) = {bound.limit:.9g} {bound.verdict}; Σξ(υ) = {bound.term:.6g}"
+            )
+            rows.append(("additive", text))
+        if check := self.cross_check:
+            text = f"alm and {check.solver} differ by at most {check.worst_difference:.2g}"
+            rows.append(("cross-check", f"{text} in objective, over {check.jobs} jobs"))
+        return readout(rows, self.notes)
+
+    def __repr__(self) -> str:
+        return f"Verification({self.verdict}, ratio ≤ {self.ratio_upper:.7g}, α = {self.alpha:.6g})"
+
+
+def run_notes(result: Result) -> list[str]:
+    """What a reader of a run's result should know."""
+    instance, notes = result.instance, []
+    if instance.bounds is None and instance.pairs:
+        notes.append("iota and upsilon are taken from the instance, which looks ahead")
+        if math.isinf(instance._survey.greatest.max()):
+            notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
+    if result.unusable_jobs:
+        notes.append(f"{result.unusable_jobs} of {len(instance.jobs)} jobs have no usable unit")
+    return notes
+
+
+def _no_guarantee(policy: Policy, result: Result) -> str:
+    reason = policy.analyse(result.bounds).reason if isinstance(policy, Curve) else None
+    return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
+
+
+def judge(
+    policy: Policy,
+    result: Result,
+    optimum: Optimum,
+    *,
+    indivisible: bool = False,
+    claim: float | None = None,
+    cross_check: CrossCheck | None = None,
+) -> Verification:
+    """Hold a finished run against a solved optimum."""
+    instance, bounds, welfare = result.instance, result.bounds, result.welfare
+    # The online allocation is feasible too.
+    lower, upper = min(max(optimum.lower, welfare), optimum.upper), optimum.upper
+    guarantee = policy.guarantee(bounds)
+    if guarantee is not None:
+        guarantee = checks.number(guarantee, f"the guarantee of {result.policy!r}", positive=True)
+    alpha = claim or guarantee or solve_alpha_hat(bounds.theta)
+    premise = (
+        ("the theorem does not cover indivisible jobs" if indivisible else None)
+        or (_no_guarantee(policy, result) if guarantee is None else None)
+        or instance._survey.below(bounds)
+    )
+    additive = None
+    if premise is None and (premise := instance._survey.above(bounds)):
+        if guarantee and isinstance(policy, Curve | Guarded):
+            at_upsilon = np.full((1, len(instance.mesh.names)), bounds.upsilon)
+            term = total_surplus(instance, at_upsilon, budgets=False)
+            limit = guarantee * welfare + term
+            additive = AdditiveBound(term, limit, compare_with(limit, lower, upper))
+        premise = f"the theorem's premise fails: {premise}"
+    comparison = compare_with(alpha * welfare, lower, upper)
+    notes = [*run_notes(result), *optimum.notes]
+    if claim and premise:
+        # A claim of the user's own has no premise to fail.
+        notes.append(premise)
+        premise = None
+    return Verification(
+        welfare=welfare,
+        opt_lower=lower,
+        opt_upper=upper,
+        ratio_lower=ratio(lower, welfare),
+        ratio_upper=ratio(upper, welfare),
+        iota=bounds.iota,
+        upsilon=bounds.upsilon,
+        alpha=alpha,
+        guarantee=guarantee,
+        claim=claim,
+        within_alpha=comparison == HOLDS,
+        verdict=NOT_APPLICABLE if premise else comparison,
+        premise=premise,
+        additive=additive,
+        cross_check=cross_check,
+        notes=tuple(notes),
+        online=result,
+        optimum=optimum,
+    )
+
+
+def verify(
+    instance: Instance | None = None,
+    policy: str | Policy = "onsocmax",
+    solver: str = "alm",
+    *,
+    offline_solver: str = "auto",
+    indivisible: bool = False,
+    claim: float | None = None,
+    cross_check: bool = False,
+    tolerance: float = 1e-6,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Verification:
+    """Dispatch online, solve offline, and hold OPT/ONLINE against the guarantee or a `claim`.
+
+    With no instance, the paper's scenario is used.
+    """
+    instance, policy = generate() if instance is None else instance, get_policy(policy)
+    checks.choice(offline_solver, "offline solver", SOLVERS)
+    claim = None if claim is None else checks.number(claim, "claim", positive=True)
+    if cross_check and (indivisible or not isinstance(policy, Curve | Guarded)):
+        raise InputError("no P3 is solved here, so there is nothing to cross-check")
+    checker = CrossChecker(solver) if cross_check else None
+    result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
+    optimum = offline(
+        instance,
+        offline_solver,
+        indivisible=indivisible,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    report = checker.report if checker else None
+    return judge(policy, result, optimum, indivisible=indivisible, claim=claim, cross_check=report)

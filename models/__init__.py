@@ -1,0 +1,1 @@
+"""The cvxpy models. Use them through `socwelfare.run` and `socwelfare.analysis`."""

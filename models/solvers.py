@@ -1,0 +1,87 @@
+"""The one place that calls a solver through cvxpy."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+
+from socwelfare.errors import InputError
+
+# Each solver's names for the accuracy, and for the time limit if it has one.
+_TOLERANCES = {
+    "ecos": ("abstol", "reltol", "feastol"),
+    "scs": ("eps_abs", "eps_rel"),
+    "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "highs": (
+        "primal_feasibility_tolerance",
+        "dual_feasibility_tolerance",
+        "ipm_optimality_tolerance",
+    ),
+}
+_TIME_LIMITS = {"scs": "time_limit_secs", "clarabel": "time_limit", "highs": "time_limit"}
+_HIGHS_FINEST = 1e-10
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a solver said. `seconds` is its own time, and `wall` includes cvxpy's."""
+
+    status: str
+    has_values: bool
+    iterations: int
+    seconds: float
+    wall: float
+    details: Any = None
+
+
+@cache
+def is_installed(solver: str) -> bool:
+    return solver.upper() in cp.installed_solvers()
+
+
+def require_installed(solver: str) -> None:
+    """Say how to get a solver that is missing."""
+    if not is_installed(solver):
+        package = "highspy" if solver == "highs" else solver
+        advice = "; past Python 3.12 that needs a C compiler" if solver == "ecos" else ""
+        raise InputError(
+            f"the solver {solver} is not installed; run `pip install {package}`{advice}"
+        )
+
+
+def options_for(solver: str, tolerance: float, time_limit: float | None = None) -> dict[str, Any]:
+    """An accuracy and a time limit in a solver's own terms."""
+    if solver == "highs":
+        tolerance = max(tolerance, _HIGHS_FINEST)
+    options = dict.fromkeys(_TOLERANCES[solver], tolerance)
+    if time_limit is not None and solver in _TIME_LIMITS:
+        options[_TIME_LIMITS[solver]] = time_limit
+    return options
+
+
+def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
+    """Solve from a cold start. A failure is an outcome, never the last solve's values."""
+    require_installed(solver)
+    arguments = {"highs_options": options} if solver == "highs" else options
+    started = time.perf_counter()
+    try:
+        with warnings.catch_warnings():
+            # cvxpy warns of inaccuracy, which the certificates measure.
+            warnings.simplefilter("ignore")
+            problem.solve(solver=solver.upper(), warm_start=False, enforce_dpp=True, **arguments)
+    except (cp.SolverError, ArithmeticError, ValueError) as error:
+        reason = "" if isinstance(error, cp.SolverError) else f": {error}"
+        wall = time.perf_counter() - started
+        return Outcome(f"failed{reason}", False, 0, wall, wall)
+    wall, statistics = time.perf_counter() - started, problem.solver_stats
+    return Outcome(
+        str(problem.status),
+        all(variable.value is not None for variable in problem.variables()),
+        int(statistics.num_iters or 0),
+        float(statistics.solve_time or 0.0),
+        wall,
+        statistics.extra_stats,
+    )
