@@ -12,6 +12,8 @@ from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.online.indivisible import fits_whole
+from socwelfare.online.run import run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
@@ -146,7 +148,6 @@ def _divisible(
 
 def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bool) -> Optimum:
     from socwelfare.models.indivisible import solve_indivisible
-    from socwelfare.online.run import run
 
     relaxed = _divisible(pairs, "auto", tolerance, time_limit, progress)
     with progress_bar(f"indivisible optimum of {pairs.count:,} pairs by highs", None, progress):
@@ -161,6 +162,9 @@ def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bo
     notes = (
         [] if placement.status == "optimal" else [f"highs stopped at its {time_limit:g} s limit"]
     )
+    fits = pairs.by_job(pairs.room * fits_whole(pairs.room, pairs.size[pairs.job])) > 0
+    if misfits := int((~fits & (np.diff(pairs.starts) > 0)).sum()):
+        notes.append(f"{misfits} jobs fit whole on no unit, for its capacity or their rate cap")
     upper = relaxed.upper
     if allocation.welfare * (1 - 1e-9) <= placement.bound < relaxed.upper * (1 - 1e-9):
         upper = max(placement.bound, allocation.welfare) * (1 + 1e-9)

@@ -23,6 +23,8 @@ from socwelfare.models.utilities import atom, scaling
 from socwelfare.online.step import Answer, Step
 from socwelfare.online.ties import break_ties
 
+# The default of ECOS and Clarabel.
+USUAL_TOLERANCE = 1e-8
 # Amounts are only as accurate as the square root of this, and a run adds their errors up.
 _RUN_TOLERANCE = 1e-10
 # In a run, an answer with a larger certified gap counts as a failure.
@@ -169,6 +171,9 @@ class ConicSolver:
     def finished(self, step: Step) -> Answer | str:
         """The answer after repair and the tie rule, with its gap, or why there is none."""
         amounts, multiplier, outcome, _ = self.raw(step)
+        if amounts is None and self._tolerance < USUAL_TOLERANCE:
+            # ECOS gives nothing back when it cannot reach the accuracy that was asked.
+            amounts, multiplier, outcome, _ = ConicSolver(self.name, USUAL_TOLERANCE).raw(step)
         if amounts is None:
             return outcome.status
         amounts = break_ties(step, step.repaired(amounts))

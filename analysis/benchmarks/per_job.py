@@ -21,7 +21,7 @@ from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.kernels.compiler import kernel
 from socwelfare.kernels.segments import price_at
 from socwelfare.kernels.welfare import marginal
-from socwelfare.models.per_job import ConicSolver
+from socwelfare.models.per_job import USUAL_TOLERANCE, ConicSolver
 from socwelfare.models.solvers import is_installed
 from socwelfare.online.run import run
 from socwelfare.online.step import Answer, Step
@@ -30,7 +30,6 @@ from socwelfare.prices.tariff import Pieces
 POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded")
 # Units a job, jobs in the run, and states given to the conic solvers.
 SIZES = ((10, 4000, 40), (50, 4000, 40), (1000, 600, 6), (100_000, 120, 1))
-_SOLVER_DEFAULT = 1e-8
 
 
 @kernel
@@ -63,7 +62,7 @@ def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> 
     """Time one policy. Rounds alternate between the solvers, and each keeps its best round."""
     result, states = recorded_run(instance, policy, every=len(instance.jobs) // samples)
     solvers = [
-        ConicSolver(name, _SOLVER_DEFAULT) for name in ("ecos", "clarabel") if is_installed(name)
+        ConicSolver(name, USUAL_TOLERANCE) for name in ("ecos", "clarabel") if is_installed(name)
     ]
     ours = own = wall = math.inf
     for round_number in range(repeats):

@@ -11,6 +11,7 @@ import click
 from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
+    from socwelfare.instance.mesh import Mesh
     from socwelfare.policies.base import Policy
 
 Command = Callable[..., Any]
@@ -59,18 +60,28 @@ def options_of(parameters: type) -> Decorator:
     )
 
 
-def policy_options(command: Command) -> Command:
-    """--policy, and the options of `guarded`."""
-    return stacked(
-        click.option("--policy", default="onsocmax", help="A built-in policy, or module:name."),
-    )(command)
+policy_options = stacked(
+    click.option(
+        "--policy",
+        default="onsocmax",
+        help="A built-in policy, a curve's table (utilisation,price), or module:name.",
+    ),
+    click.option(
+        "--guarantee", type=float, help="For guarded: its guarantee.  [default: alpha-hat]"
+    ),
+)
+advice = click.option("--advice", type=PATH, help="For guarded: prices, as from offline --prices.")
 
 
-def chosen_policy(options: dict[str, Any]) -> "Policy":
+def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Policy":
     """Take the policy's options out of a command's, and make the policy."""
-    from socwelfare.policies.catalogue import get_policy
+    from socwelfare.files.prices import load_prices
+    from socwelfare.policies.catalogue import resolve
 
-    return get_policy(options.pop("policy"))
+    given = {key: options.pop(key, None) for key in ("guarantee", "advice")}
+    if given["advice"] and mesh:
+        given["advice"] = load_prices(given["advice"], mesh)
+    return resolve(options.pop("policy"), **{k: v for k, v in given.items() if v is not None})
 
 
 def require_distinct(source: Path | None, *targets: Path | None) -> None:

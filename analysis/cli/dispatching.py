@@ -22,6 +22,7 @@ _accuracy = common.stacked(
 @click.command()
 @click.argument("file", type=common.PATH, required=False)
 @common.policy_options
+@common.advice
 @common.step_solver
 @click.option("--offline-solver", default="auto", help=f"For P1: {_OFFLINE_SOLVERS}.")
 @click.option("--claim", type=float, help="Hold the run against this ratio of your own.")
@@ -45,7 +46,9 @@ def verify(
         instance = socwelfare.generate(
             seed, **({"rate": math.inf} if options["indivisible"] else {})
         )
-    result = analysis.verify(instance, common.chosen_policy(options), progress=True, **options)
+    result = analysis.verify(
+        instance, common.chosen_policy(options, instance.mesh), progress=True, **options
+    )
     common.report(result.to_dict(), result, as_json)
     if result.verdict == "violated":
         raise click.exceptions.Exit(1)
@@ -55,6 +58,7 @@ def verify(
 @click.argument("file", type=common.PATH)
 @common.output("Write the reservations as CSV: job,node,slot,amount.")
 @common.policy_options
+@common.advice
 @common.step_solver
 @common.indivisible
 @common.encoding
@@ -67,7 +71,9 @@ def run(
 
     common.require_distinct(file, output)
     instance = socwelfare.load(file, encoding=encoding)
-    result = socwelfare.run(instance, common.chosen_policy(options), progress=True, **options)
+    result = socwelfare.run(
+        instance, common.chosen_policy(options, instance.mesh), progress=True, **options
+    )
     if output:
         result.to_csv(output)
     survey, bounds = instance._survey, result.bounds

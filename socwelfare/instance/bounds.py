@@ -34,8 +34,8 @@ def as_bounds(value: object) -> Bounds:
     return Bounds(**checks.record(value, ("iota", "upsilon"), ()))
 
 
-def bounds_for(theta: float) -> Bounds:
-    """The bounds ι = 1 and υ = θ."""
+def bounds_for(theta: float, iota: float = 1.0) -> Bounds:
+    """The bounds ι and υ = θ·ι."""
     if checks.number(theta, "theta") < 1:
         raise InputError(f"theta must be 1 or more, not {theta:g}")
-    return Bounds(1.0, theta)
+    return Bounds(iota, theta * checks.number(iota, "iota", positive=True))

@@ -8,7 +8,8 @@ from importlib import import_module
 from pathlib import Path
 
 from socwelfare import checks
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, located
+from socwelfare.files.prices import load_points
 from socwelfare.policies.base import ArrivalPolicy, Policy, SlotPolicy
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.guarded import Guarded
@@ -67,9 +68,25 @@ def as_policy(found: object, **options: object) -> Policy:
 
 
 def get_policy(policy: str | Policy) -> Policy:
-    """A policy by its name or its import path `module:name`. A policy is returned as it is."""
-    if not isinstance(policy, str):
-        return as_policy(policy)
-    if ":" in policy:
-        return as_policy(import_object(policy))
-    return BUILT_IN[checks.choice(policy, "policy", BUILT_IN)]()
+    """A policy by its name, its import path `module:name`, or the file of a curve's table."""
+    return resolve(policy) if isinstance(policy, str) else as_policy(policy)
+
+
+def is_table(name: str) -> bool:
+    return name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+
+
+def resolve(name: str, folder: Path | None = None, **options: object) -> Policy:
+    """The policy that a text names. Files and modules may lie in `folder`."""
+    found: object
+    if is_table(name):
+        path = (folder or Path()) / name
+        points = load_points(path)
+        with located(path):
+            found = Curve.from_table(points, path.stem)
+    elif ":" in name:
+        found = import_object(name, folder)
+    else:
+        make = BUILT_IN[checks.choice(name, "policy", BUILT_IN)]
+        found = make if isinstance(make, type) else make()
+    return as_policy(found, **options)

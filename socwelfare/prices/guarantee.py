@@ -31,12 +31,14 @@ _FIRST_SAMPLE = 1e-8
 class Guarantee:
     """A safe bound `alpha` on OPT/ONLINE, by `rule` A or B, which binds at `utilisation`.
 
-    Where neither rule applies, those three are None, and `reason` says why.
+    It binds to within 1e-4 from `span`'s first utilisation to its last. Where neither rule
+    applies, all those are None, and `reason` says why.
     """
 
     alpha: float | None
     rule: str | None = None
     utilisation: float | None = None
+    span: tuple[float, float] | None = None
     reason: str | None = None
 
 
@@ -88,10 +90,12 @@ def _cells_of_function(curve: Callable[[Floats], Floats], iota: float) -> _Cells
     grid = np.unique(np.append(grid, [np.nextafter(knee, 0), knee] if knee > _FIRST_SAMPLE else []))
     prices = curve(grid)
     require_rising(grid, prices)
-    top_left = np.append(0.0, prices[2:]) if prices[0] == 0 else prices[1:]
-    return _Cells(
-        grid[:-1], grid[1:], prices[:-1], np.diff(grid) * prices[:-1], top_left, prices[1:]
-    )
+    top_left = prices[1:].copy()
+    # A curve that is already high at its first sample has jumped, and gets no such benefit.
+    if prices[0] == 0 and prices[1] <= 1e-4 * prices[-1]:
+        top_left[0] = 0.0
+    area = np.diff(grid) * prices[:-1]
+    return _Cells(grid[:-1], grid[1:], prices[:-1], area, top_left, prices[1:])
 
 
 def require_rising(utilisations: Floats, prices: Floats) -> None:
@@ -103,12 +107,18 @@ def require_rising(utilisations: Floats, prices: Floats) -> None:
         )
 
 
-def _supremum(numerators: Floats, denominators: Floats, places: Floats) -> tuple[float, float]:
-    """The largest ratio, with 0/0 left out, and the utilisation at which it is reached."""
+def _supremum(rule: str, numerators: Floats, denominators: Floats, places: Floats) -> Guarantee:
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.where(numerators > 0, numerators / denominators, 0.0)
+        ratios = np.where(numerators > 0, numerators / denominators, 0.0) + (rule == "A")
     best = ratios.argmax()
-    return float(ratios[best]), float(places[best])
+    if not np.isfinite(ratios[best]):
+        return Guarantee(
+            None, reason="the curve jumps at once from its start, so no bound is finite"
+        )
+    near = places[ratios >= ratios[best] * (1 - 1e-4)]
+    # The margin covers the rounding of the sums.
+    alpha = float(ratios[best]) * (1 + 1e-10)
+    return Guarantee(alpha, rule, float(places[best]), (float(near.min()), float(near.max())))
 
 
 def _integrals(cells: _Cells, floor: float) -> Floats:
@@ -137,15 +147,10 @@ def analyse(curve: Tariff, bounds: Bounds) -> Guarantee:
     prices = np.concatenate([cells.top_left, cells.top_right, [full]])
     paid = _integrals(cells, 0.0)
     if start == 0:
-        excess, place = _supremum(prices - paid, _integrals(cells, iota), places)
-        alpha, rule = 1 + excess, "A"
-    else:
-        rising = cells.top_right > iota * (1 + TIE)
-        if rising[0]:
-            reason = "the curve starts at iota but rises at once; rule B needs it flat at first"
-            return Guarantee(None, reason=reason)
-        counted = np.concatenate([rising, rising, [True]])
-        alpha, place = _supremum((prices + iota * places)[counted], paid[counted], places[counted])
-        rule = "B"
-    # The margin covers the rounding of the sums.
-    return Guarantee(alpha * (1 + 1e-10), rule, place)
+        return _supremum("A", prices - paid, _integrals(cells, iota), places)
+    rising = cells.top_right > iota * (1 + TIE)
+    if rising[0]:
+        reason = "the curve starts at iota but rises at once; rule B needs it flat at first"
+        return Guarantee(None, reason=reason)
+    counted = np.concatenate([rising, rising, [True]])
+    return _supremum("B", (prices + iota * places)[counted], paid[counted], places[counted])

@@ -1,0 +1,1 @@
+"""Inputs that press on a policy's guarantee."""

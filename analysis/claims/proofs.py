@@ -1,0 +1,189 @@
+"""Propositions 1 and 2, and each link of Theorem 1's proof, on runs of all three of its cases."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from socwelfare._typing import Floats
+from socwelfare.analysis.claims.finding import Finding, finding
+from socwelfare.analysis.claims.trace import Trace
+from socwelfare.instance.generator import generate, seeded
+
+# A link holds if it is breached by no more than this share of the run's welfare.
+_ROUNDING = 1e-9
+_SOLVER_WIDTH = 1e-6
+_EACH = 6
+
+# A link gives its right side less its left, which must not be negative.
+Link = Callable[[Trace], float | Floats]
+
+
+def sample_runs(seed: int) -> list[Trace]:
+    """Roomy, crowded and in-between instances, which fall into the proof's cases I, II and III."""
+    shapes: list[dict[str, float]] = [
+        {"capacity_scale": 30},
+        {"nodes": 3, "slots": 3, "jobs": 40, "arrival_rate": 15, "capacity_scale": 0.5},
+        {"capacity_scale": 0.4, "locality": 0.6},
+    ]
+    return [
+        Trace(generate(_EACH * seed + number, utility=utility, **shape))
+        for shape in shapes
+        for utility in ("linear", "log")
+        for number in range(_EACH)
+    ]
+
+
+def _check(
+    traces: Sequence[Trace], name: str, claim: str, link: Link, tolerance: float = _ROUNDING
+) -> Finding:
+    if not traces:
+        return Finding(name, claim, "undecided", "no sampled run falls into this case")
+    slacks = [float(np.min(link(trace))) / trace.welfare for trace in traces]
+    return finding(
+        *(name, claim, min(slacks) >= -tolerance),
+        "over {runs} runs, the least slack is {slack:.2g} of the welfare",
+        traces[int(np.argmin(slacks))].instance,
+        runs=len(traces),
+        slack=min(slacks) + 0.0,
+    )
+
+
+def _weak_duality(random: np.random.RandomState, trace: Trace) -> float:
+    pairs, duals = trace.pairs, []
+    best = trace.optimum.prices.T.flat[pairs.place]
+    for spread in np.geomspace(1e-3, 3, 20):
+        prices = np.abs(best + spread * random.standard_normal(len(best)))
+        multipliers = spread * random.random_sample(len(pairs.size))
+        duals.append(trace.dual(prices[pairs.unit], multipliers, prices @ pairs.capacity))
+    return min(duals) - trace.optimum.lower
+
+
+def _kkt(trace: Trace) -> float:
+    """The worst of the complementarity products, with γ and ζ read off stationarity."""
+    pairs = trace.pairs
+    residual = trace.marginal(trace.amount) - trace.price - trace.multiplier
+    products = np.where(residual > 0, pairs.room - trace.amount, trace.amount) * np.abs(residual)
+    budgets = trace.result.multipliers * np.abs(pairs.size - pairs.by_job(trace.amount))
+    return -float(max(products.max(), budgets.max()))
+
+
+def _conjugate_identity(trace: Trace) -> Floats:
+    price = trace.price + trace.multiplier
+    return -np.abs(
+        trace.conjugate(price) - (trace.pairs.welfare(trace.amount) - price * trace.amount)
+    )
+
+
+def _rent(trace: Trace) -> float:
+    """Σ λ·C over the units at or above the threshold. Case III adds δ·Σω, with δ = ι."""
+    rent = (trace.unit_price * trace.pairs.capacity)[trace.unit_is_high].sum()
+    return float(rent + (trace.case == 3) * trace.curve.iota * trace.unit_usage.sum())
+
+
+def _dual_at_end(trace: Trace) -> float:
+    # Below the threshold, λ + δ = ι is the final price too.
+    return trace.dual(trace.unit_price[trace.pairs.unit], trace.result.multipliers, _rent(trace))
+
+
+def _dual_on_the_way(trace: Trace) -> float:
+    return trace.dual(trace.price, trace.result.multipliers, _rent(trace))
+
+
+def _payments(trace: Trace) -> Floats:
+    return trace.pairs.by_unit(trace.price * trace.amount)
+
+
+def _temporary(trace: Trace) -> float:
+    """Θ_tmp."""
+    return float(_rent(trace) - _payments(trace).sum() + trace.welfare)
+
+
+def _step_costs(trace: Trace) -> Floats:
+    capacity = trace.pairs.capacity[trace.pairs.unit]
+    return capacity * (trace.curve.integral(trace.after) - trace.curve.integral(trace.before))
+
+
+def _after_integrals(trace: Trace) -> float:
+    return float(_rent(trace) - trace.unit_cost.sum() + trace.welfare)
+
+
+def _after_condition(trace: Trace) -> float:
+    return float((trace.curve.alpha - 1) * trace.unit_cost.sum() + trace.welfare)
+
+
+def _added_constraint(trace: Trace, amounts: Floats) -> float:
+    return float(trace.unit_usage.sum() - amounts[~trace.unit_is_high[trace.pairs.unit]].sum())
+
+
+_CHAIN: dict[str, tuple[str, Link]] = {
+    "duality": (
+        "OPT is at most the dual objective at the final prices",
+        lambda t: _dual_at_end(t) - t.optimum.lower,
+    ),
+    "monotone": (
+        "the dual objective grows if each job's own prices replace the final ones",
+        lambda t: _dual_on_the_way(t) - _dual_at_end(t),
+    ),
+    "identity": (
+        "that objective equals the rent, less the payments, plus the welfare",
+        lambda t: -abs(_dual_on_the_way(t) - _temporary(t)),
+    ),
+    "payment": (
+        "each payment covers the integral of the price over its own work",
+        lambda t: t.price * t.amount - _step_costs(t),
+    ),
+    "payments": (
+        "a unit's payments cover the integral of its price",
+        lambda t: _payments(t) - t.unit_cost,
+    ),
+    "integrals": (
+        "the bound grows if integrals replace the payments",
+        lambda t: _after_integrals(t) - _temporary(t),
+    ),
+    "condition": (
+        "the curve's condition bounds that by the welfare plus alpha - 1 integrals",
+        lambda t: _after_condition(t) - _after_integrals(t),
+    ),
+    "welfare": (
+        "the welfare covers the integrals of all units' prices",
+        lambda t: t.welfare - float(t.unit_cost.sum()),
+    ),
+    "conclusion": (
+        "OPT is at most alpha times the welfare",
+        lambda t: t.curve.alpha * t.welfare - t.optimum.upper,
+    ),
+}
+
+
+def propositions(traces: Sequence[Trace], seed: int) -> Iterator[Finding]:
+    check = partial(_check, traces)
+    claim = "Proposition 1: any prices and multipliers bound OPT from above"
+    yield check("prop1-weak-duality", claim, partial(_weak_duality, seeded(seed, 0)))
+    claim = "Proposition 1: the best prices reach OPT"
+    yield check(
+        "prop1-strong-duality", claim, lambda t: t.optimum.lower - t.optimum.upper, _SOLVER_WIDTH
+    )
+    yield check("prop2-kkt", "Proposition 2: each step meets P3's KKT conditions", _kkt)
+    claim = "Proposition 2: each step attains the conjugate at its final price"
+    yield check("prop2-conjugate", claim, _conjugate_identity)
+
+
+def chain(traces: Sequence[Trace]) -> Iterator[Finding]:
+    low, high, between = (partial(_check, [t for t in traces if t.case == n]) for n in (1, 2, 3))
+    claim = "Case I: while every unit is below the threshold, the ratio is 1"
+    yield low("case1-ratio", claim, lambda t: t.welfare - t.optimum.upper, _SOLVER_WIDTH)
+    claim = "Case I's wording: every job gets its full rate cap on every unit (sizes forbid it)"
+    yield low("case1-full-rate", claim, lambda t: t.amount - t.pairs.room)
+    for name, (claim, link) in _CHAIN.items():
+        yield high(f"case2-{name}", f"Case II: {claim}", link)
+    claim = "Case III: the online run meets the added constraint"
+    yield between("case3-constraint-online", claim, lambda t: _added_constraint(t, t.amount))
+    yield between(
+        "case3-constraint-offline",
+        "Case III: the optimum meets it too, which the proof needs but does not argue",
+        lambda t: _added_constraint(t, t.by_pair(t.optimum.allocation)),
+        _SOLVER_WIDTH,
+    )
+    for name, (claim, link) in _CHAIN.items():
+        yield between(f"case3-{name}", f"Case III: {claim}", link)

@@ -1,0 +1,68 @@
+"""Numbers in tables, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+from socwelfare import limits
+from socwelfare.errors import InputError
+from socwelfare.files.sheet import Sheet, cell
+
+_SPACES = " '’\u00a0\u202f\u2009"
+_LONGEST = 100
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_CLEANING = {
+    ".": str.maketrans("", "", "," + _SPACES),
+    ",": str.maketrans(",", ".", "." + _SPACES),
+}
+
+
+def read_number(value: Any, mark: str = ".") -> float | None:
+    """A cell's number, or None if it has none of a size that the kernels can take."""
+    if isinstance(value, str):
+        value = value.replace("−", "-")
+        if len(value) > _LONGEST or not _PATTERNS[mark].fullmatch(value):
+            return None
+        value = float(value.translate(_CLEANING[mark]))
+    elif isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        return None
+    in_range = value == 0 or limits.SMALLEST <= abs(value) <= limits.LARGEST
+    return float(value) if in_range else None
+
+
+def decimal_mark(sheet: Sheet, columns: Iterable[int | None], given: str | None = None) -> str:
+    """The decimal mark that the numbers in some columns show, or an error if they show none."""
+    if given is not None:
+        if given not in _PATTERNS:
+            raise InputError(f"the decimal mark must be '.' or ',', not {given!r}")
+        return given
+    # The first cell of each kind: one that reads only with a point, only with a comma, or either.
+    seen: dict[str, str] = {}
+    columns = list(columns)
+    for line, cells in sheet.rows:
+        for text in (cell(cells, column) for column in columns):
+            if isinstance(text, str) and ("," in text or "." in text):
+                marks = "".join(mark for mark in ".," if read_number(text, mark) is not None)
+                kind = "either " + ("," if "," in text else ".") if len(marks) == 2 else marks
+                seen.setdefault(kind, f"{text!r} in row {line}")
+    advice = "give --decimal . or --decimal ,"
+    if "." in seen and "," in seen:
+        raise InputError(f"{seen['.']} has a decimal point, but {seen[',']} a comma; {advice}")
+    if "." in seen or "," in seen:
+        return "." if "." in seen else ","
+    # Semicolons are the sign of a locale in which a point groups thousands.
+    unclear = seen.get("either ,") or (seen.get("either .") if sheet.delimiter == ";" else None)
+    if unclear:
+        raise InputError(f"{unclear} may be a decimal or a thousands group; {advice}")
+    return "."

@@ -1,0 +1,205 @@
+"""Tables as people save them: delimited text, workbooks and DataFrames."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from os import PathLike
+from typing import Any
+
+from socwelfare import checks, limits
+from socwelfare.errors import InputError
+from socwelfare.files.text import decode, read_bytes
+
+# The header must be among this many rows at the top.
+_TOP_ROWS = 100
+_DELIMITERS = ",;\t|"
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+
+Row = tuple[int, list[Any]]
+
+
+def column_key(name: object) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", str(name)).casefold()
+
+
+@dataclass
+class Sheet:
+    """A header, and the rows below it that are not blank, each with its line number.
+
+    Cells are stripped text, or numbers and dates where the source has types. An empty one is "",
+    and those at the end of a row are left off.
+    """
+
+    header: list[str]
+    rows: list[Row]
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, *names: str) -> int | None:
+        """The column of the first name that has one. A unit in brackets may follow the name."""
+        keys = [column_key(title) for title in self.header]
+        bare = [column_key(re.split(r"[(\[]", title)[0]) for title in self.header]
+        for name in names:
+            key = column_key(name)
+            for titles, wanted in ((self.header, name), (keys, key), (bare, key)):
+                found = [
+                    column for column, title in enumerate(titles) if wanted and title == wanted
+                ]
+                if len(found) > 1:
+                    raise InputError(f"{len(found)} columns are named {name!r}; rename all but one")
+                if found:
+                    return found[0]
+        return None
+
+    def require(self, needed: dict[str, tuple[str, ...]], advice: str = "") -> dict[str, int]:
+        """The columns of all needed fields, or one error that names every missing one."""
+        found = {label: self.find(*names) for label, names in needed.items()}
+        if missing := [label for label, column in found.items() if column is None]:
+            present = ", ".join(map(checks.shown, self.header[:30])) or "none"
+            raise InputError(
+                f"missing column{'s' * (len(missing) > 1)} {', '.join(missing)}{advice}; "
+                f"the columns are {present}"
+            )
+        return {label: column for label, column in found.items() if column is not None}
+
+    def fault(self, cells: list[Any]) -> str | None:
+        """Why a row cannot be matched to the header, if it cannot."""
+        if len(cells) > len(self.header):
+            return "more cells than the header"
+        repeats = all(
+            isinstance(cell, str) and cell.lstrip("\ufeff") == title
+            for cell, title in zip(cells, self.header, strict=False)
+        )
+        return "the header again" if repeats else None
+
+
+def cell(cells: list[Any], column: int | None) -> Any:
+    """A row's cell, which is empty if the row ends early or there is no such column."""
+    return "" if column is None or column >= len(cells) else cells[column]
+
+
+def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
+    total = 0
+    for number, row in rows:
+        cells = [c.strip() if isinstance(c, str) else "" if c is None else c for c in row]
+        total += len(cells) + 1
+        limits.require_within(total, limits.TABLE_CELLS, "cells or more", "cut the table down")
+        while cells and isinstance(cells[-1], str) and not cells[-1]:
+            cells.pop()
+        limits.require_within(len(cells), limits.COLUMNS, f"cells in row {number}", "use fewer")
+        if cells:
+            yield number, cells
+
+
+def _header_of(top: list[Row], known: Collection[str]) -> tuple[tuple[int, int], int]:
+    """The row that holds most of the known names, or else the first of the widest, with a score."""
+    keys = {column_key(name) for name in known}
+    scores = []
+    for _, cells in top:
+        titles = [str(title)[:200] for title in cells]
+        named = {column_key(part) for t in titles for part in (t, re.split(r"[(\[]", t)[0])} & keys
+        scores.append((len(named), 0 if named else len(cells)))
+    best = max(scores, default=(0, 0))
+    return best, scores.index(best) if scores else 0
+
+
+def _sheet(rows: list[Row], known: Collection[str], delimiter: str | None = None) -> Sheet:
+    if not rows:
+        raise InputError("it is empty; expected a table with a header")
+    _, position = _header_of(rows[:_TOP_ROWS], known)
+    number, titles = rows[position]
+    notes = [f"the header is row {number}; what stands above it is ignored"] if position else []
+    return Sheet([str(title) for title in titles], rows[position + 1 :], delimiter, notes)
+
+
+def _split(text: str, delimiter: str, quoted: bool) -> Iterator[tuple[int, list[str]]]:
+    if not quoted:
+        for number, line in enumerate(io.StringIO(text), start=1):
+            yield number, line.split(delimiter, limits.COLUMNS)
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"line {number}: a quote is misplaced or a cell too long ({error})"
+        ) from None
+
+
+def _delimited(text: str, known: Collection[str], delimiter: str | None, bare: str) -> Sheet:
+    if declared := _SEP_LINE.match(text):
+        text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
+    if delimiter is None:
+        start = list(islice(io.StringIO(text[:200_000].lstrip()), _TOP_ROWS))
+
+        def score(candidate: str) -> tuple[int, int]:
+            top = [(0, line.split(candidate, limits.COLUMNS)) for line in start]
+            return _header_of(top, known)[0]
+
+        delimiter = max(_DELIMITERS, key=score)
+    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter, delimiter)
+    if len(delimiter) != 1 or delimiter in '"\n\r ':
+        raise InputError(f"the delimiter must be one character, or tab, not {delimiter!r}")
+    limits.require_within(text.count(delimiter), limits.TABLE_CELLS, "cells", "cut the table down")
+    quoted = delimiter not in bare or text.lstrip().startswith('"')
+    return _sheet(list(_trimmed(_split(text, delimiter, quoted))), known, delimiter)
+
+
+def read_sheet(
+    source: Any,
+    known: Collection[str],
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | None = None,
+    never_quoted: str = "",
+) -> Sheet:
+    """Read a file or a DataFrame. `known` column names tell the header from a title above it.
+
+    With a delimiter in `never_quoted`, quotes are ordinary text. Callers add the path to errors.
+    """
+    if not isinstance(source, str | PathLike):
+        return _from_frame(source)
+    content = read_bytes(source)
+    if content.startswith(b"PK\x03\x04"):
+        from socwelfare.files.workbook import worksheets
+
+        found = {
+            title: _sheet(rows, known)
+            for title, cells in worksheets(content, sheet)
+            if (rows := list(_trimmed(cells)))
+        }
+        return _best_worksheet(found, known)
+    if sheet is not None:
+        raise InputError("a sheet was named, but this is not an xlsx workbook")
+    return _delimited(decode(content, encoding, source), known, delimiter, never_quoted)
+
+
+def _best_worksheet(found: dict[str, Sheet], known: Collection[str]) -> Sheet:
+    scores = {title: _header_of([(0, own.header)], known)[0][0] for title, own in found.items()}
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if not best:
+        raise InputError("it is empty; expected a table with a header")
+    if len(best) > 1:
+        raise InputError(f"the sheets {', '.join(map(repr, best))} all fit; choose with --sheet")
+    if len(found) > 1:
+        found[best[0]].notes.append(f"the table is the sheet {best[0]!r}")
+    return found[best[0]]
+
+
+def _from_frame(frame: Any) -> Sheet:
+    if not hasattr(frame, "itertuples"):
+        raise InputError(f"expected a path or a pandas DataFrame, not {checks.shown(frame)}")
+    if frame.index.name is not None and frame.index.name not in frame.columns:
+        frame = frame.reset_index()
+    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    return Sheet(
+        [str(title).strip() for title in frame.columns], list(_trimmed(enumerate(cells, 1)))
+    )

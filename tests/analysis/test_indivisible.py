@@ -1,0 +1,78 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+import socwelfare as sw
+from socwelfare.analysis import offline, verify
+from support import SHARED, needs_shared, one_slot, recomputed_welfare
+
+
+def knapsack(name):
+    head, *lines = (SHARED / "data" / "knapsack" / f"knapPI_{name}_1000_1").read_text().splitlines()
+    count, capacity = map(int, head.split())
+    profit, weight = np.array([line.split() for line in lines[:count]], dtype=float).T
+    return sw.from_arrays([capacity], np.zeros(count), 0, weight, a=profit / weight)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "best"), [("1_100", 9147), ("1_500", 28857), ("2_100", 1514), ("2_500", 4566)]
+)
+def test_published_knapsack_optima(name, best):
+    found = offline(knapsack(name), indivisible=True)
+    assert found.lower <= best <= found.upper
+    assert found.width < 1e-8
+
+
+@needs_shared
+def test_the_published_divisible_optimum():
+    assert offline(knapsack("1_100")).lower == pytest.approx(9279.6449, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_optimum_matches_enumeration(seed):
+    random = np.random.default_rng(seed)
+    size, a, capacity = random.uniform(1, 4, 6), random.uniform(1, 3, (6, 2)), [5, 3.5]
+    best = max(
+        sum(a[n, k] * np.log1p(size[n]) for n, k in enumerate(places) if k < 2)
+        for places in product(range(3), repeat=6)
+        if all(size[np.array(places) == k].sum() <= capacity[k] for k in range(2))
+    )
+    instance = sw.from_arrays(capacity, np.zeros(6), 0, size, a=a, utility="log")
+    found = offline(instance, indivisible=True)
+    assert found.lower <= best <= found.upper
+    assert found.converged
+    assert recomputed_welfare(instance, found.allocation.rows()) == pytest.approx(best)
+
+
+def test_the_online_rule_by_hand():
+    jobs = [{"size": 6}, {"size": 6}, {"size": 5}, {"size": 4, "rate": 3}, {"size": 4}]
+    result = verify(one_slot([10, 10], *jobs), indivisible=True)
+    assert list(result.online.rows()) == [
+        ("j0", "n0", 0, 6),
+        ("j1", "n1", 0, 6),
+        ("j4", "n0", 0, 4),
+    ]
+    assert result.verdict == "not-applicable"
+    assert "indivisible" in result.premise
+    assert "1 jobs fit whole on no unit" in str(result)
+
+
+def test_jobs_that_fill_a_unit_exactly_all_fit():
+    assert sw.run(one_slot([0.3], *[{"size": 0.1}] * 3), indivisible=True).served == pytest.approx(
+        1
+    )
+
+
+def test_a_time_limit_leaves_an_honest_interval():
+    instance = sw.generate(jobs=300, arrival_rate=15, rate=np.inf, size=7)
+    found = offline(instance, indivisible=True, time_limit=0.01)
+    assert not found.converged
+    assert "limit" in " ".join(found.notes)
+    assert 0 < recomputed_welfare(instance, found.allocation.rows()) < found.upper
+
+
+def test_only_curves_have_a_rule_for_whole_jobs():
+    with pytest.raises(sw.InputError, match="no rule for indivisible"):
+        sw.run(sw.generate(), "guarded", indivisible=True)
