@@ -11,6 +11,7 @@ from socwelfare import checks
 from socwelfare.errors import InputError, located
 from socwelfare.files.prices import load_points
 from socwelfare.policies.base import ArrivalPolicy, Policy, SlotPolicy
+from socwelfare.policies.baselines import EqualShare, MaxFirst, ShortestQueue
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.guarded import Guarded
 from socwelfare.prices import shapes
@@ -31,6 +32,12 @@ BUILT_IN: dict[str, Callable[[], Policy]] = {
     "zcl": lambda: Curve("zcl", shapes.zcl, _zcl_ratio),
     "greedy": lambda: Curve("greedy", shapes.greedy, _greedy_ratio),
     "guarded": Guarded,
+    "max-first": lambda: MaxFirst(),
+    "equal-share": lambda: EqualShare(),
+    "jsq": lambda: ShortestQueue(),
+    "max-first-literal": lambda: MaxFirst(literal=True),
+    "equal-share-literal": lambda: EqualShare(literal=True),
+    "jsq-literal": lambda: ShortestQueue(literal=True),
 }
 
 

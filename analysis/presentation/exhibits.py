@@ -1,0 +1,61 @@
+"""Tables and figures with the names and captions under which they are saved."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from socwelfare.analysis.presentation import summary
+from socwelfare.analysis.presentation.plots import results_figure
+from socwelfare.analysis.presentation.rendering import Table
+from socwelfare.analysis.presentation.style import save_figure
+from socwelfare.analysis.presentation.tables import table
+from socwelfare.analysis.studies.study import Study, TableSpec
+from socwelfare.errors import located
+
+_USUAL_TABLES = (
+    TableSpec(name="welfare"),
+    TableSpec(name="ratio", measure="ratio", statistic="worst"),
+)
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    name: str
+    caption: str
+    content: Table | Figure
+
+    def save(self, folder: Path) -> None:
+        """A table goes to tables/ in three formats, and a figure to figures/ in two."""
+        if isinstance(self.content, Table):
+            for ending in ("tex", "md", "csv"):
+                self.content.save(folder / "tables" / f"{self.name}.{ending}")
+        else:
+            for ending in ("pdf", "png"):
+                save_figure(self.content, folder / "figures" / f"{self.name}.{ending}")
+
+
+def _tables(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
+    for spec in study.tables or _USUAL_TABLES:
+        with located(f"table {spec.name!r}"):
+            made = table(results, **spec.model_dump(exclude={"name"}), label=f"tab:{spec.name}")
+        yield Exhibit(spec.name, made.caption, made)
+
+
+def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
+    """Find a slip in a study's tables and figures before hours go into its cells."""
+    list(_tables(study, planned))
+    for spec in study.figures:
+        with located(f"figure {spec.name!r}"):
+            shown = summary.sample(summary.selected(planned, spec.where), spec.measure)
+            summary.require_columns(shown, filter(None, (spec.x, spec.y, spec.panels)), "column")
+
+
+def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
+    """The figures and tables that a study asks for."""
+    for spec in study.figures:
+        figure = results_figure(results, **spec.model_dump(exclude={"name", "caption"}))
+        yield Exhibit(spec.name, spec.caption or f"Mean {summary.title(spec.measure)}.", figure)
+    yield from _tables(study, results)

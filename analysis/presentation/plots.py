@@ -1,0 +1,238 @@
+"""Plots. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from socwelfare.allocation import Allocation
+from socwelfare.analysis.presentation import summary
+from socwelfare.analysis.presentation.escaping import plot_text
+from socwelfare.analysis.presentation.style import add_legend, panelled, series_style, styled
+from socwelfare.analysis.presentation.summary import level_text, title
+from socwelfare.errors import InputError
+from socwelfare.instance.bounds import bounds_for
+from socwelfare.policies.base import Policy
+from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.curve import Curve
+from socwelfare.prices.ratios import alpha_hat, alpha_star
+
+_NAMED_NODES = 16
+
+
+@styled
+def plot_prices(
+    theta: float = 36.0,
+    policies: Sequence[str | Policy] = ("onsocmax", "balance", "zcl", "greedy"),
+    *,
+    iota: float = 1.0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Price curves in units of ι. The scale is linear up to ι, and then logarithmic."""
+    assert ax is not None
+    bounds, w = bounds_for(theta, iota), np.linspace(0, 1, 501)
+    lines, names = [], []
+    for position, curve in enumerate(map(get_policy, policies)):
+        if not isinstance(curve, Curve):
+            raise InputError(f"the policy {curve.name!r} has no fixed price curve")
+        style = series_style(position, markevery=(25 * position + 20, 125))
+        lines += ax.plot(w, curve.price(w, bounds) / iota, **style)
+        names.append(curve.name)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.6)
+    ax.set(xlabel="utilisation", ylabel="price / ι", xlim=(0, 1), ylim=(-0.08, None))
+    add_legend(ax, lines, names)
+    return ax
+
+
+@styled
+def plot_utilisation(allocation: Allocation, *, ax: Axes | None = None) -> Axes:
+    """The mesh as a heat map of ω/C. A unit with no capacity is blank."""
+    assert ax is not None
+    mesh = allocation.instance.mesh
+    if not allocation.usage.size:
+        raise InputError("the mesh has no units to draw")
+    shares = allocation.usage / np.where(mesh.capacity > 0, mesh.capacity, np.nan)
+    image = ax.imshow(
+        shares,
+        cmap="cividis",
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        interpolation="none" if shares.size < 1e4 else "auto",
+    )
+    ax.figure.colorbar(image, ax=ax, label="utilisation")
+    ax.set(xlabel="slot", ylabel="node")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    if len(mesh.names) <= _NAMED_NODES:
+        ax.set_yticks(range(len(mesh.names)), map(plot_text, mesh.names))
+    return ax
+
+
+@styled
+def plot_job_welfare(allocations: Mapping[str, Allocation], *, ax: Axes | None = None) -> Axes:
+    """Each job's welfare under each named allocation, with the median and the quartiles."""
+    assert ax is not None
+    samples = [allocation.job_welfare for allocation in allocations.values()]
+    places = np.arange(len(samples))
+    for place, values in zip(places, samples, strict=True):
+        look = series_style(int(place), linestyle="", markersize=2.5, markeredgewidth=0.6)
+        ax.plot(
+            values,
+            place + np.linspace(-0.2, 0.2, len(values)),
+            rasterized=len(values) > 5000,
+            **look,
+        )
+    ax.boxplot(
+        samples,
+        positions=places,
+        orientation="horizontal",
+        widths=0.6,
+        showfliers=False,
+        medianprops={"color": "black"},
+    )
+    ax.set_yticks(places, map(plot_text, allocations))
+    ax.set(xlabel="welfare of a job", ylim=(len(samples) - 0.5, -0.5))
+    return ax
+
+
+@styled
+def plot_ratios(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Ratios against θ, under α̂, α* and 1 + ln θ.
+
+    `points` has the columns theta, ratio and series, as `ratio_points` gives them.
+    """
+    assert ax is not None
+    summary.require_columns(points, ("theta", "ratio", "series"), "column")
+    thetas = np.geomspace(1, max(points["theta"].max(), 10), 100)
+    limits: dict[str, Any] = {
+        "α̂": [alpha_hat(theta) for theta in thetas],
+        "α*": [alpha_star(theta) for theta in thetas],
+        "1 + ln θ": 1 + np.log(thetas),
+    }
+    lines = [
+        ax.plot(thetas, values, color="black", linestyle=dashes, linewidth=0.8)[0]
+        for values, dashes in zip(limits.values(), ("-", "--", ":"), strict=True)
+    ]
+    groups = dict(list(points.groupby("series", sort=False)))
+    for position, group in enumerate(groups.values()):
+        lines += ax.plot(group["theta"], group["ratio"], **series_style(position, linestyle=""))
+    ax.set(xscale="log", xlabel="θ = υ / ι", ylabel="OPT/ONLINE")
+    add_legend(ax, lines, [*limits, *groups])
+    return ax
+
+
+def _grid(data: pd.DataFrame, x: str, y: str, measure: str, ax: Axes) -> None:
+    columns, rows = list(data[x].unique()), list(data[y].unique())
+    values, marks = np.full((len(rows), len(columns)), np.nan), {}
+    for (row, column), group in data.groupby([y, x]):
+        place, found = (
+            (rows.index(row), columns.index(column)),
+            summary.estimate(group, "mean", measure),
+        )
+        values[place] = found.value
+        number = f"{found.value:.0f}" if abs(found.value) >= 100 else f"{found.value:#.3g}"
+        marks[place] = "failed" if np.isnan(found.value) else number + "†" * bool(found.failed)
+    shown = np.ma.masked_invalid(values)
+    ax.pcolormesh(shown, cmap="cividis")
+    for (row, column), text in marks.items():
+        dark = values[row, column] <= 0.45 * shown.min() + 0.55 * shown.max()
+        ax.text(
+            column + 0.5,
+            row + 0.5,
+            text,
+            ha="center",
+            va="center",
+            fontsize=6.5,
+            color="white" if dark else "black",
+        )
+    ax.set_xticks(
+        np.arange(len(columns)) + 0.5, [plot_text(level_text(level)) for level in columns]
+    )
+    ax.set_yticks(np.arange(len(rows)) + 0.5, [plot_text(level_text(level)) for level in rows])
+    ax.set_ylabel(plot_text(title(y)))
+
+
+def _lines(data: pd.DataFrame, x: str, measure: str, ax: Axes) -> None:
+    levels = list(data[x].unique())
+    numeric = pd.api.types.is_numeric_dtype(data[x]) and bool(np.isfinite(levels).all())
+    place = {level: level if numeric else position for position, level in enumerate(levels)}
+    contender = next((name for name in summary.CONTENDERS if name in data and name != x), None)
+    series = dict(list(data.groupby(contender, sort=False))) if contender else {"": data}
+    lines = []
+    for position, (name, own) in enumerate(series.items()):
+        found = sorted(
+            (place[level], summary.estimate(group, "mean", measure))
+            for level, group in own.groupby(x)
+        )
+        at, means = [where for where, _ in found], np.array([e.value for _, e in found])
+        margins, style = np.array([e.margin for _, e in found]), series_style(position, name)
+        lines += ax.plot(at, means, **style)
+        ax.vlines(at, means - margins, means + margins, color=style["color"], linewidth=0.6)
+    if not numeric or len(levels) <= 8:
+        ax.set_xticks(list(place.values()), [plot_text(level_text(level)) for level in levels])
+    ax.set_ylabel(plot_text(title(measure)))
+    if contender:
+        add_legend(
+            ax,
+            lines,
+            [f"{name!s}{' †' * bool(own['_failed'].any())}" for name, own in series.items()],
+        )
+
+
+@styled
+def plot_results(
+    results: pd.DataFrame,
+    x: str,
+    measure: str = "welfare",
+    *,
+    y: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each policy's mean against a factor, with 95% intervals. With `y`, a heat map of the mean."""
+    assert ax is not None
+    data = summary.sample(summary.selected(results, where), measure)
+    summary.require_columns(data, [x, y] if y else [x], "column")
+    if y is None:
+        _lines(data, x, measure, ax)
+    else:
+        _grid(data, x, y, measure, ax)
+    remarks = [f"† {data['_failed'].sum()} of {len(data)} cells failed"] * bool(
+        data["_failed"].any()
+    )
+    pooled = [
+        name
+        for name in summary.factors_of(data)
+        if name not in (x, y) and (y or name not in summary.CONTENDERS) and data[name].nunique() > 1
+    ]
+    remarks += [f"pooled over {', '.join(map(title, pooled))}"] * bool(pooled)
+    ax.set_xlabel(plot_text(title(x)) + "".join(f"\n({plot_text(remark)})" for remark in remarks))
+    return ax
+
+
+def results_figure(
+    results: pd.DataFrame,
+    x: str,
+    measure: str = "welfare",
+    *,
+    y: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    panels: str | None = None,
+    width: int = 1,
+) -> Figure:
+    """`plot_results`, with one panel for each value of a factor."""
+    shown = summary.selected(results, where)
+    summary.require_columns(shown, [panels] if panels else [], "column")
+    parts = list(shown.groupby(panels, sort=False)) if panels else [(None, shown)]
+
+    def draw(ax: Axes, panel: int) -> None:
+        level, part = parts[panel]
+        plot_results(part, x, measure, y=y, ax=ax)
+        if panels:
+            ax.set_title(plot_text(f"{title(panels)}: {level_text(level)}"))
+
+    return panelled(draw, len(parts), width)

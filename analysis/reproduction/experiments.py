@@ -1,0 +1,112 @@
+"""Every experiment of the paper, from one call."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from socwelfare import checks
+from socwelfare._typing import FilePath
+from socwelfare.allocation import Allocation
+from socwelfare.analysis.attacks.theta_scan import ratio_points
+from socwelfare.analysis.claims.checklist import audit
+from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.presentation import plots
+from socwelfare.analysis.presentation.exhibits import Exhibit, study_exhibits
+from socwelfare.analysis.presentation.style import panelled
+from socwelfare.analysis.reproduction.report import write_report
+from socwelfare.analysis.studies.results import save_results
+from socwelfare.analysis.studies.study import read_study
+from socwelfare.analysis.studies.sweeping import run_study
+from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
+from socwelfare.files.atomic import write_text
+from socwelfare.instance.generator import generate
+from socwelfare.online.run import run
+from socwelfare.progress import progress_bar
+
+STUDIES = {
+    "load": "Ratios and baselines",
+    "duration": "Service duration",
+    "size": "Workload size",
+    "rate": "Rate cap",
+    "congestion": "Congestion",
+}
+_QUICK_SEEDS = 2
+_POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded", "max-first", "equal-share", "jsq")
+
+
+def _illustrations(folder: Path, seeds: int, quick: bool) -> Iterator[Exhibit]:
+    points = ratio_points(seeds=seeds, steps=60 if quick else None)
+    points.attrs = {"factors": ["theta", "series"], "seeds": list(range(seeds))}
+    save_results(points, folder / "results" / "theta.csv")
+    caption = (
+        f"Certified ratios against θ. Random is the worst of {seeds} seeds of the paper's scenario "
+        "at a tenth of its capacity."
+    )
+    yield Exhibit("theta", caption, panelled(lambda ax, _: plots.plot_ratios(points, ax=ax)))
+    caption = "The price curves at θ = 36."
+    yield Exhibit("prices", caption, panelled(lambda ax, _: plots.plot_prices(ax=ax)))
+
+    instance = generate(utility="log", capacity_scale=0.2)
+    setting = "one instance with log utility and a fifth of the paper's capacity."
+    runs: dict[str, Allocation] = {policy: run(instance, policy) for policy in _POLICIES}
+    runs["optimum"] = offline(instance).allocation
+    shown = ("onsocmax", "optimum")
+    figure = panelled(
+        lambda ax, n: plots.plot_utilisation(runs[shown[n]], ax=ax).set_title(shown[n]), 2, width=2
+    )
+    yield Exhibit("utilisation", f"Utilisation of the mesh on {setting}", figure)
+    figure = panelled(lambda ax, _: plots.plot_job_welfare(runs, ax=ax))
+    yield Exhibit("jobs", f"Welfare per job, with median and quartiles, on {setting}", figure)
+
+
+def paper(
+    output: FilePath,
+    *,
+    quick: bool = False,
+    seeds: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Run the paper's experiments and the audit into a folder, and return each study's results.
+
+    The folder gets report.html, report.tex, tables/, figures/, results/, and in studies/ a copy of
+    each study file. `quick` makes the same files from two seeds.
+    """
+    folder, frames, warnings = Path(output), {}, []
+    seeds = _QUICK_SEEDS if quick and seeds is None else seeds
+    if workers is not None:
+        checks.whole(workers, "workers", least=1)
+    sections: dict[str, list[Exhibit]] = {"Guarantees": []}
+    for name, heading in STUDIES.items():
+        source = read_study(Path(__file__).with_name(f"{name}.toml"), seeds)
+        copy = folder / "studies" / f"{name}.toml"
+        # A copy that the user has edited is theirs.
+        if not copy.exists():
+            write_text(copy, source.text or "")
+        frames[name] = frame = run_study(
+            source, folder / "results" / name, workers, scheduler, progress
+        )
+        sections[heading] = list(study_exhibits(source.study, frame))
+        if failed := int((frame["status"] != "ok").sum()):
+            warnings.append(f"{failed} cells of the study {name} failed. Its tables mark them.")
+    count = len(frames["load"].attrs["seeds"])
+    with progress_bar("adversaries, audit and figures", None, progress):
+        sections["Guarantees"] = list(_illustrations(folder, count, quick))
+        findings = audit()
+        findings.save(folder / "results" / "refutations")
+        for exhibits in sections.values():
+            for exhibit in exhibits:
+                exhibit.save(folder)
+    verdicts = pd.concat([frame["verdict"] for frame in frames.values()]).value_counts()
+    held, violated, undecided = (verdicts.get(name, 0) for name in (HOLDS, VIOLATED, UNDECIDED))
+    summary = (
+        f"Each mean is over {count} seeds, and all policies meet the same instances. The guarantee "
+        f"held in {held:,} runs, was violated in {violated:,}, and was undecided in {undecided:,}. "
+        "It does not apply to the baselines or to sqrt. Bold marks the best online policy."
+    )
+    if count < 30:
+        warnings.append("With so few seeds, this is a trial run: do not publish its figures.")
+    write_report(folder, sections, findings, summary, warnings)
+    return frames

@@ -1,0 +1,1 @@
+"""Studies: many policies on many instances."""

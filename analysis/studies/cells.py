@@ -1,0 +1,162 @@
+"""The work of one worker: one instance, one offline solve, and each policy on it."""
+
+import hashlib
+import random
+import time
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from socwelfare.allocation import Allocation
+from socwelfare.analysis.optimum import Optimum, offline
+from socwelfare.analysis.studies.environment import digest, source_digest
+from socwelfare.analysis.studies.study import OPTIMUM, Contender
+from socwelfare.analysis.verification import judge, ratio
+from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning
+from socwelfare.files.instance_file import load
+from socwelfare.files.text import read_bytes
+from socwelfare.instance.generator import generate
+from socwelfare.instance.instance import Instance
+from socwelfare.instance.mesh import Mesh
+from socwelfare.online.run import run
+from socwelfare.policies.catalogue import resolve
+from socwelfare.policies.curve import Curve
+from socwelfare.policies.guarded import Guarded
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Plain values only, since cvxpy's objects do not survive the trip to a worker.
+
+    `contenders` are those still to run, by their keys. `optimum` is kept from an earlier try.
+    """
+
+    key: str
+    folder: str
+    file: tuple[str, str] | None
+    parameters: Record
+    seed: int
+    settings: Record
+    source: str
+    contenders: dict[str, Contender]
+    optimum: Record | None = None
+
+
+def file_digest(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()[:32]
+
+
+def failed_row(reason: str) -> Record:
+    return {"status": "failed", "error": reason}
+
+
+def failed_task(task: Task, reason: str) -> Record:
+    """The outcome of a task on which no policy could be judged."""
+    return {"optimum": task.optimum, "rows": dict.fromkeys(task.contenders, failed_row(reason))}
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, SocwelfareError) else f"{type(error).__name__}: {error}"
+
+
+def _instance(task: Task) -> Instance:
+    if task.file is None:
+        return generate(task.seed, **task.parameters)
+    path = Path(task.folder) / task.file[0]
+    if file_digest(path) != task.file[1]:
+        raise InputError(f"{path} has changed since the sweep began")
+    instance, scale = load(path), task.parameters.get("capacity_scale", 1)
+    if scale == 1:
+        return instance
+    nodes = {name: scale * capacity for name, capacity in instance.mesh.nodes.items()}
+    mesh = Mesh(nodes, instance.mesh.slot_length, instance.mesh.slots)
+    return Instance(mesh, instance.jobs, instance.bounds)
+
+
+def measures(allocation: Allocation) -> Record:
+    """Welfare, service, and the fairness of welfare among the jobs that can be served."""
+    each = allocation.job_welfare[allocation.instance._survey.usable > 0]
+    squares = float(each @ each)
+    names = ("welfare", "job_utility", "cluster_utility", "served", "utilisation")
+    return {
+        "status": "ok",
+        **{name: getattr(allocation, name) for name in names},
+        "jain": float(each.sum()) ** 2 / (len(each) * squares) if squares else 1.0,
+        "iqr": float(np.subtract(*np.percentile(each, [75, 25]))) if len(each) else 0.0,
+    }
+
+
+@cache
+def warm_up() -> None:
+    """Load the compiled code, so that no cell's time includes that."""
+    run(generate(jobs=1))
+
+
+def _solve_offline(task: Task, instance: Instance) -> Record:
+    settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
+    started = time.perf_counter()
+    found = offline(instance, task.settings["offline_solver"], **settings)
+    seconds = time.perf_counter() - started
+    own_ratio = {"ratio_lower": 1.0, "ratio_upper": ratio(found.upper, found.lower)}
+    return {
+        "opt_lower": found.lower,
+        "opt_upper": found.upper,
+        "offline_solver": found.solver,
+        "offline_seconds": seconds,
+        "notes": list(found.notes),
+        "row": {**measures(found.allocation), **own_ratio, "seconds": seconds},
+    }
+
+
+def _play(task: Task, instance: Instance, contender: Contender, optimum: Record) -> Record:
+    if contender.policy == OPTIMUM:
+        return dict(optimum["row"])
+    # A user's policy may draw random numbers. They must not depend on the worker or the order.
+    seed = int(digest(task.seed, contender.policy)[:8], 16)
+    random.seed(seed)
+    np.random.seed(seed)
+    policy = resolve(contender.policy, Path(task.folder), **contender.options)
+    indivisible = task.settings["indivisible"]
+    solver = task.settings["solver"] if isinstance(policy, Curve | Guarded) else "alm"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SocwelfareWarning)
+        started = time.perf_counter()
+        result = run(instance, policy, solver, indivisible=indivisible)
+        seconds = time.perf_counter() - started
+    interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
+    verified = judge(policy, result, interval, indivisible=indivisible)
+    names = ("ratio_lower", "ratio_upper", "guarantee", "verdict")
+    return {
+        **measures(result),
+        **{name: getattr(verified, name) for name in names},
+        "theta": result.bounds.theta,
+        "seconds": seconds,
+        "notes": [str(warning.message) for warning in caught[:3]],
+    }
+
+
+def run_task(task: Task) -> Record:
+    """The optimum, and a row for each contender. A failure is a row too."""
+    if task.source != source_digest():
+        return failed_task(task, "the worker has another version of socwelfare")
+    try:
+        warm_up()
+        instance = _instance(task)
+        optimum = task.optimum or _solve_offline(task, instance)
+    except Exception as error:
+        return failed_task(task, _reason(error))
+    rows, states = {}, (random.getstate(), np.random.get_state())
+    for key, contender in task.contenders.items():
+        try:
+            rows[key] = _play(task, instance, contender, optimum)
+        except (Exception, SystemExit) as error:
+            rows[key] = failed_row(_reason(error))
+    random.setstate(states[0])
+    np.random.set_state(states[1])
+    return {"optimum": optimum, "rows": rows}
