@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from socwelfare._lazy import lazy_names
 
 _HOMES = {
+    "accuracy.charts": "plot_accuracy plot_violation",
+    "accuracy.comparison": "Comparison compare",
     "attacks.theta_scan": "ratio_points",
     "attacks.worst": "Attack adversary search",
     "claims.checklist": "Audit audit",
@@ -22,6 +24,8 @@ _HOMES = {
 __getattr__ = lazy_names(__name__, _HOMES)
 
 if TYPE_CHECKING:
+    from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation
+    from socwelfare.analysis.accuracy.comparison import Comparison, compare
     from socwelfare.analysis.attacks.theta_scan import ratio_points
     from socwelfare.analysis.attacks.worst import Attack, adversary, search
     from socwelfare.analysis.claims.checklist import Audit, audit
@@ -45,20 +49,24 @@ if TYPE_CHECKING:
 __all__ = [
     "Attack",
     "Audit",
+    "Comparison",
     "Finding",
     "Optimum",
     "Table",
     "Verification",
     "adversary",
     "audit",
+    "compare",
     "load_results",
     "offline",
     "paper",
+    "plot_accuracy",
     "plot_job_welfare",
     "plot_prices",
     "plot_ratios",
     "plot_results",
     "plot_utilisation",
+    "plot_violation",
     "ratio_points",
     "save_figure",
     "search",

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from socwelfare.online.alm import solve_alm
-from socwelfare.online.solvers import step_solver
+from socwelfare.online.solvers import StepSolver, step_solver
 from socwelfare.online.step import Answer, Step
 
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """The worst difference in P3's objective between the ALM and a conic solver.
+    """The worst difference in P3's objective between the ALM and another solver.
 
     It is a share of the job's welfare, or of what the job's best unit could give if that is more.
     `worst_amount` is the largest difference in one unit's work, as a share of the job's size.
@@ -27,13 +27,14 @@ class CrossCheck:
 class CrossChecker:
     """A P3 solver that answers as `driver` does, and compares on the way."""
 
-    def __init__(self, driver: str) -> None:
-        self._alm_drives = step_solver(driver) is solve_alm
-        self.report = CrossCheck("clarabel" if driver in ("alm", "alm-paper") else driver)
-        self._conic = step_solver(self.report.solver)
+    def __init__(self, driver: str | StepSolver) -> None:
+        self._alm_drives = driver == "alm"
+        other = "clarabel" if self._alm_drives else driver
+        self._other = step_solver(other)
+        self.report = CrossCheck(other if isinstance(other, str) else "alm-paper")
 
     def __call__(self, step: Step) -> Answer:
-        ours, theirs, so_far = solve_alm(step), self._conic(step), self.report
+        ours, theirs, so_far = solve_alm(step), self._other(step), self.report
         difference = abs(step.objective(ours.amounts) - step.objective(theirs.amounts))
         difference /= step.yardstick(ours.amounts)
         moved = float(np.abs(ours.amounts - theirs.amounts).max()) / step.offer.job.size

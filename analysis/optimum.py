@@ -2,25 +2,31 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from socwelfare import checks
+from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.instance.utilities import Utility
+from socwelfare.kernels.layout import TIE
 from socwelfare.online.indivisible import fits_whole
-from socwelfare.online.run import run
+from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
+from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
 from socwelfare.progress import progress_bar
 
-SOLVERS = ("auto", "highs", "clarabel", "ecos", "scs")
+SOLVERS = ("auto", "native", "highs", "clarabel", "ecos", "scs")
 MILP_SECONDS = 60.0
+# Above this many pairs, `auto` starts with the native solver.
+_SMALL = 10_000
 # cvxpy's solvers are asked for more than is needed, since repair widens their interval.
 _SAFETY = 0.01
 
@@ -76,29 +82,34 @@ class Optimum:
 
 def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> Proposal:
     """One solver's uncertified answer, at its own accuracy `tolerance`."""
+    if solver == "native":
+        return solve_native(pairs, tolerance, time_limit)
     from socwelfare.models.offline import solve_offline
 
     return solve_offline(pairs, solver, tolerance, time_limit)
 
 
 def candidates(pairs: Pairs) -> list[str]:
-    """The solvers that can take this problem, in the order in which to try them."""
+    """The solvers that can take this problem, with cvxpy's first."""
+    utilities = [family.utility for family in pairs.families()]
+    no_conic_form = any(isinstance(own, Utility) and own.conic is None for own in utilities)
+    if no_conic_form or pairs.count > limits.CVXPY_PAIRS:
+        return ["native"]
     from socwelfare.models.solvers import is_installed
 
-    linear = all(family.utility == "linear" for family in pairs.families())
-    return list(filter(is_installed, ["highs"] * linear + ["clarabel", "ecos", "scs"]))
+    linear = all(utility == "linear" for utility in utilities)
+    return [*filter(is_installed, ["highs"] * linear + ["clarabel", "ecos", "scs"]), "native"]
 
 
-def _order(pairs: Pairs, solver: str) -> list[str]:
-    order = candidates(pairs)
-    if solver == "auto":
-        return order
-    if solver not in order:
-        from socwelfare.models.solvers import require_installed
-
-        require_installed(solver)
+def _order(pairs: Pairs, solver: str) -> Iterator[str]:
+    """The solvers to try. cvxpy is not even loaded if the native solver is enough."""
+    if solver == "auto" and pairs.count > _SMALL:
+        solver = "native"
+    if solver == "highs" and any(family.utility != "linear" for family in pairs.families()):
         raise InputError("highs takes only linear utilities; choose another offline solver")
-    return [solver, *(other for other in order if other != solver)]
+    if solver != "auto":
+        yield solver
+    yield from (other for other in candidates(pairs) if other != solver)
 
 
 def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> Optimum:
@@ -128,7 +139,9 @@ def _divisible(
     for name in _order(pairs, solver) if pairs.count else ():
         left = None if time_limit is None else max(deadline - time.monotonic(), 1e-3)
         with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
-            proposal = propose(pairs, name, tolerance * _SAFETY, left)
+            proposal = propose(
+                pairs, name, tolerance * (0.5 if name == "native" else _SAFETY), left
+            )
             if proposal.amounts is not None:
                 best = improved(
                     replace(best, solver=name), pairs, proposal.amounts, proposal.prices
@@ -212,3 +225,24 @@ def offline(
         return replace(best, converged=True)
     note = f"the interval is valid, but its width of {best.width:.2g} is above {tolerance:g}"
     return replace(best, notes=(*best.notes, note))
+
+
+def bound_from_run(result: Result) -> Optimum:
+    """An interval with no offline solve: the run's welfare, and the dual bound at its prices."""
+    instance = result.instance
+    # Any prices give a bound, so a policy that posts none borrows OnSocMax's.
+    posted = run(instance).prices if result.prices is None else result.prices
+    assert posted is not None
+    # A unit that is still on the flat part was never contested, and its price only adds rent.
+    contested = (posted > result.bounds.iota * (1 + TIE)) | (
+        result.usage >= instance.mesh.capacity * (1 - 1e-12)
+    )
+    choices = (posted, posted * contested, 0 * posted)
+    uppers = [
+        certificate.upper_bound(instance, prices.T) if prices.size else 0.0 for prices in choices
+    ]
+    best = int(np.argmin(uppers))
+    note = "no offline solve: the optimum lies between the welfare and the bound from online prices"
+    return Optimum(
+        certificate.lower_bound(result), uppers[best], result, choices[best], "none", notes=(note,)
+    )

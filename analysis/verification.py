@@ -8,12 +8,13 @@ import numpy as np
 
 from socwelfare import checks
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
-from socwelfare.analysis.optimum import SOLVERS, Optimum, offline
+from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
 from socwelfare.analysis.readout import interval, readout
 from socwelfare.errors import InputError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import Result, run
+from socwelfare.online.solvers import StepSolver
 from socwelfare.optimum.certificate import total_surplus
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
@@ -22,6 +23,8 @@ from socwelfare.policies.guarded import Guarded
 from socwelfare.prices.ratios import solve_alpha_hat
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
+# A larger gap in P3 means that the policy was not really run.
+_SOLVED = 1e-6
 
 
 def ratio(optimum: float, welfare: float) -> float:
@@ -142,6 +145,13 @@ def _no_guarantee(policy: Policy, result: Result) -> str:
     return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
 
 
+def _unsolved(result: Result) -> str | None:
+    worst = float(result.gaps.max(initial=0.0))
+    if worst <= _SOLVED:
+        return None
+    return f"the theorem needs P3 solved, but the solver left a relative gap of up to {worst:.2g}"
+
+
 def judge(
     policy: Policy,
     result: Result,
@@ -162,6 +172,7 @@ def judge(
     premise = (
         ("the theorem does not cover indivisible jobs" if indivisible else None)
         or (_no_guarantee(policy, result) if guarantee is None else None)
+        or _unsolved(result)
         or instance._survey.below(bounds)
     )
     additive = None
@@ -203,7 +214,7 @@ def judge(
 def verify(
     instance: Instance | None = None,
     policy: str | Policy = "onsocmax",
-    solver: str = "alm",
+    solver: str | StepSolver = "alm",
     *,
     offline_solver: str = "auto",
     indivisible: bool = False,
@@ -215,22 +226,26 @@ def verify(
 ) -> Verification:
     """Dispatch online, solve offline, and hold OPT/ONLINE against the guarantee or a `claim`.
 
-    With no instance, the paper's scenario is used.
+    With no instance, the paper's scenario is used. With the `offline_solver` none, the optimum is
+    bounded by the run's own prices, in time linear in the input.
     """
     instance, policy = generate() if instance is None else instance, get_policy(policy)
-    checks.choice(offline_solver, "offline solver", SOLVERS)
+    checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
     claim = None if claim is None else checks.number(claim, "claim", positive=True)
     if cross_check and (indivisible or not isinstance(policy, Curve | Guarded)):
         raise InputError("no P3 is solved here, so there is nothing to cross-check")
     checker = CrossChecker(solver) if cross_check else None
     result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
-    optimum = offline(
-        instance,
-        offline_solver,
-        indivisible=indivisible,
-        tolerance=tolerance,
-        time_limit=time_limit,
-        progress=progress,
-    )
+    if offline_solver == "none":
+        optimum = bound_from_run(result)
+    else:
+        optimum = offline(
+            instance,
+            offline_solver,
+            indivisible=indivisible,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            progress=progress,
+        )
     report = checker.report if checker else None
     return judge(policy, result, optimum, indivisible=indivisible, claim=claim, cross_check=report)

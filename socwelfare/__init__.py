@@ -26,6 +26,7 @@ _HOMES = {
     "instance.offer": "Offer",
     "instance.utilities": "Utility",
     "online.dispatcher": "Dispatcher Reservation",
+    "online.paper_alm": "PaperALM",
     "online.run": "Result run",
     "policies.base": "ArrivalPolicy Policy Slot SlotPolicy",
     "policies.catalogue": "get_policy",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from socwelfare.instance.offer import Offer
     from socwelfare.instance.utilities import Utility
     from socwelfare.online.dispatcher import Dispatcher, Reservation
+    from socwelfare.online.paper_alm import PaperALM
     from socwelfare.online.run import Result, run
     from socwelfare.policies.base import ArrivalPolicy, Policy, Slot, SlotPolicy
     from socwelfare.policies.catalogue import get_policy
@@ -72,6 +74,7 @@ __all__ = [
     "Job",
     "Mesh",
     "Offer",
+    "PaperALM",
     "Policy",
     "PolicyError",
     "Reservation",

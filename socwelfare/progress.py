@@ -1,5 +1,6 @@
 """Progress on standard error, shown only once work has taken a while."""
 
+import io
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -10,16 +11,27 @@ from tqdm import tqdm
 _QUIET_SECONDS = 2.0
 
 
+class _Lines(io.StringIO):
+    """A log file cannot redraw a bar, so there each state gets a line."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+        return len(text)
+
+
 @contextmanager
 def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callable[[int], object]]:
     """Give a function that counts finished steps. The clock also runs while none finishes."""
     if not shown:
         yield lambda steps: None
         return
-    interval = 0.5 if sys.stderr.isatty() else 10.0
+    live = sys.stderr.isatty()
+    interval = 0.5 if live else 5.0
     finished = threading.Event()
     with tqdm(
         desc=label,
+        file=sys.stderr if live else _Lines(),
         total=total,
         delay=_QUIET_SECONDS,
         mininterval=interval,

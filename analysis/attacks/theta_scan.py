@@ -33,7 +33,7 @@ def ratio_points(
         for seed in range(checks.whole(seeds, "seeds", least=1)):
             drawn = generate(seed, capacity_scale=0.1, a_max=theta, beta_min=0, beta_max=0)
             instance = Instance(drawn.mesh, drawn.jobs, bounds)
-            solved.append((instance, offline(instance).lower))
+            solved.append((instance, offline(instance, "native").lower))
         for policy in map(get_policy, policies):
             worst = max(
                 ratio(optimum, run(instance, policy).welfare) for instance, optimum in solved

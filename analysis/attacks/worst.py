@@ -124,7 +124,7 @@ def search(
     policy: str | Policy = "onsocmax",
     *,
     seed: int = 0,
-    steps: int = 1500,
+    steps: int = 3000,
     utility: str = "mixed",
     iota: float = 1.0,
     indivisible: bool = False,
@@ -141,8 +141,10 @@ def search(
         def score(genome: climbing.Genome) -> float:
             advance(1)
             instance = climbing.express(genome, bounds)
+            fastest = "auto" if indivisible else "native"
+            result = verify(instance, policy, offline_solver=fastest, indivisible=indivisible)
             # Rounded, so that a solver's last digits do not steer the climb.
-            return float(f"{verify(instance, policy, indivisible=indivisible).ratio_lower:.5g}")
+            return float(f"{result.ratio_lower:.5g}")
 
         utilities = ["linear", "log"] if utility == "mixed" else [utility]
         ratio, genome = climbing.Climber(score, utilities, seeded(seed, 0)).search(steps)

@@ -7,6 +7,7 @@ import click
 BENCHMARKS = {
     "per-job": ("per_job", "headline"),
     "per-job-matrix": ("per_job", "matrix"),
+    "hard-set": ("robustness", "hard_set"),
 }
 
 

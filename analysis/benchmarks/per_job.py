@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.analysis.accuracy.hard import POLICIES
 from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.instance.instance import Instance
@@ -27,7 +28,6 @@ from socwelfare.online.run import run
 from socwelfare.online.step import Answer, Step
 from socwelfare.prices.tariff import Pieces
 
-POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded")
 # Units a job, jobs in the run, and states given to the conic solvers.
 SIZES = ((10, 4000, 40), (50, 4000, 40), (1000, 600, 6), (100_000, 120, 1))
 

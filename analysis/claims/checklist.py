@@ -9,7 +9,7 @@ from typing import Any
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.claims import proofs, scope, theorems
+from socwelfare.analysis.claims import experiments, proofs, scope, theorems
 from socwelfare.analysis.claims.finding import Finding
 from socwelfare.analysis.verification import HOLDS, VIOLATED
 from socwelfare.files.atomic import write_text
@@ -67,5 +67,7 @@ def audit(seed: int = 0, *, progress: bool = False) -> Audit:
             scope.indivisible(),
             scope.ties(),
             scope.shared_coefficient(),
+            experiments.algorithm_two(seed),
+            experiments.always_best(seed),
         )
         return Audit(tuple(sorted(findings, key=lambda finding: finding.verdict != HOLDS)))

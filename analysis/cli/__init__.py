@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from socwelfare._version import __version__
-from socwelfare.analysis.cli import dispatching, importing, studying, theory
+from socwelfare.analysis.cli import comparing, dispatching, importing, studying, theory
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError
 
 _BAD_INPUT, _SOLVER_FAILED, _BUG, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 70, 130, 141
@@ -70,7 +70,7 @@ def commands(context: click.Context) -> None:
     context.call_on_close(count_the_rest)
 
 
-for module in (dispatching, importing, studying, theory):
+for module in (dispatching, importing, comparing, studying, theory):
     for command in module.COMMANDS:
         commands.add_command(command)
 

@@ -22,7 +22,6 @@ PATH = click.Path(path_type=Path, readable=False)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 encoding = click.option("--encoding", help="The file's encoding, if it is not UTF-8 or UTF-16.")
 indivisible = click.option("--indivisible", is_flag=True, help="A job goes whole onto one unit.")
-step_solver = click.option("--solver", default="alm", help="For P3: alm, ecos, scs or clarabel.")
 
 
 def seed(meaning: str) -> Decorator:
@@ -82,6 +81,33 @@ def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Polic
     if given["advice"] and mesh:
         given["advice"] = load_prices(given["advice"], mesh)
     return resolve(options.pop("policy"), **{k: v for k, v in given.items() if v is not None})
+
+
+step_solver = stacked(
+    click.option("--solver", default="alm", help="For P3: alm, alm-paper, ecos, scs or clarabel."),
+    click.option(
+        "--solver-option", multiple=True, help="For alm-paper: NAME=VALUE, such as decay=1."
+    ),
+)
+
+
+def with_solver(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options, with --solver-option folded into the solver."""
+    from socwelfare import PaperALM, checks
+
+    settings: dict[str, Any] = {}
+    for pair in options.pop("solver_option"):
+        name, _, value = pair.partition("=")
+        name = checks.choice(
+            name.replace("-", "_"), "solver option", [f.name for f in fields(PaperALM)]
+        )
+        try:
+            settings[name] = float(value)
+        except ValueError:
+            raise InputError(f"--solver-option needs NAME=NUMBER, not {pair!r}") from None
+    if settings and options["solver"] != "alm-paper":
+        raise InputError("--solver-option needs --solver alm-paper")
+    return {**options, "solver": PaperALM(**settings)} if settings else options
 
 
 def require_distinct(source: Path | None, *targets: Path | None) -> None:

@@ -12,7 +12,7 @@ from socwelfare.analysis.cli import common
 from socwelfare.analysis.readout import interval, readout
 from socwelfare.scenario import Scenario
 
-_OFFLINE_SOLVERS = "auto, highs, clarabel, ecos or scs"
+_OFFLINE_SOLVERS = "auto, native, highs, clarabel, ecos or scs"
 _accuracy = common.stacked(
     click.option("--tolerance", default=1e-6, help="The relative width wanted of the optimum."),
     click.option("--time-limit", type=float, help="Seconds for P1.  [default: 60 if indivisible]"),
@@ -24,7 +24,11 @@ _accuracy = common.stacked(
 @common.policy_options
 @common.advice
 @common.step_solver
-@click.option("--offline-solver", default="auto", help=f"For P1: {_OFFLINE_SOLVERS}.")
+@click.option(
+    "--offline-solver",
+    default="auto",
+    help=f"For P1: {_OFFLINE_SOLVERS}. With none, the run's own prices bound it.",
+)
 @click.option("--claim", type=float, help="Hold the run against this ratio of your own.")
 @click.option("--cross-check", is_flag=True, help="Solve each P3 with the ALM and in cvxpy.")
 @common.indivisible
@@ -47,7 +51,10 @@ def verify(
             seed, **({"rate": math.inf} if options["indivisible"] else {})
         )
     result = analysis.verify(
-        instance, common.chosen_policy(options, instance.mesh), progress=True, **options
+        instance,
+        common.chosen_policy(options, instance.mesh),
+        progress=True,
+        **common.with_solver(options),
     )
     common.report(result.to_dict(), result, as_json)
     if result.verdict == "violated":
@@ -72,7 +79,10 @@ def run(
     common.require_distinct(file, output)
     instance = socwelfare.load(file, encoding=encoding)
     result = socwelfare.run(
-        instance, common.chosen_policy(options, instance.mesh), progress=True, **options
+        instance,
+        common.chosen_policy(options, instance.mesh),
+        progress=True,
+        **common.with_solver(options),
     )
     if output:
         result.to_csv(output)

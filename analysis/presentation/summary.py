@@ -18,7 +18,7 @@ _HIGHER_IS_BETTER = {
     *("welfare", "job_utility", "cluster_utility", "served", "utilisation", "jain"),
     *("solved", "optimal_was_true"),
 }
-_NO_BEST = {"opt_lower", "opt_upper", "theta", "offline_seconds"}
+_NO_BEST = {"opt_lower", "opt_upper", "theta", "offline_seconds", "iterations", "run_welfare"}
 TITLES = {
     "ratio": "OPT/ONLINE",
     "ratio_lower": "OPT/ONLINE (lower end)",
@@ -27,6 +27,9 @@ TITLES = {
     "iqr": "interquartile range",
     "served": "share served",
     "theta": "θ",
+    "solved": "share solved",
+    "optimal_was_true": "optimal was true",
+    **{f"{stage}_seconds": f"{stage} (s)" for stage in ("build", "compile", "solve")},
 }
 
 

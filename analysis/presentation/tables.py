@@ -25,6 +25,7 @@ _DESCRIPTIONS = {
     "geomean": "geometric mean of {}",
     "difference": "paired difference in {}",
 }
+_SHARES = ("solved", "optimal_was_true")
 # Their worst cases are certified bounds, so they are rounded outward.
 _ROUNDED_UP = ("ratio", "ratio_upper")
 
@@ -57,11 +58,15 @@ def _number_format(estimates: list[Estimate], digits: int | None) -> str:
         return f".{digits}f"
     sizes = [abs(e.value) for e in estimates if math.isfinite(e.value) and e.value]
     margins = [e.margin for e in estimates if e.margin > 0]
-    if not sizes:
+    if not margins and all(size.is_integer() and size < 1e7 for size in sizes):
         return ".0f"
+    if not sizes:
+        return ".1g"
     largest = max(sizes)
-    if not 1e-3 <= largest < 1e7 or (not margins and min(sizes) < 1e-3 * largest):
-        return ".2e" if margins or largest >= 1e7 else ".2g" if largest < 1e-2 else ".3g"
+    if not (1e-3 if margins else 0.1) <= largest < 1e7 or (
+        not margins and min(sizes) < 1e-3 * largest
+    ):
+        return ".2e" if margins else ".1e"
     whole = math.floor(math.log10(largest)) + 1
     wanted = 1 - math.floor(math.log10(float(np.median(margins)))) if margins else 4 - whole
     return f".{max(0, min(max(wanted, 3 - whole), 5 - whole))}f"
@@ -73,8 +78,8 @@ def _number(value: float, form: str, upward: bool = False) -> str:
     if upward and form.endswith("f"):
         scale = 10.0 ** int(form[1:-1])
         value = math.ceil(value * scale) / scale
-    elif abs(value) >= 1000 and form.endswith("g"):
-        form = ".0f"
+    elif value == 0 and form.endswith("e"):
+        return "0"
     text = format(value, f"z{form}")
     return "−" + text[1:] if text.startswith("-") else text
 
@@ -115,12 +120,15 @@ class _Block:
         statistic: str,
         digits: int | None,
     ) -> None:
-        self.description = _DESCRIPTIONS[statistic].format(title(measure))
         groups = data.groupby(factors, sort=False, dropna=False) if factors else [((), data)]
         self.estimates = {
             tuple(map(level_text, key)): summary.estimate(group, statistic, measure)
             for key, group in groups
         }
+        # A share needs no word, and nor does the statistic of one row.
+        bare = measure in _SHARES or all(e.cells == 1 for e in self.estimates.values())
+        template = "{}" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
+        self.description = template.format(title(measure))
         self._form = _number_format(list(self.estimates.values()), digits)
         self._upward = statistic == "worst" and measure in _ROUNDED_UP
         self._best = _best(self.estimates, factors, summary.direction(measure), self._form)

@@ -8,6 +8,7 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.allocation import Allocation
+from socwelfare.analysis.accuracy.comparison import compare
 from socwelfare.analysis.attacks.theta_scan import ratio_points
 from socwelfare.analysis.claims.checklist import audit
 from socwelfare.analysis.optimum import offline
@@ -92,8 +93,11 @@ def paper(
         if failed := int((frame["status"] != "ok").sum()):
             warnings.append(f"{failed} cells of the study {name} failed. Its tables mark them.")
     count = len(frames["load"].attrs["seeds"])
-    with progress_bar("adversaries, audit and figures", None, progress):
+    with progress_bar("adversaries, solvers, audit and figures", None, progress):
         sections["Guarantees"] = list(_illustrations(folder, count, quick))
+        comparison = compare(samples=2 if quick else 20)
+        comparison._save_frames(folder / "results" / "solvers")
+        sections["Solvers"] = list(comparison._exhibits())
         findings = audit()
         findings.save(folder / "results" / "refutations")
         for exhibits in sections.values():

@@ -46,7 +46,7 @@ def _first_look(
     offset, length = segments[at.OFFSET], segments[at.LENGTH]
     weight, extra = segments[at.WEIGHT], segments[at.EXTRA]
     level, scale, rate = segments[at.LEVEL], segments[at.SCALE], segments[at.RATE]
-    fill, give, values = segments[at.FILL], segments[at.GIVE], segments[at.SPARE]
+    fill, give, values = segments[at.FILL], segments[at.GIVE], segments[at.HIGH]
     room = flats = usable = 0.0
     for s in range(count):
         fill[s] = give[s] = 0.0
@@ -95,33 +95,25 @@ def _midpoint(floor: float, ceiling: float, least: float) -> float:
     return math.sqrt(low * ceiling) if 16.0 * low < ceiling else 0.5 * (floor + ceiling)
 
 
-@routine
-def _share_between(
-    segments: Floats, count: int, kind: int, exponent: float, size: float, floor: float, top: float
-) -> None:
-    """Level the budget between the least work at the multiplier `top` and the most at `floor`."""
-    if floor < top:
-        respond(segments, count, kind, exponent, floor, 0.0)
-    most = segments[at.SPARE]
+@inline
+def _remember(segments: Floats, count: int, row: int, multiplier: float, with_ties: bool) -> None:
+    """Copy FILL to a row, with the segments that tie at the multiplier either empty or full."""
+    kept, fill, length = segments[row], segments[at.FILL], segments[at.LENGTH]
+    top, noise = segments[at.TOP], segments[at.NOISE]
     for s in range(count):
-        noise = segments[at.NOISE, s]
-        tied = (noise > 0.0) & (floor <= segments[at.TOP, s] + noise)
-        most[s] = segments[at.LENGTH, s] if tied else segments[at.FILL, s]
-    if floor < top:
-        respond(segments, count, kind, exponent, top, 0.0)
-    low, high, fill = segments[at.LOW], segments[at.HIGH], segments[at.FILL]
-    for s in range(count):
-        low[s], high[s] = fill[s], greater(fill[s], most[s])
-    level_out(segments[at.START], segments[at.WIDTH], low, high, size, fill[:count])
+        own, room = fill[s], length[s]
+        tied = with_ties & (noise[s] > 0.0) & (multiplier <= top[s] + noise[s])
+        kept[s] = room if tied else own
 
 
 @routine
-def _highest_open_tie(segments: Floats, count: int, multiplier: float) -> float:
-    """Near-ties differ by rounding. The highest that has room left gives the tightest bound."""
+def _share(segments: Floats, count: int, size: float) -> None:
+    """Level the budget between the fills at the bracket's two ends."""
+    low, high = segments[at.LOW], segments[at.HIGH]
+    most, least = segments[at.AT_FLOOR], segments[at.AT_CEILING]
     for s in range(count):
-        if segments[at.NOISE, s] > 0.0 and segments[at.FILL, s] < segments[at.LENGTH, s]:
-            multiplier = greater(multiplier, segments[at.TOP, s])
-    return multiplier
+        low[s], high[s] = lesser(least[s], most[s]), greater(least[s], most[s])
+    level_out(segments[at.START], segments[at.WIDTH], low, high, size, segments[at.FILL, :count])
 
 
 @routine
@@ -130,7 +122,8 @@ def _iterate(
 ) -> tuple[int, float, int]:
     """Run the method. Return the number of segments left, the multiplier and the iterations."""
     trial, ceiling, least, room, has_flats = _first_look(segments, count, kind, exponent, size)
-    floor, excess, shortfall, zero_tried = 0.0, room - size, size, False
+    floor, excess, shortfall = 0.0, room - size, size
+    floor_tried = ceiling_tried = False
     multiplier, penalty = trial, _FIRST_PENALTY * ceiling / size
     change, last_violation, best, stalls, iteration = 0.0, math.inf, math.inf, 0, 0
     while True:
@@ -140,21 +133,29 @@ def _iterate(
         solved = abs(violation) <= _BUDGET_TOLERANCE * size or (trial == 0.0 and violation < 0.0)
         if solved or iteration >= max_iterations:
             if tied > 0.0:
-                _share_between(segments, count, kind, exponent, size, trial, trial)
+                _remember(segments, count, at.AT_FLOOR, trial, True)
+                _remember(segments, count, at.AT_CEILING, trial, False)
+                _share(segments, count, size)
             return count, trial, iteration
 
-        zero_tried |= trial == 0.0
         if violation > 0.0:
-            floor, excess = trial, violation
+            floor, excess, floor_tried = trial, violation, True
+            _remember(segments, count, at.AT_FLOOR, trial, False)
             if count > _MANY_SEGMENTS and violation > size:
                 count = drop_unusable(segments, count, floor)
         else:
-            ceiling, shortfall = trial, -violation
+            ceiling, shortfall, ceiling_tried = trial, -violation, True
+            _remember(segments, count, at.AT_CEILING, trial, True)
         resolution = EPSILON * (floor + least)
         if ceiling - floor <= 2.0 * resolution:
-            # No number lies between, so the segments that differ at the two ends are tied.
-            _share_between(segments, count, kind, exponent, size, floor, ceiling)
-            return count, ceiling, iteration
+            if floor_tried and ceiling_tried:
+                # No number lies between, so the segments that differ at the two ends are tied.
+                _share(segments, count, size)
+                return count, ceiling, iteration
+            # The first ceiling is only as exact as rounding, so it may have to give way.
+            ceiling += 4.0 * resolution if floor_tried else 0.0
+            change, trial = 0.0, ceiling if floor_tried else 0.0
+            continue
 
         residual = violation - (trial - multiplier) / penalty
         if abs(residual) <= 0.5 * last_violation or residual * violation <= 0.0:
@@ -165,7 +166,7 @@ def _iterate(
 
         step = residual / (give + 1.0 / penalty)
         aim = trial + math.copysign(greater(abs(step), resolution), step)
-        if floor == 0.0 and not zero_tried and (stalls >= 2 or (aim <= 0.0 and give > 0.0)):
+        if not floor_tried and (stalls >= 2 or (aim <= 0.0 and give > 0.0)):
             aim = 0.0
         else:
             if stalls < 2 and not floor < aim < ceiling:
@@ -202,11 +203,6 @@ def solve_segments(
         for s in range(count):
             fill[s] *= size / work
     gap = relative_gap(segments, count, kind, exponent, size, multiplier)
-    if gap > 1e-3 * GAP_LIMIT:
-        raised = _highest_open_tie(segments, count, multiplier)
-        other = relative_gap(segments, count, kind, exponent, size, raised)
-        if other < gap:
-            multiplier, gap = raised, other
     for s in range(count):
         # Powers near 1 can ask for amounts so small that they only underflow later.
         amounts[int(segments[at.UNIT, s])] += fill[s] if fill[s] > 1e-280 else 0.0

@@ -33,7 +33,9 @@ def _gains(
         span = 1.0 + x if kind == at.LOG else x
         spans = 4.0 * slope / (bend * own)
         reach = lesser(spans * span, reach) if spans <= 1.0 else reach
-        gain = plus(gain, slope * reach if slope > 0.0 else -slope * y)
+        # A marginal that ties with its price, to rounding, has nothing to gain.
+        rise = greater(slope - at.TIE * (own + extra[s]), 0.0)
+        gain = plus(gain, rise * reach if slope > 0.0 else -slope * y)
         work = plus(work, y)
         welfare = plus(welfare, (own + extra[s]) * y)
     return gain, work, welfare

@@ -68,8 +68,10 @@ CHOICE, NODE, SLOT = range(3)
 # utility's `stretch`, and the price is LEVEL + SCALE·(exp(RATE·y) − 1). Their difference, the net
 # marginal, falls from TOP to BOTTOM. A segment on which it does not fall has a NOISE above 0.
 UNIT, OFFSET, LENGTH, START, WIDTH, WEIGHT, EXTRA, LEVEL, SCALE, RATE = range(10)
-TOP, BOTTOM, NOISE, FILL, GIVE, LOW, HIGH, SPARE = range(10, 18)
-SEGMENT_ROWS = 18
+TOP, BOTTOM, NOISE, FILL, GIVE = range(10, 15)
+# The fills at the two ends of the bracket on the multiplier, and the bounds within one solve.
+AT_FLOOR, AT_CEILING, LOW, HIGH = range(15, 19)
+SEGMENT_ROWS = 19
 # Segments are padded to a multiple of this, so that no pass ends in a slow scalar loop.
 LANES = 8
 

@@ -8,7 +8,7 @@ start, without a line search, and is exact after one step where the price is fla
 from socwelfare._typing import Floats
 from socwelfare.kernels import layout as at
 from socwelfare.kernels.compiler import inline, plus, routine
-from socwelfare.kernels.elementary import TINY, clip, expm1, greater, log1p, power
+from socwelfare.kernels.elementary import TINY, clip, exp, expm1, greater, log, log1p
 from socwelfare.kernels.welfare import stretch
 
 # A Newton step this small, relative to the amount, leaves an error of about its square.
@@ -86,12 +86,21 @@ def _newton_pass(
             target = y + residual * flatness
         else:
             root = (weight[s] + stretched * steepness) * flatness
-            target = (root * root if kind == at.SQRT else power(root, inverse)) - offset[s]
+            if kind == at.SQRT:
+                target = root * root - offset[s]
+            else:
+                # For an exponent near 1, s has too few digits to give x, but its change has them.
+                ratio = clip(root / stretched, TINY, 1.0 / TINY)
+                lost = (residual * flatness / stretched - (ratio - 1.0)) / ratio
+                growth = log(ratio) + (lost if abs(ratio - 1.0) < 0.5 else 0.0)
+                target = x * exp(inverse * growth) - offset[s]
         amount = clip(target if net + steepness > 0.0 else most, least, most)
         slope = lever * flatness if (most > least) & (net + steepness > 0.0) else 0.0
-        fill[s], give[s] = amount, slope
         moved = abs(amount - y) > _SETTLED * x + TINY
         above_rounding = abs(residual) > 1e-15 * stretched * price
+        # A long step on a residual that is only rounding would leave a good point for a worse one.
+        amount = y if moved & (not above_rounding) else amount
+        fill[s], give[s] = amount, slope
         total, total_give = plus(total, amount), plus(total_give, slope)
         unsettled = plus(unsettled, 1.0 if moved & above_rounding else 0.0)
     return total, total_give, unsettled

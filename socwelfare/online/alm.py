@@ -1,6 +1,7 @@
 """The compiled ALM, called on one P3 from Python."""
 
-import numpy as np
+from collections.abc import Callable
+from functools import partial
 
 from socwelfare import limits
 from socwelfare._typing import Floats
@@ -47,19 +48,27 @@ def unit_rows(step: Step) -> Floats:
     return units
 
 
-def attempt(step: Step) -> Answer:
-    """The ALM's answer, whatever its gap."""
+def prepared(step: Step) -> Callable[[], Answer]:
+    """Lay a step out for the kernel, and return the call that solves it."""
     job, count = step.offer.job, len(step.offer.room)
     if not isinstance(step.tariff, Pieces) or not isinstance(job.utility, str):
-        return solve_by_refinement(step)
+        return partial(solve_by_refinement, step)
     units, pieces = unit_rows(step), step.tariff.array
     segments = rows(at.SEGMENT_ROWS, first_segments(count, len(pieces)) + 2 * at.LANES)
-    shape = BUILT_IN.index(job.utility), exponent_of(job), job.size
-    while True:
-        outcome = alm.solve_units(units, count, pieces, True, segments, *shape, alm.MAX_ITERATIONS)
-        if outcome[1] >= 0:
-            return Answer(np.array(units[at.AMOUNT, :count]), *outcome)
-        segments = more_segments(segments)
+    shape = BUILT_IN.index(job.utility), exponent_of(job), job.size, alm.MAX_ITERATIONS
+
+    def solve(segments: Floats = segments) -> Answer:
+        outcome = alm.solve_units(units, count, pieces, True, segments, *shape)
+        if outcome[1] < 0:
+            return solve(more_segments(segments))
+        return Answer(units[at.AMOUNT, :count].copy(), *outcome)
+
+    return solve
+
+
+def attempt(step: Step) -> Answer:
+    """The ALM's answer, whatever its gap."""
+    return prepared(step)()
 
 
 def solve_alm(step: Step) -> Answer:

@@ -16,6 +16,7 @@ from socwelfare.instance.job import exponent_of
 from socwelfare.instance.offer import Offer
 from socwelfare.instance.utilities import functions_of, scaled
 from socwelfare.kernels.gap import NEGLIGIBLE
+from socwelfare.kernels.layout import TIE
 from socwelfare.prices.tariff import Pieces, Tariff, excess_integral
 
 
@@ -129,11 +130,22 @@ class Step:
             low, high = np.where(worth_it, middle, low), np.where(worth_it, high, middle)
         return low.view(np.float64)
 
-    def shortfall(self, amounts: Floats, multiplier: float) -> float:
-        """The dual bound at a multiplier, less the objective of feasible amounts."""
-        offer, parts = self.offer, self.parts
+    def _tie(self, fill: Floats, multiplier: float) -> Floats:
+        """A marginal that is above its price by no more than this has nothing to gain."""
+        return TIE * (self.parts.price(fill) + multiplier)
+
+    def _rough_gain(self, fill: Floats, multiplier: float) -> float:
+        """Each part's tangent, over as far as the best fill can be from this one."""
+        length, further = self.parts.length, np.minimum(2 * fill, self.parts.length)
+        reach = np.where(self.net_marginal(further) <= multiplier, further, length) - fill
+        slope = self.net_marginal(fill) - multiplier
+        rise = np.maximum(slope - self._tie(fill, multiplier), 0.0)
+        with np.errstate(invalid="ignore"):
+            return float(np.where(slope > 0, rise * reach, -slope * fill).sum())
+
+    def _gain(self, fill: Floats, multiplier: float) -> float:
+        offer, parts, best = self.offer, self.parts, self.best_fill(multiplier)
         value, _ = functions_of(offer.job.utility, exponent_of(offer.job))
-        fill, best = parts.fill(amounts), self.best_fill(multiplier)
         with np.errstate(invalid="ignore"):
             gains = (
                 offer.a[parts.unit] * (value(parts.offset + best) - value(parts.offset + fill))
@@ -142,9 +154,16 @@ class Step:
             )
             # By concavity the tangent bounds the gain too, and it does not suffer cancellation.
             tangent = (self.net_marginal(fill) - multiplier) * (best - fill)
-        gain = np.maximum(np.fmin(gains, tangent), 0.0).sum()
-        unspent = multiplier * max(offer.job.size - amounts.sum(), 0.0)
-        return float(gain + unspent)
+        tied = self._tie(fill, multiplier) * np.maximum(best - fill, 0.0)
+        return float(np.maximum(np.fmin(gains, tangent) - tied, 0.0).sum())
+
+    def shortfall(self, amounts: Floats, multiplier: float) -> float:
+        """The dual bound at a multiplier, less the objective of feasible amounts."""
+        fill = self.parts.fill(amounts)
+        gain = self._rough_gain(fill, multiplier)
+        if not gain <= 1e-14 * self.offer.welfare(amounts).sum():
+            gain = self._gain(fill, multiplier)
+        return gain + multiplier * max(self.offer.job.size - float(amounts.sum()), 0.0)
 
     def gap(self, amounts: Floats, multiplier: float) -> float:
         """The shortfall as a share of the job's welfare. This is what the ALM is held to."""

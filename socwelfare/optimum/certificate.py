@@ -23,11 +23,17 @@ from socwelfare.prices.shapes import FREE
 MARGIN = 1e-12
 
 
-def feasible_allocation(pairs: Pairs, amounts: Floats) -> Allocation:
-    """Clip and scale any amounts into feasibility, and put them through the ledger."""
+def repaired(pairs: Pairs, amounts: Floats) -> Floats:
+    """Any amounts, clipped and scaled into feasibility."""
     amounts = np.clip(np.nan_to_num(amounts), 0.0, pairs.room)
     amounts *= (pairs.size / np.maximum(pairs.by_job(amounts), pairs.size + NEGLIGIBLE))[pairs.job]
     amounts *= (pairs.capacity / np.maximum(pairs.by_unit(amounts), pairs.capacity))[pairs.unit]
+    return amounts
+
+
+def feasible_allocation(pairs: Pairs, amounts: Floats) -> Allocation:
+    """Repair any amounts, and put them through the ledger."""
+    amounts = repaired(pairs, amounts)
     used = np.flatnonzero(amounts > NEGLIGIBLE)
     entries = Entries(pairs.job[used], pairs.choice[used], pairs.slot[used], amounts[used])
     ledger = new_ledger(pairs.instance)

@@ -6,6 +6,8 @@ from socwelfare.analysis.claims import proofs, trace
 from support import cli_json
 
 REFUTED = {
+    "algorithm2",
+    "always-best",
     "any-maximiser",
     "case1-full-rate",
     "gronwall-as-printed",

@@ -1,0 +1,212 @@
+"""`compare`: accuracy and time of every solver, in tidy frames."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from socwelfare import checks
+from socwelfare._typing import FilePath
+from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation
+from socwelfare.analysis.accuracy.hindsight import OfflineYardstick
+from socwelfare.analysis.accuracy.per_job import REUSED, Yardstick, judged_states, whole_run
+from socwelfare.analysis.optimum import candidates
+from socwelfare.analysis.presentation.exhibits import Exhibit
+from socwelfare.analysis.presentation.style import panelled
+from socwelfare.analysis.presentation.tables import table
+from socwelfare.analysis.replay import recorded_run
+from socwelfare.analysis.studies.environment import versions
+from socwelfare.analysis.studies.results import save_results
+from socwelfare.analysis.verification import finite
+from socwelfare.errors import InputError
+from socwelfare.instance.generator import generate
+from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.models.solvers import is_installed
+from socwelfare.online import solvers as step_solvers
+from socwelfare.online.paper_alm import PaperALM
+from socwelfare.online.run import run
+from socwelfare.optimum.pairs import Pairs
+from socwelfare.policies.base import Policy
+from socwelfare.policies.catalogue import get_policy
+from socwelfare.progress import progress_bar
+
+TIERS = (1e-3, 1e-6, 1e-9)
+# A whole run through cvxpy takes milliseconds a job, so it gets only so many jobs for each sample.
+_RUN_JOBS = 5
+_ERRORS = ["solved:mean", "optimal_was_true:mean", "violation:worst", "gap:worst", "distance:worst"]
+_TABLES: dict[str, tuple[str, list[str], str]] = {
+    "p3-accuracy": ("steps", _ERRORS, "P3: accuracy before any repair."),
+    "p3-time": (
+        "steps",
+        [
+            "iterations:median",
+            *(f"{stage}_seconds:median" for stage in ("build", "compile", "solve")),
+        ],
+        "P3: time for one job. Compiling is cvxpy's; reused solvers keep their parameters.",
+    ),
+    "p3-runs": (
+        "runs",
+        ["welfare_error", "unanswered"],
+        "A whole run's welfare, against the ALM's.",
+    ),
+    "p1": (
+        "offline",
+        [
+            "solved",
+            "optimal_was_true",
+            "violation",
+            "gap",
+            "distance",
+            "iterations",
+            "build_seconds",
+            "solve_seconds",
+        ],
+        "P1: accuracy before any repair, and time. Building includes cvxpy's compiling.",
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Tidy frames by solver and tolerance: P3 `steps`, whole `runs`, and the `offline` problem.
+
+    `iterations` follows Algorithm 2, with Table II's values, on the first state.
+    """
+
+    steps: pd.DataFrame
+    runs: pd.DataFrame
+    offline: pd.DataFrame
+    iterations: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        return {name: frame for name, frame in vars(self).items() if name != "notes"}
+
+    def _tables(self) -> Iterator[Exhibit]:
+        for name, (frame, measures, caption) in _TABLES.items():
+            shown = getattr(self, frame)
+            if name == "p3-accuracy":
+                shown = shown[~shown["solver"].str.endswith(REUSED)]
+            made = table(
+                shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
+            )
+            yield Exhibit(name, caption, made)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        frames = {"P3": self.steps, "P1": self.offline}
+        for problem, frame in frames.items():
+            figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
+            yield Exhibit(
+                f"{problem.lower()}-accuracy-time", f"{problem}: accuracy against time.", figure
+            )
+        figure = panelled(lambda ax, _: plot_violation(self.iterations, ax=ax))
+        yield Exhibit("alm-paper", "Algorithm 2 with Table II's values, on one job.", figure)
+        yield from self._tables()
+
+    def _save_frames(self, folder: Path) -> None:
+        for name, frame in self._frames().items():
+            save_results(frame, folder / f"{name}.csv")
+
+    def save(self, folder: FilePath) -> None:
+        """Write the frames, which `load_results` reads, and the tables and figures."""
+        self._save_frames(Path(folder))
+        for exhibit in self._exhibits():
+            exhibit.save(Path(folder))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `socwelfare compare --json` prints. A missing or infinite number is None."""
+        records = {
+            name: [
+                {
+                    key: finite(cell) if isinstance(cell, float) else cell
+                    for key, cell in row.items()
+                }
+                for row in frame.to_dict("records")
+            ]
+            for name, frame in self._frames().items()
+        }
+        return {**records, "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        return "\n".join([*(str(exhibit.content) for exhibit in self._tables()), *self.notes])
+
+
+def _frame(rows: list[dict[str, Any]], policy: str, notes: list[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows)
+    frame.attrs = {
+        "factors": ["tolerance", "solver"],
+        "versions": versions(),
+        "policy": policy,
+        "notes": notes,
+    }
+    return frame
+
+
+def compare(
+    instance: Instance | None = None,
+    policy: str | Policy = "onsocmax",
+    *,
+    tolerances: Sequence[float] = TIERS,
+    samples: int = 20,
+    time_limit: float = 60.0,
+    progress: bool = False,
+) -> Comparison:
+    """Replay about `samples` P3 states, and P1, through every solver at each of the `tolerances`.
+
+    The default instance is the paper's scenario with log utility and a fifth of its capacity.
+    `time_limit` bounds each offline solve, where the solver has such an option.
+    """
+    instance, policy = default_instance() if instance is None else instance, get_policy(policy)
+    require_instance(instance)
+    tolerances = list(
+        dict.fromkeys(checks.number(t, "tolerance", positive=True) for t in tolerances)
+    )
+    checks.number(time_limit, "time_limit", positive=True)
+    started = time.perf_counter()
+    run(generate(jobs=1))
+    notes = [f"Compiling or loading the ALM took {time.perf_counter() - started:.2g} s, once."]
+    every = max(1, len(instance.jobs) // checks.whole(samples, "samples", least=1))
+    result, recorded = recorded_run(instance, policy, every)
+    if not recorded or not tolerances:
+        raise InputError("there is nothing to compare: no tolerance, or no job with a usable unit")
+    states, pairs = [Yardstick(*state) for state in recorded], Pairs(instance)
+    start = Instance(
+        instance.mesh,
+        [instance.jobs[n] for n in instance._order[: _RUN_JOBS * samples]],
+        result.bounds,
+    )
+    notes.append(f"{len(states)} states were replayed, and whole runs take {len(start.jobs)} jobs.")
+    conic = list(filter(is_installed, step_solvers.CONIC))
+    notes += [f"{name} is not installed." for name in step_solvers.CONIC if name not in conic]
+
+    online, hindsight = ["alm", "alm-paper", *conic], OfflineYardstick(pairs, time_limit)
+    steps, runs, offline = [], [], []
+    cases = list(product(tolerances, [*online, *(name + REUSED for name in conic)]))
+    offline_cases = list(product(tolerances, candidates(pairs)))
+    with progress_bar("comparing", len(cases) + len(offline_cases), progress) as advance:
+        for tolerance, solver in cases:
+            case = {"tolerance": tolerance, "solver": solver}
+            steps += [{**case, **row} for row in judged_states(states, solver, tolerance)]
+            if solver in online:
+                runs.append({**case, **whole_run(start, policy, solver, tolerance)})
+            advance(1)
+        for tolerance, solver in offline_cases:
+            offline.append(
+                {"tolerance": tolerance, "solver": solver, **hindsight.judge(solver, tolerance)}
+            )
+            advance(1)
+
+    history = PaperALM()._iterate(states[0].step).history
+    iterations = pd.DataFrame(history, columns=["signed_violation", "true_violation", "gradient"])
+    iterations.insert(0, "iteration", range(1, len(history) + 1))
+    iterations.attrs = {"factors": ["iteration"]}
+    frames = (_frame(rows, policy=result.policy, notes=notes) for rows in (steps, runs, offline))
+    return Comparison(next(frames), next(frames), next(frames), iterations, tuple(notes))
+
+
+def default_instance(seed: int = 0) -> Instance:
+    return generate(seed, utility="log", capacity_scale=0.2)

@@ -1,0 +1,50 @@
+"""The ALM on the hard set, judged by a certificate that shares no code with it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import loky
+import numpy as np
+
+from socwelfare._typing import Floats
+from socwelfare.analysis.accuracy.hard import POLICIES, hard_steps
+from socwelfare.kernels.alm import GAP_LIMIT
+from socwelfare.kernels.ledger import ROUNDING
+from socwelfare.online.alm import attempt
+
+_PROBLEMS, _BATCH = 100_000, 500
+
+
+def judged(seeds: range) -> Floats:
+    """By seed and policy: the ALM's own gap, the independent gap, violation, iterations, units."""
+    rows = []
+    for seed in seeds:
+        for _, step in hard_steps(seed):
+            answer = attempt(step)
+            gap, violation = (
+                step.gap(answer.amounts, answer.multiplier),
+                step.violation(answer.amounts),
+            )
+            rows.append((answer.gap, gap, violation, answer.iterations, len(answer.amounts)))
+    return np.reshape(rows, (len(seeds), len(POLICIES), -1))
+
+
+def hard_set() -> Iterator[dict[str, Any]]:
+    """100,000 problems, each under every built-in policy."""
+    batches = [range(first, first + _BATCH) for first in range(0, _PROBLEMS, _BATCH)]
+    with loky.ProcessPoolExecutor() as pool:
+        results = np.concatenate(list(pool.map(judged, batches)))
+    for position, policy in enumerate(POLICIES):
+        own, independent, violation, iterations, units = results[:, position].T
+        passed = (own <= GAP_LIMIT) & (independent <= GAP_LIMIT) & (violation <= ROUNDING)
+        yield {
+            "policy": policy,
+            "problems": len(own),
+            "failures": int((~passed).sum()),
+            "worst own gap": float(own.max()),
+            "worst independent gap": float(independent.max()),
+            "worst violation": float(violation.max()),
+            "mean iterations": float(iterations.mean()),
+            "most iterations": int(iterations.max()),
+            "most units": int(units.max()),
+        }
