@@ -16,7 +16,10 @@ _HOMES = {
     "allocation": "Allocation",
     "files.instance_file": "load save",
     "importers.account": "Imported",
+    "importers.alibaba": "import_alibaba",
+    "importers.sacct": "import_sacct",
     "importers.swf": "import_swf",
+    "importers.table": "import_table",
     "instance.arrays": "from_arrays",
     "instance.bounds": "Bounds",
     "instance.generator": "generate",
@@ -41,7 +44,10 @@ if TYPE_CHECKING:
     from socwelfare.allocation import Allocation
     from socwelfare.files.instance_file import load, save
     from socwelfare.importers.account import Imported
+    from socwelfare.importers.alibaba import import_alibaba
+    from socwelfare.importers.sacct import import_sacct
     from socwelfare.importers.swf import import_swf
+    from socwelfare.importers.table import import_table
     from socwelfare.instance.arrays import from_arrays
     from socwelfare.instance.bounds import Bounds
     from socwelfare.instance.generator import generate
@@ -91,7 +97,10 @@ __all__ = [
     "from_arrays",
     "generate",
     "get_policy",
+    "import_alibaba",
+    "import_sacct",
     "import_swf",
+    "import_table",
     "load",
     "run",
     "save",

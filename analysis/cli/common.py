@@ -1,7 +1,7 @@
 """Options and output that commands share."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -91,20 +91,33 @@ step_solver = stacked(
 )
 
 
+def named(pairs: Iterable[str], option: str) -> Iterator[tuple[str, str]]:
+    """The two sides of each NAME=VALUE."""
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{option} needs NAME=VALUE, not {pair!r}")
+        yield name.strip(), value
+
+
+def number_of(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} needs a number, not {text!r}") from None
+
+
+def named_numbers(pairs: Iterable[str], option: str) -> dict[str, float]:
+    return {name: number_of(value, option) for name, value in named(pairs, option)}
+
+
 def with_solver(options: dict[str, Any]) -> dict[str, Any]:
     """A command's options, with --solver-option folded into the solver."""
     from socwelfare import PaperALM, checks
 
-    settings: dict[str, Any] = {}
-    for pair in options.pop("solver_option"):
-        name, _, value = pair.partition("=")
-        name = checks.choice(
-            name.replace("-", "_"), "solver option", [f.name for f in fields(PaperALM)]
-        )
-        try:
-            settings[name] = float(value)
-        except ValueError:
-            raise InputError(f"--solver-option needs NAME=NUMBER, not {pair!r}") from None
+    given = named_numbers(options.pop("solver_option"), "--solver-option")
+    known = [field.name for field in fields(PaperALM)]
+    settings = checks.record({name.replace("-", "_"): n for name, n in given.items()}, (), known)
     if settings and options["solver"] != "alm-paper":
         raise InputError("--solver-option needs --solver alm-paper")
     return {**options, "solver": PaperALM(**settings)} if settings else options

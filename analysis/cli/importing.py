@@ -20,8 +20,16 @@ _time_limit = click.option(
 )
 
 
+_dates = common.stacked(
+    click.option("--date-order", help="dmy, mdy or ymd, where the dates do not show it."),
+    click.option("--timezone", help="The zone of times with no offset, such as Europe/Oslo."),
+)
+_decimal = click.option("--decimal", help="The decimal mark, where the numbers do not show it.")
+
+
 def _import(kind: str, source: Path, output: Path, as_json: bool, **options: Any) -> None:
-    common.require_distinct(source, output)
+    for path in (source, options.get("nodes")):
+        common.require_distinct(path if isinstance(path, Path) else None, output)
     imported = getattr(socwelfare, f"import_{kind}")(source, **options)
     socwelfare.save(imported.instance, output)
     record = imported.to_dict()
@@ -54,6 +62,60 @@ def import_group() -> None:
 def swf(**arguments: Any) -> None:
     """A log in the Standard Workload Format, plain or gzipped."""
     _import("swf", **arguments)
+
+
+@import_group.command()
+@_files
+@click.option("--capacity", multiple=True, help="CPUs of every partition, or NAME=CPUS of one.")
+@_time_limit
+@_dates
+@_shared
+def sacct(capacity: tuple[str, ...], **arguments: Any) -> None:
+    """Slurm's accounting output, from sacct -P or -p."""
+    if len(capacity) == 1 and "=" not in capacity[0]:
+        arguments["capacity"] = common.number_of(capacity[0], "--capacity")
+    elif capacity:
+        arguments["capacity"] = common.named_numbers(capacity, "--capacity")
+    _import("sacct", **arguments)
+
+
+@import_group.command()
+@_files
+@click.option("--nodes", type=common.PATH, help="The node list.")
+@click.option("--pool/--no-pool", default=True, help="Pool the nodes of each GPU model.")
+@click.option(
+    "--qos", multiple=True, help="NAME=VALUE.  [default: BE=1 Burstable=2 LS=3 Guaranteed=4]"
+)
+@_decimal
+@_shared
+def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
+    """A pod list of Alibaba's GPU trace of 2023."""
+    _import("alibaba", qos=common.named_numbers(qos, "--qos"), **arguments)
+
+
+@import_group.command()
+@_files
+@click.option("--capacity", type=float, help="Work per hour of each node, such as a site's limit.")
+@click.option("--nodes", type=common.PATH, help="A table with the columns node and capacity.")
+@click.option("--column", multiple=True, help="FIELD=NAME says which column holds a field.")
+@click.option("--size", type=float, help="The size, where no cell gives it.")
+@click.option("--rate", type=float, help="The rate cap in work per hour, likewise.")
+@click.option("--a", type=float, help="The coefficient, likewise.  [default: drawn]")
+@click.option("--duration", help="The duration of a job with no deadline, likewise.")
+@click.option("--time-unit", help="Of times that are numbers: ms, s, m, h, d or w.")
+@_dates
+@_decimal
+@click.option("--delimiter", help="One character, or tab.  [default: detected]")
+@click.option("--sheet", help="The workbook's sheet of jobs.")
+@click.option("--nodes-sheet", help="Its sheet of nodes.")
+@_shared
+def table(column: tuple[str, ...], **arguments: Any) -> None:
+    """Your own jobs, from CSV, TSV or xlsx.
+
+    The fields are name, arrival, deadline or duration, size, rate, a, beta, nodes, utility and
+    exponent. If the times are numbers with no --time-unit, "per hour" is per unit of them.
+    """
+    _import("table", columns=dict(common.named(column, "--column")), **arguments)
 
 
 COMMANDS = (import_group,)

@@ -10,7 +10,6 @@ import socwelfare
 from socwelfare import analysis
 from socwelfare.analysis.cli import common
 from socwelfare.analysis.readout import readout
-from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,10 +63,7 @@ def paper(output: Path, as_json: bool, **options: Any) -> None:
 
 def _conditions(pairs: tuple[str, ...]) -> dict[str, list[str]]:
     conditions: dict[str, list[str]] = {}
-    for pair in pairs:
-        name, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"--where needs NAME=VALUE, not {pair!r}")
+    for name, value in common.named(pairs, "--where"):
         conditions.setdefault(name, []).append(value)
     return conditions
 

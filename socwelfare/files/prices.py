@@ -37,7 +37,7 @@ def _columns(
         raise InputError(f"{cause}; save it as CSV with commas and decimal points") from None
     for line, cells in sheet.rows:
         with located(f"row {line}"):
-            if fault := sheet.fault(cells):
+            if fault := sheet.fault(line, cells):
                 raise InputError(fault)
             values = []
             for label in numbers:

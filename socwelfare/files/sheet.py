@@ -31,13 +31,16 @@ class Sheet:
     """A header, and the rows below it that are not blank, each with its line number.
 
     Cells are stripped text, or numbers and dates where the source has types. An empty one is "",
-    and those at the end of a row are left off.
+    and those at the end of a row are left off. `ragged` gives, for lines of text, how many more
+    cells a line has than it should. If `exact` is set, too few is a fault as well.
     """
 
     header: list[str]
     rows: list[Row]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    ragged: dict[int, int] = field(default_factory=dict)
+    exact: bool = False
 
     def find(self, *names: str) -> int | None:
         """The column of the first name that has one. A unit in brackets may follow the name."""
@@ -66,10 +69,12 @@ class Sheet:
             )
         return {label: column for label, column in found.items() if column is not None}
 
-    def fault(self, cells: list[Any]) -> str | None:
+    def fault(self, line: int, cells: list[Any]) -> str | None:
         """Why a row cannot be matched to the header, if it cannot."""
-        if len(cells) > len(self.header):
+        if len(cells) > len(self.header) or self.ragged.get(line, 0) > 0:
             return "more cells than the header"
+        if self.exact and line in self.ragged:
+            return "fewer cells than the header"
         repeats = all(
             isinstance(cell, str) and cell.lstrip("\ufeff") == title
             for cell, title in zip(cells, self.header, strict=False)
@@ -149,7 +154,24 @@ def _delimited(text: str, known: Collection[str], delimiter: str | None, bare: s
         raise InputError(f"the delimiter must be one character, or tab, not {delimiter!r}")
     limits.require_within(text.count(delimiter), limits.TABLE_CELLS, "cells", "cut the table down")
     quoted = delimiter not in bare or text.lstrip().startswith('"')
-    return _sheet(list(_trimmed(_split(text, delimiter, quoted))), known, delimiter)
+    widths: dict[int, int] = {}
+
+    def measured() -> Iterator[tuple[int, list[str]]]:
+        for number, cells in _split(text, delimiter, quoted):
+            if len(cells) > 1 or any(map(str.strip, cells)):
+                widths[number] = len(cells)
+            yield number, cells
+
+    rows = list(_trimmed(measured()))
+    sheet = _sheet(rows, known, delimiter)
+    # A stray delimiter shifts cells, and would go unseen in a row whose last cell is empty.
+    expected = widths[rows[-len(sheet.rows) - 1][0]]
+    if all(widths[line] == expected + 1 for line, _ in sheet.rows):
+        expected += 1
+    sheet.ragged = {
+        line: widths[line] - expected for line, _ in sheet.rows if widths[line] != expected
+    }
+    return sheet
 
 
 def read_sheet(

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 HOUR = 3600.0
+# A time past this, early in 1985, is a Unix time and not one since a log's start.
+UNIX_TIMES = 4.8e8
 
 
 class Request(NamedTuple):

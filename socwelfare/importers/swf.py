@@ -10,7 +10,7 @@ from socwelfare.errors import InputError, located
 from socwelfare.files.text import file_name, numbered_lines, read_text
 from socwelfare.importers.account import Imported
 from socwelfare.importers.builder import build, checked_options
-from socwelfare.importers.log import HOUR, Log, Request, peak_demand
+from socwelfare.importers.log import HOUR, UNIX_TIMES, Log, Request, peak_demand
 
 _FIELDS = 18
 _HEADER = re.compile(
@@ -18,8 +18,6 @@ _HEADER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _PARTS_OF_A_SPLIT_JOB = (2, 3, 4)
-# A submit time past this, early in 1985, is a Unix time and not one since the log's start.
-_UNIX_TIMES = 4.8e8
 _LARGEST = 1e15
 
 
@@ -172,7 +170,7 @@ def import_swf(
             # Its nodes have several processors each.
             stated = [0.0, *stated[1:]]
         node_of = _machine(usable, stated, processors, nodes, log)
-        if usable and min(record.submit for record in usable) > _UNIX_TIMES:
+        if usable and min(record.submit for record in usable) > UNIX_TIMES:
             log.epoch = 0.0
         elif "unixstarttime" in header:
             log.epoch = header["unixstarttime"][0]

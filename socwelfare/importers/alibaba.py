@@ -1,0 +1,140 @@
+"""Alibaba's GPU cluster trace of 2023: a list of pods, and one of nodes."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from socwelfare import checks
+from socwelfare._typing import FilePath
+from socwelfare.errors import InputError, located
+from socwelfare.files.numerals import decimal_mark
+from socwelfare.files.sheet import read_sheet
+from socwelfare.files.text import file_name
+from socwelfare.importers.account import Imported
+from socwelfare.importers.builder import build, checked_options
+from socwelfare.importers.log import HOUR, Log, Request, peak_demand
+from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_nodes, read_rows
+
+QOS_VALUES = {"BE": 1.0, "Burstable": 2.0, "LS": 3.0, "Guaranteed": 4.0}
+_REQUIRED = ("num_gpu", "creation_time", "deletion_time")
+_NUMBERS = (*_REQUIRED, "gpu_milli", "scheduled_time")
+_FIELDS = (*_NUMBERS, "name", "gpu_spec", "qos")
+
+
+def _read_cluster(
+    path: FilePath, pool: bool, encoding: str | None, log: Log
+) -> dict[str, list[str]]:
+    """Fill in the log's nodes, and return those of each model."""
+    with located(path):
+        sheet = read_sheet(path, ("sn", "gpu", "model"), encoding=encoding)
+        columns = {
+            **sheet.require({"gpu": ("gpu",), "model": ("model",)}),
+            "name": sheet.find("sn", "name"),
+        }
+        models: defaultdict[str, dict[str, None]] = defaultdict(dict)
+        listed = read_nodes(sheet, columns, decimal_mark(sheet, [columns["gpu"]]), "gpu")
+    for name, (gpus, row) in listed.items():
+        if gpus:
+            model = as_name(row["model"]) or "unnamed"
+            node = model if pool else name
+            models[model][node] = None
+            log.speeds[node] = log.speeds.get(node, 0.0) + gpus
+    log.speeds = {node: gpus / HOUR for node, gpus in log.speeds.items()}
+    log.assumptions.append(
+        "the nodes of one model are pooled" if pool else "each machine is a node"
+    )
+    return {model: list(nodes) for model, nodes in models.items()}
+
+
+def _pod(
+    models: dict[str, list[str]] | None,
+    values: dict[str, float],
+    scheduled: bool,
+    position: int,
+    row: Cells,
+) -> Request:
+    gpus = row.required("num_gpu")
+    # Only a pod with one GPU can ask for a share of it.
+    gpus *= row.required("gpu_milli", 1000.0) / 1000 if gpus == 1 else 1
+    if not gpus:
+        raise SkipError("asks for no GPU")
+    created = row.required("creation_time")
+    if (began := row.optional("scheduled_time", None if scheduled else created)) is None:
+        raise SkipError("never scheduled")
+    if (ended := row.optional("deletion_time")) is None:
+        raise SkipError("never deleted")
+    if ended <= began:
+        raise (
+            SkipError("zero run time")
+            if ended == began
+            else SkipError("ends before it starts", ended)
+        )
+    nodes = None
+    if not is_blank(row["gpu_spec"]):
+        named = dict.fromkeys(filter(None, map(str.strip, as_name(row["gpu_spec"]).split("|"))))
+        nodes = tuple(
+            named if models is None else (n for model in named for n in models.get(model, ()))
+        )
+        if not nodes:
+            raise SkipError("no node has its GPU model", row["gpu_spec"])
+    value = values.get(as_name(row["qos"]).lower())
+    if value is None and not is_blank(row["qos"]):
+        raise SkipError("unknown qos (give its value with --qos)", row["qos"])
+    name, run_time = as_name(row["name"]) or f"pod{position}", ended - began
+    return Request(
+        position, name, created, gpus * run_time / HOUR, gpus / HOUR, None, run_time, nodes, value
+    )
+
+
+def _infer_cluster(log: Log) -> None:
+    runs: defaultdict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    for request in log.requests:
+        models = request.nodes or ("any",)
+        for model in models:
+            runs[model].append(
+                (request.arrival, request.duration or 0, (request.speed or 0) / len(models))
+            )
+    log.speeds = {model: peak_demand(runs[model]) for model in sorted(runs)}
+    log.assumptions.append(
+        "with no node list, each model has the most GPUs that were wanted at once"
+    )
+
+
+def import_alibaba(
+    source: FilePath,
+    *,
+    nodes: FilePath | None = None,
+    pool: bool = True,
+    qos: Mapping[str, float] | None = None,
+    decimal: str | None = None,
+    **options: Any,
+) -> Imported:
+    """Import a pod list. Work is in GPU-hours, GPU models give locality, and QoS gives a.
+
+    `nodes` is the node list, whose machines are pooled by model unless `pool` is false. `qos` adds
+    to or overrides the values BE 1, Burstable 2, LS 3 and Guaranteed 4.
+    """
+    settings = checked_options(options)
+    given = {**QOS_VALUES, **(qos or {})}
+    values = {str(name).lower(): checks.number(a, f"qos {name}") for name, a in given.items()}
+    if nodes is None and not pool:
+        raise InputError("only a node list can be left unpooled; give one with --nodes")
+    log = Log("alibaba", file_name(source), HOUR, assumptions=["work is in GPU-hours"])
+    models = None if nodes is None else _read_cluster(nodes, pool, settings.encoding, log)
+    with located(source):
+        sheet = read_sheet(source, _FIELDS, encoding=settings.encoding)
+        sheet.require({field: (field,) for field in _REQUIRED})
+        columns = {field: sheet.find(field) for field in _FIELDS}
+        mark = decimal_mark(sheet, [columns[field] for field in _NUMBERS], decimal)
+        scheduled = columns["scheduled_time"] is not None
+        read_rows(sheet, columns, mark, log, partial(_pod, models, values, scheduled))
+        if models is None:
+            _infer_cluster(log)
+        log.assumptions += [
+            "a pod's rate cap on each node is its GPU count or share",
+            f"its duration runs from {'scheduling' if scheduled else 'creation'} to deletion",
+            *["a by qos: " + ", ".join(f"{name} {a:g}" for name, a in values.items())]
+            * (columns["qos"] is not None),
+        ]
+        return build(log, settings)

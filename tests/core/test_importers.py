@@ -1,0 +1,306 @@
+import gzip
+import zipfile
+from datetime import datetime
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import socwelfare as sw
+from socwelfare import limits
+from socwelfare.analysis import verify
+from socwelfare.importers.durations import clock_span
+from socwelfare.instance.job import job_record
+from support import ROOT, SHARED, cli, cli_json, needs_shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
+SAMPLES = ROOT / "tests" / "samples"
+CLEAN = (SAMPLES / "jobs.csv").read_text(encoding="utf-8")
+
+
+def records(imported):
+    return [job_record(job) for job in imported.instance.jobs]
+
+
+@pytest.fixture
+def table(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "jobs.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return sw.import_table(path, **{"capacity": 10, "slot_length": "1h", **options})
+
+    return read
+
+
+def test_a_table_by_hand(table):
+    result = table(CLEAN, rate=4)
+    first, mesh = result.instance.jobs[0], result.instance.mesh
+    assert (first.name, first.size, first.rate, first.a) == ("café", 12.5, 4, 2)
+    # 08:30 to 12:10 holds the whole slots from 09:00 to 12:00, and slot 0 begins at 08:00.
+    assert list(mesh.window(first.arrival, first.deadline)) == [1, 2, 3]
+    assert (result.rows, result.jobs) == (4, 3)
+    assert result.skipped == {"no whole slot before the deadline": 1}
+
+
+def with_dates(spelling):
+    lines = [line.split(",") for line in CLEAN.splitlines()]
+    for cells in lines[1:]:
+        cells[1:3] = (f'"{datetime.fromisoformat(cell):{spelling}}"' for cell in cells[1:3])
+    return "\n".join(map(",".join, lines))
+
+
+SAVED_OTHERWISE = {
+    "mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 with no mark": CLEAN.encode("utf-16-be"),
+    "code page": CLEAN.encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "semicolons": CLEAN.replace(",", ";").replace(".", ","),
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "headers": CLEAN.replace(
+        "name,arrival,deadline,size", " NAME , Arrival Time,Dead_line,Size (kWh)"
+    ),
+    "blank rows": CLEAN.replace("\n", "\n\n,,,,\n"),
+    "title": "Jobs, by size; spring\n\n" + CLEAN,
+    "trailing commas": CLEAN.replace("\n", ",\n"),
+    "thousands": CLEAN.replace("1200", '"1,200"'),
+    **{
+        spelling: with_dates(spelling)
+        for spelling in (
+            *(
+                "%d/%m/%Y %H:%M",
+                "%m/%d/%Y %I:%M:%S %p",
+                "%d.%m.%Y %H:%M",
+                "%Y/%m/%d %H:%M",
+                "%Y%m%dT%H%M%S",
+            ),
+            *(
+                "%d-%b-%y %H:%M",
+                "%B %d, %Y %I:%M %p",
+                "%a %b %d %H:%M:%S %Y",
+                "%Y-%m-%dT%H:%M:%S.000Z",
+            ),
+        )
+    },
+}
+
+
+@pytest.mark.parametrize("variant", SAVED_OTHERWISE)
+def test_a_table_saved_otherwise_gives_the_clean_result(table, variant):
+    other, clean = table(SAVED_OTHERWISE[variant]), table(CLEAN)
+    assert (records(other), other.rows) == (records(clean), clean.rows)
+
+
+def test_a_guessed_code_page_is_never_silent(table):
+    with pytest.warns(sw.SocwelfareWarning, match="Windows-1252.*--encoding"):
+        table(CLEAN.encode("cp1252"))
+    assert (
+        table(CLEAN.replace("café", "чай").encode("cp1251"), encoding="cp1251")
+        .instance.jobs[0]
+        .name
+        == "чай"
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause", "settled_by", "expected"),
+    [
+        ("03/04/2026,05/04/2026,1", "--date-order", {"date_order": "dmy"}, ("deadline", 47 * 3600)),
+        ("13/04/26,15/04/26,1", "--date-order", {"date_order": "dmy"}, ("deadline", 47 * 3600)),
+        ('0,5,"1,500"', "--decimal", {"decimal": ",", "time_unit": "h"}, ("size", 1.5)),
+        (
+            "2026-01-01 00:00Z,2026-01-01 05:00,1",
+            "--timezone",
+            {"timezone": "Europe/Oslo"},
+            ("deadline", 3 * 3600),
+        ),
+        ("20260101,20260103,1", "--time-unit", {"time_unit": "h"}, ("deadline", 3600)),
+    ],
+)
+def test_what_is_ambiguous_names_its_option(table, rows, cause, settled_by, expected):
+    text = f"arrival,deadline,size\n{rows}"
+    with pytest.raises(sw.InputError, match=cause):
+        table(text)
+    assert records(table(text, **settled_by))[0][expected[0]] == expected[1]
+
+
+def test_a_change_of_offset_is_real_time(table):
+    result = table("arrival,departure,energy\n2019-11-03 00:00-07:00,2019-11-03 03:00-08:00,5")
+    assert result.instance.mesh.slots == 4
+
+
+def test_faulty_rows_are_counted_and_warned_of(table):
+    rows = [
+        "0,4,1,",
+        "0,4,x,",
+        "0,4,-1,",
+        "4,0,1,",
+        ",4,1,",
+        "0,4,0,",
+        "0,4,1,5,",
+        "arrival,deadline,size,a",
+        "0,4,1e99,",
+    ]
+    result = table("\n".join(["arrival,deadline,size,a", *rows]), slot_length=1)
+    assert (result.rows, result.jobs, result.skipped["unreadable size"]) == (9, 1, 2)
+    assert len(result.skipped) == 7
+    assert any("row 3: 'x'" in warning for warning in result.warnings)
+
+
+def test_columns_are_mapped_and_constants_fill_the_rest(table):
+    with pytest.raises(sw.InputError, match="missing columns arrival, deadline, size"):
+        table("t,note\n0,x")
+    result = table(
+        "t,note\n0,x", columns={"arrival": "T"}, size=3, duration="90m", time_unit="h", a=2
+    )
+    assert records(result) == [
+        {"name": "j0", "arrival": 0, "deadline": 7200, "size": 3, "utility": "log", "a": 2}
+    ]
+
+
+def test_a_workbook_and_a_frame_give_what_the_text_gives(table, tmp_path):
+    frame = pd.read_csv(SAMPLES / "jobs.csv", parse_dates=["arrival", "deadline"])
+    book = openpyxl.Workbook()
+    for row in [["Spring"], [], list(frame), *frame.astype(object).to_numpy().tolist()]:
+        book.active.append(row)
+    sheet = book.create_sheet("cluster")
+    for row in (["Node", "Capacity"], ["site", 10]):
+        sheet.append(row)
+    book.save(tmp_path / "jobs.xlsx")
+    clean = table(CLEAN)
+    from_book = sw.import_table(tmp_path / "jobs.xlsx", nodes_sheet="cluster", slot_length="1h")
+    assert (
+        records(from_book)
+        == records(clean)
+        == records(sw.import_table(frame, capacity=10, slot_length="1h"))
+    )
+    assert from_book.instance.mesh.nodes == clean.instance.mesh.nodes
+
+
+def test_nodes_give_locality():
+    jobs = pd.DataFrame({"arrival": 0, "deadline": 2, "size": 1, "nodes": ["x|y", "y", None, "z"]})
+    result = sw.import_table(jobs, nodes=pd.DataFrame({"name": ["x", "y"], "capacity": [1, 2]}))
+    assert [job.nodes for job in result.instance.jobs] == [("x", "y"), ("y",), None]
+    assert result.skipped == {"unknown node": 1}
+    with pytest.raises(sw.InputError, match="names or counts"):
+        sw.import_table(jobs.assign(nodes=4), capacity=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        *[("5", 300), ("05:30", 330), ("00:15.057", 15.057), ("1:02:03", 3723), ("2-3", 183600)],
+        *[("2-03:04", 183840), ("2-03:04:05", 183845), ("UNLIMITED", None), ("1:99", None)],
+    ],
+)
+def test_slurms_durations(text, seconds):
+    assert clock_span(text, slurm=True) == seconds
+
+
+def test_sacct_by_hand():
+    result = sw.import_sacct(SAMPLES / "sacct.txt", slot_length="1h", capacity={"gpu": 8})
+    jobs = {job.name: job for job in result.instance.jobs}
+    assert {name: job.size for name, job in jobs.items()} == {
+        "10": 8,
+        "11_1": 26,
+        "13": 1,
+        "15": 512,
+        "16": 1,
+    }
+    assert result.skipped == {"a step of a job": 2, "pending": 1, "never started": 1}
+    assert (jobs["10"].nodes, jobs["16"].nodes) == (("gpu",), ("gpu", "cpu"))
+    assert result.instance.mesh.nodes["gpu"] == 8
+    limited = sw.import_sacct(SAMPLES / "sacct.txt", slot_length="1h", slack=1, use_time_limit=True)
+    assert [job.deadline / 3600 + 1 for job in limited.instance.jobs[:2]] == [5, 26]
+
+
+def test_sacct_with_other_columns_and_a_closing_bar(tmp_path):
+    text = "NCPUS|End|Start|JobIDRaw|\n2|1700007200|1700000000|7|\n2|1700007200|\n"
+    (tmp_path / "s.txt").write_text(text)
+    result = sw.import_sacct(tmp_path / "s.txt")
+    assert (result.instance.jobs[0].size, result.skipped) == (4, {"fewer cells than the header": 1})
+
+
+def test_alibaba_by_hand():
+    files = {"source": SAMPLES / "pods.csv", "nodes": SAMPLES / "gpus.csv"}
+    result = sw.import_alibaba(**files, qos={"BE": 0.5})
+    shown = [(job.name, job.size, job.rate, job.a, job.nodes) for job in result.instance.jobs]
+    assert shown == [("half", 1, 0.5, 3, None), ("pair", 2, 2, 0.5, ("T4", "A10"))]
+    assert dict(result.instance.mesh.nodes) == {"T4": 6, "A10": 1}
+    assert result.skipped == {
+        "asks for no GPU": 1,
+        "never scheduled": 1,
+        "no node has its GPU model": 1,
+    }
+    assert sw.import_alibaba(**files, pool=False).instance.jobs[1].nodes == ("m1", "m2", "m3")
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "content"),
+    [
+        ("FILE_BYTES", 50, CLEAN),
+        ("UNPACKED_BYTES", 1000, gzip.compress(b"0" * 10**6)),
+        ("TABLE_CELLS", 10, CLEAN),
+        ("COLUMNS", 3, CLEAN),
+        ("SLOTS", 3, CLEAN),
+        ("PAIRS", 3, CLEAN),
+        ("UNITS_PER_JOB", 2, CLEAN),
+    ],
+    ids=range(7),
+)
+def test_a_limit_is_refused_with_advice(table, monkeypatch, limit, value, content):
+    monkeypatch.setattr(limits, limit, value)
+    with pytest.raises(sw.InputError, match=f"the limit is {value:,}; [a-z]+"):
+        table(content)
+
+
+def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "0" * 10**6)
+    with pytest.raises(sw.InputError, match="when unpacked"):
+        sw.import_table(tmp_path / "big.xlsx", capacity=1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_instances_and_studies_in_other_encodings(tmp_path, encoding):
+    sw.save(sw.Instance(sw.Mesh({"é": 1}, slots=1), []), tmp_path / "i.json")
+    study = 'policies = [{ policy = "greedy", name = "é" }]\ninstances = ["i.json"]\n'
+    for name, text in (("i.json", (tmp_path / "i.json").read_text("utf-8")), ("s.toml", study)):
+        (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert sw.load(tmp_path / "i.json").mesh.names == ("é",)
+    assert cli_json("sweep", tmp_path / "s.toml", "-o", tmp_path)["failed"] == 0
+    assert "\ni.json,é," in (tmp_path / "results.csv").read_text("utf-8")
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("kind", "file", "options", "rows"),
+    [
+        ("table", "ev/acn_caltech_2019-09_2019-12.csv", ["--capacity", 30, "--rate", 7], 3177),
+        ("sacct", "sacct/groningen_parsable2.txt", [], 242),
+        ("sacct", "sacct/slurm2sql.txt", [], 5),
+        (
+            "alibaba",
+            "alibaba/openb_pod_list_gpuspec33.csv",
+            ["--nodes", SHARED / "data/alibaba/openb_node_list_gpu_node.csv"],
+            8152,
+        ),
+        ("swf", "swf/NASA-iPSC-1993-3.1-cln.swf", [], 18239),
+        ("swf", "swf/KTH-SP2-1996-2.1-cln.swf", [], 28476),
+    ],
+)
+def test_real_traces_reach_a_verdict(tmp_path, kind, file, options, rows):
+    account = cli_json("import", kind, SHARED / "data" / file, *options, "-o", tmp_path / "i.json")
+    assert account["rows"] == rows == account["jobs"] + sum(account["skipped"].values())
+    result = verify(sw.load(tmp_path / "i.json"))
+    assert (result.verdict, result.optimum.converged) == ("holds", True)
+
+
+@needs_shared
+def test_the_pod_list_with_no_times_is_refused(tmp_path):
+    source = SHARED / "data/alibaba/openb_pod_list_multigpu50.csv"
+    message = cli("import", "alibaba", source, "-o", tmp_path / "i.json", status=2).stderr
+    assert "missing columns creation_time, deletion_time" in message
