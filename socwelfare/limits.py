@@ -4,7 +4,7 @@ from socwelfare.errors import InputError
 
 FILE_BYTES = 1 << 29
 UNPACKED_BYTES = 1 << 29
-LINE_BYTES = 1 << 24
+LINE_LENGTH = 1 << 24
 NESTING = 32
 COLUMNS = 16_384
 TABLE_CELLS = 100_000_000

@@ -8,6 +8,11 @@ BENCHMARKS = {
     "per-job": ("per_job", "headline"),
     "per-job-matrix": ("per_job", "matrix"),
     "hard-set": ("robustness", "hard_set"),
+    "million-pairs": ("hindsight", "million_pairs"),
+    "ten-million-pairs": ("hindsight", "ten_million_pairs"),
+    "whole-logs": ("hindsight", "whole_logs"),
+    "online-memory": ("hindsight", "online_memory"),
+    "streams": ("streams", "long_streams"),
 }
 
 
@@ -19,10 +24,13 @@ def _cell(value: object) -> str:
 
 @click.command()
 @click.argument("name", type=click.Choice(list(BENCHMARKS)))
-def main(name: str) -> None:
+@click.argument("logs", nargs=-1, type=click.Path(exists=True))
+def main(name: str, logs: tuple[str, ...]) -> None:
     """Run one benchmark. Run nothing else beside it."""
+    if bool(logs) != (name == "whole-logs"):
+        raise click.UsageError("whole-logs, and only it, takes SWF logs")
     module, function = BENCHMARKS[name]
-    rows = getattr(import_module(f"socwelfare.analysis.benchmarks.{module}"), function)()
+    rows = getattr(import_module(f"socwelfare.analysis.benchmarks.{module}"), function)(*logs)
     for position, row in enumerate(rows):
         if position == 0:
             click.echo(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")

@@ -1,6 +1,7 @@
 """The command line. Commands import their work when they run, so that `--help` is instant."""
 
 import io
+import logging
 import os
 import sys
 import traceback
@@ -11,7 +12,7 @@ from typing import Any
 import click
 
 from socwelfare._version import __version__
-from socwelfare.analysis.cli import comparing, dispatching, importing, studying, theory
+from socwelfare.analysis.cli import comparing, dispatching, importing, streaming, studying, theory
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError
 
 _BAD_INPUT, _SOLVER_FAILED, _BUG, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 70, 130, 141
@@ -70,7 +71,7 @@ def commands(context: click.Context) -> None:
     context.call_on_close(count_the_rest)
 
 
-for module in (dispatching, importing, comparing, studying, theory):
+for module in (dispatching, importing, comparing, streaming, studying, theory):
     for command in module.COMMANDS:
         commands.add_command(command)
 
@@ -80,4 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    logger = logging.getLogger("socwelfare")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(logging.StreamHandler())
     commands(arguments, prog_name="socwelfare")

@@ -1,14 +1,18 @@
 """A stream of jobs, decided one at a time in bounded memory."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from socwelfare import checks, limits
-from socwelfare._typing import Floats
+from socwelfare._typing import FilePath, Floats
 from socwelfare.errors import InputError, located
+from socwelfare.files import strict_json
+from socwelfare.files.atomic import write_text
+from socwelfare.files.instance_file import mesh_from_record
+from socwelfare.files.text import read_text
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.job import Job, job_from_record
 from socwelfare.instance.mesh import Mesh
@@ -19,6 +23,7 @@ from socwelfare.kernels.layout import Window
 from socwelfare.kernels.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK
 from socwelfare.ledger import Ledger
 from socwelfare.online.engine import Engine
+from socwelfare.online.solvers import StepSolver
 from socwelfare.policies.base import ArrivalPolicy, Policy
 from socwelfare.policies.catalogue import get_policy
 
@@ -60,7 +65,7 @@ class Dispatcher:
         mesh: Mesh,
         bounds: Bounds | tuple[float, float],
         policy: str | Policy = "onsocmax",
-        solver: str = "alm",
+        solver: str | StepSolver = "alm",
         *,
         indivisible: bool = False,
     ) -> None:
@@ -156,3 +161,55 @@ class Dispatcher:
             raise InputError(f"slot {slot} has passed, and is forgotten")
         usage: Floats = self._excerpt(slot, 1).usage[0]
         return usage
+
+    def save(self, path: FilePath) -> None:
+        """Write all that is needed to go on to the same decisions."""
+        from socwelfare.online import saved_state
+
+        record = {
+            "format": saved_state.FORMAT,
+            **self.mesh._record(),
+            "bounds": asdict(self.bounds),
+            "policy": saved_state.policy_record(self.policy),
+            "solver": saved_state.solver_record(self._solver),
+            "indivisible": bool(self._indivisible),
+            "clock": self._clock,
+            "jobs": self.jobs,
+            "welfare": self.welfare,
+            "first_slot": self._window.first,
+            "usage": self._window.usage.tolist(),
+            "credit": self._window.credit.tolist(),
+        }
+        with located(path):
+            text = strict_json.dump(record)
+        write_text(path, text + "\n")
+
+    @classmethod
+    def restore(cls, path: FilePath, *, policy: str | Policy | None = None) -> "Dispatcher":
+        """Go on from a saved state. Supply the `policy` again only if it is your own code."""
+        from socwelfare.files.schema import validated
+        from socwelfare.online import saved_state
+
+        with located(path):
+            document = strict_json.parse(read_text(path))
+            saved = validated(saved_state.SavedState, document, saved_state.FORMAT)
+            restored = cls(
+                mesh_from_record(document),
+                as_bounds(saved.bounds),
+                saved_state.restored_policy(saved.policy, policy),
+                saved_state.restored_solver(saved.solver),
+                indivisible=saved.indivisible,
+            )
+            slots, nodes = len(saved.usage), len(restored.mesh.names)
+            credited = slots * restored._engine.keeps_credit
+            restored._window = Window(
+                saved.first_slot,
+                saved_state.restored_rows(saved.usage, (slots, nodes), "usage"),
+                saved_state.restored_rows(saved.credit, (credited, nodes), "credit"),
+            )
+            if saved.first_slot > restored.mesh._span(saved.clock, saved.clock)[0]:
+                raise InputError("first_slot is later than the clock allows")
+        restored._clock, restored.jobs, restored.welfare = saved.clock, saved.jobs, saved.welfare
+        if isinstance(restored.policy, ArrivalPolicy):
+            restored.policy.set_state(saved.policy.state)
+        return restored

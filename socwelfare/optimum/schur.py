@@ -6,7 +6,7 @@ after the other, so they never meet. Whichever side is cheaper is kept.
 """
 
 import time
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +52,7 @@ def _parts(pairs: Pairs) -> tuple[Ints, Ints]:
     """The connected part of each job and of each unit."""
     jobs, vertices = len(pairs.size), len(pairs.size) + len(pairs.capacity)
     starts = np.append(pairs.starts, np.full(len(pairs.capacity), pairs.count))
-    graph = sparse.csr_array(
+    graph: Any = sparse.csr_array(
         (np.ones(pairs.count), pairs.unit + jobs, starts), (vertices, vertices)
     )
     labels = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)

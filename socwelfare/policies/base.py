@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,13 @@ class ArrivalPolicy(Policy, ABC):
     @abstractmethod
     def decide(self, offer: Offer) -> ArrayLike:
         """Return the work on each unit: within its room, and within the job's size in all."""
+
+    def get_state(self) -> Any:
+        """What a saved `Dispatcher` must keep of this policy, as JSON values."""
+        return None
+
+    def set_state(self, state: Any) -> None:
+        """Take up what `get_state` gave. It is called after `start`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,7 @@ class Curve(Policy):
     ) -> None:
         self.name = checks.text(name, "a curve's name")
         self._tariff, self._proven = tariff, proven
+        self._points: list[list[float]] | None = None
         self._analysed: dict[Bounds, Guarantee] = {}
 
     @classmethod
@@ -50,7 +51,10 @@ class Curve(Policy):
         Two points at one utilisation make a jump.
         """
         with located(f"curve {name!r}"):
-            return cls(name, partial(_table_tariff, _table_pieces(points)))
+            table = np.asarray(numbers(points, "points", depth=2))
+            curve = cls(name, partial(_table_tariff, _table_pieces(table)))
+        curve._points = table.tolist()
+        return curve
 
     def price(self, utilisation: ArrayLike, bounds: Bounds | tuple[float, float]) -> Floats:
         """φ at utilisations from 0 to 1."""
@@ -98,8 +102,7 @@ def _table_tariff(pieces: Pieces, bounds: Bounds) -> Tariff:
     return pieces
 
 
-def _table_pieces(points: ArrayLike) -> Pieces:
-    table = np.asarray(numbers(points, "points", depth=2))
+def _table_pieces(table: Floats) -> Pieces:
     if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2:
         raise InputError("a table needs two or more (utilisation, price) points")
     places, prices = table.T

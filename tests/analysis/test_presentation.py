@@ -84,7 +84,7 @@ def test_paired_differences_by_hand():
 
 
 def test_the_worst_case_and_the_best_depend_on_the_measure():
-    assert "| 1    | 10.00 | **11.00** |   20.00 |" in table(SMALL, statistic="worst").markdown()
+    assert "| 1    |  10 | **11** |      20 |" in table(SMALL, statistic="worst").markdown()
     # 20/11 = 1.8181..., and a certified upper end is rounded up.
     assert (
         r"1 & 2.000 & \textbf{1.819} & 1.000 \\"
