@@ -22,6 +22,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_ASCII = {ord("−"): "-", **{0xFF10 + digit: str(digit) for digit in range(10)}}
 _CLEANING = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
@@ -31,7 +32,7 @@ _CLEANING = {
 def read_number(value: Any, mark: str = ".") -> float | None:
     """A cell's number, or None if it has none of a size that the kernels can take."""
     if isinstance(value, str):
-        value = value.replace("−", "-")
+        value = value if value.isascii() else value.translate(_TO_ASCII)
         if len(value) > _LONGEST or not _PATTERNS[mark].fullmatch(value):
             return None
         value = float(value.translate(_CLEANING[mark]))

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -69,32 +70,40 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def _as_western(content: bytes, line: int, name: object) -> str:
+    """Windows-1252, with a warning, unless the bytes speak against it."""
+    if b"\0" in content:
+        raise InputError("this is not text: it holds zero bytes")
+    # Other scripts make long runs of high bytes, and a damaged UTF-8 file has its own pairs.
+    if re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", content):
+        raise InputError(
+            f"line {line} is not UTF-8, and the file does not look like Windows-1252 either; "
+            "name its encoding with --encoding, such as cp1251"
+        )
+    warnings.warn(
+        f"{name}: line {line} is not UTF-8, so the file was read as Windows-1252; "
+        "if names look wrong, give --encoding, such as cp1250",
+        SocwelfareWarning,
+        stacklevel=3,
+    )
+    return content.decode("cp1252")
+
+
 def decode(content: bytes, encoding: str | None, name: object) -> str:
     """Text with plain line ends. A guess at a code page is never silent."""
     if content.startswith(_OTHER_ARCHIVES):
         raise InputError("this is an archive or a workbook; give plain or gzipped text")
     chosen = encoding or marked_encoding(content[:400])
     try:
-        try:
-            text = content.decode(chosen or "utf-8")
-        except UnicodeDecodeError as error:
-            if chosen:
-                raise
-            text = content.decode("cp1252")
-            line = content.count(b"\n", 0, error.start) + 1
-            if "\0" not in text:
-                warnings.warn(
-                    f"{name}: line {line} is not UTF-8, so the file was read as Windows-1252; "
-                    "if names look wrong, give --encoding, such as cp1250 or cp1251",
-                    SocwelfareWarning,
-                    stacklevel=2,
-                )
+        text = content.decode(chosen or "utf-8")
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
-    except UnicodeError:
-        raise InputError(
-            f"this is not text in {chosen or 'UTF-8'}; name its encoding with --encoding"
-        ) from None
+    except UnicodeError as error:
+        if chosen or not isinstance(error, UnicodeDecodeError):
+            raise InputError(
+                f"this is not text in {chosen}; name its encoding with --encoding"
+            ) from None
+        text = _as_western(content, content.count(b"\n", 0, error.start) + 1, name)
     if "\0" in text:
         raise InputError("this is not text: it holds zero bytes")
     # Old Windows tools end a file with Ctrl-Z.

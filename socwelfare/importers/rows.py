@@ -90,6 +90,8 @@ def read_nodes(
             name = checks.text(
                 f"n{position}" if columns["name"] is None else as_name(row["name"]), "name"
             )
+            if name.lower().rstrip(":") in ("total", "totals", "sum", "grand total"):
+                raise InputError(f"{name!r} looks like a sum and not a node; remove or rename it")
             if name in nodes:
                 raise InputError(f"the node {name!r} is listed twice")
             try:

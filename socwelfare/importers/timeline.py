@@ -13,6 +13,8 @@ from socwelfare.importers.log import UNIX_TIMES
 from socwelfare.importers.rows import SkipError, is_blank
 from socwelfare.importers.spans import SECONDS, span
 
+# As day numbers, these are the years from 1995 to 2050.
+_SERIALS = (34_700, 54_800)
 _UNITS = {"ms": 1e-3, **SECONDS}
 
 
@@ -58,6 +60,11 @@ class Timeline:
             raise InputError(
                 f"times such as {numbers[0]:.0f} may be dates or numbers; write dates as "
                 "2026-03-04, or give --time-unit"
+            )
+        if self._unit is None and all(_SERIALS[0] < number < _SERIALS[1] for number in numbers):
+            raise InputError(
+                f"times such as {numbers[0]:g} may be a spreadsheet's day numbers; "
+                "give --time-unit d if they are, or else their unit"
             )
         for unit in [self._unit] if self._unit else [1.0, 1e-3]:
             if min(numbers) * unit > UNIX_TIMES and max(numbers) * unit < 10 * UNIX_TIMES:

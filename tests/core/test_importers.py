@@ -126,6 +126,20 @@ def test_what_is_ambiguous_names_its_option(table, rows, cause, settled_by, expe
     assert records(table(text, **settled_by))[0][expected[0]] == expected[1]
 
 
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        (CLEAN.replace("café", "задача").encode("cp1251"), "--encoding"),
+        (CLEAN.encode().replace(b"blink", b"bl\xefnk"), "--encoding"),
+        ("arrival,deadline,size\n46093.25,46093.5,1", "--time-unit d"),
+    ],
+    ids=["another script", "damaged", "day numbers"],
+)
+def test_a_likely_misread_is_refused(table, content, option):
+    with pytest.raises(sw.InputError, match=option):
+        table(content)
+
+
 def test_a_change_of_offset_is_real_time(table):
     result = table("arrival,departure,energy\n2019-11-03 00:00-07:00,2019-11-03 03:00-08:00,5")
     assert result.instance.mesh.slots == 4
@@ -184,6 +198,8 @@ def test_nodes_give_locality():
     result = sw.import_table(jobs, nodes=pd.DataFrame({"name": ["x", "y"], "capacity": [1, 2]}))
     assert [job.nodes for job in result.instance.jobs] == [("x", "y"), ("y",), None]
     assert result.skipped == {"unknown node": 1}
+    with pytest.raises(sw.InputError, match="looks like a sum"):
+        sw.import_table(jobs, nodes=pd.DataFrame({"name": ["x", "Total"], "capacity": 1}))
     with pytest.raises(sw.InputError, match="names or counts"):
         sw.import_table(jobs.assign(nodes=4), capacity=1)
 
