@@ -5,7 +5,9 @@ from socwelfare.errors import InputError
 FILE_BYTES = 1 << 29
 UNPACKED_BYTES = 1 << 29
 LINE_LENGTH = 1 << 24
+LINES = 30_000_000
 NESTING = 32
+JSON_CONTAINERS = 20_000_000
 COLUMNS = 16_384
 TABLE_CELLS = 100_000_000
 WORKBOOK_ROWS = 1_048_576
@@ -25,8 +27,12 @@ SMALLEST = 1e-30
 LARGEST = 1e30
 
 
+class LimitError(InputError):
+    """Input is past a stated limit."""
+
+
 def require_within(count: float, limit: int, what: str, advice: str) -> None:
     """Refuse a count past its limit, and say what to change."""
     if count > limit:
         shown = f"{count:,.0f}" if count < 1e18 else "too many"
-        raise InputError(f"{shown} {what}: the limit is {limit:,}; {advice}")
+        raise LimitError(f"{shown} {what}: the limit is {limit:,}; {advice}")

@@ -95,12 +95,10 @@ def parse_stamp(value: Any) -> Stamp | None:
     if not (match := _STAMP.fullmatch(text)):
         return None
     named = match["first"].isalpha() or match["second"].isalpha()
-    # With a named month, a short year comes last, as spreadsheets write it.
-    orders = (
-        ("ymd",) if len(match["first"]) == 4 and match["first"].isdigit() else ORDERS[: 3 - named]
-    )
+    year_first = len(match["first"]) == 4 and match["first"].isdigit()
+    orders = ("ymd",) if year_first else ORDERS
     readings = {order: found for order in orders if (found := _reading(match, order))}
-    numeric = len(orders) == len(ORDERS)
+    numeric = not named and not year_first
     short_year = numeric and len(match["third"]) <= 2
     return Stamp(readings, numeric, short_year) if readings else None
 
@@ -144,6 +142,8 @@ class Calendar:
         kinds = ["with offset" if readings[0].tzinfo else "without offset"]
         if stamp.short_year:
             kinds.append("short year")
+        if not stamp.numeric and len(set(readings)) > 1:
+            kinds.append("named month")
         if stamp.numeric:
             possible = [order for order in ("dmy", "mdy") if order in stamp.readings]
             if len(possible) == 1:
@@ -154,6 +154,8 @@ class Calendar:
 
     def _settled_order(self) -> str:
         seen, advice = self._seen, "give --date-order dmy, mdy or ymd"
+        if "named month" in seen:
+            self.assumptions.append(f"the year comes last in {seen['named month']}")
         if "short year" in seen:
             raise InputError(f"the date {seen['short year']} has no four-digit year; {advice}")
         if "dmy" in seen and "mdy" in seen:
@@ -187,11 +189,9 @@ class Calendar:
         stamp = self._stamps.get(value) if isinstance(value, str | date) else None
         if stamp is None:
             return None
-        moment = (
-            stamp.readings.get(self._order)
-            if stamp.numeric
-            else next(iter(stamp.readings.values()))
-        )
+        moment = stamp.readings.get(self._order)
+        if moment is None and not stamp.numeric:
+            moment = next(iter(stamp.readings.values()))
         if moment is None:
             return None
         # A plain datetime, as pandas' own refuses an hour that a clock change repeats.

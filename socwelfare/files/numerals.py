@@ -62,8 +62,8 @@ def decimal_mark(sheet: Sheet, columns: Iterable[int | None], given: str | None 
         raise InputError(f"{seen['.']} has a decimal point, but {seen[',']} a comma; {advice}")
     if "." in seen or "," in seen:
         return "." if "." in seen else ","
-    # Semicolons are the sign of a locale in which a point groups thousands.
-    unclear = seen.get("either ,") or (seen.get("either .") if sheet.delimiter == ";" else None)
+    # Only commas between cells rule out a locale in which a point groups thousands.
+    unclear = seen.get("either ,") or (seen.get("either .") if sheet.delimiter != "," else None)
     if unclear:
         raise InputError(f"{unclear} may be a decimal or a thousands group; {advice}")
     return "."

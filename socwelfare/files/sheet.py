@@ -15,6 +15,8 @@ from socwelfare.files.text import decode, read_bytes
 
 # The header must be among this many rows at the top.
 _TOP_ROWS = 100
+# A row with this many known names is a header.
+_SURE = 3
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -109,7 +111,9 @@ def _header_of(top: list[Row], known: Collection[str]) -> tuple[tuple[int, int],
         named = {column_key(part) for t in titles for part in (t, re.split(r"[(\[]", t)[0])} & keys
         scores.append((len(named), 0 if named else len(cells)))
     best = max(scores, default=(0, 0))
-    return best, scores.index(best) if scores else 0
+    # A later row may hold even more, but what stands above it is then data and no title.
+    sure = (position for position, score in enumerate(scores) if score[0] >= _SURE or score == best)
+    return best, next(sure, 0)
 
 
 def _sheet(rows: list[Row], known: Collection[str], delimiter: str | None = None) -> Sheet:
@@ -206,7 +210,7 @@ def read_sheet(
 
 def _best_worksheet(found: dict[str, Sheet], known: Collection[str]) -> Sheet:
     scores = {title: _header_of([(0, own.header)], known)[0][0] for title, own in found.items()}
-    best = [title for title, score in scores.items() if score == max(scores.values())]
+    best = [title for title, score in scores.items() if score >= min(_SURE, max(scores.values()))]
     if not best:
         raise InputError("it is empty; expected a table with a header")
     if len(best) > 1:

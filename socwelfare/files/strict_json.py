@@ -26,6 +26,11 @@ _ENCODER = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
 
 def parse(text: str) -> Any:
     """The value of a JSON text."""
+    if len(text) > limits.JSON_CONTAINERS:
+        advice = "give one number for a job or node where you can, or split the file"
+        containers = text.count("{") + text.count("[")
+        limits.require_within(containers, limits.JSON_CONTAINERS, "lists and objects", advice)
+        limits.require_within(text.count(","), limits.TABLE_CELLS, "values", advice)
     try:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:

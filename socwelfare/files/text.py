@@ -93,6 +93,8 @@ def decode(content: bytes, encoding: str | None, name: object) -> str:
     """Text with plain line ends. A guess at a code page is never silent."""
     if content.startswith(_OTHER_ARCHIVES):
         raise InputError("this is an archive or a workbook; give plain or gzipped text")
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    limits.require_within(lines, limits.LINES, "lines", _SPLIT_IT)
     chosen = encoding or marked_encoding(content[:400])
     try:
         text = content.decode(chosen or "utf-8")

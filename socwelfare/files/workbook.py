@@ -1,6 +1,7 @@
 """The cells of an xlsx workbook. Formulas are never run: their stored values are read."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 import openpyxl
 
 from socwelfare import checks, limits
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, SocwelfareWarning
 
 
 @contextmanager
@@ -36,6 +37,22 @@ def _cells(worksheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
             yield number, cells
 
 
+def _warn_of_hidden_blanks(archive: zipfile.ZipFile) -> None:
+    """Two kinds of cell look filled in a spreadsheet, and read as blank."""
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            content = archive.read(name)
+            merged = re.findall(rb'<mergeCell ref="[A-Z]+(\d+):[A-Z]+(\d+)"', content)
+            if any(top != bottom for top, bottom in merged):
+                message = (
+                    "cells that are merged across rows count only in their first; unmerge them"
+                )
+                warnings.warn(message, SocwelfareWarning, stacklevel=2)
+            if re.search(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*+</f>(?:<v ?/>|<v></v>|</c>)', content):
+                message = "formulas with no stored value count as blank; open and save the workbook"
+                warnings.warn(message, SocwelfareWarning, stacklevel=2)
+
+
 def worksheets(
     content: bytes, wanted: str | None
 ) -> list[tuple[str, Iterator[tuple[int, tuple[Any, ...]]]]]:
@@ -44,7 +61,10 @@ def worksheets(
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             # zipfile never unpacks a member past the size that it declares.
             size = sum(member.file_size for member in archive.infolist())
-        limits.require_within(size, limits.UNPACKED_BYTES, "bytes when unpacked", "save it as CSV")
+            limits.require_within(
+                size, limits.UNPACKED_BYTES, "bytes when unpacked", "save it as CSV"
+            )
+            _warn_of_hidden_blanks(archive)
         book = openpyxl.load_workbook(
             io.BytesIO(content), read_only=True, data_only=True, keep_links=False
         )

@@ -152,7 +152,7 @@ def _assumptions(log: Log, requests: list[Request], options: Options, slot: floa
 
 
 def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]:
-    found = [
+    found = log.cautions + [
         f"{log.skipped[reason]} of {rows} rows skipped: {reason}; the first is {example}"
         for reason, example in log.examples.items()
     ]
@@ -171,7 +171,11 @@ def build(log: Log, options: Options) -> Imported:
     """Lay a log on the slot grid, and give the account."""
     rows = len(log.requests) + log.skipped.total()
     given = log.default_slot if options.slot_length is None else options.slot_length
-    slot = checks.number(span(given, "slot_length", log.in_seconds), "slot_length", positive=True)
+    # A bare length is in the table's own unit. For Unix times, that is always seconds.
+    scale = log.scale if options.slot_length is not None and log.epoch is None else 1.0
+    slot = checks.number(
+        span(given, "slot_length", log.in_seconds, scale), "slot_length", positive=True
+    )
     placed = _place(log, options, slot)
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))

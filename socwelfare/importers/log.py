@@ -44,7 +44,10 @@ class Log:
     skipped: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     in_seconds: bool = True
+    # What a time of 1 in the source is on the clock of the requests.
+    scale: float = 1.0
     # The Unix time at which the log's clock reads 0, if that is known.
     epoch: float | None = None
 

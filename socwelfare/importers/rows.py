@@ -66,15 +66,22 @@ def read_rows(
 ) -> None:
     """Add each row to the log, as a request or under a reason."""
     log.assumptions += sheet.notes
+    short: list[int] = []
     for position, (line, cells) in enumerate(sheet.rows):
         if fault := sheet.fault(line, cells):
             log.skip(fault, f"row {line}")
             continue
         try:
             log.requests.append(convert(position, Cells(cells, columns, mark)))
+            short += [line] * (line in sheet.ragged)
         except SkipError as skip:
             example = None if skip.culprit is None else f"row {line}: {checks.shown(skip.culprit)}"
             log.skip(skip.reason, example)
+    if short:
+        log.cautions.append(
+            f"{len(short)} rows have fewer cells than the header, and their last cells were taken "
+            f"to be blank; check row {short[0]}"
+        )
 
 
 def read_nodes(

@@ -86,6 +86,8 @@ class _Converter:
         text, known = as_name(value), self.known_nodes
         if known is not None and text in known:
             return (text,)
+        if is_blank(value):
+            return None
         names = tuple(dict.fromkeys(filter(None, map(str.strip, re.split(r"[|;,]", text)))))
         if known is not None and not all(name in known for name in names):
             raise SkipError("unknown node", value)
@@ -106,7 +108,9 @@ class _Converter:
         arrival, due, duration = self.timeline.moment(row["arrival"], "arrival"), None, None
         length = self.constants["duration"] if is_blank(row["duration"]) else row["duration"]
         if is_blank(row["deadline"]) and length is not None:
-            if (duration := self.timeline.length(length)) <= 0:
+            if (
+                duration := self.timeline.length(length, from_option=is_blank(row["duration"]))
+            ) <= 0:
                 raise SkipError("no positive duration", length)
         elif (due := self.timeline.moment(row["deadline"], "deadline")) < arrival:
             raise SkipError("deadline before arrival", row["deadline"])
@@ -223,8 +227,10 @@ def import_table(
             for n, cells in table.rows
             for field in ("arrival", "deadline")
         ]
-        timeline = Timeline(times, mark, time_unit, date_order, timezone)
+        titles = {field: table.header[n] for field, n in found.items() if n is not None}
+        timeline = Timeline(times, titles, mark, time_unit, date_order, timezone)
         log = Log("table", file_name(_label(source)), 1.0, in_seconds=timeline.in_seconds)
+        log.scale = timeline.scale or 1.0
         read_rows(table, found, mark, log, _Converter(timeline, constants, listed, settings))
 
         speeds = listed or _equal_nodes(log, constants["capacity"], "nodes" in chosen)
@@ -236,8 +242,7 @@ def import_table(
             0.0 if timeline.is_unix else None,
         )
         log.assumptions += [
-            "columns: "
-            + ", ".join(f"{f} = {table.header[n]}" for f, n in found.items() if n is not None),
+            "columns: " + ", ".join(f"{field} = {title}" for field, title in titles.items()),
             *(
                 f"{field} is {value} where no cell gives it"
                 for field, value in constants.items()

@@ -1,75 +1,105 @@
 """The clock of a user's table: timestamps, times of day, or bare numbers."""
 
 import re
-from datetime import datetime
+import statistics
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from socwelfare import checks
 from socwelfare.errors import InputError
-from socwelfare.files.dates import Calendar
+from socwelfare.files.dates import Calendar, parse_stamp
 from socwelfare.files.numerals import read_number
 from socwelfare.importers.durations import clock_span
 from socwelfare.importers.log import UNIX_TIMES
-from socwelfare.importers.rows import SkipError, is_blank
+from socwelfare.importers.rows import SkipError, as_name, is_blank
 from socwelfare.importers.spans import SECONDS, span
 
 # As day numbers, these are the years from 1995 to 2050.
 _SERIALS = (34_700, 54_800)
 _UNITS = {"ms": 1e-3, **SECONDS}
+_SPELLED = {
+    **_UNITS,
+    **dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("hr", "hrs", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("day", "days"), 86400.0),
+}
 
 
-def _is_compact_date(number: float) -> bool:
-    """Such as 20260304, or 202603040930."""
-    if not re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?\.0", repr(number)):
-        return False
-    try:
-        return bool(datetime.strptime(repr(number)[:8], "%Y%m%d"))
-    except ValueError:
-        return False
+def _spelled_out(value: Any) -> Any:
+    """A date written as one number, such as 20260304 or 202603040930, in ISO form."""
+    digits = as_name(value)
+    if re.fullmatch(r"(19|20)[0-9]{6}([0-9]{2}){0,3}", digits):
+        stamp = f"{digits[:8]}T{digits[8:]:0<6}"
+        return stamp if parse_stamp(stamp) else value
+    return value
+
+
+def _stated_unit(title: str) -> float | None:
+    """The unit of a column such as "duration (min)"."""
+    found = re.search(r"[(\[] ?([a-z]+) ?[)\]]", title.lower())
+    return _SPELLED.get(found[1]) if found else None
 
 
 class Timeline:
-    """Reads the cells of the time columns. `in_seconds` is false for bare numbers with no unit."""
+    """Reads the cells of the time columns, whose `titles` may state their units.
+
+    `scale` is the seconds in a bare number. `in_seconds` is false if nothing says what that is.
+    """
 
     def __init__(
         self,
         cells: list[tuple[int, Any]],
+        titles: Mapping[str, str],
         mark: str,
         time_unit: str | None,
         date_order: str | None,
         timezone: str | None,
     ) -> None:
-        self._mark, self._calendar = mark, Calendar(cells, date_order, timezone)
-        self._unit = (
-            None if time_unit is None else _UNITS[checks.choice(time_unit, "time unit", _UNITS)]
-        )
+        self._mark, self._compact = mark, date_order == "ymd"
+        if self._compact:
+            cells = [(row, _spelled_out(value)) for row, value in cells]
+        self._calendar = Calendar(cells, date_order, timezone)
         self.assumptions = self._calendar.assumptions
+        given = None if time_unit is None else _UNITS[checks.choice(time_unit, "time unit", _UNITS)]
+        stated = {field: _stated_unit(title) for field, title in titles.items()}
+        units = set(filter(None, (given, stated.get("arrival"), stated.get("deadline"))))
         numbers = [n for _, value in cells if (n := read_number(value, mark)) is not None]
         clocks = sum(clock_span(value) is not None for _, value in cells)
         stamps = sum(self._calendar.seconds(value) is not None for _, value in cells)
         # The commonest kind is the table's. Cells of another are counted as unreadable.
         counts = {"stamps": stamps, "clocks": clocks, "numbers": len(numbers)}
         self._kind = max(counts, key=counts.__getitem__)
-        self.is_unix, self._scale = self._kind == "stamps", self._unit
+        self.is_unix = self._kind == "stamps"
+        self.scale: float | None = None
         if self._kind == "numbers":
-            self._settle_numbers(numbers)
-        self.in_seconds = self._kind != "numbers" or self._scale is not None
+            if len(units) > 1:
+                raise InputError(
+                    "the units of arrival, deadline and --time-unit differ; make them one"
+                )
+            # The median, so that a 0 or −1 in place of a time decides nothing.
+            self._settle_numbers(statistics.median_high(numbers), units.pop() if units else None)
+        self.in_seconds = self._kind != "numbers" or self.scale is not None
+        self._constant_unit = given or self.scale
+        self._cell_unit = stated.get("duration") or self._constant_unit
 
-    def _settle_numbers(self, numbers: list[float]) -> None:
-        if self._unit is None and all(map(_is_compact_date, numbers)):
+    def _settle_numbers(self, typical: float, unit: float | None) -> None:
+        self.scale = unit
+        if unit is None and isinstance(_spelled_out(typical), str):
             raise InputError(
-                f"times such as {numbers[0]:.0f} may be dates or numbers; write dates as "
-                "2026-03-04, or give --time-unit"
+                f"times such as {typical:.0f} may be dates or numbers; give --date-order ymd "
+                "if they are dates, or else --time-unit"
             )
-        if self._unit is None and all(_SERIALS[0] < number < _SERIALS[1] for number in numbers):
+        if unit is None and _SERIALS[0] < typical < _SERIALS[1]:
             raise InputError(
-                f"times such as {numbers[0]:g} may be a spreadsheet's day numbers; "
+                f"times such as {typical:g} may be a spreadsheet's day numbers; "
                 "give --time-unit d if they are, or else their unit"
             )
-        for unit in [self._unit] if self._unit else [1.0, 1e-3]:
-            if min(numbers) * unit > UNIX_TIMES and max(numbers) * unit < 10 * UNIX_TIMES:
-                self.is_unix, self._scale = True, unit
-                self.assumptions.append(f"times are Unix times, in units of {unit:g} s")
+        for scale in [unit] if unit else [1.0, 1e-3]:
+            if scale <= 1 and UNIX_TIMES < typical * scale < 10 * UNIX_TIMES:
+                self.is_unix, self.scale = True, scale
+                self.assumptions.append(f"times are Unix times, in units of {scale:g} s")
 
     def moment(self, value: Any, field: str) -> float:
         """A point in time."""
@@ -77,30 +107,29 @@ class Timeline:
             raise SkipError(f"no {field}", value)
         if self._kind == "numbers":
             number = read_number(value, self._mark)
-            found = None if number is None else number * (self._scale or 1.0)
+            if number is not None and self.is_unix and number <= 0:
+                raise SkipError(f"no {field}", value)
+            found = None if number is None else number * (self.scale or 1.0)
+        elif self._kind == "stamps":
+            found = self._calendar.seconds(_spelled_out(value) if self._compact else value)
         else:
-            found = self._calendar.seconds(value) if self._kind == "stamps" else clock_span(value)
+            found = clock_span(value)
         if found is None:
             raise SkipError(f"unreadable {field}", value)
         return found
 
-    def length(self, value: Any) -> float:
+    def length(self, value: Any, *, from_option: bool) -> float:
         """A duration, from a number, H:MM[:SS], or text such as 90m."""
-        number = read_number(value, self._mark)
-        if number is not None:
-            scale = self._scale if self._kind == "numbers" else self._unit
-            if self.in_seconds and scale is None:
-                raise InputError(
-                    f"the duration {checks.shown(value)} has no unit; give --time-unit"
-                )
-            return number * (scale or 1.0)
-        if (seconds := clock_span(value)) is None:
-            try:
-                seconds = span(str(value), "duration")
-            except InputError:
-                raise SkipError("unreadable duration", value) from None
-        if not self.in_seconds:
-            raise InputError(
-                f"the duration {checks.shown(value)} has a unit, but no time has; give --time-unit"
-            )
-        return seconds
+        unit = self._constant_unit if from_option else self._cell_unit
+        amount = read_number(value, "." if from_option else self._mark)
+        if amount is None:
+            amount, unit = clock_span(value), 1.0
+        if amount is None and str(value)[-1:].isalpha():
+            with suppress(InputError):
+                amount = span(str(value), "duration")
+        if amount is None:
+            raise SkipError("unreadable duration", value)
+        if self.in_seconds != (unit is not None):
+            lacking = "it has" if self.in_seconds else "the times have"
+            raise InputError(f"duration {checks.shown(value)}: {lacking} no unit; give --time-unit")
+        return amount * (unit or 1.0)

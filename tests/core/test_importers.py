@@ -140,6 +140,43 @@ def test_a_likely_misread_is_refused(table, content, option):
         table(content)
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "last_slots"),
+    [
+        ("arrival,deadline,size\n0,5,1\n50,60,1", {"time_unit": "h", "end": 48}, [4]),
+        ("arrival (h),duration (min),size\n0,90,5", {}, [2]),
+        ("arrival;size\n0;2,5", {"time_unit": "h", "duration": "1.5"}, [2]),
+        ("arrival,deadline,size\n1700002800,1700010000,1\n1700002800,0,1", {}, [1]),
+        ("arrival,deadline,size\n20260331,20260401,1", {"date_order": "ymd"}, [23]),
+        ("arrival,deadline,size\n26-Mar-04,26-Mar-05,1", {"date_order": "ymd"}, [23]),
+    ],
+)
+def test_times_keep_their_units(table, text, options, last_slots):
+    result = table(text, **options)
+    assert [job.deadline / 3600 for job in result.instance.jobs] == last_slots
+    assert dict(result.instance.mesh.nodes) == {"site": 10}
+
+
+def test_cells_that_only_look_filled_are_warned_of(table, tmp_path):
+    assert (
+        "check row 3"
+        in table("arrival,deadline,size,a\n0,5,18,2\n0,5,1", slot_length=1).warnings[0]
+    )
+    book = openpyxl.Workbook()
+    for row in (["arrival", "deadline", "size", "rate", "a"], [0, 2, 4, "=C2/4", 1], [0, 2, 4]):
+        book.active.append(row)
+    book.active.merge_cells("E2:E3")
+    book.save(tmp_path / "jobs.xlsx")
+    with pytest.warns(sw.SocwelfareWarning) as caught:
+        sw.import_table(tmp_path / "jobs.xlsx", capacity=1)
+    assert [str(warning.message).split()[0] for warning in caught] == ["cells", "formulas"]
+
+
+def test_a_second_header_loses_no_row(table):
+    result = table("arrival,deadline,size\n0,5,1\narrival,deadline,size,a\n0,5,1,2", slot_length=1)
+    assert (result.rows, result.jobs) == (3, 1)
+
+
 def test_a_change_of_offset_is_real_time(table):
     result = table("arrival,departure,energy\n2019-11-03 00:00-07:00,2019-11-03 03:00-08:00,5")
     assert result.instance.mesh.slots == 4
@@ -194,7 +231,7 @@ def test_a_workbook_and_a_frame_give_what_the_text_gives(table, tmp_path):
 
 
 def test_nodes_give_locality():
-    jobs = pd.DataFrame({"arrival": 0, "deadline": 2, "size": 1, "nodes": ["x|y", "y", None, "z"]})
+    jobs = pd.DataFrame({"arrival": 0, "deadline": 2, "size": 1, "nodes": ["x|y", "y", "N/A", "z"]})
     result = sw.import_table(jobs, nodes=pd.DataFrame({"name": ["x", "y"], "capacity": [1, 2]}))
     assert [job.nodes for job in result.instance.jobs] == [("x", "y"), ("y",), None]
     assert result.skipped == {"unknown node": 1}
@@ -260,11 +297,12 @@ def test_alibaba_by_hand():
         ("UNPACKED_BYTES", 1000, gzip.compress(b"0" * 10**6)),
         ("TABLE_CELLS", 10, CLEAN),
         ("COLUMNS", 3, CLEAN),
+        ("LINES", 3, CLEAN),
         ("SLOTS", 3, CLEAN),
         ("PAIRS", 3, CLEAN),
         ("UNITS_PER_JOB", 2, CLEAN),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_limit_is_refused_with_advice(table, monkeypatch, limit, value, content):
     monkeypatch.setattr(limits, limit, value)
