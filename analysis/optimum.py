@@ -139,9 +139,14 @@ def _divisible(
     for name in _order(pairs, solver) if pairs.count else ():
         left = None if time_limit is None else max(deadline - time.monotonic(), 1e-3)
         with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
-            proposal = propose(
-                pairs, name, tolerance * (0.5 if name == "native" else _SAFETY), left
-            )
+            try:
+                proposal = propose(
+                    pairs, name, tolerance * (0.5 if name == "native" else _SAFETY), left
+                )
+            except limits.LimitError as error:
+                if candidates(pairs) == [name]:
+                    raise
+                proposal = Proposal(None, np.zeros(0), f"refused: {error}", 0, 0.0, 0.0)
             if proposal.amounts is not None:
                 best = improved(
                     replace(best, solver=name), pairs, proposal.amounts, proposal.prices

@@ -1,8 +1,11 @@
 """Options and output that commands share."""
 
 import json
+import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import fields
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -123,11 +126,18 @@ def with_solver(options: dict[str, Any]) -> dict[str, Any]:
     return {**options, "solver": PaperALM(**settings)} if settings else options
 
 
-def require_distinct(source: Path | None, *targets: Path | None) -> None:
-    """Refuse to write over the input."""
-    for target in targets:
-        if source and target and source.is_file() and target.exists() and source.samefile(target):
-            raise InputError(f"{target}: the output would replace the input; choose another name")
+def require_distinct(sources: Iterable[object], *targets: Path | None) -> None:
+    """Refuse to write over an input, or to write two outputs to one file."""
+    paths = [Path(source) for source in sources if isinstance(source, str | Path)]
+    written = [target for target in targets if target]
+    if len({os.path.realpath(target) for target in written}) < len(written):
+        raise InputError(f"{written[0]}: two outputs would be one file; choose another name")
+    for path, target in product(paths, written):
+        with suppress(OSError):
+            if path.is_file() and path.samefile(target):
+                raise InputError(
+                    f"{target}: the output would replace the input; choose another name"
+                )
 
 
 def report(record: dict[str, Any], text: object, as_json: bool) -> None:

@@ -33,7 +33,7 @@ _accuracy = common.stacked(
 @click.option("--cross-check", is_flag=True, help="Solve each P3 with the ALM and in cvxpy.")
 @common.indivisible
 @_accuracy
-@common.seed("Seed of the paper's scenario, if there is no FILE.")
+@common.seed("Of the scenario if there is no FILE, and of a policy that draws random numbers.")
 @common.encoding
 @common.as_json
 def verify(
@@ -43,6 +43,9 @@ def verify(
 
     With no FILE, it runs on the paper's scenario.
     """
+    from socwelfare.instance.generator import seed_global_generators
+
+    seed_global_generators(seed)
     if file:
         instance = socwelfare.load(file, encoding=encoding)
     else:
@@ -68,15 +71,18 @@ def verify(
 @common.advice
 @common.step_solver
 @common.indivisible
+@common.seed("For a policy of your own that draws random numbers.")
 @common.encoding
 @common.as_json
 def run(
-    file: Path, output: Path | None, encoding: str | None, as_json: bool, **options: Any
+    file: Path, output: Path | None, seed: int, encoding: str | None, as_json: bool, **options: Any
 ) -> None:
     """Dispatch an instance online."""
     from socwelfare.analysis.verification import run_notes
+    from socwelfare.instance.generator import seed_global_generators
 
-    common.require_distinct(file, output)
+    seed_global_generators(seed)
+    common.require_distinct([file, options["policy"], options["advice"]], output)
     instance = socwelfare.load(file, encoding=encoding)
     result = socwelfare.run(
         instance,
@@ -118,7 +124,7 @@ def offline(
     """Find the optimum in hindsight, as a certified interval."""
     from socwelfare.files.prices import save_prices
 
-    common.require_distinct(file, output, prices)
+    common.require_distinct([file], output, prices)
     instance = socwelfare.load(file, encoding=encoding)
     optimum = analysis.offline(instance, progress=True, **options)
     if output:

@@ -28,8 +28,7 @@ _decimal = click.option("--decimal", help="The decimal mark, where the numbers d
 
 
 def _import(kind: str, source: Path, output: Path, as_json: bool, **options: Any) -> None:
-    for path in (source, options.get("nodes")):
-        common.require_distinct(path if isinstance(path, Path) else None, output)
+    common.require_distinct([source, options.get("nodes")], output)
     imported = getattr(socwelfare, f"import_{kind}")(source, **options)
     socwelfare.save(imported.instance, output)
     record = imported.to_dict()

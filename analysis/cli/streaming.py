@@ -78,14 +78,22 @@ def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "
     )
 
 
-def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> tuple[dict[str, Any], int]:
-    """The line to write, and the exit status that it calls for."""
+def _write(answer: dict[str, Any]) -> None:
+    sys.stdout.write(json.dumps(answer, allow_nan=False) + "\n")
+    sys.stdout.flush()
+
+
+def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> int:
+    """Write a line's answer, and return the exit status that it calls for."""
     try:
         if isinstance(record, InputError):
             raise record
-        return {"line": number, **dispatcher.submit(record).to_dict()}, 0
+        with dispatcher._submitting(record) as reservation:
+            _write({"line": number, **reservation.to_dict()})
     except SocwelfareError as error:
-        return {"line": number, "error": str(error)}, 3 if isinstance(error, SolverError) else 2
+        _write({"line": number, "error": str(error)})
+        return 3 if isinstance(error, SolverError) else 2
+    return 0
 
 
 @click.command()
@@ -122,8 +130,9 @@ def dispatch(
 
     if save_every and not save:
         raise InputError("--save-every needs --save")
-    for source in (file, Path(str(getattr(jobs, "name", "")))):
-        common.require_distinct(source, save)
+    common.require_distinct(
+        [file, getattr(jobs, "name", None), options["policy"], options["advice"]], save
+    )
     if restore:
         dispatcher = _restored(context, restore, options)
     elif file:
@@ -144,9 +153,7 @@ def dispatch(
         stack.callback(keep)
         for number, record in job_lines(jobs, encoding):
             with stopper.held():
-                answer, status = _answer(dispatcher, number, record)
-                sys.stdout.write(json.dumps(answer, allow_nan=False) + "\n")
-                sys.stdout.flush()
+                status = _answer(dispatcher, number, record)
             worst, refused = max(worst, status), refused + bool(status)
             if save_every and not status and dispatcher.jobs % save_every == 0:
                 keep()

@@ -105,7 +105,7 @@ def table(
     from socwelfare.analysis.presentation.rendering import format_of
     from socwelfare.files.atomic import write_text
 
-    common.require_distinct(results / "results.csv" if results.is_dir() else results, output)
+    common.require_distinct([results, results / "results.csv"], output)
     made = analysis.table(analysis.load_results(results), where=_conditions(where), **options)
     form = form or (format_of(output) if output else "markdown")
     text = made.latex(wide=wide) if form == "latex" else getattr(made, form)()

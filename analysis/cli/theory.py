@@ -94,6 +94,7 @@ def adversary(
     output: Path | None, construction: str, utility: str, seed: int, as_json: bool, **options: Any
 ) -> None:
     """Find a worst input for a policy."""
+    common.require_distinct([options["policy"]], output)
     policy = common.chosen_policy(options)
     given = {key: value for key, value in options.items() if value is not None}
     if construction == "search":

@@ -1,6 +1,5 @@
 """The work of one worker: one instance, one offline solve, and each policy on it."""
 
-import hashlib
 import random
 import time
 import warnings
@@ -13,13 +12,13 @@ import numpy as np
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, offline
-from socwelfare.analysis.studies.environment import digest, source_digest
+from socwelfare.analysis.studies.contenders import contender_key
+from socwelfare.analysis.studies.environment import digest, file_digest, source_digest
 from socwelfare.analysis.studies.study import OPTIMUM, Contender
 from socwelfare.analysis.verification import judge, ratio
 from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning
 from socwelfare.files.instance_file import load
-from socwelfare.files.text import read_bytes
-from socwelfare.instance.generator import generate
+from socwelfare.instance.generator import generate, seed_global_generators
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import run
@@ -46,10 +45,6 @@ class Task:
     source: str
     contenders: dict[str, Contender]
     optimum: Record | None = None
-
-
-def file_digest(path: Path) -> str:
-    return hashlib.sha256(read_bytes(path)).hexdigest()[:32]
 
 
 def failed_row(reason: str) -> Record:
@@ -93,9 +88,12 @@ def measures(allocation: Allocation) -> Record:
 
 
 @cache
-def warm_up() -> None:
+def warm_up(offline_solver: str) -> None:
     """Load the compiled code, so that no cell's time includes that."""
-    run(generate(jobs=1))
+    instance = generate(jobs=1)
+    run(instance)
+    for solver in ("auto", "native") if offline_solver == "auto" else (offline_solver,):
+        offline(instance, solver)
 
 
 def _solve_offline(task: Task, instance: Instance) -> Record:
@@ -118,9 +116,7 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
     if contender.policy == OPTIMUM:
         return dict(optimum["row"])
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
-    seed = int(digest(task.seed, contender.policy)[:8], 16)
-    random.seed(seed)
-    np.random.seed(seed)
+    seed_global_generators(int(digest(task.seed, contender.policy), 16))
     policy = resolve(contender.policy, Path(task.folder), **contender.options)
     indivisible = task.settings["indivisible"]
     solver = task.settings["solver"] if isinstance(policy, Curve | Guarded) else "alm"
@@ -146,7 +142,7 @@ def run_task(task: Task) -> Record:
     if task.source != source_digest():
         return failed_task(task, "the worker has another version of socwelfare")
     try:
-        warm_up()
+        warm_up(task.settings["offline_solver"])
         instance = _instance(task)
         optimum = task.optimum or _solve_offline(task, instance)
     except Exception as error:
@@ -154,6 +150,8 @@ def run_task(task: Task) -> Record:
     rows, states = {}, (random.getstate(), np.random.get_state())
     for key, contender in task.contenders.items():
         try:
+            if contender_key(contender, Path(task.folder)) != key:
+                raise InputError(f"{contender.policy} has changed since the sweep began")
             rows[key] = _play(task, instance, contender, optimum)
         except (Exception, SystemExit) as error:
             rows[key] = failed_row(_reason(error))

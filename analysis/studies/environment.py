@@ -10,13 +10,29 @@ from pathlib import Path
 import socwelfare
 import socwelfare.analysis
 import socwelfare.models
+from socwelfare.checks import shown
+from socwelfare.errors import InputError, located
+from socwelfare.files.text import read_bytes
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "scs", "highspy", "pandas")
 
 
+def _plain(value: object) -> object:
+    if not hasattr(value, "tolist"):
+        raise InputError(f"only numbers, text, lists and arrays can be given, not {shown(value)}")
+    return value.tolist()
+
+
+def file_digest(path: Path) -> str:
+    with located(path):
+        return hashlib.sha256(read_bytes(path)).hexdigest()[:32]
+
+
 def digest(*parts: object) -> str:
     """A short name for some content."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()[
+        :32
+    ]
 
 
 @cache

@@ -1,9 +1,7 @@
 """A sweep: plan the cells, skip the finished ones, run the rest, and collect a tidy table."""
 
-import inspect
 import json
 import math
-import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
@@ -17,8 +15,9 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
-from socwelfare.analysis.studies.cells import Record, Task, file_digest
-from socwelfare.analysis.studies.environment import digest, source_digest, versions
+from socwelfare.analysis.studies.cells import Record, Task
+from socwelfare.analysis.studies.contenders import contender_key
+from socwelfare.analysis.studies.environment import digest, file_digest, source_digest, versions
 from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.studies.study import OPTIMUM, Contender, Source, read_study
 from socwelfare.analysis.studies.workers import locally, on_dask
@@ -26,7 +25,7 @@ from socwelfare.errors import SocwelfareWarning, located
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import load
 from socwelfare.instance.generator import checked_scenario
-from socwelfare.policies.catalogue import import_object, is_table, resolve
+from socwelfare.policies.catalogue import resolve
 from socwelfare.progress import progress_bar
 
 NUMBERS = (
@@ -36,22 +35,6 @@ NUMBERS = (
 )
 _TEXTS = ("verdict", "offline_solver", "notes", "error")
 _SETTINGS = {"solver", "offline_solver", "indivisible", "tolerance", "time_limit"}
-
-
-def _contender_key(contender: Contender, folder: Path) -> str:
-    """A key that changes with the policy's options, its table, or the module that defines it."""
-    name, files = contender.policy, []
-    if name != OPTIMUM:
-        resolve(name, folder, **contender.options)
-    if is_table(name):
-        files = [folder / name]
-    elif ":" in name:
-        modules = (
-            sys.modules[name.partition(":")[0]],
-            inspect.getmodule(import_object(name, folder)),
-        )
-        files = [Path(path) for module in modules if (path := getattr(module, "__file__", None))]
-    return digest(name, contender.options, [file_digest(path) for path in files])
 
 
 def _plan(source: Source, contenders: dict[str, Contender]) -> Iterator[tuple[Record, Task]]:
@@ -120,6 +103,8 @@ def _row(place: Record, label: str, optimum: Record | None, own: Record) -> Reco
 
 def _without_infinity(value: Any) -> Any:
     """A study as strict JSON: TOML's inf, for no rate cap, becomes text."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, dict):
         return {key: _without_infinity(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -154,7 +139,9 @@ def run_study(
         keys = {}
         for contender in study.policies:
             with located(f"policy {contender.label!r}"):
-                keys[contender.label] = _contender_key(contender, source.folder)
+                keys[contender.label] = contender_key(contender, source.folder)
+                if contender.policy != OPTIMUM:
+                    resolve(contender.policy, source.folder, **contender.options)
         plan = list(_plan(source, dict(zip(keys.values(), study.policies, strict=True))))
         trial = [
             _row(place, label, None, {"status": "failed"}) for place, _ in plan for label in keys

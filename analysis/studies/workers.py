@@ -69,13 +69,13 @@ def _one_by_one(task: Task) -> Outcomes:
 
 
 def locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
-    """Run in so many processes, by default one for each core. One worker is this process."""
-    workers = min(workers or loky.cpu_count(), len(tasks))
-    if workers <= 1:
+    """Run in so many processes, by default one for each core. Asked for one, run here."""
+    if workers == 1 or not tasks:
         yield from ((task, run_task(task)) for task in tasks)
         return
     # Compile once here, and not once in every worker.
-    warm_up()
+    warm_up(tasks[0].settings["offline_solver"])
+    workers = min(workers or loky.cpu_count(), len(tasks))
     waiting = deque(tasks)
     while waiting:
         suspects: list[Task] = []
@@ -108,15 +108,27 @@ def on_dask(tasks: Sequence[Task], address: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
     with client:
-        # Keys of their own keep Dask from merging these calls with another sweep's.
-        keys = [f"socwelfare-{uuid.uuid4().hex}" for _ in tasks]
-        futures = client.map(_run_exclusively, tasks, key=keys)
-        task_of = dict(zip(keys, tasks, strict=True))
-        for future in distributed.as_completed(futures, loop=client.loop):
-            task = task_of[future.key]
+        task_of: dict[str, Task] = {}
+        finished = distributed.as_completed(loop=client.loop)
+
+        def submit(batch: Sequence[Task]) -> None:
+            # Keys of their own keep Dask from merging these calls with another sweep's.
+            keys = [f"socwelfare-{uuid.uuid4().hex}" for _ in batch]
+            task_of.update(zip(keys, batch, strict=True))
+            finished.update(client.map(_run_exclusively, batch, key=keys))
+
+        submit(tasks)
+        for future in finished:
+            task = task_of.pop(future.key)
             try:
                 outcome = future.result()
             except Exception as error:
+                if isinstance(error, distributed.KilledWorker) and len(task.contenders) > 1:
+                    submit(
+                        [replace(task, contenders=dict([own])) for own in task.contenders.items()]
+                    )
+                    continue
                 outcome = failed_task(task, f"{type(error).__name__}: {error}")
-            future.release()
+            finally:
+                future.release()
             yield task, outcome

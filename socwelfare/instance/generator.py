@@ -1,6 +1,7 @@
 """The paper's scenario as a seeded generator."""
 
 import math
+import random
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -22,6 +23,12 @@ _STREAMS = ("capacity", "arrival", "duration", "size", "rate", "a", "beta", "loc
 def seeded(seed: int, stream: int) -> np.random.RandomState:
     """One stream of a seed. Unlike `Generator`, `RandomState` is frozen across NumPy releases."""
     return np.random.RandomState(np.random.MT19937([checks.whole(seed, "seed"), stream]))
+
+
+def seed_global_generators(seed: int) -> None:
+    """Seed `random` and `numpy.random`, from which a user's policy may draw."""
+    random.seed(checks.whole(seed, "seed"))
+    np.random.seed(seed % 2**32)
 
 
 def checked_scenario(parameters: dict[str, Any]) -> Scenario:
@@ -58,32 +65,30 @@ def generate(seed: int = 0, **parameters: Any) -> Instance:
     Each quantity has a random stream of its own, so a change to one leaves the others' draws alone.
     """
     plan = checked_scenario(parameters)
-    random = {name: seeded(seed, stream) for stream, name in enumerate(_STREAMS)}
+    draws = {name: seeded(seed, stream) for stream, name in enumerate(_STREAMS)}
     names = [f"n{node}" for node in range(plan.nodes)]
-    capacities = _normal(random["capacity"], plan.capacity, plan.capacity_sd, plan.nodes)
+    capacities = _normal(draws["capacity"], plan.capacity, plan.capacity_sd, plan.nodes)
     nodes = dict(zip(names, capacities * plan.capacity_scale, strict=True))
     mesh = Mesh(nodes, plan.slot_length, plan.slots)
 
     # The slots of a Poisson process's points have independent Poisson counts.
-    firsts = np.floor(np.cumsum(random["arrival"].exponential(1 / plan.arrival_rate, plan.jobs)))
-    lasts = firsts + plan.duration * random["duration"].exponential(1.0, plan.jobs)
+    firsts = np.floor(np.cumsum(draws["arrival"].exponential(1 / plan.arrival_rate, plan.jobs)))
+    lasts = firsts + plan.duration * draws["duration"].exponential(1.0, plan.jobs)
     spans = np.maximum(np.minimum(np.floor(lasts) + 1, plan.slots) - firsts, 0)
     drawn = plan.nodes * (spans.sum() if "unit" in (plan.a_per, plan.beta_per) else plan.jobs)
     advice = "ask for fewer jobs, or draw a and beta per node"
     limits.require_within(drawn, limits.OFFLINE_PAIRS, "numbers to draw", advice)
-    sizes = _normal(random["size"], plan.size, plan.size_sd, plan.jobs)
+    sizes = _normal(draws["size"], plan.size, plan.size_sd, plan.jobs)
 
     jobs = []
     for n in range(plan.jobs):
         times = float(firsts[n] * plan.slot_length), float(lasts[n] * plan.slot_length)
         chosen = None
         if plan.locality < 1:
-            luck = random["locality"].random_sample(plan.nodes)
+            luck = draws["locality"].random_sample(plan.nodes)
             chosen = [names[k] for k in np.flatnonzero(luck <= max(plan.locality, luck.min()))]
         shape = (len(chosen or names), len(mesh.window(*times)))
-        utility = (
-            BUILT_IN[random["utility"].randint(4)] if plan.utility == "mixed" else plan.utility
-        )
+        utility = BUILT_IN[draws["utility"].randint(4)] if plan.utility == "mixed" else plan.utility
         capped = math.isfinite(plan.rate)
         jobs.append(
             Job(
@@ -91,11 +96,11 @@ def generate(seed: int = 0, **parameters: Any) -> Instance:
                 *times,
                 float(sizes[n]),
                 nodes=chosen,
-                rate=_normal(random["rate"], plan.rate, plan.rate_sd, shape[0]) if capped else None,
+                rate=_normal(draws["rate"], plan.rate, plan.rate_sd, shape[0]) if capped else None,
                 utility=utility,
                 exponent=plan.exponent if utility == "power" else None,
-                a=random["a"].uniform(plan.a_min, plan.a_max, shape[: _AXES[plan.a_per]]),
-                beta=random["beta"].uniform(
+                a=draws["a"].uniform(plan.a_min, plan.a_max, shape[: _AXES[plan.a_per]]),
+                beta=draws["beta"].uniform(
                     plan.beta_min, plan.beta_max, shape[: _AXES[plan.beta_per]]
                 ),
             )

@@ -1,6 +1,8 @@
 """A stream of jobs, decided one at a time in bounded memory."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -82,13 +84,19 @@ class Dispatcher:
 
     def submit(self, job: Job | dict[str, Any]) -> Reservation:
         """Reserve work for a job, or for its JSON object. After an error, nothing has changed."""
+        with self._submitting(job) as reservation:
+            return reservation
+
+    @contextmanager
+    def _submitting(self, job: Job | dict[str, Any]) -> Iterator[Reservation]:
+        """Decide, and commit only if the caller could pass the decision on."""
         job = job if isinstance(job, Job) else job_from_record(job, "the job", {})
         reservation, changed = self._decide(job, self._engine)
+        yield reservation
         if reservation.amounts:
             self._commit(changed)
         self.welfare += reservation.welfare
         self.jobs, self._clock = self.jobs + 1, job.arrival
-        return reservation
 
     def preview(self, job: Job) -> Reservation:
         """What `submit` would reserve, with nothing reserved."""

@@ -67,10 +67,12 @@ class Result(Allocation):
         """
         if not callable(self._pricing):
             return self._pricing
-        capacity = self.instance.mesh.capacity
-        utilisation = np.minimum(self.usage / np.where(capacity > 0, capacity, 1.0), 1.0)
-        prices = self._pricing(utilisation)
-        return np.where(utilisation >= 1 - 1e-12, np.maximum(prices, self.bounds.upsilon), prices)
+        used = np.nonzero(self.usage)
+        utilisation = np.minimum(self.usage[used] / self.instance.mesh.capacity[used], 1.0)
+        prices = np.full(self.usage.shape, self._pricing(np.zeros(1))[0])
+        floor = np.where(utilisation >= 1 - 1e-12, self.bounds.upsilon, 0.0)
+        prices[used] = np.maximum(self._pricing(utilisation), floor)
+        return prices
 
 
 def _replay(instance: Instance, bounds: Bounds, policy: Policy) -> Iterator[Entries]:

@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -41,18 +42,25 @@ BUILT_IN: dict[str, Callable[[], Policy]] = {
 }
 
 
-def import_object(path: str, folder: Path | None = None) -> object:
-    """The object `module:name`. The module may also lie in `folder` or the working folder."""
-    module, _, attribute = path.partition(":")
+@contextmanager
+def searching(path: str, folder: Path | None) -> Iterator[None]:
+    """While `path` is imported, modules may also lie in `folder` or the working folder."""
     added = [str(place.resolve()) for place in (folder, Path.cwd()) if place]
     sys.path[:0] = added
     try:
-        return reduce(getattr, attribute.split("."), import_module(module))
+        yield
     except Exception as error:
         raise InputError(f"cannot import {path!r}: {type(error).__name__}: {error}") from error
     finally:
         for place in added:
             sys.path.remove(place)
+
+
+def import_object(path: str, folder: Path | None = None) -> object:
+    """The object `module:name`."""
+    module, _, attribute = path.partition(":")
+    with searching(path, folder):
+        return reduce(getattr, attribute.split("."), import_module(module))
 
 
 def as_policy(found: object, **options: object) -> Policy:

@@ -146,6 +146,25 @@ def test_each_answer_comes_at_once_and_a_signal_saves_the_state(mesh, tmp_path):
     assert sw.Dispatcher.restore(tmp_path / "state.json").welfare == 10
 
 
+def test_a_reservation_that_was_never_delivered_is_not_saved(mesh, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "socwelfare",
+        "dispatch",
+        mesh,
+        "--save",
+        tmp_path / "state.json",
+    ]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as process:
+        process.stdout.close()
+        print(line("a", 7), file=process.stdin, flush=True)
+        assert process.wait(60) == 141
+    assert sw.Dispatcher.restore(tmp_path / "state.json").jobs == 0
+
+
 def test_files_of_format_1_still_open():
     stored = ROOT / "tests" / "stored"
     restored = sw.Dispatcher.restore(stored / "state-1.json")

@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -119,8 +120,19 @@ def test_only_what_is_new_changed_or_damaged_is_computed(study, tmp_path):
     damaged.write_text(damaged.read_text().replace('"welfare": ', '"welfare": 1'))
     assert [computed(), computed(seeds=6)] == [4, 8]
     with next(tmp_path.glob("policy_*.py")).open("a") as module:
-        module.write("# edited\n")
+        module.write("Mine.decide = lambda self, offer: 0 * offer.room\n")
     assert computed() == 10
+    assert load_results(tmp_path / "out").query("policy == 'a_b & 5%'")["welfare"].max() == 0
+
+
+def test_options_that_are_arrays_are_keyed_by_all_their_content():
+    advices = np.zeros((2, 10, 200))
+    advices[1, :, 3:20] = 9
+    policies = [
+        {"policy": "guarded", "name": f"a{n}", "options": {"advice": a}}
+        for n, a in enumerate(advices)
+    ]
+    assert sweep({"policies": policies}, workers=1)["welfare"].nunique() == 2
 
 
 @pytest.mark.parametrize(
@@ -134,6 +146,7 @@ def test_a_failed_cell_is_shown_and_tried_again(study, tmp_path, action, workers
     assert cause in frame.query("status == 'failed'")["error"].item()
     assert "failed" in table(frame).markdown()
     assert "(1/2 failed)" in table(frame, rows="policy", columns=[]).markdown()
+    assert cli_json(*options, status=3)["computed"] == 1
     (tmp_path / "trap").unlink()
     again = cli_json(*options)
     assert (again["computed"], again["failed"]) == (1, 0)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
+from socwelfare import limits
 from socwelfare.analysis import offline, verify
 from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.optimum.pairs import Pairs
@@ -96,6 +97,16 @@ def test_a_users_utility_needs_no_conic_form():
     )
     assert (found.solver, found.converged) == ("native", True)
     assert found.lower == pytest.approx(offline(instance).lower, rel=1e-6)
+
+
+def test_a_factor_past_the_limit_hands_over_to_cvxpy(monkeypatch):
+    monkeypatch.setattr(limits, "FACTOR_ENTRIES", 3)
+    found = offline(sw.generate(), "native")
+    assert (found.solver, found.converged, "the limit is 3" in found.notes[0]) == (
+        "highs",
+        True,
+        True,
+    )
 
 
 def test_large_instances_switch_and_say_so():

@@ -1,0 +1,48 @@
+"""The examples in the manual run as they are written."""
+
+import re
+import shlex
+
+import matplotlib as mpl
+import pytest
+
+from support import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml|json)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    mpl.use("agg")
+    monkeypatch.chdir(tmp_path)
+    namespace, ran = {}, 0
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(code, namespace)
+            ran += 1
+        elif language == "sh":
+            for line in re.findall(r"^socwelfare (.*)", code, re.MULTILINE):
+                cli(*shlex.split(line, comments=True))
+                ran += 1
+        else:
+            (tmp_path / {"toml": "study.toml", "json": "mesh.json"}[language]).write_text(
+                code, "utf-8"
+            )
+    assert ran
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                assert anchor in {
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                }
