@@ -1,9 +1,10 @@
 """Every job's P3 solved both ways, on the same state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from socwelfare.errors import SolverError
 from socwelfare.online.alm import solve_alm
 from socwelfare.online.solvers import StepSolver, step_solver
 from socwelfare.online.step import Answer, Step
@@ -15,6 +16,7 @@ class CrossCheck:
 
     It is a share of the job's welfare, or of what the job's best unit could give if that is more.
     `worst_amount` is the largest difference in one unit's work, as a share of the job's size.
+    `unchecked` counts the jobs on which every conic solver failed.
     """
 
     solver: str
@@ -22,6 +24,7 @@ class CrossCheck:
     worst_difference: float = 0.0
     worst_job: str | None = None
     worst_amount: float = 0.0
+    unchecked: int = 0
 
 
 class CrossChecker:
@@ -34,7 +37,14 @@ class CrossChecker:
         self.report = CrossCheck(other if isinstance(other, str) else "alm-paper")
 
     def __call__(self, step: Step) -> Answer:
-        ours, theirs, so_far = solve_alm(step), self._other(step), self.report
+        ours, so_far = solve_alm(step), self.report
+        try:
+            theirs = self._other(step)
+        except SolverError:
+            if not self._alm_drives:
+                raise
+            self.report = replace(so_far, unchecked=so_far.unchecked + 1)
+            return ours
         difference = abs(step.objective(ours.amounts) - step.objective(theirs.amounts))
         difference /= step.yardstick(ours.amounts)
         moved = float(np.abs(ours.amounts - theirs.amounts).max()) / step.offer.job.size
@@ -44,5 +54,6 @@ class CrossChecker:
             max(difference, so_far.worst_difference),
             step.offer.job.name if difference >= so_far.worst_difference else so_far.worst_job,
             max(moved, so_far.worst_amount),
+            so_far.unchecked,
         )
         return ours if self._alm_drives else theirs

@@ -13,10 +13,11 @@ from socwelfare.analysis.readout import interval, readout
 from socwelfare.errors import InputError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
+from socwelfare.online.engine import NO_P3
 from socwelfare.online.run import Result, run
 from socwelfare.online.solvers import StepSolver
 from socwelfare.optimum.certificate import total_surplus
-from socwelfare.policies.base import Policy
+from socwelfare.policies.base import Policy, guarantee_of
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.guarded import Guarded
@@ -165,9 +166,7 @@ def judge(
     instance, bounds, welfare = result.instance, result.bounds, result.welfare
     # The online allocation is feasible too.
     lower, upper = min(max(optimum.lower, welfare), optimum.upper), optimum.upper
-    guarantee = policy.guarantee(bounds)
-    if guarantee is not None:
-        guarantee = checks.number(guarantee, f"the guarantee of {result.policy!r}", positive=True)
+    guarantee = guarantee_of(policy, bounds)
     alpha = claim or guarantee or solve_alpha_hat(bounds.theta)
     premise = (
         ("the theorem does not cover indivisible jobs" if indivisible else None)
@@ -185,6 +184,12 @@ def judge(
         premise = f"the theorem's premise fails: {premise}"
     comparison = compare_with(alpha * welfare, lower, upper)
     notes = [*run_notes(result), *optimum.notes]
+    if indivisible and (instance.source or {}).get("rate", 0) is None:
+        notes.append("this scenario has no rate caps, so that jobs can fit whole")
+    if comparison == UNDECIDED and (claim or not premise):
+        notes.append("alpha lies inside the ratio's interval, which is never a single point")
+    if cross_check and cross_check.unchecked:
+        notes.append(f"no conic solver could solve P3 for {cross_check.unchecked} jobs")
     if claim and premise:
         # A claim of the user's own has no premise to fail.
         notes.append(premise)
@@ -211,6 +216,11 @@ def judge(
     )
 
 
+def usual_instance(seed: int, indivisible: bool) -> Instance:
+    """The paper's scenario. Whole jobs get no rate caps, as none would fit under them."""
+    return generate(seed, rate=math.inf) if indivisible else generate(seed)
+
+
 def verify(
     instance: Instance | None = None,
     policy: str | Policy = "onsocmax",
@@ -229,11 +239,12 @@ def verify(
     With no instance, the paper's scenario is used. With the `offline_solver` none, the optimum is
     bounded by the run's own prices, in time linear in the input.
     """
-    instance, policy = generate() if instance is None else instance, get_policy(policy)
+    instance = usual_instance(0, indivisible) if instance is None else instance
+    policy = get_policy(policy)
     checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
     claim = None if claim is None else checks.number(claim, "claim", positive=True)
     if cross_check and (indivisible or not isinstance(policy, Curve | Guarded)):
-        raise InputError("no P3 is solved here, so there is nothing to cross-check")
+        raise InputError(NO_P3)
     checker = CrossChecker(solver) if cross_check else None
     result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
     if offline_solver == "none":

@@ -13,7 +13,7 @@ class InputError(SocwelfareError, ValueError):
 
 
 class PolicyError(InputError):
-    """A policy asked for an allocation that is not feasible. It was not applied."""
+    """A policy raised an error, or asked for an infeasible allocation. Nothing was applied."""
 
 
 class SolverError(SocwelfareError, RuntimeError):
@@ -22,6 +22,17 @@ class SolverError(SocwelfareError, RuntimeError):
 
 class SocwelfareWarning(UserWarning):
     """Something was assumed, or a result is weaker than was asked for."""
+
+
+@contextmanager
+def policy_code(place: str) -> Iterator[None]:
+    """Turn whatever a user's policy raises into one error that says where."""
+    try:
+        yield
+    except SocwelfareError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PolicyError(f"{place}: the policy raised {type(error).__name__}: {error}") from error
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from socwelfare import checks
@@ -181,9 +182,14 @@ def compare(
     )
     notes.append(f"{len(states)} states were replayed, and whole runs take {len(start.jobs)} jobs.")
     conic = list(filter(is_installed, step_solvers.CONIC))
-    notes += [f"{name} is not installed." for name in step_solvers.CONIC if name not in conic]
-
-    online, hindsight = ["alm", "alm-paper", *conic], OfflineYardstick(pairs, time_limit)
+    own = instance._table.custom.values()
+    conic = conic if all(utility.conic for utility in own) else []
+    online, hindsight = (
+        ["alm", *["alm-paper"] * (not own), *conic],
+        OfflineYardstick(pairs, time_limit),
+    )
+    if left_out := [name for name in step_solvers.NAMES if name not in online]:
+        notes.append(f"Not installed, or unable to take your utility: {', '.join(left_out)}.")
     steps, runs, offline = [], [], []
     cases = list(product(tolerances, [*online, *(name + REUSED for name in conic)]))
     offline_cases = list(product(tolerances, candidates(pairs)))
@@ -200,7 +206,7 @@ def compare(
             )
             advance(1)
 
-    history = PaperALM()._iterate(states[0].step).history
+    history = np.zeros((0, 3)) if own else PaperALM()._iterate(states[0].step).history
     iterations = pd.DataFrame(history, columns=["signed_violation", "true_violation", "gradient"])
     iterations.insert(0, "iteration", range(1, len(history) + 1))
     iterations.attrs = {"factors": ["iteration"]}

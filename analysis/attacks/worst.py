@@ -1,5 +1,6 @@
 """The worst input that can be found for a policy, with its certified ratio."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,9 @@ from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.policies.base import Policy, name_of
+from socwelfare.policies.base import Policy, guarantee_of, name_of
 from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.curve import Curve
 from socwelfare.prices.ratios import solve_alpha_hat
 from socwelfare.progress import progress_bar
 
@@ -76,7 +78,7 @@ def _worst_of(
             **origin,
         }
         labelled = Instance(instance.mesh, instance.jobs, instance.bounds, source)
-        results[name] = verify(labelled, policy, indivisible=indivisible)
+        results[name] = verify(labelled, copy.deepcopy(policy), indivisible=indivisible)
     tried = {name: result.ratio_lower for name, result in results.items()}
     worst = max(tried, key=tried.__getitem__)
     return Attack(results[worst].online.instance, worst, results[worst], tried)
@@ -138,16 +140,20 @@ def search(
     checks.choice(utility, "utility", ("mixed", *BUILT_IN))
     with progress_bar("searching", checks.whole(steps, "steps", least=1), progress) as advance:
 
+        def fresh() -> Policy:
+            # A curve has no state, and a copy would lose its computed guarantee.
+            return policy if isinstance(policy, Curve) else copy.deepcopy(policy)
+
         def score(genome: climbing.Genome) -> float:
             advance(1)
             instance = climbing.express(genome, bounds)
             fastest = "auto" if indivisible else "native"
-            result = verify(instance, policy, offline_solver=fastest, indivisible=indivisible)
+            result = verify(instance, fresh(), offline_solver=fastest, indivisible=indivisible)
             # Rounded, so that a solver's last digits do not steer the climb.
             return float(f"{result.ratio_lower:.5g}")
 
         utilities = ["linear", "log"] if utility == "mixed" else [utility]
         ratio, genome = climbing.Climber(score, utilities, seeded(seed, 0)).search(steps)
-        genome = climbing.shrink(genome, ratio, policy.guarantee(bounds) or math.inf, score)
+        genome = climbing.shrink(genome, ratio, guarantee_of(policy, bounds) or math.inf, score)
     found = {"search": climbing.express(genome, bounds)}
     return _worst_of(found, policy, indivisible, seed=int(seed))

@@ -1,6 +1,5 @@
 """verify, run, offline and generate."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -43,16 +42,14 @@ def verify(
 
     With no FILE, it runs on the paper's scenario.
     """
+    from socwelfare.analysis.verification import usual_instance
     from socwelfare.instance.generator import seed_global_generators
 
     seed_global_generators(seed)
     if file:
         instance = socwelfare.load(file, encoding=encoding)
     else:
-        # No job of the scenario would fit whole under its rate cap.
-        instance = socwelfare.generate(
-            seed, **({"rate": math.inf} if options["indivisible"] else {})
-        )
+        instance = usual_instance(seed, options["indivisible"])
     result = analysis.verify(
         instance,
         common.chosen_policy(options, instance.mesh),

@@ -48,14 +48,14 @@ def _described(found: "Guarantee") -> str:
 def guarantee(theta: float, iota: float, policies: tuple[str, ...], as_json: bool) -> None:
     """Compute the guarantee of price curves."""
     from socwelfare.instance.bounds import bounds_for
-    from socwelfare.policies.base import name_of
+    from socwelfare.policies.base import guarantee_of, name_of
 
     bounds, found = bounds_for(theta, iota), []
     for policy in map(socwelfare.get_policy, policies):
         if isinstance(policy, socwelfare.Curve):
             found.append((policy.name, policy.analyse(bounds)))
         else:
-            alpha = policy.guarantee(bounds)
+            alpha = guarantee_of(policy, bounds)
             reason = None if alpha else "it is not a price curve, and states no guarantee"
             found.append((name_of(policy), socwelfare.Guarantee(alpha, reason=reason)))
     record: dict[str, Any] = {

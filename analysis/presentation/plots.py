@@ -153,7 +153,7 @@ def _grid(data: pd.DataFrame, x: str, y: str, measure: str, ax: Axes) -> None:
         np.arange(len(columns)) + 0.5, [plot_text(level_text(level)) for level in columns]
     )
     ax.set_yticks(np.arange(len(rows)) + 0.5, [plot_text(level_text(level)) for level in rows])
-    ax.set_ylabel(plot_text(title(y)))
+    ax.set(ylabel=plot_text(title(y)), title=plot_text(f"mean {title(measure)}"))
 
 
 def _lines(data: pd.DataFrame, x: str, measure: str, ax: Axes) -> None:
@@ -169,6 +169,7 @@ def _lines(data: pd.DataFrame, x: str, measure: str, ax: Axes) -> None:
             for level, group in own.groupby(x)
         )
         at, means = [where for where, _ in found], np.array([e.value for _, e in found])
+        means[np.isinf(means)] = np.nan
         margins, style = np.array([e.margin for _, e in found]), series_style(position, name)
         lines += ax.plot(at, means, **style)
         ax.vlines(at, means - margins, means + margins, color=style["color"], linewidth=0.6)
@@ -204,6 +205,8 @@ def plot_results(
     remarks = [f"† {data['_failed'].sum()} of {len(data)} cells failed"] * bool(
         data["_failed"].any()
     )
+    if infinite := int(np.isinf(data["_value"]).sum()):
+        remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
     pooled = [
         name
         for name in summary.factors_of(data)
@@ -226,6 +229,8 @@ def results_figure(
 ) -> Figure:
     """`plot_results`, with one panel for each value of a factor."""
     shown = summary.selected(results, where)
+    if y and not panels and "policy" not in (x, y) and "policy" in shown:
+        panels = "policy"
     summary.require_columns(shown, [panels] if panels else [], "column")
     parts = list(shown.groupby(panels, sort=False)) if panels else [(None, shown)]
 
@@ -233,6 +238,7 @@ def results_figure(
         level, part = parts[panel]
         plot_results(part, x, measure, y=y, ax=ax)
         if panels:
-            ax.set_title(plot_text(f"{title(panels)}: {level_text(level)}"))
+            named = plot_text(f"{title(panels)}: {level_text(level)}")
+            ax.set_title(f"{named}\n{ax.get_title()}".strip())
 
     return panelled(draw, len(parts), width)

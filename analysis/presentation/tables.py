@@ -220,7 +220,7 @@ def table(
     ]
     if caption is None:
         caption = "; ".join(block.description for block in blocks) + against + "."
-        caption = caption[0].upper() + caption[1:]
+        caption = caption[0].upper() + caption[1:] if caption[0].isascii() else caption
     return Table(
         header=(*map(title, down), *(name for name, _, _ in heads)),
         body=tuple(body),

@@ -82,7 +82,7 @@ def measures(allocation: Allocation) -> Record:
     return {
         "status": "ok",
         **{name: getattr(allocation, name) for name in names},
-        "jain": float(each.sum()) ** 2 / (len(each) * squares) if squares else 1.0,
+        "jain": float(each.sum()) ** 2 / (len(each) * squares) if squares else None,
         "iqr": float(np.subtract(*np.percentile(each, [75, 25]))) if len(each) else 0.0,
     }
 

@@ -10,17 +10,10 @@ from pathlib import Path
 import socwelfare
 import socwelfare.analysis
 import socwelfare.models
-from socwelfare.checks import shown
 from socwelfare.errors import InputError, located
 from socwelfare.files.text import read_bytes
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "scs", "highspy", "pandas")
-
-
-def _plain(value: object) -> object:
-    if not hasattr(value, "tolist"):
-        raise InputError(f"only numbers, text, lists and arrays can be given, not {shown(value)}")
-    return value.tolist()
 
 
 def file_digest(path: Path) -> str:
@@ -30,9 +23,11 @@ def file_digest(path: Path) -> str:
 
 def digest(*parts: object) -> str:
     """A short name for some content."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()[
-        :32
-    ]
+    try:
+        text = json.dumps(parts, sort_keys=True)
+    except TypeError as error:
+        raise InputError(f"a study holds only numbers, text and lists of them: {error}") from None
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 @cache

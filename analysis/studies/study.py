@@ -19,6 +19,7 @@ from socwelfare.files import strict_json
 from socwelfare.files.schema import Schema, validated
 from socwelfare.files.text import read_text
 from socwelfare.online import solvers
+from socwelfare.policies.base import Policy
 
 FORMAT = 1
 # The offline optimum may be listed among the policies, to get rows of its own.
@@ -86,6 +87,8 @@ class Study(Schema):
     def _spell_out(cls, entries: object) -> object:
         if not isinstance(entries, list):
             return entries
+        if any(isinstance(entry, Policy | type) or callable(entry) for entry in entries):
+            raise ValueError("workers cannot be sent objects, so name each policy as module:name")
         return [{"policy": entry} if isinstance(entry, str) else entry for entry in entries]
 
     @property
@@ -142,6 +145,23 @@ def _check(study: Study) -> None:
             )
 
 
+def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
+    """A mapping from Python as TOML would give it: arrays, ranges and tuples become lists."""
+    if depth == 0:
+        raise InputError(strict_json.TOO_DEEP)
+    if isinstance(value, Mapping):
+        return {key: _with_lists(item, depth - 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_with_lists(item, depth - 1) for item in value]
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else str(value)
+        if isinstance(value, Path)
+        else value
+    )
+
+
 def _parse(text: str) -> dict[str, Any]:
     limits.require_within(len(text), _STUDY_BYTES, "characters in a study", "split the study")
     # The parser's time grows with the square of a dotted key's length.
@@ -162,7 +182,7 @@ def read_study(
     label = "the study" if isinstance(study, Mapping) else str(study)
     with located(label):
         if isinstance(study, Mapping):
-            text, folder, document = None, Path.cwd(), dict(study)
+            text, folder, document = None, Path.cwd(), _with_lists(study)
         else:
             text, folder = read_text(study, encoding), Path(study).resolve().parent
             document = _parse(text)

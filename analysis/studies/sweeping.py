@@ -25,6 +25,7 @@ from socwelfare.errors import SocwelfareWarning, located
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import load
 from socwelfare.instance.generator import checked_scenario
+from socwelfare.online.engine import require_divisible
 from socwelfare.policies.catalogue import resolve
 from socwelfare.progress import progress_bar
 
@@ -103,8 +104,6 @@ def _row(place: Record, label: str, optimum: Record | None, own: Record) -> Reco
 
 def _without_infinity(value: Any) -> Any:
     """A study as strict JSON: TOML's inf, for no rate cap, becomes text."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
     if isinstance(value, dict):
         return {key: _without_infinity(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -141,7 +140,8 @@ def run_study(
             with located(f"policy {contender.label!r}"):
                 keys[contender.label] = contender_key(contender, source.folder)
                 if contender.policy != OPTIMUM:
-                    resolve(contender.policy, source.folder, **contender.options)
+                    policy = resolve(contender.policy, source.folder, **contender.options)
+                    require_divisible(policy, study.indivisible)
         plan = list(_plan(source, dict(zip(keys.values(), study.policies, strict=True))))
         trial = [
             _row(place, label, None, {"status": "failed"}) for place, _ in plan for label in keys
@@ -170,6 +170,9 @@ def run_study(
     frame.attrs["computed"] = cells
     if output:
         save_results(frame, output / "results.csv")
+    if noted := [row["notes"] for row in rows if row["notes"]]:
+        message = f"{len(noted)} of {len(rows)} cells have notes; the first is: {noted[0]}"
+        warnings.warn(message, SocwelfareWarning, stacklevel=3)
     if failures := [row for row in rows if row["status"] != "ok"]:
         first = failures[0]
         warnings.warn(

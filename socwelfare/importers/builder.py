@@ -160,8 +160,9 @@ def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]
         found.append(f"{log.skipped[_OFF_GRID]} rows have {_OFF_GRID}; try a shorter --slot-length")
     uncontested = total_surplus(instance, instance._table.idle)
     if run(instance, "greedy").welfare >= (1 - _IDLE) * uncontested:
+        state = "so idle" if load < 1 else "kept so idle by the jobs' rate caps and locality"
         found.append(
-            f"the cluster is so idle (load {load:.2g}) that jobs hardly compete, and every policy "
+            f"the cluster is {state} (load {load:.2g}) that jobs hardly compete, and every policy "
             "that spreads work well will tie; raise --load or --load-factor"
         )
     return found

@@ -65,6 +65,7 @@ class _Reader:
         self._calendar, self._use_time_limit = calendar, use_time_limit
         self.runs: list[tuple[tuple[str, ...] | None, tuple[float, float, float]]] = []
         self.unfinished = self.unlimited = 0
+        self._seen: set[tuple[str, float, float | None]] = set()
 
     def _time(self, row: Cells, field: str) -> float | None:
         if is_blank(row[field]):
@@ -114,6 +115,10 @@ class _Reader:
             raise SkipError("no Submit time", row["Submit"])
         cpus, listed = _cpus(row), (part.strip() for part in as_name(row["Partition"]).split(","))
         partitions = tuple(dict.fromkeys(filter(None, listed))) or None
+        # Exports of overlapping periods list a job twice. A requeued job has another start.
+        if (name, arrival, start) in self._seen:
+            raise SkipError("the same job again")
+        self._seen.add((name, arrival, start))
         self.runs.append((partitions, (arrival if start is None else start, run_time, cpus)))
         self.unfinished += state.startswith(("RUNNING", "SUSPENDED"))
         duration = self._duration(row, run_time)

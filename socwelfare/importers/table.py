@@ -9,15 +9,16 @@ from typing import Any
 
 from socwelfare import checks
 from socwelfare.errors import InputError, located
+from socwelfare.files.dates import parse_stamp
 from socwelfare.files.numerals import decimal_mark, read_number
 from socwelfare.files.sheet import Sheet, cell, read_sheet
 from socwelfare.files.text import file_name
 from socwelfare.importers.account import Imported
 from socwelfare.importers.builder import build, checked_options
-from socwelfare.importers.log import HOUR, Log, Request
+from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_nodes, read_rows
-from socwelfare.importers.timeline import Timeline
+from socwelfare.importers.timeline import Timeline, bracketed
 from socwelfare.instance.utilities import BUILT_IN
 
 # The names that a field's column is found under, best first.
@@ -116,10 +117,8 @@ class _Converter:
             raise SkipError("deadline before arrival", row["deadline"])
         if not (size := row.required("size", self.constants["size"])):
             raise SkipError("zero size")
-        rate, per = (
-            row.optional("rate", self.constants["rate"]),
-            HOUR if self.timeline.in_seconds else 1,
-        )
+        rate = row.optional("rate", self.constants["rate"])
+        per = self.timeline.rate_period if is_blank(row["rate"]) else self.timeline.cell_rate_period
         return Request(
             *(position, as_name(row["name"]) or f"j{position}", arrival, size),
             *(None if rate is None else rate / per, due, duration, self._nodes(row["nodes"])),
@@ -171,6 +170,26 @@ def _equal_nodes(log: Log, capacity: float, mapped: bool) -> dict[str, float]:
             "--column nodes=NAME if they are names, or --column nodes= to leave it out"
         )
     return dict.fromkeys(names or ["site"], capacity)
+
+
+def _heed_the_rest(
+    table: Sheet, found: dict[str, int | None], timeline: Timeline, log: Log
+) -> None:
+    """Say what the header holds that is not used, and stop if that changes what the rest means."""
+    unused = {n: title for n, title in enumerate(table.header) if title and n not in found.values()}
+    if unused:
+        log.assumptions.append(f"not used: {', '.join(unused.values())}")
+    for column, title in unused.items() if timeline.is_time_of_day else ():
+        if any(parse_stamp(cell(cells, column)) for _, cells in table.rows[:100]):
+            raise InputError(
+                f"the times have no dates, but the column {title!r} has; join date and time in "
+                "one column, or name a column of dates with --column"
+            )
+    size, rate = (bracketed(cell(table.header, found[field])) for field in ("size", "rate"))
+    if size and rate and size not in (f"{rate}h", re.split(r"/| ?per ", rate)[0].strip() or size):
+        log.cautions.append(
+            f"size is in {size} and rate in {rate}, but no unit of work is converted"
+        )
 
 
 def import_table(
@@ -230,13 +249,12 @@ def import_table(
         titles = {field: table.header[n] for field, n in found.items() if n is not None}
         timeline = Timeline(times, titles, mark, time_unit, date_order, timezone)
         log = Log("table", file_name(_label(source)), 1.0, in_seconds=timeline.in_seconds)
+        _heed_the_rest(table, found, timeline, log)
         log.scale = timeline.scale or 1.0
         read_rows(table, found, mark, log, _Converter(timeline, constants, listed, settings))
 
         speeds = listed or _equal_nodes(log, constants["capacity"], "nodes" in chosen)
-        log.speeds = {
-            name: speed / (HOUR if log.in_seconds else 1) for name, speed in speeds.items()
-        }
+        log.speeds = {name: speed / timeline.rate_period for name, speed in speeds.items()}
         log.default_slot, log.epoch = (
             _default_slot(log, settings.slack),
             0.0 if timeline.is_unix else None,

@@ -11,7 +11,7 @@ from socwelfare.errors import InputError
 from socwelfare.files.dates import Calendar, parse_stamp
 from socwelfare.files.numerals import read_number
 from socwelfare.importers.durations import clock_span
-from socwelfare.importers.log import UNIX_TIMES
+from socwelfare.importers.log import HOUR, UNIX_TIMES
 from socwelfare.importers.rows import SkipError, as_name, is_blank
 from socwelfare.importers.spans import SECONDS, span
 
@@ -36,10 +36,10 @@ def _spelled_out(value: Any) -> Any:
     return value
 
 
-def _stated_unit(title: str) -> float | None:
-    """The unit of a column such as "duration (min)"."""
-    found = re.search(r"[(\[] ?([a-z]+) ?[)\]]", title.lower())
-    return _SPELLED.get(found[1]) if found else None
+def bracketed(title: str) -> str:
+    """What a column's title has in brackets, such as the min of "duration (min)"."""
+    found = re.search(r"[(\[]([^()\[\]]*)[)\]]", title.lower())
+    return found[1].strip() if found else ""
 
 
 class Timeline:
@@ -63,7 +63,7 @@ class Timeline:
         self._calendar = Calendar(cells, date_order, timezone)
         self.assumptions = self._calendar.assumptions
         given = None if time_unit is None else _UNITS[checks.choice(time_unit, "time unit", _UNITS)]
-        stated = {field: _stated_unit(title) for field, title in titles.items()}
+        stated = {field: _SPELLED.get(bracketed(title)) for field, title in titles.items()}
         units = set(filter(None, (given, stated.get("arrival"), stated.get("deadline"))))
         numbers = [n for _, value in cells if (n := read_number(value, mark)) is not None]
         clocks = sum(clock_span(value) is not None for _, value in cells)
@@ -83,6 +83,17 @@ class Timeline:
         self.in_seconds = self._kind != "numbers" or self.scale is not None
         self._constant_unit = given or self.scale
         self._cell_unit = stated.get("duration") or self._constant_unit
+        self._minutes_first = bracketed(titles.get("duration", "")) in ("mm:ss", "m:ss", "min:sec")
+        self.is_time_of_day = self._kind == "clocks"
+        # The time that a rate is per: that of the options, and that of the column.
+        self.rate_period = HOUR if self.in_seconds else 1.0
+        per = re.search(r"(?:/|per )\s*([a-z]+)$", bracketed(titles.get("rate", "")))
+        own = _SPELLED.get(per[1]) if per else None
+        if own and not self.in_seconds:
+            raise InputError(
+                f"{titles['rate']!r} has a unit, but the times have none; give --time-unit"
+            )
+        self.cell_rate_period = own or self.rate_period
 
     def _settle_numbers(self, typical: float, unit: float | None) -> None:
         self.scale = unit
@@ -123,7 +134,7 @@ class Timeline:
         unit = self._constant_unit if from_option else self._cell_unit
         amount = read_number(value, "." if from_option else self._mark)
         if amount is None:
-            amount, unit = clock_span(value), 1.0
+            amount, unit = clock_span(value, slurm=self._minutes_first and not from_option), 1.0
         if amount is None and str(value)[-1:].isalpha():
             with suppress(InputError):
                 amount = span(str(value), "duration")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
@@ -49,13 +50,14 @@ class Survey:
         """The tightest bounds. Where no job can be served, any will do, and both are 1."""
         if not self.usable.any():
             return Bounds(1.0, 1.0)
-        iota = float(self.least.min())
-        if iota <= 0:
-            raise InputError(
-                f"{self._name(self.least.argmin())} has a marginal welfare of 0, "
-                "so iota cannot be taken from the instance; declare bounds"
-            )
-        return Bounds(iota, max(iota, float(self.finite_greatest.max())))
+        iota, upsilon = float(self.least.min()), float(self.finite_greatest.max())
+        for value, job in ((iota, self.least.argmin()), (upsilon, self.finite_greatest.argmax())):
+            if not limits.SMALLEST <= value <= limits.LARGEST:
+                raise InputError(
+                    f"{self._name(job)} has a marginal welfare of {value:g}, so iota and upsilon "
+                    "cannot be taken from the instance; declare bounds"
+                )
+        return Bounds(iota, max(iota, upsilon))
 
     def below(self, bounds: Bounds) -> str | None:
         """Name a job whose marginal welfare falls below ι, if there is one."""

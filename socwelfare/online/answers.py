@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from socwelfare._typing import Floats
-from socwelfare.errors import PolicyError
+from socwelfare.errors import PolicyError, policy_code
 from socwelfare.kernels.ledger import ROUNDING
 
 View = TypeVar("View")
@@ -15,10 +15,8 @@ View = TypeVar("View")
 
 def ask(method: Callable[[View], ArrayLike], view: View, room: Floats, place: str) -> Floats:
     """A policy's amounts, which must lie between 0 and the room, up to rounding."""
-    try:
+    with policy_code(place):
         amounts = np.array(method(view), dtype=np.float64)
-    except Exception as error:
-        raise PolicyError(f"{place}: the policy raised {type(error).__name__}: {error}") from error
     if amounts.shape != room.shape:
         raise PolicyError(f"{place}: the policy gave shape {amounts.shape}, not {room.shape}")
     slack = ROUNDING * room.max(initial=0.0)

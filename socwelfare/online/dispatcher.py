@@ -10,7 +10,7 @@ import numpy as np
 
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath, Floats
-from socwelfare.errors import InputError, located
+from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import mesh_from_record
@@ -219,5 +219,6 @@ class Dispatcher:
                 raise InputError("first_slot is later than the clock allows")
         restored._clock, restored.jobs, restored.welfare = saved.clock, saved.jobs, saved.welfare
         if isinstance(restored.policy, ArrivalPolicy):
-            restored.policy.set_state(saved.policy.state)
+            with policy_code("set_state"):
+                restored.policy.set_state(saved.policy.state)
         return restored

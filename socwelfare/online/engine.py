@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from socwelfare._typing import Floats, Ints
-from socwelfare.errors import InputError, PolicyError
+from socwelfare.errors import InputError, PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.offer import Offer, make_offer
@@ -27,6 +27,7 @@ from socwelfare.prices.tariff import Pieces, Tariff
 
 _BATCH_ENTRIES = 1 << 13
 _PAST_THE_JUMP = 1e-7
+NO_P3 = "only price curves and guarded, on divisible jobs, solve P3 and have a use for its solvers"
 
 
 def require_divisible(policy: Policy, indivisible: bool) -> None:
@@ -50,7 +51,7 @@ class Engine:
         self.mesh, self.policy = mesh, policy
         self._solve = step_solver(solver)
         if self._solve is not solve_alm and (indivisible or isinstance(policy, ArrivalPolicy)):
-            raise InputError("no P3 is solved here, so there is no use in choosing a solver")
+            raise InputError(NO_P3)
         if indivisible:
             self._solve = place_whole
         self._rule = Rule(FREE.array, 0.0, np.zeros((1, len(mesh.names))))
@@ -69,7 +70,8 @@ class Engine:
         self.compiled = isinstance(self.tariff, Pieces) and self._solve is solve_alm
         self.keeps_credit = self._rule.guarantee > 0
         self._widest = -1
-        policy.start(mesh, bounds)
+        with policy_code("start"):
+            policy.start(mesh, bounds)
 
     def empty_window(self, first: int, slots: int) -> Window:
         nodes = len(self.mesh.names)

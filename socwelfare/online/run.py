@@ -8,13 +8,13 @@ import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, require_instance
 from socwelfare.kernels import layout as at
 from socwelfare.kernels.layout import Entries
 from socwelfare.ledger import Ledger
-from socwelfare.online.engine import Engine, require_divisible
+from socwelfare.online.engine import NO_P3, Engine, require_divisible
 from socwelfare.online.slot_by_slot import share_slots
 from socwelfare.online.solvers import StepSolver
 from socwelfare.policies.base import Policy, SlotPolicy, name_of
@@ -109,8 +109,9 @@ def run(
         if isinstance(policy, SlotPolicy):
             require_divisible(policy, indivisible)
             if solver != "alm":
-                raise InputError("no P3 is solved here, so there is no use in choosing a solver")
-            policy.start(instance.mesh, bounds)
+                raise InputError(NO_P3)
+            with policy_code("start"):
+                policy.start(instance.mesh, bounds)
             batches = share_slots(instance, policy, advance)
         else:
             engine = Engine(instance.mesh, bounds, policy, solver, indivisible)

@@ -1,5 +1,6 @@
 """A dispatcher's saved state, format 1. It holds data only, so restoring it runs no code."""
 
+import warnings
 from dataclasses import asdict, fields
 from typing import Annotated, Any, Literal
 
@@ -8,7 +9,7 @@ from pydantic import Field
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, SocwelfareWarning, policy_code
 from socwelfare.files.schema import Schema
 from socwelfare.online.paper_alm import PaperALM
 from socwelfare.online.solvers import StepSolver
@@ -65,7 +66,13 @@ def policy_record(policy: Policy) -> dict[str, Any]:
     elif isinstance(policy, Curve) and policy._proven:
         record["kind"] = "built-in"
     elif isinstance(policy, ArrivalPolicy):
-        record["state"] = policy.get_state()
+        with policy_code("get_state"):
+            record["state"] = policy.get_state()
+        if type(policy).get_state is ArrivalPolicy.get_state and vars(policy).keys() - {"name"}:
+            message = (
+                f"the policy {record['name']!r} has no get_state, so its attributes are not saved"
+            )
+            warnings.warn(message, SocwelfareWarning, stacklevel=3)
     return record
 
 

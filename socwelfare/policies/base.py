@@ -1,5 +1,6 @@
 """The kinds of policy."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from socwelfare._typing import Floats
+from socwelfare.errors import PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.mesh import Mesh
@@ -78,3 +80,14 @@ class SlotPolicy(Policy, ABC):
 def name_of(policy: Policy) -> str:
     """The name under which results show a policy."""
     return policy.name or type(policy).__name__
+
+
+def guarantee_of(policy: Policy, bounds: Bounds) -> float | None:
+    """What a policy states as its guarantee, checked."""
+    with policy_code("guarantee"):
+        stated = policy.guarantee(bounds)
+        if stated is not None and not 0 < float(stated) < math.inf:
+            raise PolicyError(
+                f"the guarantee of {name_of(policy)!r} is {stated}, which is no ratio"
+            )
+    return None if stated is None else float(stated)

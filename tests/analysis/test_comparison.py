@@ -91,3 +91,10 @@ def test_its_settings_from_the_command_line():
         != cli_json(*options, "decay=0.5")["welfare"]
     )
     assert "did you mean 'decay'" in cli(*options, "decai=1", status=2).stderr
+
+
+def test_solvers_that_cannot_take_a_users_utility_are_left_out():
+    own = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
+    result = compare(one_slot([4, 3], {"size": 6, "utility": own}), tolerances=[1e-6])
+    assert (set(result.steps["solver"]), set(result.offline["solver"])) == ({"alm"}, {"native"})
+    assert "alm-paper, ecos, scs, clarabel" in str(result)

@@ -199,6 +199,7 @@ def test_a_dask_sweep_survives_the_loss_of_a_worker(study, tmp_path):
         ('policies = ["jsq"]\nseeds = "3"', "seeds: Input should be"),
         ('policies = ["jsq"]\nseeds = 10000000000000', "the limit is"),
         ('policies = ["jsq", "jsq"]', "'jsq' twice"),
+        ('policies = ["jsq"]\nindivisible = true', "no rule for indivisible"),
         ('policies = ["gready"]', "did you mean 'greedy'"),
         ('policies = ["absent_module:x"]', "cannot import"),
         ('policies = ["jsq"]\ngrid.sise = [1]', "did you mean 'size'"),

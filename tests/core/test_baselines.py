@@ -86,3 +86,16 @@ def test_an_infeasible_policy_is_stopped(base, method, answer, cause):
     instance = one_slot([3, 3], *[{"size": 2, "nodes": list({"n0": 0, second: 0})}] * 2)
     with pytest.raises(sw.PolicyError, match=cause):
         sw.run(instance, policy)
+
+
+@pytest.mark.parametrize("method", ["start", "guarantee", "decide"])
+@pytest.mark.parametrize("error", [KeyError, SystemExit])
+def test_whatever_a_policy_raises_is_a_policy_error(method, error):
+    def fail(*arguments):
+        raise error(0)
+
+    policy = type(
+        "Bad", (sw.ArrivalPolicy,), {"decide": lambda self, offer: 0 * offer.room, method: fail}
+    )
+    with pytest.raises(sw.PolicyError, match=f"raised {error.__name__}"):
+        verify(policy=policy)

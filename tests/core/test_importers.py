@@ -132,8 +132,9 @@ def test_what_is_ambiguous_names_its_option(table, rows, cause, settled_by, expe
         (CLEAN.replace("café", "задача").encode("cp1251"), "--encoding"),
         (CLEAN.encode().replace(b"blink", b"bl\xefnk"), "--encoding"),
         ("arrival,deadline,size\n46093.25,46093.5,1", "--time-unit d"),
+        ("day,start time,end time,size\n2026-03-01,08:00,12:00,1", "join date and time"),
     ],
-    ids=["another script", "damaged", "day numbers"],
+    ids=["another script", "damaged", "day numbers", "dates apart"],
 )
 def test_a_likely_misread_is_refused(table, content, option):
     with pytest.raises(sw.InputError, match=option):
@@ -145,6 +146,7 @@ def test_a_likely_misread_is_refused(table, content, option):
     [
         ("arrival,deadline,size\n0,5,1\n50,60,1", {"time_unit": "h", "end": 48}, [4]),
         ("arrival (h),duration (min),size\n0,90,5", {}, [2]),
+        ("arrival,duration (mm:ss),size\n2026-03-04,20:00,5", {}, [0]),
         ("arrival;size\n0;2,5", {"time_unit": "h", "duration": "1.5"}, [2]),
         ("arrival,deadline,size\n1700002800,1700010000,1\n1700002800,0,1", {}, [1]),
         ("arrival,deadline,size\n20260331,20260401,1", {"date_order": "ymd"}, [23]),
@@ -170,6 +172,15 @@ def test_cells_that_only_look_filled_are_warned_of(table, tmp_path):
     with pytest.warns(sw.SocwelfareWarning) as caught:
         sw.import_table(tmp_path / "jobs.xlsx", capacity=1)
     assert [str(warning.message).split()[0] for warning in caught] == ["cells", "formulas"]
+
+
+def test_units_in_the_header_are_used_or_warned_of(table):
+    result = table("arrival,duration,size (l),rate (l/min),note\n2026-03-04,1h,500,2,x")
+    assert (result.instance.jobs[0].rate, "not used: note" in result.assumptions) == (120, True)
+    assert (
+        "size is in wh"
+        in table("arrival,duration,size (Wh),rate (kW)\n2026-03-04,1h,5,2").warnings[0]
+    )
 
 
 def test_a_second_header_loses_no_row(table):
@@ -271,9 +282,13 @@ def test_sacct_by_hand():
 
 def test_sacct_with_other_columns_and_a_closing_bar(tmp_path):
     text = "NCPUS|End|Start|JobIDRaw|\n2|1700007200|1700000000|7|\n2|1700007200|\n"
+    text += "2|1700007200|1700000000|7|\n"
     (tmp_path / "s.txt").write_text(text)
     result = sw.import_sacct(tmp_path / "s.txt")
-    assert (result.instance.jobs[0].size, result.skipped) == (4, {"fewer cells than the header": 1})
+    assert (result.instance.jobs[0].size, result.skipped) == (
+        4,
+        {"fewer cells than the header": 1, "the same job again": 1},
+    )
 
 
 def test_alibaba_by_hand():

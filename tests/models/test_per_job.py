@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
+from socwelfare.analysis import verify
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.models import solvers
 from socwelfare.models.per_job import ConicSolver
@@ -41,6 +42,25 @@ def test_a_conic_solver_can_drive_a_whole_run(solver, policy):
     result = sw.run(instance, policy, solver)
     assert result.welfare == pytest.approx(sw.run(instance, policy).welfare, rel=1e-4)
     assert recomputed_welfare(instance, result.rows()) == pytest.approx(result.welfare)
+
+
+@pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
+@pytest.mark.parametrize("solver", CONIC)
+@pytest.mark.parametrize("capacity", [1e-9, 1e-6, 1e-4])
+def test_a_conic_run_takes_work_that_all_but_ties(solver, capacity):
+    instance = one_slot([capacity, capacity / 20], {"size": 10, "utility": "log", "a": 2})
+    assert sw.run(instance, solver=solver).welfare == pytest.approx(
+        sw.run(instance).welfare, rel=1e-3
+    )
+
+
+def test_a_cross_check_that_fails_is_counted(monkeypatch):
+    monkeypatch.setattr(
+        solvers, "solve", lambda *arguments: solvers.Outcome("failed", False, 0, 0, 0)
+    )
+    result = verify(sw.generate(jobs=3), cross_check=True, offline_solver="native")
+    assert (result.verdict, result.cross_check.unchecked) == ("holds", 3)
+    assert "for 3 jobs" in result.notes[-1]
 
 
 def test_the_multiplier_has_the_sign_and_scale_of_the_alms():
