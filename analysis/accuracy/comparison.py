@@ -7,7 +7,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from socwelfare import checks
@@ -30,6 +29,7 @@ from socwelfare.models.solvers import is_installed
 from socwelfare.online import solvers as step_solvers
 from socwelfare.online.paper_alm import PaperALM
 from socwelfare.online.run import run
+from socwelfare.online.step import Step
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
@@ -75,7 +75,7 @@ _TABLES: dict[str, tuple[str, list[str], str]] = {
 class Comparison:
     """Tidy frames by solver and tolerance: P3 `steps`, whole `runs`, and the `offline` problem.
 
-    `iterations` follows Algorithm 2, with Table II's values, on the first state.
+    `iterations` follows Algorithm 2, with Table II's values, on up to three states.
     """
 
     steps: pd.DataFrame
@@ -105,7 +105,11 @@ class Comparison:
                 f"{problem.lower()}-accuracy-time", f"{problem}: accuracy against time.", figure
             )
         figure = panelled(lambda ax, _: plot_violation(self.iterations, ax=ax))
-        yield Exhibit("alm-paper", "Algorithm 2 with Table II's values, on one job.", figure)
+        yield Exhibit(
+            "alm-paper",
+            "Algorithm 2 with Table II's values: its true violation, and its own measure.",
+            figure,
+        )
         yield from self._tables()
 
     def _save_frames(self, folder: Path) -> None:
@@ -144,6 +148,20 @@ def _frame(rows: list[dict[str, Any]], policy: str, notes: list[str]) -> pd.Data
         "policy": policy,
         "notes": notes,
     }
+    return frame
+
+
+def _histories(steps: list[Step]) -> pd.DataFrame:
+    """Algorithm 2's iterations on the states with the fewest, the median and the most units."""
+    steps = sorted(steps, key=lambda step: len(step.offer.room))
+    rows = [
+        (step.offer.job.name, len(step.offer.room), iteration, *values)
+        for step in dict.fromkeys([*steps[:1], *steps[len(steps) // 2 :][:1], *steps[-1:]])
+        for iteration, values in enumerate(PaperALM()._iterate(step).history.tolist(), start=1)
+    ]
+    columns = ["job", "units", "iteration", "signed_violation", "true_violation", "gradient"]
+    frame = pd.DataFrame(rows, columns=columns)
+    frame.attrs = {"factors": ["job", "iteration"]}
     return frame
 
 
@@ -206,10 +224,7 @@ def compare(
             )
             advance(1)
 
-    history = np.zeros((0, 3)) if own else PaperALM()._iterate(states[0].step).history
-    iterations = pd.DataFrame(history, columns=["signed_violation", "true_violation", "gradient"])
-    iterations.insert(0, "iteration", range(1, len(history) + 1))
-    iterations.attrs = {"factors": ["iteration"]}
+    iterations = _histories([] if own else [state.step for state in states])
     frames = (_frame(rows, policy=result.policy, notes=notes) for rows in (steps, runs, offline))
     return Comparison(next(frames), next(frames), next(frames), iterations, tuple(notes))
 

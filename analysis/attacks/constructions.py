@@ -81,8 +81,8 @@ def staircase(policy: Policy, bounds: Bounds, steps: int) -> Instance:
     return game.instance(game.jobs[: 1 + int(np.argmax(ratios))])
 
 
-def _decoy_job(name: str, size: float, iota: float, value: float) -> Job:
-    return Job(name, 0, 0, size, a=[value, iota])
+def _decoy_job(name: str, size: float, on_b: float, value: float) -> Job:
+    return Job(name, 0, 0, size, a=[value, on_b])
 
 
 def _closing_jobs(game: _Game, size: float | None) -> tuple[float, list[Job]]:
@@ -93,7 +93,7 @@ def _closing_jobs(game: _Game, size: float | None) -> tuple[float, list[Job]]:
     if price is None:
         price = game.threshold(lambda value: game.work(replace(last, a=value)) > _JUST)[0]
     copies = math.floor(1 / size + _JUST) if size else 1
-    elsewhere = game.bounds.iota * sum(job.size for job in game.jobs)
+    elsewhere = sum(job.size * job.a[1] for job in game.jobs)
     best: tuple[float, list[Job]] = (0.0, [last])
     for value in (upsilon, game.within(price * (1 - _JUST))):
         job = replace(last, a=value)
@@ -104,22 +104,25 @@ def _closing_jobs(game: _Game, size: float | None) -> tuple[float, list[Job]]:
     return best
 
 
-def decoy(policy: Policy, bounds: Bounds, steps: int, whole_size: float | None = None) -> Instance:
+def decoy(
+    policy: Policy, bounds: Bounds, steps: int, whole_size: float | None = None, lure: bool = True
+) -> Instance:
     """Small jobs are lured onto a small unit A, though a roomy unit B would do for them. Then
     comes a valuable job that can use only A. With `whole_size`, jobs are indivisible, and the last
-    one is a flood of jobs of that size."""
+    one is a flood of jobs of that size. Without the `lure`, B is worth nothing, and the small jobs
+    only stand in the way."""
     game = _Game(Mesh({"A": 1.0, "B": _ROOMY}, slots=1), policy, bounds, whole_size is not None)
     size = min(1 / steps, whole_size or 1)
     worst, ending = _closing_jobs(game, whole_size)
     stop = 0
     for step in range(round(1 / size)):
-        job_worth = partial(_decoy_job, f"j{step}", size, bounds.iota)
+        job_worth = partial(_decoy_job, f"j{step}", size, bounds.iota * lure)
         on_a, on_b = game.dispatcher.usage(0)
         price_a, price_b = game.posted(on_a + size), game.posted(on_b / _ROOMY)
         if price_a is None or price_b is None:
             value = game.asking_price(job_worth, "A")
         else:
-            value = max(bounds.iota + price_a - price_b, price_a) * (1 + _JUST)
+            value = max((bounds.iota - price_b) * lure + price_a, price_a) * (1 + _JUST)
         game.play(job_worth(game.within(value)))
         ratio, closing = _closing_jobs(game, whole_size)
         if ratio > worst:

@@ -97,8 +97,8 @@ def adversary(
 ) -> Attack:
     """Play `staircase`, `decoy`, `triangle` or `all` against a policy that decides on arrival.
 
-    More `steps` come closer to the limit. With `indivisible`, only the decoy is played, with whole
-    jobs of at most `job_size` times a unit's capacity.
+    More `steps` come closer to the limit. With `indivisible`, only the decoy is played, with and
+    without its roomy unit, and whole jobs of at most `job_size` times a unit's capacity.
     """
     bounds, policy = bounds_for(theta, iota), get_policy(policy)
     checks.choice(construction, "construction", ("all", *_STEPS))
@@ -117,6 +117,8 @@ def adversary(
             limits.require_within(count, _MOST_STEPS[name], f"steps of the {name}", "use fewer")
             whole = [job_size] if indivisible else []
             found[name] = getattr(constructions, name)(policy, bounds, count, *whole)
+            if indivisible:
+                found["blocker"] = constructions.decoy(policy, bounds, count, job_size, lure=False)
             advance(1)
         return _worst_of(found, policy, indivisible)
 

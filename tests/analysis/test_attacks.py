@@ -74,6 +74,11 @@ def test_the_worst_indivisible_ratio_grows_with_job_size():
     assert cli_json("adversary", "--theta", 36, "--indivisible", "--job-size", 1)["ratio"] is None
 
 
+def test_at_theta_one_small_jobs_block_a_large_one():
+    attack = adversary(1, indivisible=True, job_size=1, steps=50)
+    assert (attack.construction, attack.ratio) == ("blocker", pytest.approx(50))
+
+
 def test_a_bad_request_is_refused():
     assert (
         "--construction search"
