@@ -28,8 +28,9 @@ from socwelfare.online.run import run
 from socwelfare.online.step import Answer, Step
 from socwelfare.prices.tariff import Pieces
 
-# Units a job, jobs in the run, and states given to the conic solvers.
-SIZES = ((10, 4000, 40), (50, 4000, 40), (1000, 600, 6), (100_000, 120, 1))
+# Units a job, jobs in the run, and states given to the conic solvers. The horizon of the largest
+# is short and cuts windows off, so more are asked for to get 100,000.
+SIZES = ((10, 4000, 40), (50, 4000, 40), (1000, 600, 6), (124_000, 120, 1))
 
 
 @kernel
@@ -82,8 +83,8 @@ def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> 
         "run µs": 1e6 * per_job,
         "ns per unit": 1e9 * per_job / units,
         "iterations": float(result.iterations.mean()),
-        "solver ratio": own * to_mean_job / per_job,
-        "cvxpy ratio": wall * to_mean_job / per_job,
+        "solver ratio": own * to_mean_job / per_job if own < math.inf else "no answer",
+        "cvxpy ratio": wall * to_mean_job / per_job if own < math.inf else "no answer",
         "passes": per_job / (units * _pass_seconds_per_unit(states)),
     }
 
