@@ -22,7 +22,8 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_TO_ASCII = {ord("−"): "-", **{0xFF10 + digit: str(digit) for digit in range(10)}}
+# A typographic minus, and full-width digits and signs.
+_TO_ASCII = {ord("−"): "-", **{ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}}
 _CLEANING = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),

@@ -47,6 +47,11 @@ def line(name, size, arrival=0):
     )
 
 
+def dispatching(mesh, state):
+    command = [sys.executable, "-m", "socwelfare", "dispatch", mesh, "--save", state]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
 @pytest.fixture
 def mesh(tmp_path):
     (tmp_path / "mesh.json").write_text(json.dumps(MESH))
@@ -126,18 +131,7 @@ def test_a_stream_goes_on_from_its_saved_state(mesh, tmp_path, encoding):
 
 
 def test_each_answer_comes_at_once_and_a_signal_saves_the_state(mesh, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "socwelfare",
-        "dispatch",
-        mesh,
-        "--save",
-        tmp_path / "state.json",
-    ]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as process:
+    with dispatching(mesh, tmp_path / "state.json") as process:
         for name, work in (("a", 7), ("b", 3)):
             print(line(name, 7), file=process.stdin, flush=True)
             assert json.loads(process.stdout.readline())["work"] == work
@@ -147,18 +141,7 @@ def test_each_answer_comes_at_once_and_a_signal_saves_the_state(mesh, tmp_path):
 
 
 def test_a_reservation_that_was_never_delivered_is_not_saved(mesh, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "socwelfare",
-        "dispatch",
-        mesh,
-        "--save",
-        tmp_path / "state.json",
-    ]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as process:
+    with dispatching(mesh, tmp_path / "state.json") as process:
         process.stdout.close()
         print(line("a", 7), file=process.stdin, flush=True)
         assert process.wait(60) == 141

@@ -64,6 +64,7 @@ SAVED_OTHERWISE = {
     ),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "title": "Jobs, by size; spring\n\n" + CLEAN,
+    "full width": CLEAN.replace("12.5", "１２．５"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "thousands": CLEAN.replace("1200", '"1,200"'),
     **{
