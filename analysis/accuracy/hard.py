@@ -17,11 +17,13 @@ from socwelfare.kernels.credit import post_prices
 from socwelfare.kernels.layout import Window
 from socwelfare.online.alm import attempt, unit_rows
 from socwelfare.online.step import Step
+from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.guarded import Guarded
 from socwelfare.prices.ratios import solve_alpha_hat
-from socwelfare.prices.tariff import Pieces
+from socwelfare.prices.shapes import reserve
+from socwelfare.prices.tariff import Tariff
 
 POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded")
 _ONE_NODE = Mesh({"n": 1.0})
@@ -72,7 +74,7 @@ def _mesh(dice: _Dice, bounds: Bounds, size: float) -> tuple[Floats, Floats, Flo
     return capacity, usage, np.minimum(np.minimum(rate, size), capacity - usage)
 
 
-def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Pieces) -> Offer:
+def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Tariff) -> Offer:
     utility = BUILT_IN[seed % 7 % 4]
     exponent = dice.one_of(
         dice.random.uniform(0.01, 0.99), dice.magnitude(-6, -1), 1 - dice.magnitude(-9, -1)
@@ -107,14 +109,16 @@ def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Pieces) -> Offer:
     return Offer(job, 0 * places, places, capacity, usage, room, a, bonus)
 
 
-def _priced(offer: Offer, name: str, bounds: Bounds, dice: _Dice) -> Step:
-    policy = get_policy(name)
+def _tariff(policy: Policy, bounds: Bounds) -> Tariff:
     if isinstance(policy, Curve):
-        return Step.on_curve(offer, policy._tariff(bounds))
-    assert isinstance(policy, Guarded)
-    advice = dice.blend(0.0, bounds.iota * bounds.theta ** dice.shares())
+        return policy._tariff(bounds)
+    return reserve(bounds, solve_alpha_hat(bounds.theta))
+
+
+def _guarded(step: Step, policy: Guarded, bounds: Bounds, dice: _Dice) -> Step:
+    """The same step with advice, and with credits at or above the reserve."""
+    offer, advice = step.offer, dice.blend(0.0, bounds.iota * bounds.theta ** dice.shares())
     rule = policy._rule(_ONE_NODE, bounds)._replace(advice=advice[:, None].copy())
-    step = Step.on_curve(offer, Pieces(rule.pieces))
     credit = step.tariff(offer.usage / offer.capacity) + bounds.iota * dice.blend(
         0.0, dice.magnitudes(-12, 1)
     )
@@ -142,13 +146,10 @@ def hard_steps(seed: int) -> Iterator[tuple[str, Step]]:
     bounds, count = Bounds(iota, iota * theta), max(_unit_count(seed, dice), 1)
     for name in POLICIES:
         dice, policy = _Dice(seed, 1, count), get_policy(name)
-        tariff = (
-            policy._tariff(bounds)
-            if isinstance(policy, Curve)
-            else Pieces(Guarded()._rule(_ONE_NODE, bounds).pieces)
-        )
-        assert isinstance(tariff, Pieces)
-        step = _priced(_offer(seed, bounds, dice, tariff), name, bounds, dice)
+        tariff = _tariff(policy, bounds)
+        step = Step.on_curve(_offer(seed, bounds, dice, tariff), tariff)
+        if isinstance(policy, Guarded):
+            step = _guarded(step, policy, bounds, dice)
         if seed % 3 == 0:
             # A budget that only just binds, or only just does not.
             wanted = float(attempt(_with_size(step, 1e25)).amounts.sum())

@@ -25,11 +25,16 @@ _ROOMY = 1e4
 _PROBES = 22
 
 
+def unplayed(policy: Policy) -> Policy:
+    """A policy that no earlier run has touched. A curve has no state, and keeps its guarantee."""
+    return policy if isinstance(policy, Curve) else copy.deepcopy(policy)
+
+
 class _Game:
     def __init__(
         self, mesh: Mesh, policy: Policy, bounds: Bounds, indivisible: bool = False
     ) -> None:
-        self.dispatcher = Dispatcher(mesh, bounds, copy.deepcopy(policy), indivisible=indivisible)
+        self.dispatcher = Dispatcher(mesh, bounds, unplayed(policy), indivisible=indivisible)
         self.bounds, self.jobs = bounds, list[Job]()
         self._tariff = policy._tariff(bounds) if isinstance(policy, Curve) else None
 

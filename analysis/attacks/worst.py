@@ -1,6 +1,5 @@
 """The worst input that can be found for a policy, with its certified ratio."""
 
-import copy
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,6 @@ from socwelfare.instance.instance import Instance
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.policies.base import Policy, guarantee_of, name_of
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.policies.curve import Curve
 from socwelfare.prices.ratios import solve_alpha_hat
 from socwelfare.progress import progress_bar
 
@@ -78,7 +76,7 @@ def _worst_of(
             **origin,
         }
         labelled = Instance(instance.mesh, instance.jobs, instance.bounds, source)
-        results[name] = verify(labelled, copy.deepcopy(policy), indivisible=indivisible)
+        results[name] = verify(labelled, constructions.unplayed(policy), indivisible=indivisible)
     tried = {name: result.ratio_lower for name, result in results.items()}
     worst = max(tried, key=tried.__getitem__)
     return Attack(results[worst].online.instance, worst, results[worst], tried)
@@ -142,15 +140,16 @@ def search(
     checks.choice(utility, "utility", ("mixed", *BUILT_IN))
     with progress_bar("searching", checks.whole(steps, "steps", least=1), progress) as advance:
 
-        def fresh() -> Policy:
-            # A curve has no state, and a copy would lose its computed guarantee.
-            return policy if isinstance(policy, Curve) else copy.deepcopy(policy)
-
         def score(genome: climbing.Genome) -> float:
             advance(1)
             instance = climbing.express(genome, bounds)
             fastest = "auto" if indivisible else "native"
-            result = verify(instance, fresh(), offline_solver=fastest, indivisible=indivisible)
+            result = verify(
+                instance,
+                constructions.unplayed(policy),
+                offline_solver=fastest,
+                indivisible=indivisible,
+            )
             # Rounded, so that a solver's last digits do not steer the climb.
             return float(f"{result.ratio_lower:.5g}")
 
