@@ -1,0 +1,42 @@
+import pytest
+
+import socwelfare as sw
+from socwelfare.analysis import verify
+from socwelfare.analysis.replay import recorded_run
+from support import cli, cli_json, one_slot, recomputed_welfare
+
+TWO_UNITS = one_slot([100, 100], {"size": 2, "utility": "log", "a": [3, 5]}, bounds=(0.5, 5))
+
+
+@pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
+def test_algorithm_two_converges_with_sound_settings():
+    sound = sw.PaperALM(
+        sigma=2, growth=2, eta=1e-8, epsilon=1e-8, learning_rate=0.05, decay=1, max_steps=5000
+    )
+    assert sw.run(TWO_UNITS, solver=sound).usage[:, 0] == pytest.approx([0.5, 1.5], abs=1e-5)
+
+
+def test_its_first_step_by_hand():
+    # The gradient at 0 is price − marginal = (−2.5, −4.5), and the learning rate is 2.
+    step = recorded_run(TWO_UNITS)[1][0][0]
+    found = sw.PaperALM(max_iterations=1, max_steps=1)._iterate(step)
+    assert found.amounts == pytest.approx([5, 9], rel=1e-5)
+    assert found.history[0, :2] == pytest.approx([12 + 3 + 7] * 2, rel=1e-5)
+
+
+def test_its_infeasible_answers_are_reported_and_never_applied():
+    instance = sw.generate(utility="log", jobs=6)
+    with pytest.warns(sw.SocwelfareWarning) as caught:
+        result = verify(instance, solver="alm-paper")
+    assert any("infeasible" in str(warning.message) for warning in caught)
+    assert recomputed_welfare(instance, result.online.rows()) == pytest.approx(result.welfare)
+    assert (result.verdict, "needs P3 solved" in result.premise) == ("not-applicable", True)
+
+
+def test_its_settings_from_the_command_line():
+    options = ("verify", "--solver", "alm-paper", "--solver-option")
+    assert (
+        cli_json(*options, "learning-rate=0.01")["welfare"]
+        != cli_json(*options, "decay=0.5")["welfare"]
+    )
+    assert "did you mean 'decay'" in cli(*options, "decai=1", status=2).stderr
