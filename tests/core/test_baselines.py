@@ -35,6 +35,75 @@ def test_jsq_spills_over_and_its_literal_reading_stays_put():
     assert literal == [("j0", "n0", 0, 4), ("j1", "n1", 0, 4), ("j0", "n0", 1, 2)]
 
 
+def test_jsq_begins_with_the_least_utilised_node():
+    # n1 holds more work than n0, but is 30% full against 50%.
+    jobs = [{"size": 2, "nodes": ["n0"]}, {"size": 3, "nodes": ["n1"]}, {"size": 8}]
+    rows = list(sw.run(one_slot([4, 10], *jobs), "jsq").rows())
+    assert rows[2:] == [("j2", "n0", 0, 1), ("j2", "n1", 0, 7)]
+
+
+def test_literal_jsq_counts_only_unfinished_jobs_and_moves_none():
+    instance = sw.from_arrays([1, 1, 1], [0, 0, 0, 1], 1, [2, 1, 2, 1])
+    later = [(job, node) for job, node, slot, _ in sw.run(instance, "jsq-literal").rows() if slot]
+    assert later == [("j0", "n0"), ("j2", "n2"), ("j3", "n1")]
+
+
+def test_jsq_serves_a_waiting_job_before_a_new_one():
+    assert sw.run(sw.from_arrays([2], [0, 1], 1, [4, 2]), "jsq").work == pytest.approx([4, 0])
+
+
+@pytest.mark.parametrize(
+    ("large", "work"),
+    [
+        pytest.param({"a": 2}, [6, 0, 4], id="20 falls to 8"),
+        pytest.param({"a": 1, "beta": 25}, [6, 4, 0], id="35 falls to 14"),
+        pytest.param({"a": 6, "utility": "log"}, [6, 0, 4], id="6 ln 11 falls to 6 ln 5"),
+        pytest.param({"a": [1, 4]}, [6, 4, 0], id="40 falls to 16 on the open node"),
+    ],
+)
+def test_max_first_ranks_a_job_again_by_what_still_fits(large, work):
+    # The first job leaves room for 4, on which the last is worth 12.
+    jobs = [{"size": 6, "a": 10}, {"size": 10, **large}, {"size": 4, "a": 3}]
+    assert sw.run(one_slot([0, 10], *jobs), "max-first").work == pytest.approx(work)
+
+
+def test_literal_max_first_lets_one_job_have_several_nodes():
+    assert sw.run(one_slot([4, 3], {"size": 9}), "max-first-literal").work == pytest.approx([7])
+
+
+def test_a_node_is_shared_only_among_the_jobs_that_can_use_it():
+    jobs = [{"size": 9}, {"size": 9, "nodes": ["n0"]}, {"size": 9, "nodes": ["n1"]}]
+    assert sw.run(one_slot([6, 4], *jobs), "equal-share-literal").work == pytest.approx([5, 3, 2])
+
+
+@pytest.mark.parametrize("policy", FAIR)
+def test_a_job_that_only_the_cluster_values_is_served(policy):
+    result = sw.run(one_slot([4], {"size": 3, "a": 0, "beta": 2}), policy)
+    assert result.welfare == pytest.approx(2 * 3 / 4)
+
+
+@pytest.mark.parametrize("policy", FAIR)
+def test_a_small_remainder_is_served_in_the_last_slot(policy):
+    result = sw.run(sw.from_arrays([1000], [0], 1, 1000.5), policy)
+    assert result.usage[0] == pytest.approx([1000, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("capacities", "job", "nodes"),
+    [
+        pytest.param([10], {"size": 8, "a": 2}, ["n0"], id="the price ends at 1.82"),
+        pytest.param([10], {"size": 9, "a": 2}, [], id="the price ends at 2.23"),
+        pytest.param([10], {"size": 4, "a": 1}, ["n0"], id="a tie with refusal"),
+        pytest.param([20, 10], {"size": 2, "a": [1.5, 2]}, ["n1"], id="the greater surplus"),
+        pytest.param([10, 20], {"size": 2, "a": 2}, ["n1"], id="the lower utilisation"),
+    ],
+)
+def test_where_a_whole_job_goes(capacities, job, nodes):
+    # Under these bounds, the price at utilisation w is max(1, exp(2w − 1)).
+    result = sw.run(one_slot(capacities, job, bounds=(1, np.e)), "zcl", indivisible=True)
+    assert [node for _, node, _, _ in result.rows()] == nodes
+
+
 @pytest.mark.parametrize("policy", [*FAIR, *(f"{name}-literal" for name in FAIR)])
 def test_baselines_are_feasible(policy):
     for seed in range(15):

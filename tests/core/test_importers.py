@@ -223,6 +223,12 @@ def test_columns_are_mapped_and_constants_fill_the_rest(table):
     ]
 
 
+def test_a_cell_comes_before_what_would_stand_in_for_it(table):
+    text = "arrival,deadline,duration,size,beta\n0,5,1,1,0\n0,,1,1,"
+    result = table(text, time_unit="h", beta=0.5)
+    assert [(job.deadline / 3600, job.beta) for job in result.instance.jobs] == [(4, 0), (1, 0.5)]
+
+
 def test_a_workbook_and_a_frame_give_what_the_text_gives(table, tmp_path):
     frame = pd.read_csv(SAMPLES / "jobs.csv", parse_dates=["arrival", "deadline"])
     book = openpyxl.Workbook()
@@ -290,6 +296,28 @@ def test_sacct_with_other_columns_and_a_closing_bar(tmp_path):
         4,
         {"fewer cells than the header": 1, "the same job again": 1},
     )
+
+
+def test_slurm_jobs_arrive_when_submitted_and_hold_cpus_only_while_they_run(tmp_path):
+    rows = [
+        "JobID|Submit|Start|Elapsed|AllocCPUS",
+        "1|2026-03-12T08:00:00|2026-03-12T08:00:00|01:00:00|4",
+        "2|2026-03-12T08:00:00|2026-03-12T10:00:00|01:00:00|3",
+        # The same job, requeued.
+        "2|2026-03-12T08:00:00|2026-03-12T12:00:00|02:00:00|3",
+    ]
+    (tmp_path / "s.txt").write_text("\n".join(rows))
+    instance = sw.import_sacct(tmp_path / "s.txt", slot_length="1h").instance
+    shown = [(job.name, job.arrival, job.size) for job in instance.jobs]
+    assert shown == [("1", 0, 4), ("2", 0, 3), ("2#2", 0, 6)]
+    assert dict(instance.mesh.nodes) == {"cluster": 4}
+
+
+def test_with_no_node_list_a_pod_is_spread_over_its_models(tmp_path):
+    text = "num_gpu,gpu_spec,creation_time,deletion_time\n4,T4|A10,0,3600\n1,T4,0,3600"
+    (tmp_path / "pods.csv").write_text(text)
+    nodes = sw.import_alibaba(tmp_path / "pods.csv").instance.mesh.nodes
+    assert dict(nodes) == pytest.approx({"T4": 3, "A10": 2})
 
 
 def test_alibaba_by_hand():

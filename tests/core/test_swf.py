@@ -9,8 +9,8 @@ from support import SHARED, cli_json, needs_shared
 pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
 
 
-def line(number, submit, run_time, width, *, status=1, partition=-1, limit=-1, wait=0):
-    cells = [number, submit, wait, run_time, width, -1, -1, -1, limit, -1, status]
+def line(number, submit, run_time, width, *, status=1, partition=-1, limit=-1, wait=0, asked=-1):
+    cells = [number, submit, wait, run_time, width, -1, -1, asked, limit, -1, status]
     return " ".join(map(str, [*cells, 1, 1, -1, -1, partition, -1, -1]))
 
 
@@ -27,6 +27,52 @@ def test_a_job_by_hand(tmp_path):
     assert list(mesh.window(job.arrival, job.deadline)) == [1, 2, 3]
     assert dict(mesh.nodes) == {"n0": 2, "n1": 2}
     assert result.load == pytest.approx(6 / 16)
+
+
+def test_the_rate_cap_and_the_window_follow_the_slot(tmp_path):
+    instance = imported(tmp_path, line(1, 0, 1000, 4), slot_length="15m").instance
+    # 4 processors do 1 processor-hour in a slot, and twice 1,000 s is 2.2 slots.
+    assert (instance.jobs[0].rate, instance.mesh.slots) == (pytest.approx(1), 3)
+
+
+def test_requested_processors_count_only_where_none_were_recorded(tmp_path):
+    result = imported(tmp_path, line(1, 0, 3600, 4, asked=3), line(2, 0, 3600, -1, asked=3))
+    assert [job.size for job in result.instance.jobs] == [4, 3]
+
+
+@pytest.mark.parametrize(("use_time_limit", "slots"), [(False, 2), (True, 10)])
+def test_the_requested_time_counts_only_on_request(tmp_path, use_time_limit, slots):
+    result = imported(tmp_path, line(1, 0, 3600, 2, limit=5 * 3600), use_time_limit=use_time_limit)
+    assert (result.instance.jobs[0].size, result.instance.mesh.slots) == (2, slots)
+
+
+def test_a_job_that_waited_for_another_did_not_run_beside_it(tmp_path):
+    result = imported(tmp_path, line(1, 0, 600, 4), line(2, 0, 600, 3, wait=600))
+    assert dict(result.instance.mesh.nodes) == {"n0": 4}
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ({"max_jobs": 2}, ["2", "3"]),
+        ({"start": 3600, "end": 7200}, ["3"]),
+        ({"start": "2001-09-09T02:46:40"}, ["3", "1"]),
+    ],
+)
+def test_jobs_are_chosen_by_arrival_from_start_until_before_end(tmp_path, options, names):
+    rows = [line(1, 7200, 9, 1), line(2, 0, 9, 1), line(3, 3600, 9, 1)]
+    # The log's clock starts at 01:46:40 on 9 September 2001.
+    result = imported(tmp_path, "; UnixStartTime: 1000000000", *rows, **options)
+    assert [job.name for job in result.instance.jobs] == names
+
+
+def test_the_seed_decides_the_values(tmp_path):
+    first, again, other = (
+        imported(tmp_path, line(1, 0, 9, 1), seed=seed, a_min=5, a_max=6).instance.jobs[0].a
+        for seed in (1, 1, 2)
+    )
+    assert first == again != other
+    assert (first, other) == pytest.approx((5.5, 5.5), abs=0.5)
 
 
 def test_every_row_is_a_job_or_is_counted(tmp_path):
@@ -62,11 +108,23 @@ def test_a_split_job_counts_once(tmp_path):
     assert result.skipped == {"part of a split job": 3}
 
 
+def test_parts_of_different_widths_keep_their_work(tmp_path):
+    parts = [line(1, 0, 3600, 8, status=2), line(1, -1, 3 * 3600, 4, status=3)]
+    job = imported(tmp_path, *parts).instance.jobs[0]
+    assert (job.size, job.rate) == pytest.approx((8 + 3 * 4, 20 / 4))
+
+
 def test_partitions_give_locality(tmp_path):
     rows = [line(n, 0, 60, 2, partition=partition) for n, partition in enumerate([1, 2, -1])]
     instance = imported(tmp_path, "; MaxProcs: 48 (16 32)", *rows).instance
     assert dict(instance.mesh.nodes) == {"p1": 16, "p2": 32}
     assert [job.nodes for job in instance.jobs] == [("p1",), ("p2",), None]
+
+
+def test_partitions_of_unknown_size_share_the_machine_by_their_peaks(tmp_path):
+    rows = [line(1, 0, 60, 2, partition=1), line(2, 0, 60, 6, partition=2)]
+    nodes = imported(tmp_path, "; MaxProcs: 48", *rows).instance.mesh.nodes
+    assert dict(nodes) == pytest.approx({"p1": 12, "p2": 36})
 
 
 def test_repeated_numbers_stay_separate_jobs(tmp_path):
