@@ -3,20 +3,26 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from socwelfare.kernels.cache import ForgivingCache
+from socwelfare.kernels.interpreter import interpreted
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILING = not numba.config.DISABLE_JIT
 
 # Kernels allocate nothing, so reference counting (_nrt) is off: it costs more than a whole pass
 # over a small job. Fused multiply-adds are the only licence taken with arithmetic.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "_nrt": False}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _FINGERPRINT = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
@@ -37,24 +43,29 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**options)(function) if COMPILING else interpreted(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk if possible."""
     # Numba's cache misses edits to callees in other files, but its key holds this name.
     function.__qualname__ += f"_{_FINGERPRINT}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = _compiled(function, **_OPTIONS)
+    if COMPILING:
+        with suppress(RuntimeError, OSError):  # No folder is writable.
+            cast(Any, compiled)._cache = ForgivingCache(function)
+    return compiled
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL)(function))
+    return _compiled(function, **_OPTIONS, **_INTERNAL)
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into its callers, so that their loops can vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS, **_INTERNAL)(function))
+    return _compiled(function, forceinline=True, **_OPTIONS, **_INTERNAL)
 
 
 def _plus(total: float, term: float) -> float:
@@ -62,6 +73,4 @@ def _plus(total: float, term: float) -> float:
     return total + term
 
 
-plus: Callable[[float, float], float] = numba.njit(
-    forceinline=True, fastmath={"reassoc"}, **_INTERNAL
-)(_plus)
+plus = _compiled(_plus, forceinline=True, fastmath={"reassoc"}, **_INTERNAL)

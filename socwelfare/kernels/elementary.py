@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from socwelfare.kernels.compiler import inline
+from socwelfare.kernels.compiler import COMPILING, inline
 
 EPSILON = 2.0**-52
 TINY = 1e-290
@@ -20,6 +21,9 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def _bit_cast(source: Any, target: Any) -> Any:
+    if not COMPILING:
+        return lambda value: np.array(value, source.name).view(target.name)[()]
+
     def define(typing_context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
