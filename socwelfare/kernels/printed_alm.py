@@ -10,6 +10,8 @@ from socwelfare.kernels.segments import price_at
 from socwelfare.kernels.welfare import marginal
 
 CONVERGED, OUT_OF_ITERATIONS, DIVERGED = range(3)
+# The readings of the learning rate's decay, which `PaperALM` describes.
+PROJECTED, CONTINUOUS, RESTART = range(3)
 # Rows of `state`: the allocation, the multipliers of its two bounds, and the gradient.
 X, Y, Z, GRADIENT = range(4)
 # Below this, the marginal utility is held constant.
@@ -54,6 +56,7 @@ def run_printed(
     size: float,
     settings: tuple[float, ...],
     max_steps: int,
+    schedule: int,
     state: Floats,
     history: Floats,
 ) -> tuple[int, int, float]:
@@ -64,15 +67,30 @@ def run_printed(
     sigma, growth, theta1, theta2, final_eta, final_epsilon, learning_rate, decay = settings
     x, y, z, room = state[X], state[Y], state[Z], units[at.ROOM]
     mu, eta, epsilon = 0.0, 1.0 / sigma, 1.0 / sigma**theta1
+    rate, norm = learning_rate, 0.0
     for iteration in range(len(history)):
-        rate, norm = learning_rate, 0.0
         for step in range(max_steps + 1):
             norm = _gradient(units, pieces, kind, exponent, size, state, mu, sigma)
             if not norm > eta or step == max_steps:
                 break
+            moved = False
             for u in range(len(x)):
-                x[u] -= rate * state[GRADIENT, u]
+                amount = x[u] - rate * state[GRADIENT, u]
+                if schedule == PROJECTED:
+                    amount = clip(amount, 0.0, room[u])
+                moved |= amount != x[u]
+                x[u] = amount
+            if not moved and decay <= 1.0:
+                # No later step of this descent is longer, so none would move x either.
+                if schedule == CONTINUOUS:
+                    rate *= decay ** (max_steps - step)
+                break
+            if schedule != PROJECTED:
+                rate *= decay
+        if schedule == PROJECTED:
             rate *= decay
+        elif schedule == RESTART:
+            rate = learning_rate
         if not math.isfinite(norm):
             return DIVERGED, iteration, mu
 

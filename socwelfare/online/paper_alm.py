@@ -18,6 +18,11 @@ from socwelfare.online.step import Answer, Step
 from socwelfare.online.ties import break_ties
 from socwelfare.prices.tariff import Pieces
 
+SCHEDULES = {
+    "projected": printed_alm.PROJECTED,
+    "continuous": printed_alm.CONTINUOUS,
+    "restart": printed_alm.RESTART,
+}
 _ENDINGS = ("converged", "ran out of iterations", "diverged")
 _MOST_ITERATIONS = 10_000_000
 
@@ -40,7 +45,13 @@ class PaperALM:
     - The update of μ sums x, which the paper leaves out.
     - Below x = 1e-6, the marginal utility is held constant, as iterates leave its domain.
     - Past a unit's capacity the price stays at φ(1), and C − ω joins the rate cap.
-    - Both loops are bounded. The start is 0, and the learning rate restarts in each iteration.
+    - Both loops are bounded, and the start is 0.
+
+    The paper does not say when the learning rate decays. `schedule` names the reading:
+
+    - `projected`, the most favourable: once an iteration, and each step is clipped to x's box.
+    - `continuous`: with each step, through all iterations.
+    - `restart`: with each step, from the full rate again in each iteration.
 
     An infeasible answer is reported in a warning, and is clipped and scaled before it is applied.
     """
@@ -55,11 +66,14 @@ class PaperALM:
     decay: float = 0.95
     max_iterations: int = 1000
     max_steps: int = 200
+    schedule: str = "projected"
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.type is int:
+            if field.name == "schedule":
+                value = checks.choice(value, field.name, SCHEDULES)
+            elif field.type is int:
                 value = checks.whole(value, field.name, least=1)
                 limits.require_within(value, _MOST_ITERATIONS, field.name, "use fewer")
             else:
@@ -78,6 +92,7 @@ class PaperALM:
             job.size,
             astuple(self)[:8],
             self.max_steps,
+            SCHEDULES[self.schedule],
             state,
             history,
         )

@@ -3,25 +3,54 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import verify
 from socwelfare.analysis.replay import recorded_run
+from socwelfare.online.paper_alm import SCHEDULES
 from support import cli, cli_json, one_slot, recomputed_welfare
 
 TWO_UNITS = one_slot([100, 100], {"size": 2, "utility": "log", "a": [3, 5]}, bounds=(0.5, 5))
 
 
 @pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
-def test_algorithm_two_converges_with_sound_settings():
-    sound = sw.PaperALM(
-        sigma=2, growth=2, eta=1e-8, epsilon=1e-8, learning_rate=0.05, decay=1, max_steps=5000
-    )
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_algorithm_two_converges_with_sound_settings(schedule):
+    settings = {"sigma": 2, "growth": 2, "eta": 1e-8, "epsilon": 1e-8, "learning_rate": 0.05}
+    sound = sw.PaperALM(**settings, decay=1, max_steps=5000, schedule=schedule)
     assert sw.run(TWO_UNITS, solver=sound).usage[:, 0] == pytest.approx([0.5, 1.5], abs=1e-5)
 
 
 def test_its_first_step_by_hand():
     # The gradient at 0 is price − marginal = (−2.5, −4.5), and the learning rate is 2.
     step = recorded_run(TWO_UNITS)[1][0][0]
-    found = sw.PaperALM(max_iterations=1, max_steps=1)._iterate(step)
+    found = sw.PaperALM(max_iterations=1, max_steps=1, schedule="restart")._iterate(step)
     assert found.amounts == pytest.approx([5, 9], rel=1e-5)
     assert found.history[0, :2] == pytest.approx([12 + 3 + 7] * 2, rel=1e-5)
+    # Each unit has room for the job's size of 2.
+    assert sw.PaperALM(max_iterations=1, max_steps=1)._iterate(step).amounts.tolist() == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("schedule", "rates"),
+    [("projected", [8, 8, 4, 4]), ("continuous", [8, 4, 2, 1]), ("restart", [8, 4, 8, 4])],
+)
+def test_each_schedule_by_hand(schedule, rates):
+    # On the flat price, far from every limit, the gradient is 1 − 4 throughout.
+    roomy = one_slot([1e4], {"size": 1e3, "a": 4}, bounds=(1, 4))
+    solver = sw.PaperALM(
+        learning_rate=8, decay=0.5, max_iterations=2, max_steps=2, schedule=schedule
+    )
+    assert solver._iterate(recorded_run(roomy)[1][0][0]).amounts == pytest.approx([3 * sum(rates)])
+
+
+@pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
+def test_the_default_is_the_most_favourable_reading():
+    instance = sw.generate(utility="log")
+    exact = sw.run(instance).welfare
+    assert sw.run(instance, solver="alm-paper").welfare == pytest.approx(exact, rel=0.01)
+    assert sw.run(instance, solver=sw.PaperALM(schedule="restart")).welfare < 0.7 * exact
+
+
+def test_an_unknown_schedule_is_refused():
+    with pytest.raises(sw.InputError, match="did you mean 'restart'"):
+        sw.PaperALM(schedule="restarts")
 
 
 def test_its_infeasible_answers_are_reported_and_never_applied():
@@ -34,7 +63,8 @@ def test_its_infeasible_answers_are_reported_and_never_applied():
 
 
 def test_its_settings_from_the_command_line():
-    options = ("verify", "--solver", "alm-paper", "--solver-option")
+    options = ("verify", "--solver", "alm-paper", "--solver-option", "max-iterations=20")
+    options += ("--solver-option",)
     assert (
         cli_json(*options, "learning-rate=0.01")["welfare"]
         != cli_json(*options, "decay=0.5")["welfare"]
