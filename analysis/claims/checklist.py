@@ -1,4 +1,4 @@
-"""The audit: every checkable claim of the paper, computed afresh."""
+"""The audit: the paper's claims, each checked afresh in its most favourable reading."""
 
 import json
 import textwrap
@@ -10,8 +10,8 @@ from typing import Any
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.claims import experiments, proofs, scope, theorems
-from socwelfare.analysis.claims.finding import Finding
-from socwelfare.analysis.verification import HOLDS, VIOLATED
+from socwelfare.analysis.claims.finding import MEANINGS, Finding
+from socwelfare.analysis.verification import HOLDS, UNDECIDED
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import save
 from socwelfare.progress import progress_bar
@@ -30,20 +30,31 @@ class Audit:
         return {"claims": [claim.to_dict() for claim in self.claims]}
 
     def save(self, folder: FilePath) -> None:
-        """Write each refutation: its figures as ID.values.json, and any instance as ID.json."""
+        """Write each counterexample: its row as ID.values.json, and any instance as ID.json.
+
+        Those that an earlier audit left there for a row that now has none are removed.
+        """
         for claim in self.claims:
-            if claim.verdict == VIOLATED:
-                record = json.dumps(
-                    {"format": FORMAT, **claim.to_dict()}, indent=2, allow_nan=False
-                )
-                write_text(Path(folder) / f"{claim.id}.values.json", record + "\n")
+            row, example = (Path(folder) / f"{claim.id}{end}" for end in (".values.json", ".json"))
+            if claim.verdict not in (HOLDS, UNDECIDED):
+                record = {"format": FORMAT, **claim.to_dict()}
+                write_text(row, json.dumps(record, indent=2, allow_nan=False) + "\n")
                 if claim.instance:
-                    save(claim.instance, Path(folder) / f"{claim.id}.json")
+                    save(claim.instance, example)
+            elif row.is_file():
+                row.unlink()
+                example.unlink(missing_ok=True)
+
+    @property
+    def _legend(self) -> str:
+        """What the verdicts that occur mean."""
+        verdicts = dict.fromkeys(claim.verdict for claim in self.claims)
+        return "; ".join(f"{verdict}: {MEANINGS[verdict]}" for verdict in verdicts) + "."
 
     def __str__(self) -> str:
-        indent = " " * 10
-        return "\n".join(
-            f"{claim.verdict:<10}{claim.id}\n"
+        indent = " " * (max(map(len, MEANINGS)) + 2)
+        rows = (
+            f"{claim.verdict:<{len(indent)}}{claim.id}\n"
             + textwrap.fill(
                 f"{claim.claim}. [{claim.evidence}]",
                 100,
@@ -52,17 +63,21 @@ class Audit:
             )
             for claim in self.claims
         )
+        return "\n".join([*rows, "", textwrap.fill(self._legend, 100, break_on_hyphens=False)])
 
 
 def audit(seed: int = 0, *, progress: bool = False) -> Audit:
-    """Check the paper's claims. `holds` means on every case tried; `violated` is a refutation."""
+    """Check the paper's claims. Only `violated` is a refutation: `Finding` lists the verdicts."""
     with progress_bar("auditing", None, progress):
         traces = proofs.sample_runs(checks.whole(seed, "seed"))
         findings = chain(
             proofs.propositions(traces, seed),
             theorems.curve_conditions(),
             proofs.chain(traces),
-            theorems.ratios(traces),
+            theorems.competitiveness(traces),
+            theorems.least_ratio(),
+            theorems.one_unit(),
+            theorems.gronwall(),
             scope.square_root(),
             scope.indivisible(),
             scope.ties(),
@@ -70,4 +85,4 @@ def audit(seed: int = 0, *, progress: bool = False) -> Audit:
             experiments.algorithm_two(seed),
             experiments.always_best(seed),
         )
-        return Audit(tuple(sorted(findings, key=lambda finding: finding.verdict != HOLDS)))
+        return Audit(tuple(sorted(findings, key=lambda row: list(MEANINGS).index(row.verdict))))

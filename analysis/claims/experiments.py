@@ -1,75 +1,130 @@
 """Claims about what the paper's algorithms do in its own scenario."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from socwelfare.analysis.claims.finding import Finding, finding
+from socwelfare.analysis.claims.finding import DOES_NOT_EXTEND, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.replay import recorded_run
+from socwelfare.analysis.verification import VIOLATED
+from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.generator import generate
-from socwelfare.online.paper_alm import PaperALM
-from socwelfare.online.run import run
+from socwelfare.online.paper_alm import SCHEDULES, PaperALM
+from socwelfare.online.run import Result, run
+from socwelfare.online.step import Answer, Step
 
-# Generous, as the paper asks only for a solution that is near the optimum.
-_NEAR = 0.01
-_SEEDS = 20
+_UTILITIES = ("linear", "log", "sqrt")
+_BASELINES = ("max-first", "equal-share")
+# The paper asks for a solution near the optimum, and gives no figure. These are ours.
+_NEAR_STEP, _NEAR_RUN = 0.01, 0.05
+_BLOWN_UP = 1e3
+# The points of the studies `duration` and `size`. The default, 4 and 18, lies on both.
+_SWEEPS = (*({"duration": n} for n in (3, 4, 5, 6, 7)), *({"size": n} for n in (12, 15, 21, 24)))
+
+Recording = tuple[Result, list[tuple[Step, Answer]]]
 
 
-def algorithm_two(seed: int) -> Iterator[Finding]:
-    instances = [generate(seed, utility=utility) for utility in ("linear", "log", "sqrt")]
-    states = [state for instance in instances for state in recorded_run(instance)[1]]
-    stopped, violations, gaps = 0, [], []
-    for step, best in states:
-        found = PaperALM()._iterate(step)
-        amounts = np.nan_to_num(found.amounts, posinf=1e30, neginf=-1e30)
-        stopped += found.status == "converged"
-        violations.append(step.violation(amounts))
-        gaps.append(
-            step.shortfall(step.repaired(amounts), best.multiplier) / step.yardstick(best.amounts)
-        )
-    solved = int((np.maximum(violations, gaps) <= _NEAR).sum())
+def _reading(solver: PaperALM, recordings: dict[str, Recording]) -> dict[str, Any]:
+    """How a solver does on the exact runs' states, and in runs that it drives alone."""
+    statuses, violations, gaps, welfare = [], [], [], {}
+    for utility, (exact, states) in recordings.items():
+        for step, best in states:
+            found = solver._iterate(step)
+            amounts = np.nan_to_num(found.amounts, nan=1e30, posinf=1e30, neginf=-1e30)
+            shortfall = step.shortfall(step.repaired(amounts), best.multiplier)
+            statuses.append(found.status)
+            violations.append(step.violation(amounts))
+            gaps.append(shortfall / step.yardstick(best.amounts))
+        with warnings.catch_warnings(action="ignore", category=SocwelfareWarning):
+            welfare[utility] = run(exact.instance, solver=solver).welfare / exact.welfare
+    return {
+        "steps": len(statuses),
+        "stopped": statuses.count("converged"),
+        "blow_ups": sum(violation > _BLOWN_UP for violation in violations),
+        "solved": int((np.maximum(violations, gaps) <= _NEAR_STEP).sum()),
+        "violation": float(np.median(violations)),
+        "gap": float(np.median(gaps)),
+        "welfare": welfare,
+    }
+
+
+def algorithm_two(seed: int, jobs: int = 20) -> Iterator[Finding]:
+    recordings = {u: recorded_run(generate(seed, utility=u, jobs=jobs)) for u in _UTILITIES}
+    readings = {name: _reading(PaperALM(schedule=name), recordings) for name in SCHEDULES}
+    shares = {name: reading["welfare"] for name, reading in readings.items()}
+    best = max(readings, key=lambda name: min(shares[name].values()))
+    worst_utility = min(_UTILITIES, key=shares[best].__getitem__)
+    each = "; ".join(
+        f"{name} blows up on {reading['blow_ups']}, is within {_NEAR_STEP:.0%} on "
+        f"{reading['solved']}, and a run keeps {min(shares[name].values()):.1%} to "
+        f"{max(shares[name].values()):.1%} of the exact welfare"
+        for name, reading in readings.items()
+    )
     yield finding(
         "algorithm2",
-        "Algorithm 2, with Table II's values, solves P3",
-        solved == len(states),
-        "of {steps} steps, it meets its own stopping test on {stopped}, and is within 1% on "
-        "{solved}; the median violation is {violation:.2g}, and gap after repair {gap:.2g}",
-        instances[1],
-        steps=len(states),
-        stopped=stopped,
-        solved=solved,
-        violation=float(np.median(violations)),
-        gap=float(np.median(gaps)),
+        "Section III-B: Algorithm 2, with Table II's values, solves P3 approximately",
+        not readings[best]["blow_ups"] and shares[best][worst_utility] >= 1 - _NEAR_RUN,
+        f"the paper names no accuracy, so we ask for no blow-up and {1 - _NEAR_RUN:.0%} of the "
+        "exact welfare, with answers scaled into feasibility, under the best reading of the "
+        "decay, {schedule}. Of {steps} steps with three utilities, " + each,
+        recordings[worst_utility][0].instance,
+        **readings[best],
+        schedule=best,
+        readings=readings,
     )
 
 
-def always_best(seed: int) -> Iterator[Finding]:
-    def leads(**scenario: object) -> list[float]:
-        instances = (generate(_SEEDS * seed + number, **scenario) for number in range(_SEEDS))
-        return [
-            run(instance).welfare
-            / max(run(instance, b).welfare for b in ("max-first", "equal-share"))
-            for instance in instances
-        ]
+def _contest(
+    name: str,
+    claim: str,
+    settings: Sequence[dict[str, Any]],
+    seeds: range,
+    otherwise: str = VIOLATED,
+) -> Finding:
+    """Whether OnSocMax has a higher mean welfare than both baselines in every setting."""
+    instances = [generate(seed, **setting) for setting in settings for seed in seeds]
+    welfare = np.array([[run(i, p).welfare for p in ("onsocmax", *_BASELINES)] for i in instances])
+    means = welfare.reshape(len(settings), len(seeds), -1).mean(axis=1)
+    leads, mean_leads = (table[:, 0] / table[:, 1:].max(axis=1) for table in (welfare, means))
+    return finding(
+        *(name, claim, mean_leads.min() >= 1),
+        "in {settings} settings of {seeds} seeds, with a drawn for each job and unit, its mean "
+        "welfare is {least_mean:.2f} to {most_mean:.2f} times the better baseline's; it loses "
+        "{lost} of the {runs} runs",
+        instances[int(leads.argmin())],
+        otherwise,
+        settings=len(settings),
+        seeds=len(seeds),
+        runs=len(instances),
+        least_mean=float(mean_leads.min()),
+        most_mean=float(mean_leads.max()),
+        least=float(leads.min()),
+        lost=int((leads < 1).sum()),
+        loss=max(1 - float(leads.min()), 0.0),
+    )
 
-    usual, tight = leads(), leads(capacity_scale=0.1, a_per="job")
-    yield finding(
+
+def always_best(seed: int, count: int = 10) -> Iterator[Finding]:
+    seeds = range(count * seed, count * (seed + 1))
+    yield _contest(
         "beats-baselines",
-        "OnSocMax beats Max-First and Equal-Share in its scenario (linear, a for each unit)",
-        min(usual) >= 1,
-        "over {seeds} seeds, it gets at least {least:.3f} times the better one's welfare",
-        generate(_SEEDS * seed + int(np.argmin(usual))),
-        seeds=_SEEDS,
-        least=min(usual),
+        "Abstract and Section IV: OnSocMax beats Max-First and Equal-Share in the paper's scenario",
+        [{"utility": utility} for utility in _UTILITIES],
+        seeds,
     )
-    yield finding(
+    yield _contest(
         "always-best",
-        "OnSocMax always beats those baselines",
-        min(tight) >= 1,
-        "at a tenth of the capacity, with a for each job, it loses on {lost} of {seeds} seeds, "
-        "by up to {loss:.1%}",
-        generate(_SEEDS * seed + int(np.argmin(tight)), capacity_scale=0.1, a_per="job"),
-        seeds=_SEEDS,
-        lost=sum(lead < 1 for lead in tight),
-        loss=1 - min(tight),
+        "Section IV-B: with ample capacity, OnSocMax leads both baselines throughout the sweeps of "
+        "duration and size, for all three utilities",
+        [{"utility": utility, **point} for utility in _UTILITIES for point in _SWEEPS],
+        seeds,
+    )
+    yield _contest(
+        "heavy-load",
+        f"{NOT_CLAIMED}: that lead lasts at a tenth of the capacity, for all three utilities",
+        [{"utility": utility, "capacity_scale": 0.1} for utility in _UTILITIES],
+        seeds,
+        DOES_NOT_EXTEND,
     )

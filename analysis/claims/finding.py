@@ -3,15 +3,28 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from socwelfare.analysis.verification import HOLDS, VIOLATED
+from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.instance.instance import Instance
+
+HARMLESS_SLIP, DOES_NOT_EXTEND = "harmless-slip", "does-not-extend"
+# In the order in which the audit lists them.
+MEANINGS = {
+    HOLDS: "true on every case tried",
+    HARMLESS_SLIP: "the wording or a formula is off, and the result stands",
+    DOES_NOT_EXTEND: "fails in a case for which the paper makes no claim",
+    VIOLATED: "a counterexample was found",
+    UNDECIDED: "no case was sampled",
+}
+# A claim begins with its place in the paper, or with this.
+NOT_CLAIMED = "Not claimed in the paper"
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """A claim, its `verdict` of holds or violated, and the `evidence` computed for it.
+    """A claim, its `verdict`, and the `evidence` computed for it.
 
-    `values` holds the figures behind the evidence, and `instance` an input that refutes the claim.
+    The verdict is holds, harmless-slip, does-not-extend, violated or undecided. `values` holds the
+    figures behind the evidence, and `instance` an input on which the claim fails.
     """
 
     id: str
@@ -31,10 +44,12 @@ def finding(
     holds: object,
     evidence: str,
     instance: Instance | None = None,
+    otherwise: str = VIOLATED,
+    /,
     **values: Any,
 ) -> Finding:
-    """A row whose evidence is a template over its values."""
-    verdict = HOLDS if holds else VIOLATED
+    """A row whose evidence is a template over its values. `otherwise` is its verdict on failing."""
+    verdict = HOLDS if holds else otherwise
     return Finding(
         name, claim, verdict, evidence.format(**values), values, None if holds else instance
     )

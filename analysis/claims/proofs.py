@@ -1,25 +1,26 @@
 """Propositions 1 and 2, and each link of Theorem 1's proof, on runs of all three of its cases."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.analysis.claims.finding import Finding, finding
+from socwelfare.analysis.claims.finding import HARMLESS_SLIP, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.claims.trace import Trace
+from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.instance.generator import generate, seeded
 
 # A link holds if it is breached by no more than this share of the run's welfare.
 _ROUNDING = 1e-9
 _SOLVER_WIDTH = 1e-6
-_EACH = 6
 
 # A link gives its right side less its left, which must not be negative.
 Link = Callable[[Trace], float | Floats]
 
 
-def sample_runs(seed: int) -> list[Trace]:
+def sample_runs(seed: int, each: int = 6) -> list[Trace]:
     """Roomy, crowded and in-between instances, which fall into the proof's cases I, II and III."""
     shapes: list[dict[str, float]] = [
         {"capacity_scale": 30},
@@ -27,10 +28,10 @@ def sample_runs(seed: int) -> list[Trace]:
         {"capacity_scale": 0.4, "locality": 0.6},
     ]
     return [
-        Trace(generate(_EACH * seed + number, utility=utility, **shape))
+        Trace(generate(each * seed + number, utility=utility, **shape))
         for shape in shapes
         for utility in ("linear", "log")
-        for number in range(_EACH)
+        for number in range(each)
     ]
 
 
@@ -38,7 +39,7 @@ def _check(
     traces: Sequence[Trace], name: str, claim: str, link: Link, tolerance: float = _ROUNDING
 ) -> Finding:
     if not traces:
-        return Finding(name, claim, "undecided", "no sampled run falls into this case")
+        return Finding(name, claim, UNDECIDED, "no sampled run falls into this case")
     slacks = [float(np.min(link(trace))) / trace.welfare for trace in traces]
     return finding(
         *(name, claim, min(slacks) >= -tolerance),
@@ -116,6 +117,12 @@ def _added_constraint(trace: Trace, amounts: Floats) -> float:
     return float(trace.unit_usage.sum() - amounts[~trace.unit_is_high[trace.pairs.unit]].sum())
 
 
+def _served_in_full(trace: Trace) -> Floats:
+    """Each job gets its size, or all that its rate caps allow."""
+    pairs = trace.pairs
+    return pairs.by_job(trace.amount) - np.minimum(pairs.size, pairs.by_job(pairs.room))
+
+
 _CHAIN: dict[str, tuple[str, Link]] = {
     "duality": (
         "OPT is at most the dual objective at the final prices",
@@ -160,7 +167,7 @@ def propositions(traces: Sequence[Trace], seed: int) -> Iterator[Finding]:
     check = partial(_check, traces)
     claim = "Proposition 1: any prices and multipliers bound OPT from above"
     yield check("prop1-weak-duality", claim, partial(_weak_duality, seeded(seed, 0)))
-    claim = "Proposition 1: the best prices reach OPT"
+    claim = f"{NOT_CLAIMED}: in Proposition 1's dual, the best prices reach OPT"
     yield check(
         "prop1-strong-duality", claim, lambda t: t.optimum.lower - t.optimum.upper, _SOLVER_WIDTH
     )
@@ -171,19 +178,24 @@ def propositions(traces: Sequence[Trace], seed: int) -> Iterator[Finding]:
 
 def chain(traces: Sequence[Trace]) -> Iterator[Finding]:
     low, high, between = (partial(_check, [t for t in traces if t.case == n]) for n in (1, 2, 3))
-    claim = "Case I: while every unit is below the threshold, the ratio is 1"
+    case = "Theorem 1's proof, Case"
+    claim = f"{case} I: while every unit is below the threshold, the ratio is 1"
     yield low("case1-ratio", claim, lambda t: t.welfare - t.optimum.upper, _SOLVER_WIDTH)
-    claim = "Case I's wording: every job gets its full rate cap on every unit (sizes forbid it)"
-    yield low("case1-full-rate", claim, lambda t: t.amount - t.pairs.room)
+    claim = f"{case} I: each job gets its rate cap on each of its units"
+    literal = low("case1-full-rate", claim, lambda t: t.amount - t.pairs.room)
+    if literal.verdict == VIOLATED and low("", "", _served_in_full).verdict == HOLDS:
+        evidence = "sizes forbid that, but each job gets all that it may, as the proof needs"
+        literal = replace(literal, verdict=HARMLESS_SLIP, evidence=evidence)
+    yield literal
     for name, (claim, link) in _CHAIN.items():
-        yield high(f"case2-{name}", f"Case II: {claim}", link)
-    claim = "Case III: the online run meets the added constraint"
+        yield high(f"case2-{name}", f"{case} II: {claim}", link)
+    claim = f"{case} III: the online run meets the added constraint"
     yield between("case3-constraint-online", claim, lambda t: _added_constraint(t, t.amount))
     yield between(
         "case3-constraint-offline",
-        "Case III: the optimum meets it too, which the proof needs but does not argue",
+        f"{NOT_CLAIMED}, but needed in Case III: the optimum meets the added constraint too",
         lambda t: _added_constraint(t, t.by_pair(t.optimum.allocation)),
         _SOLVER_WIDTH,
     )
     for name, (claim, link) in _CHAIN.items():
-        yield between(f"case3-{name}", f"Case III: {claim}", link)
+        yield between(f"case3-{name}", f"{case} III, by analogy with Case II: {claim}", link)

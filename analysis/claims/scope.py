@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from socwelfare.analysis.claims.finding import Finding, finding
+from socwelfare.analysis.claims.finding import DOES_NOT_EXTEND, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.verification import verify
 from socwelfare.instance.bounds import Bounds
+from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
+from socwelfare.online.indivisible import fits_whole
 from socwelfare.online.run import run
-from socwelfare.online.step import Answer
+from socwelfare.online.step import Answer, Step
 
 
 def _one_unit(jobs: list[dict[str, Any]], bounds: Bounds | None = None) -> Instance:
@@ -21,16 +23,18 @@ def _one_unit(jobs: list[dict[str, Any]], bounds: Bounds | None = None) -> Insta
     return Instance(Mesh({"n0": 1.0}, slots=1), listed, bounds)
 
 
-def square_root() -> Iterator[Finding]:
-    instance = _one_unit([{"size": 1, "utility": "sqrt"}] * 10_000, Bounds(0.5, 5))
+def square_root(jobs: int = 10_000) -> Iterator[Finding]:
+    instance = _one_unit([{"size": 1, "utility": "sqrt"}] * jobs, Bounds(0.5, 5))
     result = verify(instance)
     yield finding(
         "sqrt-covered",
-        "Theorem 2 covers the square-root utility of the experiments",
+        f"{NOT_CLAIMED}: Theorem 2 covers the square root, which Section IV uses but Section II's "
+        "premise of a finite slope excludes",
         result.within_alpha,
         "no finite upsilon exists; with 5, {jobs:,} jobs on one unit give {ratio:.1f} against "
         "{alpha:.2f}",
         instance,
+        DOES_NOT_EXTEND,
         jobs=len(instance.jobs),
         ratio=result.ratio_lower,
         alpha=result.alpha,
@@ -38,13 +42,22 @@ def square_root() -> Iterator[Finding]:
     assert result.additive
     yield finding(
         "sqrt-additive",
-        "Repair: OPT is at most alpha-hat welfares plus the conjugates at upsilon",
+        f"{NOT_CLAIMED}, our own bound for the square root: OPT is at most alpha-hat welfares plus "
+        "the conjugates at upsilon",
         result.additive.verdict == "holds",
-        "on that instance, {optimum:.2f} is within {limit:.2f}",
+        "for {jobs:,} jobs on one unit, OPT is {optimum:.2f}, and the bound {limit:.2f}",
         instance,
+        jobs=jobs,
         optimum=result.opt_upper,
         limit=result.additive.limit,
     )
+
+
+def _at_opening_price(step: Step) -> Answer:
+    """A whole job on the one unit, at the price that it finds there."""
+    offer, whole = step.offer, np.full(1, step.offer.job.size)
+    gains = offer.welfare(whole) >= step.price(0 * whole) * whole
+    return Answer(whole * (gains & fits_whole(offer.room, whole)), 0.0, 0, 0.0)
 
 
 def indivisible() -> Iterator[Finding]:
@@ -52,23 +65,30 @@ def indivisible() -> Iterator[Finding]:
     result = verify(instance, indivisible=True)
     yield finding(
         "indivisible-ratio",
-        "Indivisible jobs keep the ratio alpha-hat",
+        "Section III-D: indivisible jobs keep the ratio alpha-hat",
         result.within_alpha,
-        "at theta = 1, a job of size 0.001 blocks one of size 1: {ratio:.0f} against {alpha:g}",
+        "at theta = 1, a job of size 0.001 and then one of size 1 give {ratio:.0f} against "
+        "{alpha:g}",
         instance,
         ratio=result.ratio_lower,
         alpha=result.alpha,
     )
-    instance = _one_unit([{"size": 1, "a": 35}], Bounds(1, 36))
+    # The argument of the printed price is unclear, so the rule has to fail in both readings.
+    instance = _one_unit([{"size": 1}, {"size": 1, "a": 35}], Bounds(1, 36))
     result = verify(instance, indivisible=True)
+    opening = run(instance, solver=_at_opening_price).welfare
     yield finding(
         "indivisible-pricing",
-        "Pricing a whole job at its final price keeps the ratio alpha-hat",
-        result.within_alpha,
-        "a lone job that fills the unit is worth {optimum:.0f}, and the rule gets {welfare:g}",
+        "Section III-D: charging a whole job one price for all its work keeps the ratio alpha-hat",
+        result.within_alpha or result.opt_upper <= result.alpha * opening,
+        "of two jobs that each fill the unit, the later is worth {optimum:.0f}; the rule gets "
+        "{welfare:g} if it charges the price after a job, and {opening:g} if the price before, "
+        "where alpha-hat is {alpha:.2f}",
         instance,
         optimum=result.opt_lower,
         welfare=result.welfare,
+        opening=opening,
+        alpha=result.alpha,
     )
 
 
@@ -80,11 +100,14 @@ def ties() -> Iterator[Finding]:
     also_optimal = step.objective(nothing) >= step.objective(answer.amounts)
     yield finding(
         "any-maximiser",
-        "Any maximiser of P3 will do",
+        f"{NOT_CLAIMED}: any maximiser of P3 will do. Algorithm 1 is silent on ties, and Theorem "
+        "1's proof takes them as accepted",
         not also_optimal or 2 * refusing.welfare >= ruled.welfare,
-        "a job worth iota has the objective {objective:g} whether served or not; refusing it gets "
-        "{refused:g} where {served:g} was possible, so ties must be accepted",
+        "a job worth iota has the objective {objective:g} if refused and {accepted:g} if served; "
+        "refusing it gets {refused:g} where {served:g} was possible",
         instance,
+        DOES_NOT_EXTEND,
+        accepted=step.objective(answer.amounts),
         objective=step.objective(nothing),
         refused=refusing.welfare,
         served=ruled.welfare,
@@ -96,9 +119,13 @@ def shared_coefficient() -> Iterator[Finding]:
     result = verify(instance)
     yield finding(
         "shared-coefficient",
-        "With one shared linear coefficient, alpha-hat is 2",
+        "The remark after Theorem 2: if the jobs' utilities are linear with one coefficient, "
+        "alpha-hat is 2",
         result.alpha == 2,
-        "only if beta/C is shared too: with a = 1 and beta of 0 and 35, it is {alpha:.3f}",
+        "with a = 1, it is {shared:g} if beta/C is shared too, {usual:.3f} with the paper's own "
+        "draws of beta, and {alpha:.3f} with beta/C of 0 and 35",
         instance,
         alpha=result.alpha,
+        shared=verify(_one_unit([{"size": 1, "beta": 35}] * 2)).alpha,
+        usual=verify(generate(a_min=1, a_max=1)).alpha,
     )

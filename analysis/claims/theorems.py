@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
+from socwelfare._typing import Floats
 from socwelfare.analysis.attacks.worst import adversary
-from socwelfare.analysis.claims.finding import Finding, finding
+from socwelfare.analysis.claims.finding import HARMLESS_SLIP, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.claims.trace import PaperCurve, Trace
+from socwelfare.analysis.verification import VIOLATED
 from socwelfare.instance.bounds import Bounds
 from socwelfare.prices import shapes
 from socwelfare.prices.ratios import alpha_hat, rising_root
@@ -31,7 +34,7 @@ def curve_conditions() -> Iterator[Finding]:
         differences.append(np.abs(ours / curve.price(whole) - 1).max())
     yield finding(
         "theorem1-ends",
-        "Theorem 1: the curve rises from iota at the threshold to upsilon at capacity",
+        "Theorem 2: its curve rises from iota to upsilon, as Theorem 1 requires",
         rises and max(ends) < 1e-9,
         "for {count} values of theta up to 1e9, both ends are right to {error:.2g}",
         count=len(_THETAS),
@@ -39,27 +42,68 @@ def curve_conditions() -> Iterator[Finding]:
     )
     yield finding(
         "theorem1-inequality",
-        "Theorem 1: the curve meets the integral inequality",
+        "Theorem 2: its curve meets Theorem 1's integral inequality",
         np.min(slacks) > -1e-9,
-        "it is an equality: the relative slack lies in [{least:.2g}, {most:.2g}]",
+        "the relative slack lies in [{least:.2g}, {most:.2g}]",
         least=float(np.min(slacks)),
         most=float(np.max(slacks)),
     )
     yield finding(
         "theorem2-curve",
-        "Theorem 2: for theta above 1, the printed curve is the one that is run here",
+        f"{NOT_CLAIMED}: for theta above 1, socwelfare runs the curve of Theorem 2",
         max(differences) < 1e-9,
         "they differ by at most {difference:.2g}, relatively",
         difference=float(max(differences)),
     )
     degenerate = PaperCurve(1.0, 1.0)
+    limit = float(PaperCurve(1.0, 1 + 1e-6).price(np.array(1.0)))
     yield finding(
         "theorem2-theta-one",
-        "Theorem 2: the printed curve is defined for every theta",
+        "Theorem 2: its formula gives the curve at theta = 1 too, which the remark after it uses",
         degenerate.denominator != 0,
-        "at theta = 1 its coefficient is {numerator:g}/{denominator:g}; the limit is harmless",
+        "its coefficient there is {numerator:g}/{denominator:g}; as theta nears 1, a full unit's "
+        "price tends to {limit:.4f} times iota",
+        None,
+        HARMLESS_SLIP if abs(limit - 1) < 1e-4 else VIOLATED,
         numerator=degenerate.upsilon - degenerate.iota,
         denominator=degenerate.denominator,
+        limit=limit,
+    )
+
+
+def competitiveness(traces: Sequence[Trace], steps: int = 500) -> Iterator[Finding]:
+    attacks = [adversary(theta, construction="decoy", steps=steps) for theta in (1.1, 36)]
+    results = [(t.optimum.upper / t.welfare / t.curve.alpha, t.instance) for t in traces]
+    sampled = max(share for share, _ in results)
+    results += [(attack.ratio / attack.alpha, attack.instance) for attack in attacks]
+    yield finding(
+        "theorem2-i",
+        "Theorem 2 (i): OnSocMax, accepting ties as the proof does, is alpha-hat-competitive",
+        sampled <= 1 and all(attack.verification.within_alpha for attack in attacks),
+        "random runs reach {sampled:.1%} of alpha-hat, and the decoy {decoy:.2%}",
+        max(results, key=lambda result: result[0])[1],
+        sampled=sampled,
+        decoy=max(attack.ratio / attack.alpha for attack in attacks),
+    )
+
+
+def _printed_equation(theta: float, alpha: float) -> float:
+    """Theorem 2's equation for α̂, left side less right. It rises with α on (1, ∞)."""
+    return alpha - 1 - 1 / (alpha - 1) - math.log((alpha * theta - 1) / (alpha - 1))
+
+
+def least_ratio() -> Iterator[Finding]:
+    # `alpha_hat` searches from 2 up, so it would take this claim for granted.
+    least = min(
+        rising_root(partial(_printed_equation, theta), math.nextafter(1, 2), 1e300)
+        for theta in (1.0, *_THETAS)
+    )
+    yield finding(
+        "alpha-at-least-2",
+        "The remark after Theorem 2: alpha-hat is at least 2",
+        least >= 2 - 1e-12,
+        "for theta from 1 to 1e9, the least root above 1 of its equation is {least:g}",
+        least=least,
     )
 
 
@@ -67,52 +111,48 @@ def _gap(theta: float) -> float:
     return alpha_hat(theta) - 1 - math.log(theta)
 
 
-def ratios(traces: Sequence[Trace]) -> Iterator[Finding]:
-    attacks = [adversary(theta, construction="decoy", steps=500) for theta in (1.1, 36)]
-    closest = max(attacks, key=lambda attack: attack.ratio / attack.alpha)
-    sampled = max(t.optimum.upper / t.welfare / t.curve.alpha for t in traces)
-    yield finding(
-        "theorem2-i",
-        "Theorem 2 (i): OnSocMax is alpha-hat-competitive",
-        sampled <= 1 and all(attack.verification.within_alpha for attack in attacks),
-        "random runs reach {sampled:.1%} of alpha-hat, and the decoy {decoy:.2%}, so it is tight",
-        closest.instance,
-        sampled=sampled,
-        decoy=closest.ratio / closest.alpha,
-    )
-    least = min(map(alpha_hat, [1.0, *_THETAS]))
-    claim = "alpha-hat is at least 2"
-    yield finding(
-        "alpha-at-least-2", claim, least >= 2, "its least value is {least:g}", least=least
-    )
+def one_unit() -> Iterator[Finding]:
     stairs = adversary(36, construction="staircase")
     yield finding(
         "one-unit-limit",
-        "Theorem 2 (ii): on one unit, OnSocMax cannot do better than 1 + ln theta",
+        "Theorem 2's proof, citing earlier work: on one unit, no ratio is below 1 + ln theta",
         stairs.ratio >= 1 + math.log(36),
-        "at theta = 36 the staircase forces {ratio:.4f}, against {limit:.4f}",
+        "tried on OnSocMax: at theta = 36 the staircase forces {ratio:.4f}, against {limit:.4f}",
         ratio=stairs.ratio,
         limit=1 + math.log(36),
     )
     yield finding(
         "theorem2-ii",
-        "Theorem 2 (ii): alpha-hat exceeds 1 + ln theta by at least 0.1368",
+        "Theorem 2 (ii), whose condition every theta meets: alpha-hat exceeds 1 + ln theta by at "
+        "least 0.1368",
         min(map(_gap, _THETAS)) >= _CLAIMED_GAP,
-        "the gap is below {claimed:.4f} from theta = {crossing:.4g}, and {gap:.4f} at {theta:g}",
+        "that is true up to theta = {crossing:.4g}; at {theta:g} the gap is {gap:.4f}",
         claimed=_CLAIMED_GAP,
         crossing=rising_root(lambda theta: _CLAIMED_GAP - _gap(theta), 1.0, _THETAS[-1]),
         theta=_THETAS[-1],
         gap=_gap(_THETAS[-1]),
     )
-    # f = exp meets the premise with a = b = 1. The printed bound at 1 is 1 + ∫(1 − u) du.
+
+
+def _printed_weight(integral_of_b: Floats) -> Floats:
+    """What multiplies a(u) in the printed bound. Gronwall's own has the exponential of this."""
+    return integral_of_b
+
+
+def gronwall() -> Iterator[Finding]:
+    # f = exp meets the premise with a = b = 1, and with equality.
     u = np.linspace(0, 1, 10_001)
-    printed, repaired = (1 + float(np.trapezoid(inner, u)) for inner in (1 - u, np.exp(1 - u)))
+    printed, repaired = (
+        1 + float(np.trapezoid(weight(1 - u), u)) for weight in (_printed_weight, np.exp)
+    )
     yield finding(
         "gronwall-as-printed",
         "Theorem 2's proof: Gronwall's inequality, as printed",
         printed >= math.e,
-        "it lacks an exp: for f = exp it bounds {value:.4f} by {printed:.4f}, and with the exp by "
-        "{repaired:.4f}; the curve that is derived is right",
+        "for f = exp it bounds {value:.4f} by {printed:.4f}; with the exponential that the proof's "
+        "next line has, by {repaired:.4f}",
+        None,
+        HARMLESS_SLIP if repaired >= math.e else VIOLATED,
         value=math.e,
         printed=printed,
         repaired=repaired,

@@ -1,39 +1,110 @@
 import json
+import re
+from functools import partial
+
+import pytest
+from audit_flips import FLIPS, sampled
 
 import socwelfare as sw
-from socwelfare.analysis import verify
-from socwelfare.analysis.claims import proofs, trace
+from socwelfare.analysis import Audit, Finding, verify
+from socwelfare.analysis.claims import experiments, proofs, theorems
+from socwelfare.analysis.claims.finding import NOT_CLAIMED
+from socwelfare.analysis.reproduction.report import write_report
 from support import cli_json
 
-REFUTED = {
-    "algorithm2",
-    "always-best",
-    "any-maximiser",
-    "case1-full-rate",
-    "gronwall-as-printed",
-    "indivisible-pricing",
-    "indivisible-ratio",
-    "shared-coefficient",
-    "sqrt-covered",
-    "theorem2-ii",
-    "theorem2-theta-one",
+NOT_HOLDING = {
+    **dict.fromkeys(
+        ("case1-full-rate", "gronwall-as-printed", "theorem2-theta-one"), "harmless-slip"
+    ),
+    **dict.fromkeys(("any-maximiser", "heavy-load", "sqrt-covered"), "does-not-extend"),
+    **dict.fromkeys(
+        ("indivisible-pricing", "indivisible-ratio", "shared-coefficient", "theorem2-ii"),
+        "violated",
+    ),
 }
 
 
-def test_the_audit_and_its_saved_refutations(tmp_path):
-    claims = {claim["id"]: claim for claim in cli_json("audit", "-o", tmp_path)["claims"]}
-    assert {name for name, claim in claims.items() if claim["verdict"] != "holds"} == REFUTED
-    assert {"prop2-kkt", "case1-ratio", "case2-condition", "case3-condition"} < set(claims)
-    assert {path.name.split(".")[0] for path in tmp_path.iterdir()} == REFUTED
-    gap = json.loads((tmp_path / "theorem2-ii.values.json").read_text())["values"]
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("audit")
+    for stale in ("always-best.values.json", "always-best.json"):
+        (folder / stale).write_text("{}")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def claims(folder):
+    """The whole audit, on smaller samples."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(proofs, "sample_runs", lambda seed: sampled())
+        patch.setattr(experiments, "algorithm_two", partial(experiments.algorithm_two, jobs=3))
+        patch.setattr(experiments, "always_best", partial(experiments.always_best, count=2))
+        return {claim["id"]: claim for claim in cli_json("audit", "-o", folder)["claims"]}
+
+
+def test_the_verdicts(claims):
+    assert {n: c["verdict"] for n, c in claims.items() if c["verdict"] != "holds"} == NOT_HOLDING
+
+
+def test_counterexamples_are_saved_and_stale_ones_removed(claims, folder):
+    assert {path.name.split(".")[0] for path in folder.iterdir()} == set(NOT_HOLDING)
+    gap = json.loads((folder / "theorem2-ii.values.json").read_text())["values"]
     assert round(gap["crossing"], -3) == 1_525_000
-    assert round(verify(sw.load(tmp_path / "sqrt-covered.json")).ratio_lower, 1) == 30.9
-    assert verify(sw.load(tmp_path / "indivisible-ratio.json"), indivisible=True).ratio_lower > 999
+    assert round(verify(sw.load(folder / "sqrt-covered.json")).ratio_lower, 1) == 30.9
+    assert verify(sw.load(folder / "indivisible-ratio.json"), indivisible=True).ratio_lower > 999
 
 
-def test_the_audit_can_fail(monkeypatch):
-    monkeypatch.setattr(trace, "run", lambda instance: sw.run(instance, "greedy"))
-    runs = [trace.Trace(sw.generate(capacity_scale=0.1))]
-    verdicts = {finding.id: finding.verdict for finding in proofs.propositions(runs, 0)}
-    assert verdicts["prop1-weak-duality"] == "holds"
-    assert verdicts["prop2-kkt"] == verdicts["prop2-conjugate"] == "violated"
+def test_each_row_names_its_place_and_only_the_papers_claims_are_refuted(claims):
+    for claim in claims.values():
+        if claim["claim"].startswith(NOT_CLAIMED):
+            assert claim["verdict"] in ("holds", "does-not-extend")
+        else:
+            assert re.match(r"[^:]*(Section|Theorem|Proposition) [\dIV][^:]*:", claim["claim"])
+            assert claim["verdict"] != "does-not-extend"
+
+
+def test_algorithm_two_is_judged_on_its_best_reading_and_shown_on_all(claims):
+    values = claims["algorithm2"]["values"]
+    assert values["schedule"] == sw.PaperALM().schedule
+    assert values["blow_ups"] == 0 < values["readings"]["restart"]["blow_ups"]
+    assert all(name in claims["algorithm2"]["evidence"] for name in values["readings"])
+
+
+def test_the_lead_is_tested_on_both_sweeps_with_three_utilities(claims):
+    values = claims["always-best"]["values"]
+    assert (values["settings"], values["lost"], values["loss"]) == (3 * (5 + 5 - 1), 0, 0)
+
+
+def test_whole_jobs_fail_in_both_readings_of_the_price(claims):
+    values = claims["indivisible-pricing"]["values"]
+    assert [values[key] for key in ("optimum", "welfare", "opening")] == pytest.approx([35, 0, 1])
+
+
+def test_every_row_has_a_flip(claims):
+    assert set(FLIPS) == set(claims)
+
+
+@pytest.mark.parametrize("name", FLIPS)
+def test_the_row_can_flip(name, claims, monkeypatch):
+    verdicts = {row.id: row.verdict for row in FLIPS[name](monkeypatch)}
+    assert verdicts[name] == ("violated" if claims[name]["verdict"] == "holds" else "holds")
+
+
+def test_the_root_is_sought_below_two(monkeypatch):
+    monkeypatch.setattr(theorems, "_printed_equation", lambda theta, alpha: alpha - 1.001)
+    assert next(theorems.least_ratio()).values["least"] == pytest.approx(1.001)
+
+
+def test_a_slip_is_harmless_only_while_its_result_stands(monkeypatch):
+    verdicts = {row.id: row.verdict for row in FLIPS["case1-ratio"](monkeypatch)}
+    assert verdicts["case1-full-rate"] == "violated"
+
+
+def test_reports_explain_the_verdicts_and_stress_only_refutations(claims, tmp_path):
+    audit = Audit(tuple(Finding(**claim) for claim in claims.values()))
+    write_report(tmp_path, {}, audit, "", [])
+    html, latex = ((tmp_path / n).read_text("utf-8") for n in ("report.html", "tables/audit.tex"))
+    assert set(re.findall("<b>(.*?)</b>", html)) == {"violated"}
+    for text in (html, latex, str(audit)):
+        assert "the paper makes no claim" in " ".join(text.split())
+    assert re.search(r"^does-not-extend +heavy-load$", str(audit), re.MULTILINE)
