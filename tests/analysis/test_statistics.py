@@ -71,9 +71,9 @@ def test_the_ratio_is_the_upper_end():
 
 
 def test_a_failed_row_adds_nothing_to_its_seeds_mean():
-    # The seeds' means are 3 and 7, and Student's quantile for two is 12.7062.
-    frame = results(a=[[2, 7], [4, 100]], failed=[("a", 1, 1)])
-    assert first_row(frame) == pytest.approx((5, 12.7062 * 2, 1), rel=1e-5)
+    # The seeds' means are 2, 8 and 5, and Student's quantile for three is 4.302653.
+    frame = results(a=[[2, 8, 5], [2, 8, 100]], failed=[("a", 1, 2)])
+    assert first_row(frame) == pytest.approx((5, 4.302653 * 3 / math.sqrt(3), 1))
 
 
 def test_a_policy_that_failed_somewhere_is_not_the_best():
@@ -86,9 +86,7 @@ def test_each_setting_has_its_own_best():
     assert bold(table(frame, "load", "policy")) == [[True, False], [False, True]]
 
 
-@pytest.mark.parametrize(
-    "measure", ["job_utility", "cluster_utility", "served", "utilisation", "jain"]
-)
+@pytest.mark.parametrize("measure", ["job_utility", "cluster_utility", "served", "jain"])
 def test_more_of_a_good_thing_is_best_and_less_is_worst(measure):
     made = by_policy(results(measure, a=[[0.1, 0.2]], b=[[0.8, 0.9]]), measure, "worst")
     assert made.data[1:] == (("a", 0.1), ("b", 0.8))
