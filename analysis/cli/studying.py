@@ -29,14 +29,19 @@ _canvas = common.stacked(
 
 
 def _conclude(frames: Iterable["pd.DataFrame"], output: Path, as_json: bool) -> None:
-    record = dict.fromkeys(("cells", "computed", "failed", "violated"), 0)
+    record = dict.fromkeys(("cells", "computed", "failed", "violated", "unconverged"), 0)
+    notes: dict[str, None] = {}
     for frame in frames:
         record["cells"] += len(frame)
         record["computed"] += frame.attrs["computed"]
         record["failed"] += int((frame["status"] != "ok").sum())
         record["violated"] += int((frame["verdict"] == "violated").sum())
+        record["unconverged"] += int((frame["offline_converged"] == 0).sum())
+        notes.update(dict.fromkeys(frame.attrs["notes"]))
     rows = [*((name, f"{count:,}") for name, count in record.items()), ("output", str(output))]
-    common.report({**record, "output": str(output)}, readout(rows), as_json)
+    common.report(
+        {**record, "output": str(output), "notes": list(notes)}, readout(rows, notes), as_json
+    )
     if record["failed"] or record["violated"]:
         raise click.exceptions.Exit(3 if record["failed"] else 1)
 
@@ -82,6 +87,7 @@ def _split(
 @click.option("--measure", default="welfare", callback=_split, help="One, or several with commas.")
 @click.option("--statistic", default="mean", help="mean, worst, difference, median or geomean.")
 @click.option("--baseline", help="The policy from which a difference is taken.")
+@click.option("--better", multiple=True, help="MEASURE=low or MEASURE=high. May be repeated.")
 @_where
 @click.option("--caption", help="Plain text.")
 @click.option("--label", default="", help="The LaTeX label.")
@@ -93,10 +99,13 @@ def _split(
     type=click.Choice(["markdown", "latex", "csv", "html"]),
     help="[default: by the output's ending, or markdown]",
 )
+@common.encoding
 def table(
     results: Path,
     output: Path | None,
     where: tuple[str, ...],
+    better: tuple[str, ...],
+    encoding: str | None,
     wide: bool,
     form: str | None,
     **options: Any,
@@ -106,7 +115,12 @@ def table(
     from socwelfare.files.atomic import write_text
 
     common.require_distinct([results, results / "results.csv"], output)
-    made = analysis.table(analysis.load_results(results), where=_conditions(where), **options)
+    made = analysis.table(
+        analysis.load_results(results, encoding=encoding),
+        where=_conditions(where),
+        better={name: way.strip() for name, way in common.named(better, "--better")},
+        **options,
+    )
     form = form or (format_of(output) if output else "markdown")
     text = made.latex(wide=wide) if form == "latex" else getattr(made, form)()
     if output:
@@ -142,11 +156,15 @@ def _policies(*defaults: str) -> common.Decorator:
 @click.option("--measure", default="welfare", help="What to draw.")
 @click.option("--panels", help="A factor with one panel for each value.")
 @_where
-def results_figure(results: Path, output: Path, where: tuple[str, ...], **options: Any) -> None:
+@common.encoding
+def results_figure(
+    results: Path, output: Path, where: tuple[str, ...], encoding: str | None, **options: Any
+) -> None:
     """Means from saved results."""
     from socwelfare.analysis.presentation import plots
 
-    made = plots.results_figure(analysis.load_results(results), where=_conditions(where), **options)
+    frame = analysis.load_results(results, encoding=encoding)
+    made = plots.results_figure(frame, where=_conditions(where), **options)
     analysis.save_figure(made, output)
 
 

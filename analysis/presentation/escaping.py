@@ -34,6 +34,7 @@ _LATEX = {
             "≥": r"\ge",
             "∞": r"\infty",
             "†": r"\dagger",
+            "‡": r"\ddagger",
             "µ": r"\mu",
             "λ": r"\lambda",
             "Λ": r"\Lambda",

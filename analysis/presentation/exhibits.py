@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from socwelfare.analysis.presentation import summary
+from socwelfare.analysis.presentation.measures import measure_of
 from socwelfare.analysis.presentation.plots import results_figure
 from socwelfare.analysis.presentation.rendering import Table
 from socwelfare.analysis.presentation.style import save_figure
@@ -49,7 +50,8 @@ def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
     list(_tables(study, planned))
     for spec in study.figures:
         with located(f"figure {spec.name!r}"):
-            shown = summary.sample(summary.selected(planned, spec.where), spec.measure)
+            shown = summary.selected(planned, spec.where)
+            measure_of(planned, spec.measure)
             summary.require_columns(shown, filter(None, (spec.x, spec.y, spec.panels)), "column")
 
 

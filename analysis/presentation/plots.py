@@ -1,5 +1,6 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from socwelfare.allocation import Allocation
-from socwelfare.analysis.presentation import summary
+from socwelfare.analysis.presentation import caveats, summary
+from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.escaping import plot_text
+from socwelfare.analysis.presentation.measures import Measure, measure_of
 from socwelfare.analysis.presentation.style import add_legend, panelled, series_style, styled
-from socwelfare.analysis.presentation.summary import level_text, title
+from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
 from socwelfare.policies.base import Policy
@@ -22,6 +25,8 @@ from socwelfare.policies.curve import Curve
 from socwelfare.prices.ratios import alpha_hat, alpha_star
 
 _NAMED_NODES = 16
+# Notes are set in this size, at which so many letters fit in an inch.
+_NOTE_POINTS, _NOTE_LETTERS = 6.5, 19
 
 
 @styled
@@ -125,17 +130,22 @@ def plot_ratios(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _grid(data: pd.DataFrame, x: str, y: str, measure: str, ax: Axes) -> None:
+def _grid(data: pd.DataFrame, x: str, y: str, measure: Measure, ax: Axes) -> list[Estimate]:
     columns, rows = list(data[x].unique()), list(data[y].unique())
+    found = {
+        (rows.index(row), columns.index(column)): summary.estimate(group, "mean", measure)
+        for (row, column), group in data.groupby([y, x])
+    }
+    bare = {place: own._replace(margin=np.nan) for place, own in found.items()}
+    numbers = printed(bare, [], measure.rounding("mean"))
     values, marks = np.full((len(rows), len(columns)), np.nan), {}
-    for (row, column), group in data.groupby([y, x]):
-        place, found = (
-            (rows.index(row), columns.index(column)),
-            summary.estimate(group, "mean", measure),
-        )
-        values[place] = found.value
-        number = f"{found.value:.0f}" if abs(found.value) >= 100 else f"{found.value:#.3g}"
-        marks[place] = "failed" if np.isnan(found.value) else number + "†" * bool(found.failed)
+    for place, own in found.items():
+        values[place] = own.value
+        if place in numbers:
+            signs = "†" * bool(own.failed) + caveats.UNCONVERGED * own.unconverged
+            marks[place] = numbers[place].text + signs
+        else:
+            marks[place] = "failed" if own.failed else "–"
     shown = np.ma.masked_invalid(values)
     ax.pcolormesh(shown, cmap="cividis")
     for (row, column), text in marks.items():
@@ -153,34 +163,94 @@ def _grid(data: pd.DataFrame, x: str, y: str, measure: str, ax: Axes) -> None:
         np.arange(len(columns)) + 0.5, [plot_text(level_text(level)) for level in columns]
     )
     ax.set_yticks(np.arange(len(rows)) + 0.5, [plot_text(level_text(level)) for level in rows])
-    ax.set(ylabel=plot_text(title(y)), title=plot_text(f"mean {title(measure)}"))
+    ax.set(ylabel=plot_text(title(y)), title=plot_text(f"mean {title(measure.name)}"))
+    return list(found.values())
 
 
-def _lines(data: pd.DataFrame, x: str, measure: str, ax: Axes) -> None:
+def _lines(data: pd.DataFrame, x: str, measure: Measure, ax: Axes) -> list[Estimate]:
     levels = list(data[x].unique())
     numeric = pd.api.types.is_numeric_dtype(data[x]) and bool(np.isfinite(levels).all())
     place = {level: level if numeric else position for position, level in enumerate(levels)}
     contender = next((name for name in summary.CONTENDERS if name in data and name != x), None)
     series = dict(list(data.groupby(contender, sort=False))) if contender else {"": data}
-    lines = []
-    for position, (name, own) in enumerate(series.items()):
+    lines, drawn = [], []
+    for position, own in enumerate(series.values()):
         found = sorted(
             (place[level], summary.estimate(group, "mean", measure))
             for level, group in own.groupby(x)
         )
         at, means = [where for where, _ in found], np.array([e.value for _, e in found])
         means[np.isinf(means)] = np.nan
-        margins, style = np.array([e.margin for _, e in found]), series_style(position, name)
+        margins = np.array([e.margin for _, e in found])
+        style = series_style(position, bool(contender and own["_optimum"].all()))
         lines += ax.plot(at, means, **style)
         ax.vlines(at, means - margins, means + margins, color=style["color"], linewidth=0.6)
+        for where, estimate in found:
+            drawn.append(estimate)
+            if estimate.unconverged and np.isfinite(estimate.value):
+                ax.annotate(
+                    caveats.UNCONVERGED,
+                    (where, estimate.value),
+                    xytext=(3, 2),
+                    textcoords="offset points",
+                    color=style["color"],
+                )
     if not numeric or len(levels) <= 8:
         ax.set_xticks(list(place.values()), [plot_text(level_text(level)) for level in levels])
-    ax.set_ylabel(plot_text(title(measure)))
+    ax.set_ylabel(plot_text(title(measure.name)))
     if contender:
         add_legend(
             ax,
             lines,
             [f"{name!s}{' †' * bool(own['_failed'].any())}" for name, own in series.items()],
+        )
+    return drawn
+
+
+def _draw_results(shown: pd.DataFrame, x: str, y: str | None, name: str, ax: Axes) -> list[str]:
+    """Draw selected results, and return the notes that must go with them."""
+    measure = measure_of(shown, name)
+    data = summary.sample(shown, measure)
+    summary.require_columns(data, [x, y] if y else [x], "column")
+    if y is None:
+        drawn = _lines(data, x, measure, ax)
+        notes = caveats.interval_notes(data, [(measure, own) for own in drawn], "A bar")
+    else:
+        drawn, notes = _grid(data, x, y, measure, ax), []
+    remarks = [f"† {data['_failed'].sum()} of {len(data)} cells failed"] * bool(
+        data["_failed"].any()
+    )
+    if infinite := int(np.isinf(data["_value"]).sum()):
+        remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
+    pooled = [
+        name
+        for name in summary.factors_of(data)
+        if name not in (x, y) and (y or name not in summary.CONTENDERS) and data[name].nunique() > 1
+    ]
+    remarks += [f"pooled over {', '.join(map(title, pooled))}"] * bool(pooled)
+    ax.set_xlabel(plot_text(title(x)) + "".join(f"\n({plot_text(remark)})" for remark in remarks))
+    notes += [caveats.UNCONVERGED_NOTE] * any(own.unconverged for own in drawn)
+    return notes + caveats.look_ahead_notes(data)
+
+
+def _wrapped(notes: list[str], inches: float) -> str:
+    # A mark stays on the line that explains it.
+    text = " ".join(notes).replace(f"{caveats.UNCONVERGED} ", f"{caveats.UNCONVERGED}\u00a0")
+    return textwrap.fill(text, max(20, int(_NOTE_LETTERS * inches)))
+
+
+def _add_notes(ax: Axes, notes: list[str]) -> None:
+    """Set notes under the label of the x axis."""
+    if notes:
+        ax.annotate(
+            _wrapped(notes, ax.bbox.width / ax.figure.dpi),
+            (0.5, 0),
+            xycoords=ax.xaxis.label,
+            xytext=(0, -3),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize=_NOTE_POINTS,
         )
 
 
@@ -196,24 +266,7 @@ def plot_results(
 ) -> Axes:
     """Each policy's mean against a factor, with 95% intervals. With `y`, a heat map of the mean."""
     assert ax is not None
-    data = summary.sample(summary.selected(results, where), measure)
-    summary.require_columns(data, [x, y] if y else [x], "column")
-    if y is None:
-        _lines(data, x, measure, ax)
-    else:
-        _grid(data, x, y, measure, ax)
-    remarks = [f"† {data['_failed'].sum()} of {len(data)} cells failed"] * bool(
-        data["_failed"].any()
-    )
-    if infinite := int(np.isinf(data["_value"]).sum()):
-        remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
-    pooled = [
-        name
-        for name in summary.factors_of(data)
-        if name not in (x, y) and (y or name not in summary.CONTENDERS) and data[name].nunique() > 1
-    ]
-    remarks += [f"pooled over {', '.join(map(title, pooled))}"] * bool(pooled)
-    ax.set_xlabel(plot_text(title(x)) + "".join(f"\n({plot_text(remark)})" for remark in remarks))
+    _add_notes(ax, _draw_results(summary.selected(results, where), x, y, measure, ax))
     return ax
 
 
@@ -233,12 +286,22 @@ def results_figure(
         panels = "policy"
     summary.require_columns(shown, [panels] if panels else [], "column")
     parts = list(shown.groupby(panels, sort=False)) if panels else [(None, shown)]
+    notes: dict[Axes, list[str]] = {}
 
     def draw(ax: Axes, panel: int) -> None:
         level, part = parts[panel]
-        plot_results(part, x, measure, y=y, ax=ax)
+        notes[ax] = _draw_results(part, x, y, measure, ax)
         if panels:
             named = plot_text(f"{title(panels)}: {level_text(level)}")
             ax.set_title(f"{named}\n{ax.get_title()}".strip())
 
-    return panelled(draw, len(parts), width)
+    figure = panelled(draw, len(parts), width)
+    # What is true of every panel is said once, under them all.
+    shared = [note for note in notes[figure.axes[0]] if all(note in own for own in notes.values())]
+    for ax, own in notes.items():
+        _add_notes(ax, [note for note in own if note not in shared])
+    if shared:
+        text = _wrapped(shared, figure.get_figwidth())
+        figure.supxlabel(text, fontsize=_NOTE_POINTS)
+        figure.set_figheight(figure.get_figheight() + 0.12 * len(text.splitlines()))
+    return figure

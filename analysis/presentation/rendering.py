@@ -147,7 +147,7 @@ class Table:
         return "\n".join(parts) + "\n"
 
     def csv(self) -> str:
-        """Numbers at full precision, with intervals and failures in columns of their own."""
+        """Numbers at full precision, with intervals and marks in columns of their own."""
         stream = io.StringIO()
         write_rows(stream, [str(name) for name in self.data[0]], self.data[1:])
         return stream.getvalue()

@@ -70,9 +70,9 @@ def styled(draw: Callable[Arguments, Axes]) -> Callable[Arguments, Axes]:
     return wrapper
 
 
-def series_style(position: int, name: object = None, **changes: Any) -> dict[str, Any]:
+def series_style(position: int, optimum: bool = False, **changes: Any) -> dict[str, Any]:
     """The look of a series. The optimum is always a plain black line."""
-    if name == "optimum":
+    if optimum:
         return {"color": "black", "linestyle": "-", "marker": "", "linewidth": 0.8}
     return {
         "color": _COLOURS[position % len(_COLOURS)],

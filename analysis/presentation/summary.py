@@ -9,16 +9,16 @@ import pandas as pd
 from scipy import special
 
 from socwelfare import checks
+from socwelfare._typing import Floats
+from socwelfare.analysis.presentation import caveats
+from socwelfare.analysis.presentation.measures import FROM_OFFLINE, Measure, public
 from socwelfare.errors import InputError
 
 STATISTICS = ("mean", "worst", "difference", "median", "geomean")
 # The factors whose levels compete, and among which the best is marked.
 CONTENDERS = ("policy", "solver")
-_HIGHER_IS_BETTER = {
-    *("welfare", "job_utility", "cluster_utility", "served", "utilisation", "jain"),
-    *("solved", "optimal_was_true"),
-}
-_NO_BEST = {"opt_lower", "opt_upper", "theta", "offline_seconds", "iterations", "run_welfare"}
+# Relative differences up to this come from rounding in floating point.
+_NOISE = 1e-12
 TITLES = {
     "ratio": "OPT/ONLINE",
     "ratio_lower": "OPT/ONLINE (lower end)",
@@ -34,12 +34,18 @@ TITLES = {
 
 
 class Estimate(NamedTuple):
-    """A statistic, the half-width of its 95% interval, and how many of its cells failed."""
+    """A statistic, the half-width of its 95% interval, and how many of its cells failed.
+
+    A mean is over so many `seeds`, and is `steady` if there are several and they changed nothing.
+    """
 
     value: float
     margin: float
     failed: int
     cells: int
+    unconverged: bool = False
+    seeds: int = 0
+    steady: bool = False
 
 
 def title(name: str) -> str:
@@ -54,21 +60,10 @@ def level_text(level: object) -> str:
     return str(level)
 
 
-def direction(measure: str) -> int:
-    """1 if more is better, −1 if less is, and 0 if neither."""
-    return 0 if measure in _NO_BEST else 1 if measure in _HIGHER_IS_BETTER else -1
-
-
 def require_columns(results: pd.DataFrame, names: Iterable[str], what: str) -> None:
     for name in names:
-        checks.choice(name, what, [str(column) for column in results.columns])
-
-
-def measure_column(results: pd.DataFrame, measure: str) -> str:
-    """The column of a measure. `ratio` is the certified upper end."""
-    column = "ratio_upper" if measure == "ratio" else measure
-    numeric = [str(name) for name in results if pd.api.types.is_numeric_dtype(results[name])]
-    return checks.choice(column, "measure", numeric)
+        if name not in list(results):
+            checks.choice(name, what, public(results))
 
 
 def factors_of(results: pd.DataFrame) -> list[str]:
@@ -76,12 +71,17 @@ def factors_of(results: pd.DataFrame) -> list[str]:
 
 
 def selected(results: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataFrame:
-    """The rows in which each named column has the given value, or one of the given values."""
+    """The rows in which each named column has the given value, or one of the given values.
+
+    They are flagged first, since a row that is left out can bear on one that is kept.
+    """
     if not isinstance(results, pd.DataFrame):
         raise InputError(f"expected results as a DataFrame, not {checks.shown(results)}")
-    # pandas copies `attrs` deeply in every operation, so keep only what is needed.
-    results = results.copy(deep=False)
-    results.attrs = {"factors": factors_of(results)}
+    if "_optimum" not in results:
+        factors, drawn = factors_of(results), caveats.from_generator(results)
+        results = caveats.flagged(results.reset_index(drop=True), factors)
+        # pandas copies `attrs` deeply in every operation, so keep only what is needed.
+        results.attrs = {"factors": factors, "from_generator": drawn}
     for name, wanted in (where or {}).items():
         require_columns(results, [name], "column")
         levels = {level_text(level): level for level in results[name].dropna().unique()}
@@ -102,15 +102,34 @@ def _reads_as(value: object, level: object) -> bool:
         return False
 
 
-def sample(results: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """The results with two more columns: `_value`, and `_failed`."""
-    failed = results["status"] == "failed" if "status" in results else False
-    values = results[measure_column(results, measure)].astype(float)
-    return results.assign(_value=values, _failed=failed)
+def _noise(results: pd.DataFrame, column: str) -> pd.Series:
+    """How far each value may move for no real cause: rounding, or a tight certificate's width."""
+    size = results[column].astype(float).abs()
+    noise, stem = _NOISE * size, column.rpartition("_")[0]
+    if column in FROM_OFFLINE and {f"{stem}_lower", f"{stem}_upper"} <= set(results):
+        width = results[f"{stem}_upper"] - results[f"{stem}_lower"]
+        noise += width.where(width.between(0, caveats.RESOLUTION * size), 0.0)
+    return noise.where(np.isfinite(size), 0.0)
+
+
+def sample(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """Selected results, with what `estimate` needs.
+
+    That is each row's `_value` and its `_noise`, whether it `_failed`, whether the value is
+    `_marked` as resting on an unconverged solve, and its `_case`, which all seeds share.
+    """
+    values, factors = results[measure.column].astype(float), factors_of(results)
+    return results.assign(
+        _value=values,
+        _noise=_noise(results, measure.column),
+        _failed=results["status"] == "failed" if "status" in results else False,
+        _marked=results["_unconverged"] & (results["_optimum"] | (measure.column in FROM_OFFLINE)),
+        _case=results.groupby(factors, sort=False, dropna=False).ngroup() if factors else 0,
+    )
 
 
 def paired(
-    everything: pd.DataFrame, shown: pd.DataFrame, measure: str, baseline: str
+    everything: pd.DataFrame, shown: pd.DataFrame, measure: Measure, baseline: str
 ) -> pd.DataFrame:
     """`sample` of `shown`, less the baseline's value on the same instance."""
     contender = next((name for name in CONTENDERS if name in everything), "policy")
@@ -125,33 +144,71 @@ def paired(
     own = sample(shown[shown[contender] != baseline], measure)
     if own.empty:
         raise InputError(f"there is nothing to compare with {baseline!r}")
-    other = own[keys].merge(base[[*keys, "_value", "_failed"]], on=keys, how="left")
+    taken = ["_value", "_noise", "_failed", "_marked", "_optimum"]
+    other = own[keys].merge(base[[*keys, *taken]], on=keys, how="left").set_axis(own.index)
+    difference, noise = own["_value"] - other["_value"], own["_noise"] + other["_noise"]
+    if measure.column == "welfare":
+        # An optimum that falls short within the solve's own error is level with its rival.
+        lead = difference * (own["_optimum"].astype(int) - other["_optimum"].eq(True).astype(int))
+        difference = difference.mask((lead < 0) & (-lead <= caveats.RESOLUTION * own["_value"]), 0)
     return own.assign(
-        _value=own["_value"].to_numpy() - other["_value"].to_numpy(),
-        _failed=own["_failed"].to_numpy() | other["_failed"].ne(False).to_numpy(),
+        _value=difference.mask(difference.abs() <= noise, 0.0),
+        _noise=noise,
+        _failed=own["_failed"] | other["_failed"].ne(False),
+        _marked=own["_marked"] | other["_marked"].eq(True),
     )
 
 
-def estimate(group: pd.DataFrame, statistic: str, measure: str) -> Estimate:
-    """One statistic of a sample.
+def _means(labels: pd.Series, values: Floats) -> tuple[Floats, Any]:
+    """The mean for each label, and each value's place among them."""
+    place, _ = pd.factorize(labels, use_na_sentinel=False)
+    return np.asarray(np.bincount(place, values) / np.bincount(place), dtype=float), place
 
-    Rows that share a seed are not independent, so Student's interval is over the seeds' means.
+
+def _with_mean(found: Estimate, rows: pd.DataFrame) -> Estimate:
+    """The mean over cases, with Student's interval if the seeds moved it.
+
+    Rows that share a seed are not independent, so the interval is over the seeds' means. Each row
+    counts by its distance from its own case's mean, or a failed cell would pass for variation.
     """
-    values, failed = group["_value"].to_numpy(), group["_failed"].to_numpy()
-    known = ~failed & ~np.isnan(values)
-    values, value, margin = values[known], math.nan, math.nan
-    if len(values) and statistic == "worst":
-        value = values.min() if direction(measure) > 0 else values.max()
-    elif len(values) and statistic == "median":
-        value = float(np.median(values))
-    elif len(values) and statistic == "geomean":
-        value = float(np.exp(np.log(values).mean())) if (values > 0).all() else math.nan
-    elif len(values):
-        if "seed" in group:
-            _, seed = np.unique(group["seed"].to_numpy()[known], return_inverse=True)
-            values = np.asarray(np.bincount(seed, values) / np.bincount(seed))
-        value = values.mean()
-        if "seed" in group and len(values) > 1 and math.isfinite(value):
-            quantile = special.stdtrit(len(values) - 1, 0.975)
-            margin = quantile * values.std(ddof=1) / math.sqrt(len(values))
-    return Estimate(float(value), float(margin), int(failed.sum()), len(group))
+    values = rows["_value"].to_numpy()
+    if "seed" not in rows or not np.isfinite(values).all():
+        with np.errstate(invalid="ignore"):
+            return found._replace(value=float(values.mean()))
+    cases, case = _means(rows["_case"], values)
+    shifts, _ = _means(rows["seed"], values - cases[case])
+    found = found._replace(value=float(cases.mean()), seeds=len(shifts))
+    if np.ptp(shifts) <= rows["_noise"].max():
+        return found._replace(steady=len(shifts) > 1)
+    quantile = special.stdtrit(len(shifts) - 1, 0.975)
+    return found._replace(margin=float(quantile * shifts.std(ddof=1) / math.sqrt(len(shifts))))
+
+
+def _geometric_mean(values: Floats) -> float:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.exp(np.log(values).mean()))
+
+
+def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
+    """One statistic of a sample, over the cells that did not fail."""
+    if statistic == "worst" and not measure.sign:
+        raise InputError(
+            f"the worst {measure.name!r} depends on which way is better; give "
+            f"better={{{measure.name!r}: 'low'}} or 'high', or --better {measure.name}=low"
+        )
+    rows = group[~group["_failed"] & group["_value"].notna()]
+    values, failed = rows["_value"].to_numpy(), int(group["_failed"].sum())
+    found = Estimate(math.nan, math.nan, failed, len(group), bool(rows["_marked"].any()))
+    if rows.empty:
+        return found
+    if statistic == "worst":
+        value = values.min() if measure.sign > 0 else values.max()
+    elif statistic == "median":
+        value = np.median(values)
+    elif statistic == "geomean":
+        value = _geometric_mean(values)
+    else:
+        found = _with_mean(found, rows)
+        value = found.value
+    # Rounding must not carry the mean of equal values away from them.
+    return found._replace(value=float(np.clip(value, values.min(), values.max())))

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from socwelfare import checks
-from socwelfare.analysis.presentation import summary
+from socwelfare.analysis.presentation import caveats, summary
+from socwelfare.analysis.presentation.digits import printed
+from socwelfare.analysis.presentation.measures import Measure, measure_of
 from socwelfare.analysis.presentation.rendering import Cell, Table
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.errors import InputError
@@ -26,8 +27,6 @@ _DESCRIPTIONS = {
     "difference": "paired difference in {}",
 }
 _SHARES = ("solved", "optimal_was_true")
-# Their worst cases are certified bounds, so they are rounded outward.
-_ROUNDED_UP = ("ratio", "ratio_upper")
 
 
 def _names(given: Names) -> list[str]:
@@ -52,61 +51,13 @@ def _layout(
     return down, across
 
 
-def _number_format(estimates: list[Estimate], digits: int | None) -> str:
-    """Enough decimals for the interval's first two digits, within three to five in all."""
-    if digits is not None:
-        return f".{digits}f"
-    sizes = [abs(e.value) for e in estimates if math.isfinite(e.value) and e.value]
-    margins = [e.margin for e in estimates if e.margin > 0]
-    if not margins and all(size.is_integer() and size < 1e7 for size in sizes):
-        return ".0f"
-    if not sizes:
-        return ".1g"
-    largest = max(sizes)
-    if not (1e-3 if margins else 0.1) <= largest < 1e7 or (
-        not margins and min(sizes) < 1e-3 * largest
-    ):
-        return ".2e" if margins else ".1e"
-    whole = math.floor(math.log10(largest)) + 1
-    wanted = 1 - math.floor(math.log10(float(np.median(margins)))) if margins else 4 - whole
-    return f".{max(0, min(max(wanted, 3 - whole), 5 - whole))}f"
-
-
-def _number(value: float, form: str, upward: bool = False) -> str:
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if upward and form.endswith("f"):
-        scale = 10.0 ** int(form[1:-1])
-        value = math.ceil(value * scale) / scale
-    elif value == 0 and form.endswith("e"):
-        return "0"
-    text = format(value, f"z{form}")
-    return "−" + text[1:] if text.startswith("-") else text
-
-
-def _text(estimate: Estimate, form: str, upward: bool) -> str:
-    if math.isnan(estimate.value):
-        return "failed" if estimate.failed else "–"
-    text = _number(estimate.value, form, upward)
-    if not math.isnan(estimate.margin):
-        text += f" ± {_number(estimate.margin, form)}"
-    return text + (f" ({estimate.failed}/{estimate.cells} failed)" if estimate.failed else "")
-
-
-def _best(estimates: dict[Key, Estimate], factors: list[str], sign: int, form: str) -> set[Key]:
-    """The cells that are best among the contenders, to the digits shown. The optimum is none."""
-    places = [n for n, name in enumerate(factors) if name in summary.CONTENDERS]
-    fields: defaultdict[Key, dict[Key, float]] = defaultdict(dict)
-    for key, estimate in estimates.items() if places and sign else ():
-        place = places[0]
-        if key[place] != "optimum" and not estimate.failed and not math.isnan(estimate.value):
-            fields[key[:place] + key[place + 1 :]][key] = sign * float(format(estimate.value, form))
-    return {
-        key
-        for field in fields.values()
-        for key, score in field.items()
-        if len(field) > 1 and score == max(field.values())
-    }
+def _fields(keys: list[Key], factors: list[str]) -> list[list[Key]]:
+    """The cells that differ only in their contender, or all of them if none is shown."""
+    place = next((n for n, name in enumerate(factors) if name in summary.CONTENDERS), None)
+    fields = defaultdict(list)
+    for key in keys:
+        fields[() if place is None else key[:place] + key[place + 1 :]].append(key)
+    return list(fields.values())
 
 
 class _Block:
@@ -116,52 +67,86 @@ class _Block:
         self,
         data: pd.DataFrame,
         factors: list[str],
-        measure: str,
+        measure: Measure,
         statistic: str,
         digits: int | None,
     ) -> None:
         groups = data.groupby(factors, sort=False, dropna=False) if factors else [((), data)]
-        self.estimates = {
-            tuple(map(level_text, key)): summary.estimate(group, statistic, measure)
-            for key, group in groups
-        }
+        self.measure, self.estimates, self._optima = measure, dict[Key, Estimate](), set[Key]()
+        for levels, group in groups:
+            key = tuple(map(level_text, levels))
+            self.estimates[key] = summary.estimate(group, statistic, measure)
+            if group["_optimum"].all():
+                self._optima.add(key)
         # A share needs no word, and nor does the statistic of one row.
-        bare = measure in _SHARES or all(e.cells == 1 for e in self.estimates.values())
+        bare = measure.name in _SHARES or all(e.cells == 1 for e in self.estimates.values())
         template = "{}" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
-        self.description = template.format(title(measure))
-        self._form = _number_format(list(self.estimates.values()), digits)
-        self._upward = statistic == "worst" and measure in _ROUNDED_UP
-        self._best = _best(self.estimates, factors, summary.direction(measure), self._form)
-        if statistic == "difference":
-            # Where nothing beats the baseline, the best is not in the table.
-            sign = summary.direction(measure)
-            self._best = {key for key in self._best if sign * self.estimates[key].value > 0}
+        self.description = template.format(title(measure.name))
+        fields = _fields(list(self.estimates), factors)
+        self._printed = printed(self.estimates, fields, measure.rounding(statistic), digits)
+        self._best: set[Key] = set()
+        for field in fields if set(factors) & set(summary.CONTENDERS) else ():
+            self._rank(field, statistic)
         self.has_margins = any(not math.isnan(e.margin) for e in self.estimates.values())
         self.has_failures = any(e.failed for e in self.estimates.values())
+        self.has_unconverged = any(e.unconverged for e in self.estimates.values())
+
+    def _rank(self, field: list[Key], statistic: str) -> None:
+        """By the text that is shown, find the best online rivals, and an optimum below them."""
+        seen = {
+            key: self._printed[key].value
+            for key in field
+            if key in self._printed and not self.estimates[key].failed
+        }
+        rivals = {key: value for key, value in seen.items() if key not in self._optima}
+        if self.measure.has_winner and len(rivals) > 1:
+            best = (max if self.measure.sign > 0 else min)(rivals.values())
+            # Where nothing beats the baseline, the best is not in the table.
+            if statistic != "difference" or self.measure.sign * best > 0:
+                self._best |= {key for key, value in rivals.items() if value == best}
+        if self.measure.column == "welfare" and rivals:
+            for key in self._optima.intersection(seen):
+                if seen[key] < max(rivals.values()):
+                    self.estimates[key] = self.estimates[key]._replace(unconverged=True)
 
     def cell(self, key: Key) -> Cell:
-        return Cell(
-            _text(self.estimates.get(key, _EMPTY), self._form, self._upward), key in self._best
-        )
+        found = self.estimates.get(key, _EMPTY)
+        if key not in self._printed:
+            return Cell("failed" if found.failed else "–")
+        text = self._printed[key].text + caveats.UNCONVERGED * found.unconverged
+        failures = f" ({found.failed}/{found.cells} failed)" * bool(found.failed)
+        return Cell(text + failures, key in self._best)
 
     def headings(self, name: str) -> list[str]:
-        return [name, *[f"{name} ci95"] * self.has_margins, *[f"{name} failed"] * self.has_failures]
+        return [
+            name,
+            *[f"{name} ci95"] * self.has_margins,
+            *[f"{name} failed"] * self.has_failures,
+            *[f"{name} unconverged"] * self.has_unconverged,
+        ]
 
     def numbers(self, key: Key) -> list[float | None]:
-        value, margin, failed, _ = self.estimates.get(key, _EMPTY)
-        numbers = [value, *[margin] * self.has_margins, *[failed] * self.has_failures]
+        found = self.estimates.get(key, _EMPTY)
+        numbers = [
+            found.value,
+            *[found.margin] * self.has_margins,
+            *[found.failed] * self.has_failures,
+            *[int(found.unconverged)] * self.has_unconverged,
+        ]
         return [None if math.isnan(number) else number for number in numbers]
 
 
 def _notes(blocks: list[_Block], results: pd.DataFrame, shown: list[str]) -> tuple[str, ...]:
-    notes = []
-    if any(block.has_margins for block in blocks):
-        notes.append(f"± is a 95% confidence interval over {results['seed'].nunique()} seeds.")
+    means = [(block.measure, found) for block in blocks for found in block.estimates.values()]
+    notes = caveats.interval_notes(results, means, "±")
     pooled = [n for n in summary.factors_of(results) if n not in shown and results[n].nunique() > 1]
     if pooled:
         notes.append(f"Pooled over {', '.join(map(title, pooled))}.")
     if any(block.has_failures for block in blocks):
         notes.append("Where cells failed, the figure is of the rest.")
+    if any(block.has_unconverged for block in blocks):
+        notes.append(caveats.UNCONVERGED_NOTE)
+    notes += caveats.look_ahead_notes(results)
     return (" ".join(notes),) if notes else ()
 
 
@@ -177,13 +162,16 @@ def table(
     caption: str | None = None,
     label: str = "",
     digits: int | None = None,
+    better: Mapping[str, str] | None = None,
 ) -> Table:
     """Tabulate results. `rows` and `columns` name factors, and `where` picks values of others.
 
     `statistic` is mean (with a 95% interval), worst, median, geomean, or difference (paired, from
     the `baseline`). With several measures, each gets columns, and may be `name:statistic`.
+    `better` says whether a measure should be `low` or `high`, for the bold and the worst case.
     """
-    shown, measures = summary.selected(results, where), _names(measure)
+    everything = summary.selected(results, None)
+    shown, measures = summary.selected(everything, where), _names(measure)
     if not measures:
         raise InputError("a table needs a measure")
     if digits is not None and checks.whole(digits, "digits") > 17:
@@ -193,13 +181,17 @@ def table(
     for entry in measures:
         name, _, own = entry.partition(":")
         own = checks.choice(own or statistic, "statistic", summary.STATISTICS)
+        measured = measure_of(results, name, better)
         if own != "difference":
-            data = summary.sample(shown, name)
+            data = summary.sample(shown, measured)
         elif baseline is None:
             raise InputError("a difference needs a baseline")
         else:
-            data, against = summary.paired(results, shown, name, baseline), f" from {baseline}"
-        blocks.append(_Block(data, [*down, *across], name, own, digits))
+            data, against = (
+                summary.paired(everything, shown, measured, baseline),
+                f" from {baseline}",
+            )
+        blocks.append(_Block(data, [*down, *across], measured, own, digits))
     if baseline is not None and not against:
         raise InputError("a baseline needs the statistic difference")
 

@@ -13,6 +13,7 @@ from socwelfare.analysis.attacks.theta_scan import ratio_points
 from socwelfare.analysis.claims.checklist import audit
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.presentation import plots
+from socwelfare.analysis.presentation.caveats import UNCONVERGED
 from socwelfare.analysis.presentation.exhibits import Exhibit, study_exhibits
 from socwelfare.analysis.presentation.style import panelled
 from socwelfare.analysis.reproduction.report import write_report
@@ -49,7 +50,10 @@ def _illustrations(folder: Path, seeds: int, quick: bool) -> Iterator[Exhibit]:
     yield Exhibit("prices", caption, panelled(lambda ax, _: plots.plot_prices(ax=ax)))
 
     instance = generate(utility="log", capacity_scale=0.2)
-    setting = "one instance with log utility and a fifth of the paper's capacity."
+    setting = (
+        "one instance with log utility and a fifth of the paper's capacity. "
+        "ι and υ are taken from it, which looks ahead."
+    )
     runs: dict[str, Allocation] = {policy: run(instance, policy) for policy in _POLICIES}
     runs["optimum"] = offline(instance).allocation
     shown = ("onsocmax", "optimum")
@@ -92,6 +96,11 @@ def paper(
         sections[heading] = list(study_exhibits(source.study, frame))
         if failed := int((frame["status"] != "ok").sum()):
             warnings.append(f"{failed} cells of the study {name} failed. Its tables mark them.")
+        if unconverged := int((frame["offline_converged"] == 0).sum()):
+            warnings.append(
+                f"{unconverged} cells of the study {name} rest on an offline solve that did not "
+                f"converge. {UNCONVERGED} marks their figures."
+            )
     count = len(frames["load"].attrs["seeds"])
     with progress_bar("adversaries, solvers, audit and figures", None, progress):
         sections["Guarantees"] = list(_illustrations(folder, count, quick))
@@ -108,9 +117,10 @@ def paper(
     summary = (
         f"Each mean is over {count} seeds, and all policies meet the same instances. The guarantee "
         f"held in {held:,} runs, was violated in {violated:,}, and was undecided in {undecided:,}. "
-        "It does not apply to the baselines or to sqrt. Bold marks the best online policy."
+        "It does not apply to the baselines or to sqrt. Bold marks the best online policy. "
+        "The scenario declares no ι and υ, so they are taken from each instance, which looks ahead."
     )
     if count < 30:
         warnings.append("With so few seeds, this is a trial run: do not publish its figures.")
-    write_report(folder, sections, findings, summary, warnings)
+    write_report(folder, sections, findings, summary, warnings, frames["load"].attrs["versions"])
     return frames

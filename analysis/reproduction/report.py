@@ -34,19 +34,29 @@ def _render(name: str, **context: Any) -> str:
     return environment.get_template(f"{name}.jinja").render(**context) + "\n"
 
 
+def _listed(found: dict[str, str | None]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in found.items() if version)
+
+
 def write_report(
     folder: Path,
     sections: dict[str, list[Exhibit]],
     audit: Audit,
     summary: str,
     warnings: list[str],
+    study_versions: dict[str, str | None],
 ) -> None:
-    """Write report.html and report.tex, for exhibits that are saved in the folder already."""
+    """Write report.html and report.tex, for exhibits that are saved in the folder already.
+
+    `study_versions` computed the studies, which a cluster may have run.
+    """
 
     def picture(exhibit: Exhibit) -> str:
         return base64.b64encode((folder / "figures" / f"{exhibit.name}.png").read_bytes()).decode()
 
-    made_with = ", ".join(f"{name} {version}" for name, version in versions().items() if version)
+    made_with = f"Made with {_listed(versions())}."
+    if study_versions != versions():
+        made_with += f" The studies were computed with {_listed(study_versions)}."
     context = {
         "heading": _HEADING,
         "summary": summary,
@@ -54,7 +64,7 @@ def write_report(
         "sections": sections,
         "audit": audit,
         "picture": picture,
-        "versions": f"Made with {made_with}.",
+        "versions": made_with,
     }
     write_text(folder / "tables" / "audit.tex", _render("audit.tex", audit=audit))
     rows = [(claim.id, claim.verdict, claim.claim, claim.evidence) for claim in audit.claims]

@@ -1,10 +1,8 @@
 """The work of one worker: one instance, one offline solve, and each policy on it."""
 
 import random
-import time
 import warnings
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +11,15 @@ import numpy as np
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, offline
 from socwelfare.analysis.studies.contenders import contender_key
-from socwelfare.analysis.studies.environment import digest, file_digest, source_digest
+from socwelfare.analysis.studies.environment import (
+    differences,
+    digest,
+    file_digest,
+    source_digest,
+    versions,
+)
 from socwelfare.analysis.studies.study import OPTIMUM, Contender
+from socwelfare.analysis.studies.timing import Stopwatch, warm_up
 from socwelfare.analysis.verification import judge, ratio
 from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning
 from socwelfare.files.instance_file import load
@@ -34,6 +39,7 @@ class Task:
     """Plain values only, since cvxpy's objects do not survive the trip to a worker.
 
     `contenders` are those still to run, by their keys. `optimum` is kept from an earlier try.
+    `versions` are those that the key names, and no others may compute the task.
     """
 
     key: str
@@ -45,6 +51,7 @@ class Task:
     source: str
     contenders: dict[str, Contender]
     optimum: Record | None = None
+    versions: Record | None = None
 
 
 def failed_row(reason: str) -> Record:
@@ -87,28 +94,25 @@ def measures(allocation: Allocation) -> Record:
     }
 
 
-@cache
-def warm_up(offline_solver: str) -> None:
-    """Load the compiled code, so that no cell's time includes that."""
-    instance = generate(jobs=1)
-    run(instance)
-    for solver in ("auto", "native") if offline_solver == "auto" else (offline_solver,):
-        offline(instance, solver)
+def prepare(task: Task) -> None:
+    """Load what a task will need, before any clock or time limit runs."""
+    warm_up(task.settings, [contender.policy for contender in task.contenders.values()])
 
 
 def _solve_offline(task: Task, instance: Instance) -> Record:
     settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
-    started = time.perf_counter()
-    found = offline(instance, task.settings["offline_solver"], **settings)
-    seconds = time.perf_counter() - started
+    with Stopwatch() as watch:
+        found = offline(instance, task.settings["offline_solver"], **settings)
     own_ratio = {"ratio_lower": 1.0, "ratio_upper": ratio(found.upper, found.lower)}
     return {
         "opt_lower": found.lower,
         "opt_upper": found.upper,
         "offline_solver": found.solver,
-        "offline_seconds": seconds,
+        "offline_seconds": watch.seconds,
+        "offline_converged": found.converged,
+        "bounds_declared": instance.bounds is not None,
         "notes": list(found.notes),
-        "row": {**measures(found.allocation), **own_ratio, "seconds": seconds},
+        "row": {**measures(found.allocation), **own_ratio, "seconds": watch.seconds},
     }
 
 
@@ -122,17 +126,18 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
     solver = task.settings["solver"] if isinstance(policy, Curve | Guarded) else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
-        started = time.perf_counter()
-        result = run(instance, policy, solver, indivisible=indivisible)
-        seconds = time.perf_counter() - started
+        # The instance keeps what this finds, so the first policy would pay for all.
+        instance.effective_bounds()
+        with Stopwatch() as watch:
+            result = run(instance, policy, solver, indivisible=indivisible)
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
     verified = judge(policy, result, interval, indivisible=indivisible)
-    names = ("ratio_lower", "ratio_upper", "guarantee", "verdict")
+    names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
     return {
         **measures(result),
         **{name: getattr(verified, name) for name in names},
         "theta": result.bounds.theta,
-        "seconds": seconds,
+        "seconds": watch.seconds,
         "notes": [str(warning.message) for warning in caught[:3]],
     }
 
@@ -141,8 +146,10 @@ def run_task(task: Task) -> Record:
     """The optimum, and a row for each contender. A failure is a row too."""
     if task.source != source_digest():
         return failed_task(task, "the worker has another version of socwelfare")
+    if task.versions and (other := differences(versions(), task.versions)):
+        return failed_task(task, f"the worker has other versions than the sweep: {other}")
     try:
-        warm_up(task.settings["offline_solver"])
+        prepare(task)
         instance = _instance(task)
         optimum = task.optimum or _solve_offline(task, instance)
     except Exception as error:

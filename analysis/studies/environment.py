@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -57,3 +58,12 @@ def versions() -> dict[str, str | None]:
         except metadata.PackageNotFoundError:
             found[library] = None
     return found
+
+
+def differences(own: Mapping[str, str | None], other: Mapping[str, str | None]) -> str:
+    """The versions in which two environments differ, or nothing."""
+    return ", ".join(
+        f"{name} {own.get(name) or 'missing'} against {other.get(name) or 'missing'}"
+        for name in {**own, **other}
+        if own.get(name) != other.get(name)
+    )

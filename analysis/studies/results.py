@@ -1,7 +1,9 @@
 """Results on disk, format 1: a tidy CSV, and beside it the JSON that says how it was made."""
 
-import io
 import json
+import math
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,30 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.errors import InputError, located
+from socwelfare.analysis.studies.study import Contender
+from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.files import strict_json
 from socwelfare.files.atomic import write_text
 from socwelfare.files.csv_writer import from_text, write_csv
-from socwelfare.files.text import read_text
+from socwelfare.files.numerals import decimal_mark, read_number
+from socwelfare.files.schema import validated
+from socwelfare.files.sheet import Sheet, cell, column_key, read_sheet
+from socwelfare.files.text import read_bytes, read_text
 
 FORMAT = 1
+NUMBERS = (
+    *("welfare", "job_utility", "cluster_utility", "opt_lower", "opt_upper"),
+    *("ratio_lower", "ratio_upper", "theta", "guarantee", "served", "utilisation", "jain", "iqr"),
+    *("seconds", "offline_seconds"),
+)
+TEXTS = ("verdict", "offline_solver", "notes", "error")
+# Each is 1 or 0, and empty where the instance could not be solved.
+FLAGS = ("offline_converged", "bounds_declared")
+
+# What Python writes, at any size.
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")
+_WHOLE = re.compile(r"-?[0-9]{1,18}")
+_WORDS = {"": math.nan, "true": 1, "false": 0}
 
 
 def save_results(frame: pd.DataFrame, path: Path) -> None:
@@ -25,6 +44,16 @@ def save_results(frame: pd.DataFrame, path: Path) -> None:
     cells = frame.astype(object).where(frame.notna(), None)
     write_csv(path, list(frame.columns), cells.itertuples(index=False, name=None))
     write_text(path.with_suffix(".json"), json.dumps(record, indent=1, allow_nan=False) + "\n")
+
+
+def _check_study(study: object) -> None:
+    """The parts of a saved study that tables read."""
+    listed = study.get("policies") if isinstance(study, dict) else None
+    if not isinstance(study, dict) or not isinstance(listed, list):
+        raise InputError("it lists no policies")
+    for own in listed:
+        validated(Contender, own, FORMAT)
+    checks.number(study.get("tolerance"), "tolerance")
 
 
 def _description(path: Path) -> dict[str, Any]:
@@ -37,36 +66,114 @@ def _description(path: Path) -> dict[str, Any]:
             names = record.get(key)
             if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
                 raise InputError(f"{key} must be a list of column names")
+        if "study" in record:
+            with located("study"):
+                _check_study(record["study"])
         return record
 
 
-def _numbers(column: pd.Series) -> pd.Series:
+def _number(value: Any, mark: str) -> float | None:
     """Python's own conversion is exact, which not every release of pandas' is."""
-    whole = column.notna().all() and column.str.fullmatch(r"-?[0-9]{1,18}").all()
+    if not isinstance(value, str):
+        return value if isinstance(value, int | float) else None
+    text = value.lower()
+    if text in _WORDS:
+        return _WORDS[text]
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    if mark == "," and "." in text:
+        return read_number(value, mark)
+    plain = text.replace(mark, ".")
+    return float(plain) if _PLAIN.fullmatch(plain) else read_number(value, mark)
+
+
+def _names(sheet: Sheet, known: list[str]) -> list[str]:
+    """The header, with the saved spelling of each known name."""
+    titles = [from_text(title) or f"column {n}" for n, title in enumerate(sheet.header, start=1)]
+    spelling = {column_key(name): name for name in known if name not in titles}
+    names = [spelling.get(column_key(title), title) for title in titles]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{len(twice)} columns are named {twice[0]!r}; rename all but one")
+    return names
+
+
+def _mark(sheet: Sheet, columns: list[int]) -> str:
+    texts = (str(cell(cells, column)) for _, cells in sheet.rows for column in columns)
+    if sheet.delimiter in (",", None) and not any("," in text for text in texts):
+        return "."
     try:
-        return column.astype(object).map(int if whole else float)
-    except ValueError as error:
-        raise InputError(f"the column {column.name!r} was saved as numbers: {error}") from None
+        return decimal_mark(sheet, columns)
+    except InputError as error:
+        cause = str(error).rpartition("; ")[0]
+        raise InputError(
+            f"{cause}; save the file with decimal points and commas between cells"
+        ) from None
 
 
-def load_results(path: FilePath) -> pd.DataFrame:
-    """Read what `sweep` or `compare` saved, from its folder or its CSV. Nothing is solved again."""
+def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
+    """Columns of the kind that was saved. One that was added holds numbers if all its cells do."""
+    numeric = [name for name in (*factors, "seed", *NUMBERS, *FLAGS) if name not in texts]
+    names = _names(sheet, [*texts, *TEXTS, *numeric])
+    if missing := [name for name in (*texts, *factors) if name not in names]:
+        raise InputError(f"the column {missing[0]!r} is missing; read the file as it was saved")
+    sheet.rows = [row for row in sheet.rows if sheet.fault(*row) != "the header again"]
+    keys = {name: names.index(name) for name in (*factors, "seed", "status") if name in names}
+    for line, cells in sheet.rows:
+        if fault := sheet.fault(line, cells):
+            raise InputError(f"row {line} has {fault}; give every column a name")
+        if empty := [name for name, column in keys.items() if cell(cells, column) == ""]:
+            raise InputError(f"row {line} has no {empty[0]}; remove any row that is not a result")
+    own = [column for column, name in enumerate(names) if name in numeric]
+    mark, columns = _mark(sheet, own), {}
+    for column, name in enumerate(names):
+        values = [cell(cells, column) for _, cells in sheet.rows]
+        numbers = [None] if name in texts else [_number(value, mark) for value in values]
+        if None not in numbers:
+            columns[name] = pd.Series(numbers, dtype=None if numbers else float)
+        elif name in numeric:
+            line, cells = sheet.rows[numbers.index(None)]
+            raise InputError(
+                f"row {line}: the column {name!r} was saved as numbers, "
+                f"but holds {checks.shown(cells[column])}"
+            )
+        else:
+            columns[name] = pd.Series([from_text(str(value)) or math.nan for value in values])
+    return pd.DataFrame(columns)
+
+
+def _match_study(frame: pd.DataFrame, sheet: Sheet, record: dict[str, Any]) -> None:
+    """Give a sweep's rows the names and statuses that it wrote, and refuse a cell that is twice."""
+    labels = [own.get("name") or own["policy"] for own in record["study"]["policies"]]
+    for name, written in (("policy", labels), ("status", ["ok", "failed"])):
+        # Reading strips a name's spaces, and a spreadsheet may change its case.
+        spelling = {own.strip().casefold(): own for own in written}
+        frame[name] = [
+            own if own in written else spelling.get(str(own).casefold(), own) for own in frame[name]
+        ]
+    keys = [name for name in (*record["factors"], "seed") if name in frame]
+    if (twice := frame.duplicated(keys)).any():
+        line, _ = sheet.rows[int(twice.argmax())]
+        raise InputError(f"row {line} has the same {', '.join(keys)} as an earlier one; remove one")
+
+
+def load_results(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame:
+    """Read what `sweep` or `compare` saved, from its folder or its CSV. Nothing is solved again.
+
+    A spreadsheet may have saved the CSV again, with columns of your own.
+    """
     file = Path(path) / "results.csv" if Path(path).is_dir() else Path(path)
-    with located(file):
-        text = read_text(file)
+    if not file.exists():
+        # Say that this is missing, and not its description.
+        with located(file):
+            read_bytes(file)
     record = _description(file.with_suffix(".json"))
-    texts = record.pop("text_columns")
+    texts, factors = record.pop("text_columns"), record["factors"]
     with located(file):
-        try:
-            frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, na_values=[""])
-        except ValueError as error:
-            raise InputError(f"not readable as saved results: {error}") from None
-        if missing := [name for name in (*texts, *record["factors"]) if name not in frame]:
-            raise InputError(f"the column {missing[0]!r} is missing; read the file as it was saved")
-        for name in frame.columns:
-            if name in texts:
-                frame[name] = frame[name].map(from_text, na_action="ignore")
-            else:
-                frame[name] = _numbers(frame[name])
+        sheet = read_sheet(file, [*texts, *factors, "seed", *NUMBERS], encoding=encoding)
+        frame = _frame(sheet, texts, factors)
+        if "study" in record and {"policy", "status"} <= set(frame):
+            _match_study(frame, sheet, record)
+    for note in sheet.notes:
+        warnings.warn(f"{file}: {note}", SocwelfareWarning, stacklevel=2)
     frame.attrs = dict(record.items())
     return frame

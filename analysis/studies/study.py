@@ -54,6 +54,7 @@ class TableSpec(_Exhibit):
     statistic: str = "mean"
     baseline: str | None = None
     digits: int | None = None
+    better: dict[str, Literal["low", "high"]] = {}
 
 
 class FigureSpec(_Exhibit):

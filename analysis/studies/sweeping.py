@@ -14,13 +14,14 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
+from socwelfare.analysis.presentation.caveats import look_ahead_notes
 from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
 from socwelfare.analysis.studies.cells import Record, Task
 from socwelfare.analysis.studies.contenders import contender_key
 from socwelfare.analysis.studies.environment import digest, file_digest, source_digest, versions
-from socwelfare.analysis.studies.results import save_results
+from socwelfare.analysis.studies.results import FLAGS, NUMBERS, TEXTS, save_results
 from socwelfare.analysis.studies.study import OPTIMUM, Contender, Source, read_study
-from socwelfare.analysis.studies.workers import locally, on_dask
+from socwelfare.analysis.studies.workers import cluster_versions, locally, on_dask
 from socwelfare.errors import SocwelfareWarning, located
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import load
@@ -29,12 +30,6 @@ from socwelfare.online.engine import require_divisible
 from socwelfare.policies.catalogue import resolve
 from socwelfare.progress import progress_bar
 
-NUMBERS = (
-    *("welfare", "job_utility", "cluster_utility", "opt_lower", "opt_upper"),
-    *("ratio_lower", "ratio_upper", "theta", "guarantee", "served", "utilisation", "jain", "iqr"),
-    *("seconds", "offline_seconds"),
-)
-_TEXTS = ("verdict", "offline_solver", "notes", "error")
 _SETTINGS = {"solver", "offline_solver", "indivisible", "tolerance", "time_limit"}
 
 
@@ -51,7 +46,7 @@ def _plan(source: Source, contenders: dict[str, Contender]) -> Iterator[tuple[Re
         parameters = {**study.generator, **point}
         content = checked_scenario(parameters)
         for seed in study.seed_list:
-            key = digest(versions(), file and file[1], vars(content), seed, settings)
+            key = digest(source_digest(), file and file[1], vars(content), seed, settings)
             place = {**({"instance": file[0]} if file else {}), **point, "seed": seed}
             yield (
                 place,
@@ -114,17 +109,18 @@ def _without_infinity(value: Any) -> Any:
     return value if plain else str(value)
 
 
-def _frame(source: Source, rows: list[Record]) -> pd.DataFrame:
+def _frame(source: Source, rows: list[Record], used: Record) -> pd.DataFrame:
     study = source.study
     factors = [*["instance"] * bool(study.instances), *study.grid, "policy"]
-    frame = pd.DataFrame(rows, columns=[*factors, "seed", "status", *NUMBERS, *_TEXTS])
-    frame = frame.astype(dict.fromkeys(NUMBERS, float))
+    frame = pd.DataFrame(rows, columns=[*factors, "seed", "status", *NUMBERS, *TEXTS, *FLAGS])
+    frame = frame.astype(dict.fromkeys((*NUMBERS, *FLAGS), float))
     frame.attrs = {
         "factors": factors,
         "seeds": study.seed_list,
-        "versions": versions(),
+        "versions": used,
         "study": _without_infinity(study.model_dump()),
         "study_text": source.text,
+        "notes": look_ahead_notes(frame),
     }
     return frame
 
@@ -146,8 +142,13 @@ def run_study(
         trial = [
             _row(place, label, None, {"status": "failed"}) for place, _ in plan for label in keys
         ]
-        check_exhibits(study, _frame(source, trial))
+        check_exhibits(study, _frame(source, trial, {}))
 
+    # Cells are keyed and labelled by the versions that compute them.
+    used = cluster_versions(scheduler) if scheduler else dict(versions())
+    plan = [
+        (place, replace(task, key=digest(used, task.key), versions=used)) for place, task in plan
+    ]
     store, tasks = _Store(output and output / "cells"), {}
     for _, task in plan:
         kept = store.get(task.key)
@@ -166,7 +167,7 @@ def run_study(
         for place, task in plan
         for label, key in keys.items()
     ]
-    frame = _frame(source, rows)
+    frame = _frame(source, rows, used)
     frame.attrs["computed"] = cells
     if output:
         save_results(frame, output / "results.csv")

@@ -12,7 +12,8 @@ from typing import Any
 
 import loky
 
-from socwelfare.analysis.studies.cells import Record, Task, failed_task, run_task, warm_up
+from socwelfare.analysis.studies.cells import Record, Task, failed_task, prepare, run_task
+from socwelfare.analysis.studies.environment import differences, versions
 from socwelfare.errors import InputError
 
 Outcomes = Generator[tuple[Task, Record], None, None]
@@ -74,7 +75,7 @@ def locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
         yield from ((task, run_task(task)) for task in tasks)
         return
     # Compile once here, and not once in every worker.
-    warm_up(tasks[0].settings["offline_solver"])
+    prepare(tasks[0])
     workers = min(workers or loky.cpu_count(), len(tasks))
     waiting = deque(tasks)
     while waiting:
@@ -97,17 +98,39 @@ def _run_exclusively(task: Task) -> Record:
         return run_task(task)
 
 
-def on_dask(tasks: Sequence[Task], address: str) -> Outcomes:
-    """Run on a cluster that exists already. Dask itself moves a lost worker's tasks to others."""
+def _client(address: str) -> Any:
     try:
         import distributed
     except ImportError:
         raise InputError("a scheduler needs Dask; run `pip install 'dask[distributed]'`") from None
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
+
+
+def cluster_versions(address: str) -> dict[str, str | None]:
+    """The versions on a cluster's workers, which must agree."""
+    with _client(address) as client:
+        try:
+            # A task waits for the first worker, and makes an adaptive cluster start one.
+            first: dict[str, str | None] = client.submit(versions, pure=False).result()
+        except Exception as error:
+            raise InputError(f"the cluster's workers cannot run socwelfare: {error!r}") from None
+        for worker, own in client.run(versions, on_error="ignore").items():
+            if other := differences(own, first):
+                raise InputError(
+                    f"the worker {worker} differs from another ({other}); "
+                    "start them all from one environment"
+                )
+    return first
+
+
+def on_dask(tasks: Sequence[Task], address: str) -> Outcomes:
+    """Run on a cluster that exists already. Dask itself moves a lost worker's tasks to others."""
+    with _client(address) as client:
+        import distributed
+
         task_of: dict[str, Task] = {}
         finished = distributed.as_completed(loop=client.loop)
 

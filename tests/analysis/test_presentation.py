@@ -161,6 +161,7 @@ def test_the_quick_paper(tmp_path):
     for path in [*figures, *tmp_path.glob("tables/*.tex")]:
         assert f"{path.parent.name}/{path.name}" in document
     assert not any(b"/Type3" in path.read_bytes() for path in figures)
+    assert all("taken from each instance, which looks ahead" in text for text in (page, document))
     assert len(list(tmp_path.glob("studies/*.toml"))) == 5
     if shutil.which("pdflatex"):
         assert "Overfull" not in pdflatex(tmp_path, "report.tex")

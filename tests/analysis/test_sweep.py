@@ -12,6 +12,8 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import load_results, sweep, table, verify
+from socwelfare.analysis.studies import cells
+from socwelfare.analysis.studies.environment import versions
 from support import cli, cli_json, one_slot
 
 # A random policy. Once a few cells have run, it does what the file `trap` says, if there is one.
@@ -188,6 +190,28 @@ def test_a_dask_sweep_survives_the_loss_of_a_worker(study, tmp_path):
             os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)
             assert_same(running.result(timeout=120), serial)
             assert len(client.nthreads()) == 1
+
+            # The worker that is left now has another NumPy than the client.
+            client.run(lambda: versions().update(numpy="0.1"))
+            options = {"output": tmp_path / "out", "seeds": 1}
+            there = [sweep(study, scheduler=client.scheduler.address, **options) for _ in range(2)]
+    assert [frame.attrs["computed"] for frame in there] == [8, 0]
+    assert load_results(tmp_path / "out").attrs["versions"] == {**versions(), "numpy": "0.1"}
+    here = sweep(study, workers=1, **options)
+    assert (here.attrs["computed"], here.attrs["versions"]["numpy"]) == (8, np.__version__)
+
+
+def test_a_worker_with_other_versions_computes_nothing(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(cells, "versions", lambda: {**versions(), "scipy": "0.2"})
+    with pytest.warns(sw.SocwelfareWarning, match="scipy 0.2 against"):
+        frame = sweep(study, tmp_path / "out", workers=1, seeds=1)
+    assert set(frame["status"]) == {"failed"}
+    assert not (tmp_path / "out" / "cells").exists()
+
+
+def test_a_policy_of_the_user_runs_once_for_each_cell(study, tmp_path):
+    sweep(study, workers=1, seeds=2)
+    assert (tmp_path / "calls").read_text() == "x" * 4
 
 
 @pytest.mark.parametrize(

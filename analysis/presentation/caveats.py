@@ -1,0 +1,106 @@
+"""What figures rest on, and the notes that say so under tables and plots."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from socwelfare.analysis.presentation.measures import TIMES, Measure
+
+if TYPE_CHECKING:
+    from socwelfare.analysis.presentation.summary import Estimate
+
+UNCONVERGED = "‡"
+UNCONVERGED_NOTE = (
+    f"{UNCONVERGED} rests on an offline solve that did not converge, or that an online policy beat."
+)
+# The default tolerance of an offline solve. Smaller relative differences are not told apart.
+RESOLUTION = 1e-6
+
+
+def _study(results: pd.DataFrame) -> dict[str, Any]:
+    study = results.attrs.get("study")
+    return study if isinstance(study, dict) else {}
+
+
+def _is_optimum(results: pd.DataFrame) -> pd.Series:
+    if "policy" not in results:
+        return pd.Series(False, results.index)
+    listed = _study(results).get("policies", [])
+    renamed = [own["name"] for own in listed if own["policy"] == "optimum" and own.get("name")]
+    return results["policy"].isin(["optimum", *renamed])
+
+
+def _unconverged(results: pd.DataFrame) -> pd.Series:
+    """By the solve's own word, or by its interval where the results do not hold that."""
+    wide = pd.Series(False, results.index)
+    if "opt_lower" in results and "opt_upper" in results:
+        tolerance = _study(results).get("tolerance", RESOLUTION)
+        wide = (results["opt_upper"] - results["opt_lower"]) / results["opt_upper"] > tolerance
+    if "offline_converged" not in results:
+        return wide
+    said = results["offline_converged"]
+    return said.eq(0) | (said.isna() & wide)
+
+
+def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
+    """The results with the columns `_optimum` and `_unconverged`.
+
+    A solve to a loose tolerance may end below an online policy, so its row is flagged then too.
+    """
+    optimum, unconverged = _is_optimum(results), _unconverged(results)
+    keys = [name for name in (*factors, "seed") if name != "policy" and name in results]
+    if optimum.any() and "welfare" in results:
+        online = results["welfare"].mask(optimum)
+        instances = [results[key] for key in keys] or [pd.Series(0, results.index)]
+        best = online.groupby(instances, dropna=False).transform("max")
+        unconverged = unconverged | (optimum & (results["welfare"] < best * (1 - RESOLUTION)))
+    return results.assign(_optimum=optimum, _unconverged=unconverged)
+
+
+def from_generator(results: pd.DataFrame) -> bool | None:
+    """Whether a study drew its own instances. None if the results are of no study."""
+    study = _study(results)
+    return not study.get("instances") if study else results.attrs.get("from_generator")
+
+
+def look_ahead_notes(results: pd.DataFrame) -> list[str]:
+    """Whether ι and υ came from the jobs. The generator never declares them."""
+    if "bounds_declared" in results:
+        declared = results["bounds_declared"].dropna()
+        if declared.all():
+            return []
+        which = "some instances" if declared.any() else "each instance"
+    elif (drawn := from_generator(results)) is None:
+        return []
+    else:
+        which = "each instance" if drawn else "any instance that does not declare them"
+    return [f"ι and υ are taken from {which}, which looks ahead."]
+
+
+def _cause(measure: Measure, estimate: "Estimate") -> str:
+    if measure.column in TIMES:
+        return "the timing of repeated runs"
+    if estimate.unconverged:
+        return "where the offline solve stopped, or a policy's random draws"
+    return "a policy's random draws"
+
+
+def interval_notes(
+    results: pd.DataFrame, means: Iterable[tuple[Measure, "Estimate"]], sign: str
+) -> list[str]:
+    """What the intervals are over, and why a mean has none. `sign` is how they are shown."""
+    means = list(means)
+    varying = [(measure, own) for measure, own in means if own.margin > 0]
+    steady = any(own.steady for _, own in means)
+    if not varying:
+        return ["The seeds changed no mean, so there is no interval."] * steady
+    counts = [own.seeds for _, own in varying]
+    span = " to ".join(map(str, sorted({min(counts), max(counts)})))
+    notes = [f"{sign} is a 95% confidence interval over {span} seeds."]
+    if from_generator(results) is False:
+        causes = dict.fromkeys(_cause(*pair) for pair in varying)
+        notes.append(f"The instances are fixed; what varies is {' and '.join(causes)}.")
+    reasons = ["did not vary with the seed"] * steady
+    reasons += ["rests on one seed"] * any(own.seeds == 1 for _, own in means)
+    return notes + [f"A mean without one {' or '.join(reasons)}."] * bool(reasons)

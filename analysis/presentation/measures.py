@@ -1,0 +1,80 @@
+"""What is known about each measure: its column, which way is better, and whether it is a bound."""
+
+from collections.abc import Iterable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+from typing import NamedTuple
+
+import pandas as pd
+
+from socwelfare import checks
+from socwelfare.errors import InputError
+
+TIMES = ("seconds", "offline_seconds", "build_seconds", "compile_seconds", "solve_seconds")
+# What an offline solve gives to the row of every policy.
+FROM_OFFLINE = ("opt_lower", "opt_upper", "ratio_lower", "ratio_upper", "offline_seconds")
+
+_SIGNS = {"high": 1, "low": -1}
+_HIGH = (
+    *("welfare", "job_utility", "cluster_utility", "served", "utilisation", "jain"),
+    *("solved", "optimal_was_true"),
+)
+_LOW = (
+    *("ratio", "ratio_lower", "ratio_upper", "guarantee", "theta", "iqr", "iterations", *TIMES),
+    *("violation", "true_violation", "gap", "distance", "welfare_error", "unanswered"),
+)
+# These have a worst case but no winner. A policy that serves nobody has the least spread, a full
+# mesh is no merit, solvers' iterations differ in cost, and all policies share the other two.
+_NO_WINNER = ("iqr", "utilisation", "iterations", "theta", "offline_seconds")
+_OUTWARD = {
+    **dict.fromkeys(("opt_upper", "ratio_upper"), ROUND_CEILING),
+    **dict.fromkeys(("opt_lower", "ratio_lower"), ROUND_FLOOR),
+}
+
+
+class Measure(NamedTuple):
+    """`sign` is 1 if more is better, −1 if less is, and 0 if that is not known."""
+
+    name: str
+    column: str
+    sign: int
+    has_winner: bool
+
+    def rounding(self, statistic: str) -> str:
+        """Any statistic of certified bounds is a bound, except their difference."""
+        bound = statistic != "difference" and self.column in _OUTWARD
+        return _OUTWARD[self.column] if bound else ROUND_HALF_EVEN
+
+
+def public(names: Iterable[object]) -> list[str]:
+    """Columns to suggest to a user, without the working ones."""
+    return [str(name) for name in names if not str(name).startswith("_")]
+
+
+def _column(results: pd.DataFrame, name: str) -> str:
+    """The column of a measure. `ratio` is the certified upper end."""
+    column = "ratio_upper" if name == "ratio" and "ratio_upper" in results else name
+    kinds = results.dtypes.items()
+    numeric = [str(own) for own, kind in kinds if pd.api.types.is_numeric_dtype(kind)]
+    if isinstance(column, str) and column in results and column not in numeric:
+        values = results[column].dropna()
+        words = values[pd.to_numeric(values, errors="coerce").isna()]
+        example = f", such as {checks.shown(words.iloc[0])}" if len(words) else ""
+        raise InputError(f"a measure needs numbers, but the column {column!r} holds text{example}")
+    return column if column in numeric else checks.choice(column, "measure", public(numeric))
+
+
+def measure_of(
+    results: pd.DataFrame, name: str, better: Mapping[str, str] | None = None
+) -> Measure:
+    """A measure of the results. The direction of a user's own column is never guessed."""
+    if not isinstance(better, Mapping | None):
+        raise InputError(f"better must map measures to 'low' or 'high', not {checks.shown(better)}")
+    given = {
+        _column(results, own): _SIGNS[checks.choice(way, f"direction in better for {own}", _SIGNS)]
+        for own, way in (better or {}).items()
+    }
+    column = _column(results, name)
+    if column in given:
+        return Measure(name, column, given[column], True)
+    sign = 1 if column in _HIGH else -1 if column in _LOW else 0
+    return Measure(name, column, sign, bool(sign) and column not in _NO_WINNER)

@@ -1,0 +1,82 @@
+"""Timing a run without what a process does only once: importing, compiling and loading."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any, Self
+
+from numba.core import event
+
+from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.studies.study import OPTIMUM
+from socwelfare.errors import SocwelfareError
+from socwelfare.instance.generator import generate
+from socwelfare.instance.instance import Instance
+from socwelfare.online.run import run
+from socwelfare.policies.base import SlotPolicy
+from socwelfare.policies.catalogue import BUILT_IN
+
+# Numba holds this lock while it compiles a function, and while it loads one from disk.
+_COMPILING = "numba:compiler_lock"
+
+
+class Stopwatch(event.Listener):  # type: ignore[misc]
+    """The `seconds` of a block. It stands still while numba compiles, for a user's code too."""
+
+    def __enter__(self) -> Self:
+        self.seconds, self._depth = 0.0, 0
+        event.register(_COMPILING, self)
+        self._since = time.perf_counter()
+        return self
+
+    def on_start(self, started: Any) -> None:
+        if not self._depth:
+            self.seconds += time.perf_counter() - self._since
+        self._depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        self._depth = max(self._depth - 1, 0)
+        self._since = time.perf_counter()
+
+    def __exit__(self, *failure: object) -> None:
+        self.on_start(None)
+        event.unregister(_COMPILING, self)
+
+
+def _trial(utility: str) -> Instance:
+    """Jobs that fit whole, and contend for their units."""
+    return generate(jobs=4, nodes=2, slots=2, arrival_rate=9, rate=math.inf, utility=utility)
+
+
+@cache
+def _warm_online(name: str, solver: str, indivisible: bool) -> None:
+    policy = BUILT_IN[name]()
+    solver = "alm" if isinstance(policy, SlotPolicy) else solver
+    for utility in ("linear", "log"):
+        # If this pair cannot run, its own cells will say why.
+        with suppress(SocwelfareError):
+            run(_trial(utility), policy, solver, indivisible=indivisible)
+
+
+@cache
+def _warm_offline(solver: str, indivisible: bool) -> None:
+    for name in ("auto", "native") if solver == "auto" else (solver,):
+        for utility in ("linear", "log"):
+            with suppress(SocwelfareError):
+                offline(_trial(utility), name, indivisible=indivisible)
+
+
+def warm_up(settings: Mapping[str, Any], policies: Iterable[str]) -> None:
+    """Run each policy with its solver, and the offline solver, once in this process.
+
+    A user's policy may keep state, so OnSocMax stands in for it.
+    """
+    with warnings.catch_warnings(action="ignore"):
+        _warm_offline(settings["offline_solver"], settings["indivisible"])
+        for name in policies:
+            if name != OPTIMUM:
+                own = name if name in BUILT_IN else "onsocmax"
+                _warm_online(own, settings["solver"], settings["indivisible"])
