@@ -34,6 +34,8 @@ FLAGS = ("offline_converged", "bounds_declared")
 # What Python writes, at any size.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
+_STATUSES = ("ok", "failed")
+_EMPTY = ("", "NaN")
 _WORDS = {"": math.nan, "true": 1, "false": 0}
 
 
@@ -121,7 +123,7 @@ def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     for line, cells in sheet.rows:
         if fault := sheet.fault(line, cells):
             raise InputError(f"row {line} has {fault}; give every column a name")
-        if empty := [name for name, column in keys.items() if cell(cells, column) == ""]:
+        if empty := [name for name, column in keys.items() if cell(cells, column) in _EMPTY]:
             raise InputError(f"row {line} has no {empty[0]}; remove any row that is not a result")
     own = [column for column, name in enumerate(names) if name in numeric]
     mark, columns = _mark(sheet, own), {}
@@ -144,12 +146,16 @@ def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
 def _match_study(frame: pd.DataFrame, sheet: Sheet, record: dict[str, Any]) -> None:
     """Give a sweep's rows the names and statuses that it wrote, and refuse a cell that is twice."""
     labels = [own.get("name") or own["policy"] for own in record["study"]["policies"]]
-    for name, written in (("policy", labels), ("status", ["ok", "failed"])):
+    for name, written in (("policy", labels), ("status", _STATUSES)):
         # Reading strips a name's spaces, and a spreadsheet may change its case.
         spelling = {own.strip().casefold(): own for own in written}
         frame[name] = [
             own if own in written else spelling.get(str(own).casefold(), own) for own in frame[name]
         ]
+    for (line, _), status in zip(sheet.rows, frame["status"], strict=True):
+        # Any other word would let a failed cell pass for a result.
+        with located(f"row {line}"):
+            checks.choice(status, "status", _STATUSES)
     keys = [name for name in (*record["factors"], "seed") if name in frame]
     if (twice := frame.duplicated(keys)).any():
         line, _ = sheet.rows[int(twice.argmax())]

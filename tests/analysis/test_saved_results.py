@@ -67,6 +67,8 @@ def with_welfare(text):
     ("rows", "cause"),
     [
         ([HEADER, *ROWS, ["", "", "", "", "807.3"]], "row 8 has no capacity_scale"),
+        ([HEADER, ["NaN", *ROWS[0][1:]]], "row 2 has no capacity_scale"),
+        ([HEADER, [*ROWS[0][:3], "fail", *ROWS[0][4:]]], "row 2: unknown status 'fail'"),
         ([HEADER, *ROWS, ROWS[0]], "row 8 has the same capacity_scale, policy, seed"),
         (with_welfare("1.458.884"), "row 2: the column 'welfare' was saved as numbers"),
         (with_welfare("145,8"), "has a decimal point, but '145,8' in row 2 a comma; save"),

@@ -273,7 +273,7 @@ def test_an_optimum_below_an_online_policy_is_marked_though_it_converged():
     loose = results({"a": [100], "optimum": [99]}, offline_converged=1)
     assert texts(loose, where={"policy": "optimum"}) == {"optimum": "99‡"}
     close = results({"a": [100], "optimum": [100 - 1e-6]}, offline_converged=1)
-    assert texts(close) == {"a": "100.0", "optimum": "100.0"}
+    assert texts(close) == {"a": "100.00", "optimum": "100.00"}
     assert texts(close, digits=7)["optimum"] == "99.9999990‡"
     assert texts(close, statistic="difference", baseline="a") == {"optimum": "0"}
 
