@@ -1,0 +1,104 @@
+import json
+import logging
+import os
+import runpy
+import subprocess
+import sys
+import warnings
+
+import numba
+import numpy as np
+import pytest
+
+from socwelfare.kernels.interpreter import interpreted
+
+RUNS = """
+import json, warnings
+import socwelfare as sw
+from socwelfare.analysis import verify
+warnings.simplefilter("error", RuntimeWarning)
+warnings.simplefilter("ignore", sw.SocwelfareWarning)
+found = {}
+for utility in ("linear", "log", "sqrt", "mixed"):
+    instance = sw.generate(jobs=6, nodes=2, slots=5, utility=utility, capacity_scale=0.1)
+    for policy in ("onsocmax", "guarded", "greedy"):
+        found[f"{utility} {policy}"] = sw.run(instance, policy).to_dict()["welfare"]
+    record = json.loads(json.dumps(verify(instance, offline_solver="native").to_dict()))
+    found[f"{utility} lower"], found[f"{utility} upper"] = record["opt_lower"], record["opt_upper"]
+jobs = [sw.Job("a", 0, 0, size=3, utility="power", exponent=0.3), sw.Job("b", 0, 0, size=9)]
+full = sw.Instance(sw.Mesh({"n": 2, "off": 0}, slots=1), [*jobs, sw.Job("c", 0, 0, size=1)])
+found["full"] = sw.run(full, "greedy").welfare
+one = sw.Instance(sw.Mesh({"n": 4}, slots=1), [sw.Job("a", 0, 0, size=1, utility="log")])
+found["paper"] = sw.run(one, solver=sw.PaperALM(max_iterations=5)).welfare
+print(json.dumps(found))
+"""
+
+
+def test_plain_python_gives_the_compiled_results(capsys):
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.run(
+        [sys.executable, "-c", RUNS], env=environment, capture_output=True, text=True
+    )
+    assert plain.returncode == 0, plain.stderr
+    with warnings.catch_warnings():
+        exec(RUNS, {})
+    assert json.loads(plain.stdout) == pytest.approx(json.loads(capsys.readouterr().out), rel=1e-9)
+
+
+def test_plain_python_has_compiled_arithmetic():
+    @interpreted
+    def extremes(large):
+        total = count = 0.0
+        return total / count, 1.0 / count, large**2
+
+    found = extremes(1e300)
+    np.testing.assert_equal(found, (np.nan, np.inf, np.inf))
+    assert {type(value) for value in found} == {float}
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Loads a kernel as a new process would, with its cache under tmp_path."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    source = tmp_path / "doubling.py"
+    source.write_text(
+        "from socwelfare.kernels.compiler import kernel\n@kernel\ndef twice(x): return 2 * x"
+    )
+    return lambda: runpy.run_path(str(source), run_name=__name__)["twice"]
+
+
+def flipped(content):
+    middle = len(content) // 3
+    return content[:middle] + bytes(b ^ 255 for b in content[middle:][:16]) + content[middle + 16 :]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda content: content[:-40], flipped])
+def test_a_damaged_cache_is_replaced(fresh_kernel, tmp_path, suffix, damage):
+    fresh_kernel()(1.0)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    for hits in (0, 1):
+        twice = fresh_kernel()
+        assert twice(2.0) == 4
+        assert twice.stats.cache_hits.total() == hits
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_run_goes_on_if_the_cache_cannot_be_written(fresh_kernel, tmp_path, caplog, suffix):
+    fresh_kernel()(1.0)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    # Unlike a file's permissions, a folder in its place stops root too.
+    path.unlink()
+    path.mkdir()
+    with caplog.at_level(logging.INFO, "socwelfare"):
+        assert fresh_kernel()(2.0) == 4
+    assert "NUMBA_CACHE_DIR" in caplog.text
+
+
+def test_the_code_of_another_signature_is_not_run(fresh_kernel, tmp_path):
+    twice = fresh_kernel()
+    twice(1), twice(1.0)
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert fresh_kernel()(0.25) == 0.5
