@@ -7,8 +7,10 @@ from functools import cache
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
 from socwelfare.errors import InputError
+from socwelfare.models.interrupts import interruptibly, with_interrupt_deferred
 
 # Each solver's names for the accuracy, and for the time limit if it has one.
 _TOLERANCES = {
@@ -23,11 +25,13 @@ _TOLERANCES = {
 }
 _TIME_LIMITS = {"scs": "time_limit_secs", "clarabel": "time_limit", "highs": "time_limit"}
 _HIGHS_FINEST = 1e-10
+# With fewer entries in its matrix, SCS sets up in milliseconds, and a thread would add to its time.
+_SLOW_SET_UP = 10_000
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver said. `seconds` is its own time, and `wall` includes cvxpy's."""
+    """What a solver said. `seconds` is its own time, with set-up, and `wall` adds cvxpy's."""
 
     status: str
     has_values: bool
@@ -62,16 +66,32 @@ def options_for(solver: str, tolerance: float, time_limit: float | None = None) 
     return options
 
 
+def _call(solver: str, problem: cp.Problem, data: Any, chain: Any, options: dict[str, Any]) -> Any:
+    if solver != "scs" or data["A"].nnz < _SLOW_SET_UP:
+        return chain.solve_via_data(problem, data, solver_opts=dict(options))
+    import scs
+
+    # SCS forgets a Ctrl-C that comes while it sets up, so that is done apart.
+    matrices = {name: data[name] for name in "PAbc" if name in data}
+    cones = dims_to_solver_dict(data["dims"])
+    prepared = with_interrupt_deferred(lambda: scs.SCS(matrices, cones, verbose=False, **options))
+    return prepared.solve()
+
+
 def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
     """Solve from a cold start. A failure is an outcome, never the last solve's values."""
     require_installed(solver)
-    arguments = {"highs_options": options} if solver == "highs" else options
     started = time.perf_counter()
     try:
         with warnings.catch_warnings():
             # cvxpy warns of inaccuracy, which the certificates measure.
             warnings.simplefilter("ignore")
-            problem.solve(solver=solver.upper(), warm_start=False, enforce_dpp=True, **arguments)
+            # These are the steps of `problem.solve`, which hides why a solver stopped.
+            data, chain, inverse = problem.get_problem_data(
+                solver.upper(), enforce_dpp=True, solver_opts=dict(options)
+            )
+            answer = interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
+            problem.unpack_results(answer, chain, inverse)
     except (cp.SolverError, ArithmeticError, ValueError) as error:
         reason = "" if isinstance(error, cp.SolverError) else f": {error}"
         wall = time.perf_counter() - started
@@ -81,7 +101,8 @@ def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
         str(problem.status),
         all(variable.value is not None for variable in problem.variables()),
         int(statistics.num_iters or 0),
-        float(statistics.solve_time or 0.0),
+        # ECOS and SCS give their set-up apart, and cvxpy turns SCS's milliseconds into seconds.
+        float((statistics.setup_time or 0.0) + (statistics.solve_time or 0.0)),
         wall,
         statistics.extra_stats,
     )
