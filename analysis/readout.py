@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from socwelfare.printing import printable
+
 
 def _rounded(value: float, digits: int, direction: str) -> str:
     if not math.isfinite(value):
@@ -11,13 +13,18 @@ def _rounded(value: float, digits: int, direction: str) -> str:
     return f"{float(Context(digits, direction).create_decimal_from_float(value)):.{digits}g}"
 
 
+def rounded_up(value: float, digits: int) -> str:
+    """An upper bound that is still one in print."""
+    return _rounded(value, digits, ROUND_CEILING)
+
+
 def interval(lower: float, upper: float, digits: int = 9) -> str:
     """An interval rounded outward, so that what is printed is still certified."""
-    return f"[{_rounded(lower, digits, ROUND_FLOOR)}, {_rounded(upper, digits, ROUND_CEILING)}]"
+    return f"[{_rounded(lower, digits, ROUND_FLOOR)}, {rounded_up(upper, digits)}]"
 
 
 def readout(rows: Sequence[tuple[str, str]], notes: Iterable[str] = ()) -> str:
     """Labels and values in two columns, then any notes."""
     rows = [*rows, *(("note", note) for note in notes)]
     width = max(len(label) for label, _ in rows)
-    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)
+    return printable("\n".join(f"{label:<{width}}  {value}" for label, value in rows))

@@ -22,6 +22,7 @@ from socwelfare.policies.catalogue import get_policy
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.guarded import Guarded
 from socwelfare.prices.ratios import solve_alpha_hat
+from socwelfare.printing import prints_anywhere
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
 # A larger gap in P3 means that the policy was not really run.
@@ -54,6 +55,7 @@ class AdditiveBound:
     verdict: str
 
 
+@prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Verification:
     """The result of `verify`.

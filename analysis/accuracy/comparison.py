@@ -33,6 +33,7 @@ from socwelfare.online.step import Step
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
+from socwelfare.printing import prints_anywhere
 from socwelfare.progress import progress_bar
 
 TIERS = (1e-3, 1e-6, 1e-9)
@@ -71,6 +72,7 @@ _TABLES: dict[str, tuple[str, list[str], str]] = {
 }
 
 
+@prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Tidy frames by solver and tolerance: P3 `steps`, whole `runs`, and the `offline` problem.

@@ -16,6 +16,7 @@ from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.policies.base import Policy, guarantee_of, name_of
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.prices.ratios import solve_alpha_hat
+from socwelfare.printing import prints_anywhere
 from socwelfare.progress import progress_bar
 
 # Each construction falls short of its limit by about α/steps, so its default is α̂ times this.
@@ -24,6 +25,7 @@ _MOST_STEPS = {"staircase": 100_000, "decoy": 100_000, "triangle": 5_000}
 _WHOLE_STEPS = 200
 
 
+@prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Attack:
     """A bad `instance`, the `construction` that made it, and the ratio of each that was `tried`."""

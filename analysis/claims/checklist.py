@@ -14,11 +14,13 @@ from socwelfare.analysis.claims.finding import MEANINGS, Finding
 from socwelfare.analysis.verification import HOLDS, UNDECIDED
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import save
+from socwelfare.printing import prints_anywhere
 from socwelfare.progress import progress_bar
 
 FORMAT = 1
 
 
+@prints_anywhere
 @dataclass(frozen=True)
 class Audit:
     """The findings, with what holds first."""

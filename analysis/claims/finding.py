@@ -5,6 +5,7 @@ from typing import Any
 
 from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.instance.instance import Instance
+from socwelfare.printing import prints_anywhere
 
 HARMLESS_SLIP, DOES_NOT_EXTEND = "harmless-slip", "does-not-extend"
 # In the order in which the audit lists them.
@@ -19,6 +20,7 @@ MEANINGS = {
 NOT_CLAIMED = "Not claimed in the paper"
 
 
+@prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Finding:
     """A claim, its `verdict`, and the `evidence` computed for it.

@@ -12,6 +12,7 @@ from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation import escaping
 from socwelfare.files.atomic import write_text
 from socwelfare.files.csv_writer import write_rows
+from socwelfare.printing import prints_anywhere
 
 FORMATS = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html"}
 
@@ -26,6 +27,7 @@ class Cell(NamedTuple):
     bold: bool = False
 
 
+@prints_anywhere
 @dataclass(frozen=True)
 class Table:
     """Text cells for readers, and the same numbers at full precision for CSV.

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from socwelfare.instance.instance import Instance
+from socwelfare.printing import prints_anywhere
 
 
+@prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Imported:
     """An imported instance. Every row read is a job or is skipped for a reason.

@@ -28,10 +28,12 @@ from socwelfare.online.engine import Engine
 from socwelfare.online.solvers import StepSolver
 from socwelfare.policies.base import ArrivalPolicy, Policy
 from socwelfare.policies.catalogue import get_policy
+from socwelfare.printing import prints_anywhere
 
 _ONLY_JOB = np.zeros(1, dtype=np.int64)
 
 
+@prints_anywhere
 @dataclass(frozen=True)
 class Reservation:
     """What one job got. `amounts` lists (node, slot, amount).

@@ -20,6 +20,7 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.kernels.layout import TIE
 from socwelfare.prices.ratios import rising_root
 from socwelfare.prices.tariff import Pieces, Tariff, excess_integral
+from socwelfare.printing import prints_anywhere
 
 _PIECE_CELLS = 1 << 17
 _FUNCTION_CELLS = 1 << 20
@@ -27,6 +28,7 @@ _FUNCTION_CELLS = 1 << 20
 _FIRST_SAMPLE = 1e-8
 
 
+@prints_anywhere
 @dataclass(frozen=True)
 class Guarantee:
     """A safe bound `alpha` on OPT/ONLINE, by `rule` A or B, which binds at `utilisation`.
