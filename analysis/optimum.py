@@ -11,16 +11,19 @@ import numpy as np
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
+from socwelfare.analysis.readout import rounded_up
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, require_instance
 from socwelfare.instance.utilities import Utility
 from socwelfare.kernels.layout import TIE
+from socwelfare.kernels.ledger import ROUNDING
 from socwelfare.online.indivisible import fits_whole
 from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
+from socwelfare.printing import prints_anywhere
 from socwelfare.progress import progress_bar
 
 SOLVERS = ("auto", "native", "highs", "clarabel", "ecos", "scs")
@@ -29,6 +32,8 @@ MILP_SECONDS = 60.0
 _SMALL = 10_000
 # cvxpy's solvers are asked for more than is needed, since repair widens their interval.
 _SAFETY = 0.01
+# The ledger lets a run pass each limit by a rounding. By concavity, it gains at most this factor.
+_OVERFILL = 1 + ROUNDING
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ def relative_width(lower: float, upper: float) -> float:
     return (upper - lower) / upper if upper > 0 else 0.0
 
 
+@prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Optimum:
     """`lower` ≤ OPT ≤ `upper`.
@@ -165,30 +171,34 @@ def _divisible(
 
 
 def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bool) -> Optimum:
-    from socwelfare.models.indivisible import solve_indivisible
+    deadline = time.monotonic() + time_limit
+    from socwelfare.models.indivisible import OUT_OF_TIME, solve_indivisible
 
-    relaxed = _divisible(pairs, "auto", tolerance, time_limit, progress)
+    greedy = run(pairs.instance, "greedy", indivisible=True)
+    half = max(0.5 * (deadline - time.monotonic()), 1e-3)
+    relaxed = _divisible(pairs, "auto", tolerance, half, progress)
     with progress_bar(f"indivisible optimum of {pairs.count:,} pairs by highs", None, progress):
-        placement = solve_indivisible(pairs, tolerance * 1e-3, time_limit)
-    if placement.status.startswith("failed"):
-        raise SolverError(f"highs gave no indivisible solution: {placement.status}")
-    allocation = max(
-        certificate.feasible_allocation(pairs, placement.amounts),
-        run(pairs.instance, "greedy", indivisible=True),
-        key=lambda found: found.welfare,
-    )
-    notes = (
-        [] if placement.status == "optimal" else [f"highs stopped at its {time_limit:g} s limit"]
-    )
+        placement = solve_indivisible(pairs, tolerance, deadline)
+    notes = []
+    if placement.status == OUT_OF_TIME:
+        notes.append(f"highs stopped at the time limit of {time_limit:g} s")
+    elif placement.status != "optimal":
+        if math.isinf(placement.bound):
+            raise SolverError(f"highs gave no indivisible solution: {placement.status}")
+        notes.append(f"highs ended with '{placement.status}' on finer loads")
+    placed = certificate.feasible_allocation(pairs, placement.amounts)
+    allocation = max(placed, greedy, key=lambda found: found.welfare)
     fits = pairs.by_job(pairs.room * fits_whole(pairs.room, pairs.size[pairs.job])) > 0
     if misfits := int((~fits & (np.diff(pairs.starts) > 0)).sum()):
         notes.append(f"{misfits} jobs fit whole on no unit, for its capacity or their rate cap")
-    upper = relaxed.upper
-    if allocation.welfare * (1 - 1e-9) <= placement.bound < relaxed.upper * (1 - 1e-9):
-        upper = max(placement.bound, allocation.welfare) * (1 + 1e-9)
+    upper = certified = relaxed.upper * _OVERFILL
+    if placement.bound < allocation.welfare:
+        notes.append("HiGHS's bound is below a feasible placement, so it is not used")
+    elif placement.bound < certified:
+        upper = placement.bound
         notes.append(
             "the upper end is HiGHS's branch-and-bound proof, which is not re-checked; "
-            f"the divisible optimum certifies {relaxed.upper:.10g}"
+            f"the divisible optimum certifies {rounded_up(certified, 10)}"
         )
     lower = certificate.lower_bound(allocation)
     attempt = Attempt("highs", placement.status, relative_width(lower, upper))
@@ -247,7 +257,8 @@ def bound_from_run(result: Result) -> Optimum:
         certificate.upper_bound(instance, prices.T) if prices.size else 0.0 for prices in choices
     ]
     best = int(np.argmin(uppers))
+    upper = uppers[best] * _OVERFILL
     note = "no offline solve: the optimum lies between the welfare and the bound from online prices"
     return Optimum(
-        certificate.lower_bound(result), uppers[best], result, choices[best], "none", notes=(note,)
+        certificate.lower_bound(result), upper, result, choices[best], "none", notes=(note,)
     )
