@@ -123,7 +123,8 @@ def always_best(seed: int, count: int = 10) -> Iterator[Finding]:
     )
     yield _contest(
         "heavy-load",
-        f"{NOT_CLAIMED}: that lead lasts at a tenth of the capacity, for all three utilities",
+        f"{NOT_CLAIMED}: OnSocMax leads both baselines at a tenth of the capacity too, for all "
+        "three utilities",
         [{"utility": utility, "capacity_scale": 0.1} for utility in _UTILITIES],
         seeds,
         DOES_NOT_EXTEND,
