@@ -102,7 +102,7 @@ def test_a_slip_is_harmless_only_while_its_result_stands(monkeypatch):
 
 def test_reports_explain_the_verdicts_and_stress_only_refutations(claims, tmp_path):
     audit = Audit(tuple(Finding(**claim) for claim in claims.values()))
-    write_report(tmp_path, {}, audit, "", [])
+    write_report(tmp_path, {}, audit, "", [], {})
     html, latex = ((tmp_path / n).read_text("utf-8") for n in ("report.html", "tables/audit.tex"))
     assert set(re.findall("<b>(.*?)</b>", html)) == {"violated"}
     for text in (html, latex, str(audit)):
