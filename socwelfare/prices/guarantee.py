@@ -8,6 +8,7 @@ above and the denominator below by straight lines. A ratio of two lines is monot
 larger of its two ends bounds the whole cell.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,8 +25,10 @@ from socwelfare.printing import prints_anywhere
 
 _PIECE_CELLS = 1 << 17
 _FUNCTION_CELLS = 1 << 20
-# Samples cannot bound 0/0, so under (A) a function is taken to be straight below this.
+# Samples cannot bound 0/0, so below this a function is only probed for its steepest slope.
 _FIRST_SAMPLE = 1e-8
+# A function has no flat part if samples leave its end in doubt by more than this share.
+_UNRESOLVED = 0.02
 
 
 @prints_anywhere
@@ -79,25 +82,53 @@ def _cells_of_pieces(curve: Pieces, iota: float) -> _Cells:
     return _Cells(left, grid[1:], start, area, start, start + scale * np.expm1(pace * width))
 
 
-def _cells_of_function(curve: Callable[[Floats], Floats], iota: float) -> _Cells:
+def _rises_past(curve: Callable[[Floats], Floats], price: float) -> float:
+    """The least utilisation at which a function is above a price, or 1."""
+
+    def excess(utilisation: float) -> float:
+        return float(curve(np.array([utilisation]))[0]) - price
+
+    return rising_root(excess, 1e-300, 1.0)
+
+
+def _flat_part(curve: Tariff, iota: float) -> float:
+    """A k such that the price is ι on [0, k], or 0 if none can be shown."""
+    if isinstance(curve, Pieces):
+        begins, bases, growths, paces = curve.array.T
+        rising = bases + growths * np.expm1(paces * (curve.ends - begins)) > iota * (1 + TIE)
+        return float(begins[rising][0]) if rising.any() else 1.0
+    # A curve such as ι + w¹⁰ is ι to rounding for a while, though it is nowhere flat. So see where
+    # it passes ι by less and less, and follow that to its limit, with as much again to spare.
+    first, second, third = (_rises_past(curve, iota * (1 + TIE * 100**n)) for n in range(3))
+    near, far = second - first, third - second
+    rest = near * near / (far - near) if far > near else math.inf
+    rest = near if near <= 1e-9 * first else rest
+    return first - 2 * rest if first > _FIRST_SAMPLE and rest <= _UNRESOLVED * first else 0.0
+
+
+def _first_slope(curve: Callable[[Floats], Floats]) -> float:
+    """The greatest φ(w)/w near 0, which is infinite if it still grows at the end of the floats."""
+    places = np.append(_FIRST_SAMPLE, np.geomspace(1e-20, 1e-260, 13))
+    slopes = curve(places) / places
+    return math.inf if slopes[-1] > 1.001 * slopes[:-1].max() else float(slopes.max())
+
+
+def _cells_of_function(curve: Callable[[Floats], Floats], iota: float, flat: float) -> _Cells:
     """Only monotony is known, so φ lies between its values at a cell's two ends."""
-
-    def has_risen(utilisation: float) -> float:
-        return float(curve(np.array([utilisation]))[0]) - iota * (1 + TIE)
-
-    knee = rising_root(has_risen, 1e-300, 1.0)
+    knee = _rises_past(curve, iota * (1 + TIE))
     grid = np.concatenate(
         [np.linspace(0, 1, _FUNCTION_CELLS), np.geomspace(_FIRST_SAMPLE, 0.1, _FUNCTION_CELLS)]
     )
-    grid = np.unique(np.append(grid, [np.nextafter(knee, 0), knee] if knee > _FIRST_SAMPLE else []))
+    bends = [np.nextafter(knee, 0), knee] if knee > _FIRST_SAMPLE else []
+    grid = np.unique(np.append(grid, [*bends, flat]))
     prices = curve(grid)
     require_rising(grid, prices)
-    top_left = prices[1:].copy()
+    top_left, top_right = prices[1:].copy(), prices[1:].copy()
     # A curve that is already high at its first sample has jumped, and gets no such benefit.
     if prices[0] == 0 and prices[1] <= 1e-4 * prices[-1]:
-        top_left[0] = 0.0
+        top_left[0], top_right[0] = 0.0, _first_slope(curve) * grid[1]
     area = np.diff(grid) * prices[:-1]
-    return _Cells(grid[:-1], grid[1:], prices[:-1], area, top_left, prices[1:])
+    return _Cells(grid[:-1], grid[1:], prices[:-1], area, top_left, top_right)
 
 
 def require_rising(utilisations: Floats, prices: Floats) -> None:
@@ -115,7 +146,8 @@ def _supremum(rule: str, numerators: Floats, denominators: Floats, places: Float
     best = ratios.argmax()
     if not np.isfinite(ratios[best]):
         return Guarantee(
-            None, reason="the curve jumps at once from its start, so no bound is finite"
+            None,
+            reason="the curve jumps at once, or starts infinitely steep, so no bound is finite",
         )
     near = places[ratios >= ratios[best] * (1 - 1e-4)]
     # The margin covers the rounding of the sums.
@@ -140,19 +172,21 @@ def analyse(curve: Tariff, bounds: Bounds) -> Guarantee:
             None,
             reason=f"the curve starts at {start:g}; rule A needs 0, and B needs iota = {iota:g}",
         )
+    flat = _flat_part(curve, iota) if start else 0.0
+    if start and not flat:
+        reason = "the curve starts at iota but rises at once; rule B needs it flat at first"
+        doubt = ", and samples cannot show that it is; if it is, give it as a table"
+        return Guarantee(None, reason=reason + doubt * (not isinstance(curve, Pieces)))
     if isinstance(curve, Pieces):
         cells = _cells_of_pieces(curve, iota)
     else:
-        cells = _cells_of_function(curve, iota)
+        cells = _cells_of_function(curve, iota, flat)
     places = np.concatenate([cells.left, cells.right, [1.0]])
     full = max(cells.top_right[-1], bounds.upsilon)
     prices = np.concatenate([cells.top_left, cells.top_right, [full]])
     paid = _integrals(cells, 0.0)
     if start == 0:
         return _supremum("A", prices - paid, _integrals(cells, iota), places)
-    rising = cells.top_right > iota * (1 + TIE)
-    if rising[0]:
-        reason = "the curve starts at iota but rises at once; rule B needs it flat at first"
-        return Guarantee(None, reason=reason)
+    rising = (cells.left >= flat) | (cells.top_right > iota * (1 + TIE))
     counted = np.concatenate([rising, rising, [True]])
     return _supremum("B", (prices + iota * places)[counted], paid[counted], places[counted])
