@@ -10,9 +10,10 @@ from socwelfare import checks
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
 from socwelfare.analysis.readout import interval, readout
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
+from socwelfare.kernels.ledger import ROUNDING
 from socwelfare.online.engine import NO_P3
 from socwelfare.online.run import Result, run
 from socwelfare.online.solvers import StepSolver
@@ -32,8 +33,19 @@ _SOLVED = 1e-6
 def ratio(optimum: float, welfare: float) -> float:
     """OPT/ONLINE, where 0/0 is 1."""
     if welfare > 0:
-        return max(optimum / welfare, 1.0)
+        return optimum / welfare
     return math.inf if optimum > 0 else 1.0
+
+
+def enclosure(optimum: Optimum, welfare: float) -> tuple[float, float]:
+    """L and U, given that an online allocation is feasible too."""
+    # The ledger lets a sum pass its limit by rounding, so welfare may pass OPT by as much.
+    if not (optimum.lower <= optimum.upper and welfare <= optimum.upper * (1 + 2 * ROUNDING)):
+        raise SolverError(
+            f"the certificate is broken: a feasible allocation is worth "
+            f"{max(optimum.lower, welfare)!r}, above the upper bound {optimum.upper!r}"
+        )
+    return max(optimum.lower, welfare), max(optimum.upper, welfare)
 
 
 def compare_with(limit: float, lower: float, upper: float) -> str:
@@ -90,6 +102,7 @@ class Verification:
             **self.online.to_dict(),
             **self.optimum.to_dict(),
             "opt_lower": self.opt_lower,
+            "opt_upper": self.opt_upper,
             "ratio_lower": finite(self.ratio_lower),
             "ratio_upper": finite(self.ratio_upper),
             **{name: getattr(self, name) for name in names.split()},
@@ -166,8 +179,7 @@ def judge(
 ) -> Verification:
     """Hold a finished run against a solved optimum."""
     instance, bounds, welfare = result.instance, result.bounds, result.welfare
-    # The online allocation is feasible too.
-    lower, upper = min(max(optimum.lower, welfare), optimum.upper), optimum.upper
+    lower, upper = enclosure(optimum, welfare)
     guarantee = guarantee_of(policy, bounds)
     alpha = claim or guarantee or solve_alpha_hat(bounds.theta)
     premise = (

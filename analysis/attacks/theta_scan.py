@@ -7,7 +7,7 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare.analysis.attacks.worst import adversary
 from socwelfare.analysis.optimum import offline
-from socwelfare.analysis.verification import ratio
+from socwelfare.analysis.verification import enclosure, ratio
 from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
@@ -33,11 +33,10 @@ def ratio_points(
         for seed in range(checks.whole(seeds, "seeds", least=1)):
             drawn = generate(seed, capacity_scale=0.1, a_max=theta, beta_min=0, beta_max=0)
             instance = Instance(drawn.mesh, drawn.jobs, bounds)
-            solved.append((instance, offline(instance, "native").lower))
+            solved.append((instance, offline(instance, "native")))
         for policy in map(get_policy, policies):
-            worst = max(
-                ratio(optimum, run(instance, policy).welfare) for instance, optimum in solved
-            )
+            runs = [(optimum, run(instance, policy).welfare) for instance, optimum in solved]
+            worst = max(ratio(enclosure(*pair)[0], pair[1]) for pair in runs)
             rows.append(
                 (
                     theta,
