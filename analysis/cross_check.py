@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from socwelfare.errors import SolverError
-from socwelfare.online.alm import solve_alm
+from socwelfare.online.alm import ALM, solve_alm
 from socwelfare.online.solvers import StepSolver, step_solver
 from socwelfare.online.step import Answer, Step
 
@@ -31,13 +31,14 @@ class CrossChecker:
     """A P3 solver that answers as `driver` does, and compares on the way."""
 
     def __init__(self, driver: str | StepSolver) -> None:
-        self._alm_drives = driver == "alm"
+        solve = step_solver(driver)
+        self._alm_drives = isinstance(solve, ALM)
         other = "clarabel" if self._alm_drives else driver
-        self._other = step_solver(other)
+        self._alm, self._other = solve if self._alm_drives else solve_alm, step_solver(other)
         self.report = CrossCheck(other if isinstance(other, str) else "alm-paper")
 
     def __call__(self, step: Step) -> Answer:
-        ours, so_far = solve_alm(step), self.report
+        ours, so_far = self._alm(step), self.report
         try:
             theirs = self._other(step)
         except SolverError:

@@ -28,6 +28,7 @@ _HOMES = {
     "instance.mesh": "Mesh",
     "instance.offer": "Offer",
     "instance.utilities": "Utility",
+    "online.alm": "ALM",
     "online.dispatcher": "Dispatcher Reservation",
     "online.paper_alm": "PaperALM",
     "online.run": "Result run",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from socwelfare.instance.mesh import Mesh
     from socwelfare.instance.offer import Offer
     from socwelfare.instance.utilities import Utility
+    from socwelfare.online.alm import ALM
     from socwelfare.online.dispatcher import Dispatcher, Reservation
     from socwelfare.online.paper_alm import PaperALM
     from socwelfare.online.run import Result, run
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
     from socwelfare.prices.ratios import alpha_hat, alpha_star
 
 __all__ = [
+    "ALM",
     "Allocation",
     "ArrivalPolicy",
     "Bounds",

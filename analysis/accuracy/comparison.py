@@ -53,7 +53,7 @@ _TABLES: dict[str, tuple[str, list[str], str]] = {
     "p3-runs": (
         "runs",
         ["welfare_error", "unanswered"],
-        "A whole run's welfare, against the ALM's.",
+        "A whole run's welfare, against the ALM's at its finest.",
     ),
     "p1": (
         "offline",

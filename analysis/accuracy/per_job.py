@@ -3,17 +3,18 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.instance.instance import Instance
-from socwelfare.kernels.alm import GAP_LIMIT
+from socwelfare.kernels.alm import Settings
 from socwelfare.kernels.layout import TIE
 from socwelfare.limits import LARGEST
 from socwelfare.models.per_job import ConicSolver
-from socwelfare.online.alm import prepared
+from socwelfare.online.alm import ALM, prepared, settings_of
 from socwelfare.online.paper_alm import PaperALM
 from socwelfare.online.run import run
 from socwelfare.online.step import Answer, Step
@@ -34,21 +35,21 @@ class Trial(NamedTuple):
     solve_seconds: float
 
 
-def _alm(step: Step) -> Trial:
+def _alm(settings: Settings, step: Step) -> Trial:
     started = time.perf_counter()
-    solve = prepared(step)
+    solve = prepared(step, settings)
     built = time.perf_counter()
     answer = solve()
-    status = "optimal" if answer.gap <= GAP_LIMIT else "failed"
+    status = "optimal" if answer.gap <= settings.gap_limit else "failed"
     return Trial(
         answer.amounts, status, answer.iterations, built - started, 0.0, time.perf_counter() - built
     )
 
 
 def trial_function(solver: str, tolerance: float) -> Callable[[Step], Trial]:
-    """A solver at an accuracy. The ALM has one accuracy, its best."""
+    """A solver at an accuracy."""
     if solver == "alm":
-        return _alm
+        return partial(_alm, settings_of(ALM(tolerance=tolerance)))
     if solver == "alm-paper":
         printed = PaperALM(eta=tolerance, epsilon=tolerance)
 

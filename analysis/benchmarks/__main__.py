@@ -7,6 +7,7 @@ import click
 BENCHMARKS = {
     "per-job": ("per_job", "headline"),
     "per-job-matrix": ("per_job", "matrix"),
+    "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),
     "million-pairs": ("hindsight", "million_pairs"),
     "ten-million-pairs": ("hindsight", "ten_million_pairs"),

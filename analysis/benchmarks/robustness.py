@@ -1,4 +1,4 @@
-"""The ALM on the hard set, judged by a certificate that shares no code with it."""
+"""The ALM's iterations by penalty, and the hard set under a certificate that is not its own."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,9 +8,10 @@ import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.analysis.accuracy.hard import POLICIES, hard_steps
+from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.kernels.alm import GAP_LIMIT
 from socwelfare.kernels.ledger import ROUNDING
-from socwelfare.online.alm import attempt
+from socwelfare.online.alm import ALM, attempt
 
 _PROBLEMS, _BATCH = 100_000, 500
 
@@ -48,3 +49,16 @@ def hard_set() -> Iterator[dict[str, Any]]:
             "most iterations": int(iterations.max()),
             "most units": int(units.max()),
         }
+
+
+def penalties() -> Iterator[dict[str, Any]]:
+    """Mean outer iterations and evaluations for a job, with a fixed and with a growing penalty."""
+    instance = congested(4000)
+    for penalty in (0.1, 1.0, 10.0, 1e2, 1e4, 1e6, 1e15):
+        row: dict[str, Any] = {"penalty": f"{penalty:g}"}
+        for growth in (1, 100):
+            history = ALM(penalty, growth).history(instance)
+            jobs = history["job"].nunique()
+            row[f"iterations, growth {growth}"] = len(history) / jobs
+            row[f"evaluations, growth {growth}"] = float(history["evaluations"].sum() / jobs)
+        yield row

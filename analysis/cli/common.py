@@ -89,7 +89,9 @@ def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Polic
 step_solver = stacked(
     click.option("--solver", default="alm", help="For P3: alm, alm-paper, ecos, scs or clarabel."),
     click.option(
-        "--solver-option", multiple=True, help="For alm-paper: NAME=VALUE, such as decay=1."
+        "--solver-option",
+        multiple=True,
+        help="For alm or alm-paper, such as penalty=10.",
     ),
 )
 
@@ -114,16 +116,24 @@ def named_numbers(pairs: Iterable[str], option: str) -> dict[str, float]:
     return {name: number_of(value, option) for name, value in named(pairs, option)}
 
 
+def named_values(pairs: Iterable[str], option: str) -> dict[str, Any]:
+    """Each NAME=VALUE as a keyword. A value is JSON or a number if it can be, and else text."""
+    values = {}
+    for name, text in named(pairs, option):
+        value: Any = {"True": True, "False": False, "None": None}.get(text.strip(), text)
+        for read in (float, json.loads):
+            with suppress(ValueError, RecursionError):
+                value = read(text)
+        values[name.replace("-", "_")] = value
+    return values
+
+
 def with_solver(options: dict[str, Any]) -> dict[str, Any]:
     """A command's options, with --solver-option folded into the solver."""
-    from socwelfare import PaperALM, checks
+    from socwelfare.online.solvers import configured
 
-    given = named_numbers(options.pop("solver_option"), "--solver-option")
-    known = [field.name for field in fields(PaperALM)]
-    settings = checks.record({name.replace("-", "_"): n for name, n in given.items()}, (), known)
-    if settings and options["solver"] != "alm-paper":
-        raise InputError("--solver-option needs --solver alm-paper")
-    return {**options, "solver": PaperALM(**settings)} if settings else options
+    settings = named_values(options.pop("solver_option"), "--solver-option")
+    return {**options, "solver": configured(options["solver"], settings)} if settings else options
 
 
 def require_distinct(sources: Iterable[object], *targets: Path | None) -> None:

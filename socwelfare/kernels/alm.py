@@ -1,181 +1,77 @@
 """The augmented Lagrangian method for the per-job problem, P3.
 
-Only the budget Σx ≤ ϱ is dualised. For a multiplier μ and a penalty σ, the subproblem is
-
-    maximise  Σ q(x) − max(0, μ + σ(Σx − ϱ))² / 2σ   over the box,
-
-where q is a segment's welfare less its cost. Its Hessian is diagonal plus rank one. The rank-one
-part acts through the one number ν = max(0, μ + σ(Σx − ϱ)), so the subproblem is the equation
-
-    S(ν) − ϱ − (ν − μ)/σ = 0,
-
-with S(ν) the work that the segments take at ν. Newton's method solves it inside a bracket. Once
-its residual has halved, μ becomes ν and σ grows.
+Only the budget Σx ≤ ϱ is dualised. Each outer iteration maximises the augmented Lagrangian over
+the box, sets the multiplier μ to max(0, μ + σ(Σx − ϱ)), and lets the penalty σ grow.
 """
 
 import math
+from typing import NamedTuple
 
 from socwelfare._typing import Floats
 from socwelfare.kernels import layout as at
 from socwelfare.kernels.compiler import inline, kernel, plus, routine
-from socwelfare.kernels.elementary import EPSILON, clip, greater, lesser
+from socwelfare.kernels.elementary import TINY, clip, lesser
 from socwelfare.kernels.gap import relative_gap
-from socwelfare.kernels.levelling import level_out
-from socwelfare.kernels.response import respond
-from socwelfare.kernels.segments import cut, drop_unusable, measure, pad
-from socwelfare.kernels.welfare import stretch
+from socwelfare.kernels.segments import cut, measure, pad
+from socwelfare.kernels.subproblem import begin, first_look, share_ties, solve_subproblem
 
-# An answer with a larger relative gap is a failure.
+# An answer with a larger relative gap is a failure, unless less accuracy was asked for.
 GAP_LIMIT = 1e-10
-MAX_ITERATIONS = 500
-_FIRST_PENALTY = 1e4
-_PENALTY_GROWTH = 100.0
-# The iteration stops when the budget is met to this share of the job's size.
-_BUDGET_TOLERANCE = 1e-13
-# With more segments than this, it pays to drop those that a higher multiplier has priced out.
-_MANY_SEGMENTS = 128
+# Evaluations of the work in one subproblem, and outer iterations.
+MAX_EVALUATIONS, MAX_ITERATIONS = 500, 100_000
+# Columns of the history: μ before an iteration, σ, Σx − ϱ, μ after it, and the evaluations.
+HISTORY = ("start", "sigma", "violation", "multiplier", "evaluations")
 
 
-@routine
-def _first_look(
-    segments: Floats, count: int, kind: int, exponent: float, size: float
-) -> tuple[float, float, float, float, bool]:
-    """Return a guess at the multiplier, a ceiling on it, the least marginal welfare, the usable
-    room, and whether any usable segment is flat."""
-    top, bottom, noise = segments[at.TOP], segments[at.BOTTOM], segments[at.NOISE]
-    offset, length = segments[at.OFFSET], segments[at.LENGTH]
-    weight, extra = segments[at.WEIGHT], segments[at.EXTRA]
-    level, scale, rate = segments[at.LEVEL], segments[at.SCALE], segments[at.RATE]
-    fill, give, values = segments[at.FILL], segments[at.GIVE], segments[at.HIGH]
-    room = flats = usable = 0.0
-    for s in range(count):
-        fill[s] = give[s] = 0.0
-        reached, own_room = top[s] + noise[s] >= 0.0, length[s]
-        room = plus(room, own_room if reached else 0.0)
-        usable = plus(usable, 1.0 if reached else 0.0)
-        flats = plus(flats, 1.0 if reached & (noise[s] > 0.0) else 0.0)
-    if room <= size:
-        return 0.0, 0.0, 0.0, room, flats > 0.0
-    # No segment takes more than an equal share at the highest net marginal of such a share.
-    share = size / usable
-    guess = votes = 0.0
-    for s in range(count):
-        y = lesser(share, length[s])
-        value = weight[s] / stretch(kind, exponent, offset[s] + y) + extra[s] - level[s]
-        values[s] = value
-        estimate = value - scale[s] * rate[s] * y
-        votes_here = (top[s] >= 0.0) & (offset[s] == 0.0)
-        guess = plus(guess, estimate if votes_here else 0.0)
-        votes = plus(votes, 1.0 if votes_here else 0.0)
-    ceiling, least = 0.0, math.inf
-    for s in range(count):
-        ceiling = greater(ceiling, values[s] + 4.0 * at.TIE * (values[s] + level[s]))
-        least = lesser(least, greater(bottom[s], 0.0) + level[s] if length[s] > 0.0 else math.inf)
-    return clip(guess / votes, 0.0, ceiling), ceiling, least, room, flats > 0.0
+class Settings(NamedTuple):
+    """Those of `ALM`, the limits on its loops, and rows for as much history as is wanted."""
 
-
-@routine
-def _nearest_flat(segments: Floats, count: int, floor: float, ceiling: float, aim: float) -> float:
-    """The work jumps where a flat segment ties. Find the jump in the bracket nearest to `aim`."""
-    top, noise = segments[at.TOP], segments[at.NOISE]
-    best, distance = aim, math.inf
-    for s in range(count):
-        value = top[s]
-        inside = (noise[s] > 0.0) & (value > floor) & (value < ceiling)
-        away = abs(value - aim) if inside else math.inf
-        best = value if away < distance else best
-        distance = lesser(away, distance)
-    return best
+    penalty: float
+    growth: float
+    tolerance: float
+    gap_limit: float
+    max_evaluations: int
+    max_iterations: int
+    history: Floats
 
 
 @inline
-def _midpoint(floor: float, ceiling: float, least: float) -> float:
-    """Halve a bracket, by ratio while it spans orders of magnitude."""
-    low = greater(floor + least, 1e-12 * ceiling)
-    return math.sqrt(low * ceiling) if 16.0 * low < ceiling else 0.5 * (floor + ceiling)
-
-
-@inline
-def _remember(segments: Floats, count: int, row: int, multiplier: float, with_ties: bool) -> None:
-    """Copy FILL to a row, with the segments that tie at the multiplier either empty or full."""
-    kept, fill, length = segments[row], segments[at.FILL], segments[at.LENGTH]
-    top, noise = segments[at.TOP], segments[at.NOISE]
-    for s in range(count):
-        own, room = fill[s], length[s]
-        tied = with_ties & (noise[s] > 0.0) & (multiplier <= top[s] + noise[s])
-        kept[s] = room if tied else own
+def _record(
+    history: Floats, iteration: int, values: tuple[float, float, float, float, float]
+) -> None:
+    if iteration < len(history):
+        for column in range(len(values)):
+            history[iteration, column] = values[column]
 
 
 @routine
-def _share(segments: Floats, count: int, size: float) -> None:
-    """Level the budget between the fills at the bracket's two ends."""
-    low, high = segments[at.LOW], segments[at.HIGH]
-    most, least = segments[at.AT_FLOOR], segments[at.AT_CEILING]
-    for s in range(count):
-        low[s], high[s] = lesser(least[s], most[s]), greater(least[s], most[s])
-    level_out(segments[at.START], segments[at.WIDTH], low, high, size, segments[at.FILL, :count])
-
-
-@routine
-def _iterate(
-    segments: Floats, count: int, kind: int, exponent: float, size: float, max_iterations: int
+def _method_of_multipliers(
+    segments: Floats, count: int, kind: int, exponent: float, size: float, settings: Settings
 ) -> tuple[int, float, int]:
-    """Run the method. Return the number of segments left, the multiplier and the iterations."""
-    trial, ceiling, least, room, has_flats = _first_look(segments, count, kind, exponent, size)
-    floor, excess, shortfall = 0.0, room - size, size
-    floor_tried = ceiling_tried = False
-    multiplier, penalty = trial, _FIRST_PENALTY * ceiling / size
-    change, last_violation, best, stalls, iteration = 0.0, math.inf, math.inf, 0, 0
-    while True:
-        iteration += 1
-        work, tied, give = respond(segments, count, kind, exponent, trial, change)
-        violation = work - size if work > size else lesser(work + tied - size, 0.0)
-        solved = abs(violation) <= _BUDGET_TOLERANCE * size or (trial == 0.0 and violation < 0.0)
-        if solved or iteration >= max_iterations:
-            if tied > 0.0:
-                _remember(segments, count, at.AT_FLOOR, trial, True)
-                _remember(segments, count, at.AT_CEILING, trial, False)
-                _share(segments, count, size)
-            return count, trial, iteration
-
-        if violation > 0.0:
-            floor, excess, floor_tried = trial, violation, True
-            _remember(segments, count, at.AT_FLOOR, trial, False)
-            if count > _MANY_SEGMENTS and violation > size:
-                count = drop_unusable(segments, count, floor)
-        else:
-            ceiling, shortfall, ceiling_tried = trial, -violation, True
-            _remember(segments, count, at.AT_CEILING, trial, True)
-        resolution = EPSILON * (floor + least)
-        if ceiling - floor <= 2.0 * resolution:
-            if floor_tried and ceiling_tried:
-                # No number lies between, so the segments that differ at the two ends are tied.
-                _share(segments, count, size)
-                return count, ceiling, iteration
-            # The first ceiling is only as exact as rounding, so it may have to give way.
-            ceiling += 4.0 * resolution if floor_tried else 0.0
-            change, trial = 0.0, ceiling if floor_tried else 0.0
-            continue
-
-        residual = violation - (trial - multiplier) / penalty
-        if abs(residual) <= 0.5 * last_violation or residual * violation <= 0.0:
-            multiplier, residual, last_violation = trial, violation, abs(violation)
-            penalty = lesser(penalty * _PENALTY_GROWTH, 1e250)
-        stalls = 0 if abs(violation) <= 0.5 * best else stalls + 1
-        best = lesser(best, abs(violation))
-
-        step = residual / (give + 1.0 / penalty)
-        aim = trial + math.copysign(greater(abs(step), resolution), step)
-        if not floor_tried and (stalls >= 2 or (aim <= 0.0 and give > 0.0)):
-            aim = 0.0
-        else:
-            if stalls < 2 and not floor < aim < ceiling:
-                aim = floor + (ceiling - floor) * excess / (excess + shortfall)
-            if stalls >= 2 or not floor < aim < ceiling:
-                aim = _midpoint(floor, ceiling, least)
-            if has_flats:
-                aim = _nearest_flat(segments, count, floor, ceiling, aim)
-        change, trial = aim - trial, aim
+    """Leave the answer in FILL. Return the segments left, the multiplier and the evaluations."""
+    outlook = first_look(segments, count, kind, exponent, size)
+    search, accuracy = begin(segments, count, kind, exponent, outlook), settings.tolerance * size
+    multiplier, counted, limit = outlook.guess, 0, settings.max_evaluations
+    penalty = clip(settings.penalty * outlook.ceiling / size, TINY, 1.0 / TINY)
+    for iteration in range(settings.max_iterations):
+        search, shadow, violation = solve_subproblem(
+            segments, kind, exponent, size, outlook, search, multiplier, penalty, accuracy, limit
+        )
+        price, spent = shadow if search.closed else search.here.price, search.evaluations - counted
+        solved = abs(violation) <= accuracy or (price == 0.0 and violation < 0.0)
+        last = solved or spent >= limit
+        # This is max(0, μ + σ(Σx − ϱ)), without the digits that a large σ would cost.
+        updated = price if last else shadow
+        if not (last or search.closed):
+            violation -= search.here.give * (shadow - price)
+        _record(settings.history, iteration, (multiplier, penalty, violation, updated, 1.0 * spent))
+        multiplier, counted = updated, search.evaluations
+        if last:
+            break
+        penalty = lesser(penalty * settings.growth, 1.0 / TINY)
+    if search.closed or search.here.tied > 0.0:
+        share_ties(segments, search, size)
+    return search.kept, multiplier, search.evaluations
 
 
 @kernel
@@ -185,17 +81,19 @@ def solve_segments(
     kind: int,
     exponent: float,
     size: float,
-    max_iterations: int,
+    settings: Settings,
     amounts: Floats,
 ) -> tuple[float, int, float]:
     """Solve P3 on segments as `cut` leaves them, and add each unit's work to `amounts`.
 
-    Return the multiplier, the iterations and the relative gap. The answer is always feasible, and
-    the caller must compare the gap with GAP_LIMIT.
+    Return the multiplier, the evaluations and the relative gap. The answer is always feasible, and
+    the caller must compare the gap with its limit.
     """
     count = pad(segments, count)
     measure(segments, count, kind, exponent)
-    count, multiplier, iterations = _iterate(segments, count, kind, exponent, size, max_iterations)
+    count, multiplier, iterations = _method_of_multipliers(
+        segments, count, kind, exponent, size, settings
+    )
     fill, work = segments[at.FILL], 0.0
     for s in range(count):
         work = plus(work, fill[s])
@@ -219,7 +117,7 @@ def solve_units(
     kind: int,
     exponent: float,
     size: float,
-    max_iterations: int,
+    settings: Settings,
 ) -> tuple[float, int, float]:
     """Solve P3 on gathered units, into their AMOUNT. −1 iterations ask for more `segments`."""
     total = cut(units, count, pieces, has_flats, segments)
@@ -228,7 +126,7 @@ def solve_units(
     amounts, room = units[at.AMOUNT], units[at.ROOM]
     for unit in range(count):
         amounts[unit] = 0.0
-    outcome = solve_segments(segments, total, kind, exponent, size, max_iterations, amounts)
+    outcome = solve_segments(segments, total, kind, exponent, size, settings, amounts)
     for unit in range(count):
         amounts[unit] = lesser(amounts[unit], room[unit])
     return outcome

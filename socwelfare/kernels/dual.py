@@ -2,7 +2,7 @@
 
 from socwelfare._typing import Floats
 from socwelfare.kernels import layout as at
-from socwelfare.kernels.alm import solve_units
+from socwelfare.kernels.alm import Settings, solve_units
 from socwelfare.kernels.compiler import kernel
 from socwelfare.kernels.elementary import EPSILON
 from socwelfare.kernels.layout import JobArrays, Scratch
@@ -18,10 +18,11 @@ def job_surpluses(
     prices: Floats,
     free_curve: Floats,
     scratch: Scratch,
-    max_iterations: int,
+    settings: Settings,
+    budgets: bool,
     surpluses: Floats,
 ) -> None:
-    """Write μ·ϱ + Σ ξ(μ + λ) for each job, rounded upward. With no iterations, μ is 0.
+    """Write μ·ϱ + Σ ξ(μ + λ) for each job, rounded upward. Without `budgets`, μ is 0.
 
     The ALM only proposes μ. The bound is valid for any μ ≥ 0, and ξ is taken in closed form.
     """
@@ -35,9 +36,9 @@ def job_surpluses(
             units[at.FLAT_PRICE, u] = prices[row_of(prices, places[at.SLOT, u]), places[at.NODE, u]]
             units[at.FLAT_LENGTH, u] = units[at.ROOM, u]
         multiplier = 0.0
-        if max_iterations > 0:
+        if budgets:
             multiplier = solve_units(
-                units, count, free_curve, count > 0, segments, kind, exponent, size, max_iterations
+                units, count, free_curve, count > 0, segments, kind, exponent, size, settings
             )[0]
         surplus = multiplier * size
         for u in range(count):

@@ -2,7 +2,7 @@
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.kernels import layout as at
-from socwelfare.kernels.alm import GAP_LIMIT, solve_units
+from socwelfare.kernels.alm import Settings, solve_units
 from socwelfare.kernels.compiler import kernel
 from socwelfare.kernels.credit import earn_credit, post_prices
 from socwelfare.kernels.layout import Entries, JobArrays, Rule, Scratch, Window
@@ -21,7 +21,7 @@ def dispatch(
     rule: Rule,
     window: Window,
     scratch: Scratch,
-    max_iterations: int,
+    settings: Settings,
     entries: Entries,
     reports: Floats,
 ) -> tuple[int, int, int]:
@@ -50,14 +50,14 @@ def dispatch(
             post_prices(units, places, count, marginals, rule, window)
 
         multiplier, iterations, gap = solve_units(
-            units, count, rule.pieces, guarded, segments, kind, exponent, size, max_iterations
+            units, count, rule.pieces, guarded, segments, kind, exponent, size, settings
         )
         if iterations < 0:
             return done, written, NEEDS_MEMORY
         reports[job, at.MULTIPLIER] = multiplier
         reports[job, at.ITERATIONS] = iterations
         reports[job, at.GAP] = gap
-        if not gap <= GAP_LIMIT:
+        if not gap <= settings.gap_limit:
             return done, written, FAILED
 
         if guarded:

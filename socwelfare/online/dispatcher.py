@@ -207,7 +207,7 @@ class Dispatcher:
                 mesh_from_record(document),
                 as_bounds(saved.bounds),
                 saved_state.restored_policy(saved.policy, policy),
-                saved_state.restored_solver(saved.solver),
+                saved_state.restored_solver(saved.solver, saved.format),
                 indivisible=saved.indivisible,
             )
             slots, nodes = len(saved.usage), len(restored.mesh.names)

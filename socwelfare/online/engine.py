@@ -10,11 +10,11 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.offer import Offer, make_offer
 from socwelfare.instance.table import JobTable, new_scratch
-from socwelfare.kernels import alm, credit, online
+from socwelfare.kernels import credit, online
 from socwelfare.kernels import layout as at
 from socwelfare.kernels.layout import Entries, Rule, Window
 from socwelfare.kernels.ledger import ROUNDING
-from socwelfare.online.alm import failure, first_segments, more_segments, solve_alm
+from socwelfare.online.alm import ALM, failure, first_segments, more_segments, settings_of
 from socwelfare.online.answers import ask
 from socwelfare.online.indivisible import place_whole
 from socwelfare.online.solvers import StepSolver, step_solver
@@ -50,7 +50,7 @@ class Engine:
         require_divisible(policy, indivisible)
         self.mesh, self.policy = mesh, policy
         self._solve = step_solver(solver)
-        if self._solve is not solve_alm and (indivisible or isinstance(policy, ArrivalPolicy)):
+        if not isinstance(self._solve, ALM) and (indivisible or isinstance(policy, ArrivalPolicy)):
             raise InputError(NO_P3)
         if indivisible:
             self._solve = place_whole
@@ -67,7 +67,8 @@ class Engine:
             raise InputError(
                 f"the policy {name_of(policy)!r} decides slot by slot, not when a job arrives"
             )
-        self.compiled = isinstance(self.tariff, Pieces) and self._solve is solve_alm
+        self.compiled = isinstance(self.tariff, Pieces) and isinstance(self._solve, ALM)
+        self._settings = settings_of(self._solve if isinstance(self._solve, ALM) else ALM())
         self.keeps_credit = self._rule.guarantee > 0
         self._widest = -1
         with policy_code("start"):
@@ -101,7 +102,7 @@ class Engine:
             if self.compiled:
                 done, written, reason = online.dispatch(
                     *(table.arrays, order, self.mesh._capacity, self._rule, window),
-                    *(self.scratch, alm.MAX_ITERATIONS, self._entries, reports),
+                    *(self.scratch, self._settings, self._entries, reports),
                 )
                 job, choice, slot, amount = self._entries
                 yield Entries(job[:written], choice[:written], slot[:written], amount[:written])
@@ -111,7 +112,8 @@ class Engine:
             elif reason == online.NEEDS_MEMORY:
                 self.scratch = self.scratch._replace(segments=more_segments(self.scratch.segments))
             elif reason == online.FAILED:
-                raise failure(table.jobs[order[done]].name, *reports[order[done], at.ITERATIONS :])
+                _, iterations, gap = reports[order[done]]
+                raise failure(table.jobs[order[done]].name, iterations, gap, self._settings)
             order = order[done:]
             advance(done)
 

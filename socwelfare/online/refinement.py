@@ -19,17 +19,22 @@ from socwelfare.online.step import Answer, Step
 _KNOTS_A_SIDE = 120
 _ROUNDS = 60
 _STEEPEST = 1e100
+# Rounding leaves crumbs of room below a jump in the price. No gap or step is measured against work
+# that is less than this share of the room.
+_CRUMB = 1e-10
 
 
 def _knots(amounts: Floats, room: Floats) -> Floats:
     """Knots by number and unit, from 0 to the room."""
-    nearest = 1e-14 * np.maximum(amounts, 1e-10 * room)
+    nearest = 1e-14 * np.maximum(amounts, _CRUMB * room)
     distances = nearest * (room / nearest) ** np.linspace(0, 1, _KNOTS_A_SIDE)[:, None]
     inner = np.vstack([amounts - distances[::-1], amounts, amounts + distances])
     return np.vstack([0 * room, np.clip(inner, 0, room), room])
 
 
-def _solve_straight(step: Step, knots: Floats, marginal: Floats, price: Floats) -> Answer:
+def _solve_straight(
+    step: Step, knots: Floats, marginal: Floats, price: Floats, settings: alm.Settings
+) -> Answer:
     offer = step.offer
     length = np.diff(knots, axis=0)
     knot, unit = np.nonzero(length > 0)
@@ -51,8 +56,9 @@ def _solve_straight(step: Step, knots: Floats, marginal: Floats, price: Floats) 
     ):
         segments[row, : len(unit)] = values
     amounts = np.zeros(len(offer.room))
+    settings.history[:] = 0.0
     outcome = alm.solve_segments(
-        segments, len(unit), at.LINEAR, 1.0, offer.job.size, alm.MAX_ITERATIONS, amounts
+        segments, len(unit), at.LINEAR, 1.0, offer.job.size, settings, amounts
     )
     return Answer(step.repaired(amounts), *outcome)
 
@@ -65,10 +71,11 @@ def _gap(step: Step, answer: Answer, knots: Floats, net: Floats) -> float:
     # An infinite marginal at 0 bounds nothing, but no cell can gain more than its welfare.
     gains = np.where(full, gains, np.minimum(gains, step.offer.welfare(knots[1:])))
     unspent = answer.multiplier * max(step.offer.job.size - answer.amounts.sum(), 0.0)
-    return float((np.maximum(gains, 0.0).sum() + unspent) / (welfare.sum() + NEGLIGIBLE))
+    yardstick = max(welfare.sum(), step.offer.welfare(_CRUMB * step.offer.room).sum()) + NEGLIGIBLE
+    return float((np.maximum(gains, 0.0).sum() + unspent) / yardstick)
 
 
-def solve_by_refinement(step: Step) -> Answer:
+def solve_by_refinement(step: Step, settings: alm.Settings) -> Answer:
     """The answer and its gap, which the caller must check."""
     room = step.offer.room
     limits.require_within(
@@ -82,11 +89,12 @@ def solve_by_refinement(step: Step) -> Answer:
         knots = _knots(answer.amounts, room)
         marginal, price = np.minimum(step.offer.marginal(knots), _STEEPEST), step.price(knots)
         gap = _gap(step, answer, knots, marginal - price)
-        if (settled and gap <= 0.01 * alm.GAP_LIMIT) or round_number == _ROUNDS:
+        if (settled and gap <= 0.01 * settings.gap_limit) or round_number == _ROUNDS:
             break
-        before, answer = answer, _solve_straight(step, knots, marginal, price)
+        before, answer = answer, _solve_straight(step, knots, marginal, price, settings)
         iterations += answer.iterations
         # Where the net marginal is nearly flat, rounding keeps the answer from standing still.
-        tolerance = 1e-12 if round_number < _ROUNDS // 2 else 1e-6
-        settled = np.abs(answer.amounts - before.amounts).max() <= tolerance * answer.amounts.max()
+        tolerance = max(1e-12 if round_number < _ROUNDS // 2 else 1e-6, 10 * settings.tolerance)
+        largest = max(answer.amounts.max(), _CRUMB * room.max())
+        settled = np.abs(answer.amounts - before.amounts).max() <= tolerance * largest
     return answer._replace(iterations=iterations, gap=gap)

@@ -14,9 +14,10 @@ from socwelfare.instance.instance import Instance, require_instance
 from socwelfare.kernels import layout as at
 from socwelfare.kernels.layout import Entries
 from socwelfare.ledger import Ledger
+from socwelfare.online.alm import ALM
 from socwelfare.online.engine import NO_P3, Engine, require_divisible
 from socwelfare.online.slot_by_slot import share_slots
-from socwelfare.online.solvers import StepSolver
+from socwelfare.online.solvers import StepSolver, step_solver
 from socwelfare.policies.base import Policy, SlotPolicy, name_of
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.prices.tariff import Tariff
@@ -75,8 +76,10 @@ class Result(Allocation):
         return prices
 
 
-def _replay(instance: Instance, bounds: Bounds, policy: Policy) -> Iterator[Entries]:
-    engine = Engine(instance.mesh, bounds, policy, "alm", indivisible=False)
+def _replay(
+    instance: Instance, bounds: Bounds, policy: Policy, solver: str | StepSolver
+) -> Iterator[Entries]:
+    engine = Engine(instance.mesh, bounds, policy, solver, indivisible=False)
     window, reports = engine.empty_window(0, instance._mesh_shape[0]), _reports(instance)
     return engine.dispatch(instance._table, instance._order, window, reports)
 
@@ -95,8 +98,8 @@ def run(
 ) -> Result:
     """Dispatch an instance's jobs in order of arrival.
 
-    `solver` solves each job's P3: `alm`, `ecos`, `scs` or `clarabel`. With `indivisible`, a job
-    goes whole onto one unit or is refused.
+    `solver` solves each job's P3: `alm`, `ecos`, `scs`, `clarabel`, or an `ALM` with settings of
+    your own. With `indivisible`, a job goes whole onto one unit or is refused.
     """
     require_instance(instance)
     policy, bounds = get_policy(policy), instance.effective_bounds()
@@ -108,7 +111,7 @@ def run(
     with progress_bar("dispatching", len(instance.jobs), progress) as advance:
         if isinstance(policy, SlotPolicy):
             require_divisible(policy, indivisible)
-            if solver != "alm":
+            if not isinstance(step_solver(solver), ALM):
                 raise InputError(NO_P3)
             with policy_code("start"):
                 policy.start(instance.mesh, bounds)
@@ -123,7 +126,7 @@ def run(
             # An allocation can be as large as all job-unit pairs. A compiled run is cheap and
             # deterministic, so it is repeated for those who ask for its rows.
             if replays := engine.compiled and not instance._table.custom:
-                entries = partial(_replay, instance, bounds, policy)
+                entries = partial(_replay, instance, bounds, policy, solver)
         for batch in batches:
             ledger.book(batch)
             if not replays:

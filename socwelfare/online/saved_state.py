@@ -1,7 +1,7 @@
-"""A dispatcher's saved state, format 1. It holds data only, so restoring it runs no code."""
+"""A dispatcher's saved state. It holds data only, so restoring it runs no code."""
 
 import warnings
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,14 +11,13 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code
 from socwelfare.files.schema import Schema
-from socwelfare.online.paper_alm import PaperALM
-from socwelfare.online.solvers import StepSolver
+from socwelfare.online.solvers import NAMES, WITH_SETTINGS, StepSolver, configured, step_solver
 from socwelfare.policies.base import ArrivalPolicy, Policy, name_of
 from socwelfare.policies.catalogue import BUILT_IN, get_policy
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.guarded import Guarded
 
-FORMAT = 1
+FORMAT = 2
 
 Amount = Annotated[float, Field(ge=0)]
 
@@ -96,14 +95,25 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
     return BUILT_IN[checks.choice(saved.name, "policy", BUILT_IN)]()
 
 
-def solver_record(solver: str | StepSolver) -> object:
-    return asdict(solver) if isinstance(solver, PaperALM) else solver
+def solver_record(solver: str | StepSolver) -> dict[str, Any]:
+    """A solver's name, with every setting, so that a change of defaults cannot move a stream."""
+    solve = step_solver(solver)
+    for name, kind in WITH_SETTINGS.items():
+        if isinstance(solve, kind):
+            return {"name": name, **asdict(solve)}
+    if not isinstance(solver, str):
+        raise InputError("a solver of your own cannot be saved")
+    return {"name": solver}
 
 
-def restored_solver(saved: str | dict[str, Any]) -> str | StepSolver:
-    if isinstance(saved, str):
-        return saved
-    return PaperALM(**checks.record(saved, (), [field.name for field in fields(PaperALM)]))
+def restored_solver(saved: str | dict[str, Any], version: int) -> str | StepSolver:
+    settings = {"name": saved} if isinstance(saved, str) else dict(saved)
+    if version == 1:
+        # It has settings only for alm-paper, and knows only one reading of it.
+        settings.setdefault("name", "alm-paper")
+        settings |= {"schedule": "restart"} if settings["name"] == "alm-paper" else {}
+    name = checks.choice(settings.pop("name", None), "solver", NAMES)
+    return configured(name, settings) if settings else name
 
 
 def restored_rows(rows: list[list[float]], shape: tuple[int, int], name: str) -> Floats:

@@ -11,10 +11,10 @@ from socwelfare.allocation import Allocation, new_ledger
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.offer import idle_offer
 from socwelfare.instance.table import new_scratch
-from socwelfare.kernels import alm, dual
+from socwelfare.kernels import dual
 from socwelfare.kernels.gap import NEGLIGIBLE
 from socwelfare.kernels.layout import Entries
-from socwelfare.online.alm import attempt
+from socwelfare.online.alm import ALM, attempt, settings_of
 from socwelfare.online.step import Step
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.prices.shapes import FREE
@@ -53,11 +53,11 @@ def total_surplus(instance: Instance, prices: Floats, *, budgets: bool = True) -
     """
     table = instance._table
     scratch = new_scratch(table.widest, table.widest + 1)
-    surpluses, iterations = np.zeros(len(instance.jobs)), alm.MAX_ITERATIONS * budgets
+    surpluses, solver = np.zeros(len(instance.jobs)), ALM()
     prices = np.ascontiguousarray(prices)
     dual.job_surpluses(
         *(table.arrays, table.mesh._capacity, table.idle, prices, FREE.array),
-        *(scratch, iterations, surpluses),
+        *(scratch, settings_of(solver), budgets, surpluses),
     )
     for index in table.custom:
         offer = idle_offer(table, index, scratch)

@@ -38,11 +38,12 @@ def test_a_solution_is_given_only_where_it_is_unique():
 def test_compare_saves_frames_that_tables_redraw(tmp_path):
     result = compare(random_instance(1, "log", jobs=5), tolerances=[1e-3, 1e-9], samples=3)
     worst = result.steps.groupby(["solver", "tolerance"])["gap"].max()
-    assert worst["alm"].max() < 1e-12
+    assert worst["alm", 1e-9] < min(1e-9, worst["alm", 1e-3])
+    assert result.steps.query("solver == 'alm'")["solved"].all()
     assert worst["clarabel", 1e-9] < worst["clarabel", 1e-3]
     assert {"scs", "scs (reused)", "alm-paper"} < set(result.steps["solver"])
     assert {"native", "clarabel", "scs"} <= set(result.offline["solver"])
-    assert result.runs.query("solver == 'alm'")["welfare_error"].max() < 1e-12
+    assert result.runs.query("solver == 'alm' and tolerance < 1e-8")["welfare_error"].max() < 1e-8
     result.save(tmp_path)
     assert (
         table(load_results(tmp_path / "steps.csv"), measure="gap").csv()

@@ -91,7 +91,7 @@ def test_restoring_never_imports_a_policy(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "upgrade"),
+        ({"format": 3}, "upgrade"),
         ({"usage": [[1, 2]]}, "usage must have"),
         ({"usage": [[-1]]}, "usage.0.0"),
         ({"first_slot": 9}, "later than the clock"),
@@ -148,10 +148,11 @@ def test_a_reservation_that_was_never_delivered_is_not_saved(mesh, tmp_path):
     assert sw.Dispatcher.restore(tmp_path / "state.json").jobs == 0
 
 
-def test_files_of_format_1_still_open():
+def test_stored_files_still_open():
     stored = ROOT / "tests" / "stored"
-    restored = sw.Dispatcher.restore(stored / "state-1.json")
-    assert (restored.jobs, restored.usage(1).tolist()) == (1, [2])
+    for version in (1, 2):
+        restored = sw.Dispatcher.restore(stored / f"state-{version}.json")
+        assert (restored.jobs, restored.usage(1).tolist()) == (1, [2])
     assert sw.run(sw.load(stored / "instance-1.json"), "greedy").welfare == pytest.approx(
         2 * np.log(4) + 0.3
     )

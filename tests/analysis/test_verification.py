@@ -1,11 +1,12 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis import verify
+from socwelfare.analysis import offline, verification, verify
 from socwelfare.analysis.readout import interval
 from socwelfare.kernels import alm
 from support import cli, cli_json, one_slot, random_instance
@@ -56,6 +57,15 @@ def test_a_claim_can_hold_fail_or_be_undecided():
     assert verdicts == ["holds", "violated", "undecided"]
 
 
+@pytest.mark.parametrize("broken", [{"lower": 0.5, "upper": 0.999999}, {"lower": 5.0}])
+def test_a_broken_certificate_is_an_error(broken, monkeypatch):
+    instance = one_slot([1], {"size": 1})
+    wrong = replace(offline(instance), **broken)
+    monkeypatch.setattr(verification, "offline", lambda *_, **__: wrong)
+    with pytest.raises(sw.SolverError, match="certificate is broken"):
+        verify(instance)
+
+
 def test_printed_intervals_are_rounded_outward():
     assert interval(1.23456, 1.23401, 4) == "[1.234, 1.235]"
 
@@ -80,7 +90,7 @@ def test_exit_statuses(tmp_path, monkeypatch):
     assert (missing.stdout, missing.stderr.count("\n")) == ("", 1)
     assert "none.json: cannot be read" in missing.stderr
     assert "did you mean 'balance'" in cli("verify", "--policy", "balanse", status=2).stderr
-    monkeypatch.setattr(alm, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(alm, "MAX_EVALUATIONS", 1)
     assert "the ALM stopped" in cli("verify", status=3).stderr
 
 

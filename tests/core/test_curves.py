@@ -63,6 +63,14 @@ def test_a_tables_guarantee_by_hand():
         (sw.Curve.from_table([(0, 1), (1, 2)]), "rises at once"),
         (sw.Curve.from_function(lambda w, iota, upsilon: iota + w), "rises at once"),
         (sw.Curve.from_function(lambda w, iota, upsilon: iota * (w > 0)), "jumps at once"),
+        (sw.Curve.from_table([(0, 1), (0.5, 1.0001), (1, 2)]), "rises at once"),
+        *(
+            (sw.Curve.from_function(lambda w, iota, _, p=p: iota + w**p), "rises at once")
+            for p in (1.5, 2, 3, 10, 40, 200)
+        ),
+        (sw.Curve.from_function(lambda w, iota, _: iota + np.exp(-1 / w)), "rises at once"),
+        (sw.Curve.from_function(lambda w, iota, upsilon: upsilon * w**0.5), "infinitely steep"),
+        (sw.Curve.from_function(lambda w, iota, upsilon: upsilon * w**0.99), "infinitely steep"),
     ],
 )
 def test_a_curve_that_fits_no_rule_says_why(curve, reason):
@@ -113,6 +121,25 @@ def test_a_function_of_one_number_at_a_time():
         return iota if w < 0.3 else upsilon
 
     assert sw.run(one_slot([10], {"size": 9}, bounds=(1, 2)), stepped).work[0] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("power", [1, 2, 3, 4])
+def test_a_smooth_knee_gets_the_guarantee_of_its_true_flat_part(power):
+    def smooth(w, iota, upsilon):
+        return iota + 1e-2 * np.maximum(w - 0.2, 0) ** power
+
+    # It binds at the knee: (1 + k) / k.
+    assert 6 <= sw.Curve.from_function(smooth).guarantee((1, 1.01)) <= 6.05
+
+
+@pytest.mark.parametrize("utility", ["linear", "log"])
+@pytest.mark.parametrize("jump", [0, 1 / 3, 0.5])
+def test_a_step_function_runs_as_its_table_does(jump, utility):
+    instance = sw.generate(0, capacity_scale=0.2, utility=utility)
+    low, high = instance.effective_bounds().iota, 0.8 * instance.effective_bounds().upsilon
+    table = sw.Curve.from_table([(0, low), (jump, low), (jump, high), (1, high)])
+    result = sw.run(instance, lambda w, iota, upsilon: np.where(w <= jump, low, high))
+    assert result.job_welfare == pytest.approx(sw.run(instance, table).job_welfare, abs=1e-8)
 
 
 def test_a_table_from_the_command_line(tmp_path):

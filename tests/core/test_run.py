@@ -114,8 +114,8 @@ def test_later_jobs_change_no_earlier_decision():
 
 
 def test_a_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(alm, "MAX_ITERATIONS", 1)
-    with pytest.raises(sw.SolverError, match=r"job 'j0'.*1 iterations with a relative gap"):
+    monkeypatch.setattr(alm, "MAX_EVALUATIONS", 1)
+    with pytest.raises(sw.SolverError, match=r"job 'j0'.*2 iterations with a relative gap"):
         sw.run(sw.generate(utility="log"))
 
 
