@@ -8,6 +8,7 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import adversary, offline, verify
 from socwelfare.analysis.accuracy.per_job import verdicts
+from socwelfare.models import indivisible
 from support import one_slot
 
 # greedy gets 1 where 4 was possible.
@@ -87,6 +88,20 @@ def test_a_users_utility_with_an_unbounded_marginal_breaks_the_premise():
 def test_whole_jobs_are_held_against_the_whole_job_optimum():
     result = verify(one_slot([10], {"size": 6}, {"size": 7}), "greedy", indivisible=True)
     assert (result.welfare, result.opt_lower, result.opt_upper) == pytest.approx((6, 7, 7))
+
+
+def test_a_proven_bound_stands_where_its_placement_was_not_found(monkeypatch):
+    solve = indivisible.solve_indivisible
+
+    def lose_the_placement(*arguments):
+        placement = solve(*arguments)
+        return placement._replace(amounts=0 * placement.amounts)
+
+    monkeypatch.setattr(indivisible, "solve_indivisible", lose_the_placement)
+    # greedy gets 6, the best whole job 7, and divisible jobs would get 10.
+    found = offline(one_slot([10], {"size": 6}, {"size": 7}), indivisible=True)
+    assert (found.lower, found.upper) == pytest.approx((6, 7))
+    assert not found.converged
 
 
 def test_an_attack_keeps_to_its_bounds_and_claims_only_the_lower_end():
