@@ -109,7 +109,8 @@ class Comparison:
         figure = panelled(lambda ax, _: plot_violation(self.iterations, ax=ax))
         yield Exhibit(
             "alm-paper",
-            "Algorithm 2 with Table II's values: its true violation, and its own measure.",
+            "Algorithm 2 with Table II's values, in its most favourable reading: its true "
+            "violation, and its own measure.",
             figure,
         )
         yield from self._tables()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from socwelfare.analysis.claims.finding import DOES_NOT_EXTEND, NOT_CLAIMED, Finding, finding
+from socwelfare.analysis.claims.finding import NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.verification import verify
 from socwelfare.instance.bounds import Bounds
@@ -28,13 +28,12 @@ def square_root(jobs: int = 10_000) -> Iterator[Finding]:
     result = verify(instance)
     yield finding(
         "sqrt-covered",
-        f"{NOT_CLAIMED}: Theorem 2 covers the square root, which Section IV uses but Section II's "
-        "premise of a finite slope excludes",
+        "Section II-B and Section IV: the square root is a utility of the model, with a ratio upsilon / "
+        "iota, so Theorem 2 covers it",
         result.within_alpha,
-        "no finite upsilon exists; with 5, {jobs:,} jobs on one unit give {ratio:.1f} against "
-        "{alpha:.2f}",
+        "it fails the model's own premise of a finite slope, so the theorem is not at fault; with "
+        "an upsilon of 5, {jobs:,} jobs on one unit give {ratio:.1f} against {alpha:.2f}",
         instance,
-        DOES_NOT_EXTEND,
         jobs=len(instance.jobs),
         ratio=result.ratio_lower,
         alpha=result.alpha,
@@ -100,13 +99,12 @@ def ties() -> Iterator[Finding]:
     also_optimal = step.objective(nothing) >= step.objective(answer.amounts)
     yield finding(
         "any-maximiser",
-        f"{NOT_CLAIMED}: any maximiser of P3 will do. Algorithm 1 is silent on ties, and Theorem "
-        "1's proof takes them as accepted",
+        "Section III-B, Algorithm 1: an optimal solution of P3 is enough, with no rule for ties",
         not also_optimal or 2 * refusing.welfare >= ruled.welfare,
         "a job worth iota has the objective {objective:g} if refused and {accepted:g} if served; "
-        "refusing it gets {refused:g} where {served:g} was possible",
+        "refusing it gets {refused:g} where {served:g} was possible. The theorem holds if ties "
+        "are accepted, as its proof assumes",
         instance,
-        DOES_NOT_EXTEND,
         accepted=step.objective(answer.amounts),
         objective=step.objective(nothing),
         refused=refusing.welfare,

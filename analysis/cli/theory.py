@@ -114,7 +114,7 @@ def adversary(
 
 
 @click.command()
-@common.output("A folder in which to save each refutation.")
+@common.output("A folder in which to save each row that fails.")
 @common.seed("Seed of the sampled runs.")
 @common.as_json
 def audit(output: Path | None, seed: int, as_json: bool) -> None:

@@ -16,7 +16,8 @@ NOT_HOLDING = {
     **dict.fromkeys(
         ("case1-full-rate", "gronwall-as-printed", "theorem2-theta-one"), "harmless-slip"
     ),
-    **dict.fromkeys(("any-maximiser", "heavy-load", "sqrt-covered"), "does-not-extend"),
+    "heavy-load": "does-not-extend",
+    **dict.fromkeys(("any-maximiser", "sqrt-covered"), "violated"),
     **dict.fromkeys(
         ("indivisible-pricing", "indivisible-ratio", "shared-coefficient", "theorem2-ii"),
         "violated",
