@@ -103,9 +103,11 @@ def test_the_upper_end_is_not_the_incumbent(monkeypatch):
     for own, worth in zip(size, value, strict=True):
         best[own:] = np.maximum(best[own:], best[:-own] + worth)
     monkeypatch.setattr(solvers, "solve", stop_early)
-    instance = sw.from_arrays([capacity], np.zeros(40), 0, size, a=value / size)
+    # One more job, which fits only if split, makes the divisible optimum useless as a bound.
+    size, a = np.append(size, 2 * capacity), np.append(value / size, 10)
+    instance = sw.from_arrays([capacity], np.zeros(41), 0, size, a=a)
     found = offline(instance, indivisible=True)
-    assert found.lower < best[-1] - 0.5 < best[-1] <= found.upper
+    assert found.lower < best[-1] - 0.5 < best[-1] <= found.upper < 2 * best[-1]
     assert not found.converged
 
 
