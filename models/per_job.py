@@ -29,6 +29,7 @@ USUAL_TOLERANCE = 1e-8
 _RUN_TOLERANCE = 1e-10
 # In a run, an answer with a larger certified gap counts as a failure.
 _ACCEPTED_GAP = 1e-6
+_SLIVER = 1e-8
 _KINDS = ("flat", "straight", "exponential")
 
 
@@ -62,6 +63,10 @@ def _data(step: Step, pad: bool) -> _Data:
     offer, parts = step.offer, step.parts
     scale = float(offer.welfare(offer.room).max())
     weight, shift, stretch = scaling(offer.job.utility, exponent_of(offer.job), offer.a, offer.room)
+    # On a sliver of room, a logarithm is its own chord, and its cone would need a huge weight.
+    sliver = (offer.room < _SLIVER) & (offer.job.utility == "log")
+    linear = offer.bonus + np.where(sliver, offer.a * np.log1p(offer.room) / offer.room, 0.0)
+    weight = np.where(sliver, 0.0, weight)
     values = {"weight": weight / scale, "shift": shift, "stretch": stretch}
     values["budget"] = offer.room / offer.job.size
     straight = parts.rate * offer.capacity[parts.unit] < 2 * STRAIGHT
@@ -69,7 +74,7 @@ def _data(step: Step, pad: bool) -> _Data:
     exponent = parts.rate * parts.length
     with np.errstate(divide="ignore", invalid="ignore"):
         curvature = np.where(kind == 1, exponent / 2, 1 / exponent) * parts.scale * parts.length
-    slope = offer.bonus[parts.unit] - parts.level + np.where(kind == 2, parts.scale, 0.0)
+    slope = linear[parts.unit] - parts.level + np.where(kind == 2, parts.scale, 0.0)
     columns = {
         "share": parts.length / offer.room[parts.unit],
         "slope": slope * parts.length / scale,

@@ -92,3 +92,10 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(solvers, "is_installed", lambda name: name != "ecos")
     with pytest.raises(sw.InputError, match="pip install ecos"):
         sw.run(sw.generate(), solver="ecos")
+
+
+@pytest.mark.parametrize("solver", CONIC)
+def test_a_sliver_of_room_is_no_failure(solver, recwarn):
+    instance = one_slot([1e-15], {"size": 20, "utility": "log"})
+    assert sw.run(instance, "greedy", solver).served * 20 / 1e-15 == pytest.approx(1)
+    assert not recwarn
