@@ -106,10 +106,19 @@ def rigged(factor):
     """Runs in which OnSocMax's welfare is scaled."""
 
     def run(instance, policy):
-        welfare = sw.run(instance, policy).welfare
-        return SimpleNamespace(welfare=welfare * (factor if policy == "onsocmax" else 1))
+        result = sw.run(instance, policy)
+        scale = factor if policy == "onsocmax" else 1
+        return SimpleNamespace(welfare=result.welfare * scale, bounds=result.bounds)
 
     return swapped(experiments, "run", run, partial(experiments.always_best, 0, count=1))
+
+
+def poor_if_linear(instance, policy):
+    """Linear jobs are run with bounds that are far too wide, and lose half their welfare."""
+    result = sw.run(instance, policy)
+    if instance.jobs[0].utility != "linear":
+        return result
+    return SimpleNamespace(welfare=result.welfare / 2, bounds=SimpleNamespace(theta=1e9))
 
 
 square_root = partial(scope.square_root, jobs=400)
@@ -171,6 +180,9 @@ _FLIPS = {
         partial(experiments.algorithm_two, 0, jobs=2),
     ),
     ("beats-baselines", "always-best"): rigged(0.5),
+    ("best-for-linear",): swapped(
+        experiments, "run", poor_if_linear, partial(experiments.always_best, 0, count=1)
+    ),
     ("heavy-load",): rigged(2),
 }
 FLIPS = {name: flip for names, flip in _FLIPS.items() for name in names}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from socwelfare.analysis.claims.finding import DOES_NOT_EXTEND, NOT_CLAIMED, Finding, finding
+from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.verification import VIOLATED
 from socwelfare.errors import SocwelfareWarning
@@ -68,10 +69,13 @@ def algorithm_two(seed: int, jobs: int = 20) -> Iterator[Finding]:
         not readings[best]["blow_ups"] and shares[best][worst_utility] >= 1 - _NEAR_RUN,
         f"the paper names no accuracy, so we ask for no blow-up and {1 - _NEAR_RUN:.0%} of the "
         "exact welfare, with answers scaled into feasibility, under the best reading of the "
-        "decay, {schedule}. Of {steps} steps with three utilities, " + each,
+        "decay, {schedule}. The reading projected also clips each step to x's box, which the paper "
+        "does not print; without that, the better reading keeps {unclipped:.1%} or more. "
+        "Of {steps} steps with three utilities, " + each,
         recordings[worst_utility][0].instance,
         **readings[best],
         schedule=best,
+        unclipped=max(min(own.values()) for name, own in shares.items() if name != "projected"),
         readings=readings,
     )
 
@@ -106,6 +110,39 @@ def _contest(
     )
 
 
+def _best_for_linear(seeds: range) -> Finding:
+    """The paper does not say by what measure, so any of three will do."""
+    means = {}
+    for utility in _UTILITIES:
+        instances = [generate(seed, utility=utility) for seed in seeds]
+        runs = [(run(i, "onsocmax"), offline(i, "native").upper) for i in instances]
+        figures = [(own.welfare, best / own.welfare, own.bounds.theta) for own, best in runs]
+        means[utility] = np.mean(figures, axis=0).tolist()
+    welfare, ratio, theta = ({u: own[n] for u, own in means.items()} for n in range(3))
+    winners = {
+        "welfare": max(welfare, key=welfare.__getitem__),
+        "OPT/ONLINE": min(ratio, key=ratio.__getitem__),
+        "theta": min(theta, key=theta.__getitem__),
+    }
+    each = "; ".join(
+        f"by {name}, {winner} is best ({', '.join(f'{value:#.5g}' for value in own.values())})"
+        for (name, winner), own in zip(winners.items(), (welfare, ratio, theta), strict=True)
+    )
+    return finding(
+        "best-for-linear",
+        "Section IV-B: OnSocMax performs best for linear utilities",
+        "linear" in winners.values(),
+        "the paper names no measure, so we accept any of three, among them theta, which sets the "
+        "guarantee and is the cause that it gives. In means over {seeds} seeds for linear, log and "
+        "sqrt (whose theta is only the one that the run assumes): " + each,
+        seeds=len(seeds),
+        welfare=welfare,
+        ratio=ratio,
+        theta=theta,
+        winners=winners,
+    )
+
+
 def always_best(seed: int, count: int = 10) -> Iterator[Finding]:
     seeds = range(count * seed, count * (seed + 1))
     yield _contest(
@@ -121,6 +158,7 @@ def always_best(seed: int, count: int = 10) -> Iterator[Finding]:
         [{"utility": utility, **point} for utility in _UTILITIES for point in _SWEEPS],
         seeds,
     )
+    yield _best_for_linear(seeds)
     yield _contest(
         "heavy-load",
         f"{NOT_CLAIMED}: OnSocMax leads both baselines at a tenth of the capacity too, for all "

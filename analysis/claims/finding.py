@@ -13,7 +13,7 @@ MEANINGS = {
     HOLDS: "true on every case tried",
     HARMLESS_SLIP: "the wording or a formula is off, and the result stands",
     DOES_NOT_EXTEND: "fails in a case for which the paper makes no claim",
-    VIOLATED: "a counterexample was found",
+    VIOLATED: "a counterexample to the claim as printed, which may survive in a narrower form",
     UNDECIDED: "no case was sampled",
 }
 # A claim begins with its place in the paper, or with this.

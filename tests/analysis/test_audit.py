@@ -71,6 +71,21 @@ def test_algorithm_two_is_judged_on_its_best_reading_and_shown_on_all(claims):
     assert all(name in claims["algorithm2"]["evidence"] for name in values["readings"])
 
 
+def test_algorithm_two_owns_up_to_the_clipping(claims):
+    values, evidence = (claims["algorithm2"][key] for key in ("values", "evidence"))
+    kept = [min(values["readings"][name]["welfare"].values()) for name in ("continuous", "restart")]
+    assert "clips each step to x's box, which the paper does not print" in evidence
+    assert f"keeps {max(kept):.1%} or more" in evidence
+
+
+def test_the_remark_on_linear_utilities_is_shown_in_every_reading(claims):
+    values, evidence = (claims["best-for-linear"][key] for key in ("values", "evidence"))
+    own = [sw.run(sw.generate(seed, utility="log")).welfare for seed in range(2)]
+    assert values["welfare"]["log"] == pytest.approx(sum(own) / 2)
+    assert values["winners"]["theta"] == "linear" != values["winners"]["OPT/ONLINE"]
+    assert all(f"by {name}, {best} is" in evidence for name, best in values["winners"].items())
+
+
 def test_the_lead_is_tested_on_both_sweeps_with_three_utilities(claims):
     values = claims["always-best"]["values"]
     assert (values["settings"], values["lost"], values["loss"]) == (3 * (5 + 5 - 1), 0, 0)
@@ -108,4 +123,5 @@ def test_reports_explain_the_verdicts_and_stress_only_refutations(claims, tmp_pa
     assert set(re.findall("<b>(.*?)</b>", html)) == {"violated"}
     for text in (html, latex, str(audit)):
         assert "the paper makes no claim" in " ".join(text.split())
+        assert "a counterexample to the claim as printed" in " ".join(text.split())
     assert re.search(r"^does-not-extend +heavy-load$", str(audit), re.MULTILINE)
