@@ -29,7 +29,9 @@ _canvas = common.stacked(
 
 
 def _conclude(frames: Iterable["pd.DataFrame"], output: Path, as_json: bool) -> None:
-    record = dict.fromkeys(("cells", "computed", "failed", "violated", "unconverged"), 0)
+    from socwelfare.analysis.presentation.caveats import inexact_causes
+
+    record = dict.fromkeys(("cells", "computed", "failed", "violated", "unconverged", "inexact"), 0)
     notes: dict[str, None] = {}
     for frame in frames:
         record["cells"] += len(frame)
@@ -37,6 +39,7 @@ def _conclude(frames: Iterable["pd.DataFrame"], output: Path, as_json: bool) -> 
         record["failed"] += int((frame["status"] != "ok").sum())
         record["violated"] += int((frame["verdict"] == "violated").sum())
         record["unconverged"] += int((frame["offline_converged"] == 0).sum())
+        record["inexact"] += int((inexact_causes(frame) != "").sum())
         notes.update(dict.fromkeys(frame.attrs["notes"]))
     rows = [*((name, f"{count:,}") for name, count in record.items()), ("output", str(output))]
     common.report(

@@ -1,6 +1,6 @@
 """What figures rest on, and the notes that say so under tables and plots."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,6 +16,17 @@ UNCONVERGED_NOTE = (
 )
 # The default tolerance of an offline solve. Smaller relative differences are not told apart.
 RESOLUTION = 1e-6
+INEXACT = "§"
+# As in `verify`, a larger relative gap leaves P3 unsolved.
+SOLVED = 1e-6
+INEXACT_SOLVER = "alm-paper"
+_BOUNDS = {
+    "ratio_upper": "OPT/ONLINE is a certified upper bound, rounded up, so even an exactly optimal "
+    "policy can read above 1.",
+    "ratio_lower": "The lower end of OPT/ONLINE is a certified bound, rounded down.",
+    "opt_upper": "The upper end of OPT is a certified bound, rounded up.",
+    "opt_lower": "The lower end of OPT is a certified bound, rounded down.",
+}
 
 
 def _study(results: pd.DataFrame) -> dict[str, Any]:
@@ -23,20 +34,42 @@ def _study(results: pd.DataFrame) -> dict[str, Any]:
     return study if isinstance(study, dict) else {}
 
 
+def _column(results: pd.DataFrame, name: str) -> pd.Series:
+    """A column, which is empty if the results lack it."""
+    return results[name] if name in results else pd.Series(float("nan"), results.index)
+
+
 def _is_optimum(results: pd.DataFrame) -> pd.Series:
-    if "policy" not in results:
-        return pd.Series(False, results.index)
+    """By the row's own word, or else by its name or its being the one that is never judged."""
     listed = _study(results).get("policies", [])
     renamed = [own["name"] for own in listed if own["policy"] == "optimum" and own.get("name")]
-    return results["policy"].isin(["optimum", *renamed])
+    seems = _column(results, "policy").isin(["optimum", *renamed])
+    if {"verdict", "theta", "ratio_lower"} <= set(results):
+        seems |= results["verdict"].isna() & results["theta"].isna() & results["ratio_lower"].eq(1)
+    said = _column(results, "is_optimum")
+    return said.eq(1) | (said.isna() & seems)
+
+
+def inexact_causes(results: pd.DataFrame) -> pd.Series:
+    """Why each row is not its policy's exact result. The text is empty where it is."""
+    gap, solver = _column(results, "worst_gap"), _column(results, "online_solver")
+    named = solver.astype(object).where(solver.notna(), "the solver").astype(str)
+    unsolved = named + f" left P3 unsolved, with a relative gap above {SOLVED:g}"
+    unknown = gap.isna() & solver.eq(INEXACT_SOLVER)
+    return unsolved.where(gap > SOLVED, "").mask(
+        unknown, f"{INEXACT_SOLVER}, an inexact solver, left gaps in P3 that were not recorded"
+    )
+
+
+def wider_than(results: pd.DataFrame, tolerance: float) -> pd.Series:
+    return (results["opt_upper"] - results["opt_lower"]) / results["opt_upper"] > tolerance
 
 
 def _unconverged(results: pd.DataFrame) -> pd.Series:
     """By the solve's own word, or by its interval where the results do not hold that."""
     wide = pd.Series(False, results.index)
     if "opt_lower" in results and "opt_upper" in results:
-        tolerance = _study(results).get("tolerance", RESOLUTION)
-        wide = (results["opt_upper"] - results["opt_lower"]) / results["opt_upper"] > tolerance
+        wide = wider_than(results, _study(results).get("tolerance", RESOLUTION))
     if "offline_converged" not in results:
         return wide
     said = results["offline_converged"]
@@ -44,7 +77,7 @@ def _unconverged(results: pd.DataFrame) -> pd.Series:
 
 
 def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
-    """The results with the columns `_optimum` and `_unconverged`.
+    """The results with the columns `_optimum`, `_unconverged` and `_inexact`.
 
     A solve to a loose tolerance may end below an online policy, so its row is flagged then too.
     """
@@ -55,13 +88,36 @@ def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
         instances = [results[key] for key in keys] or [pd.Series(0, results.index)]
         best = online.groupby(instances, dropna=False).transform("max")
         unconverged = unconverged | (optimum & (results["welfare"] < best * (1 - RESOLUTION)))
-    return results.assign(_optimum=optimum, _unconverged=unconverged)
+    return results.assign(
+        _optimum=optimum, _unconverged=unconverged, _inexact=inexact_causes(results)
+    )
 
 
 def from_generator(results: pd.DataFrame) -> bool | None:
     """Whether a study drew its own instances. None if the results are of no study."""
-    study = _study(results)
-    return not study.get("instances") if study else results.attrs.get("from_generator")
+    if study := _study(results):
+        return not study.get("instances")
+    if "from_generator" not in results.attrs and {"seed", "offline_seconds"} <= set(results):
+        return "instance" not in results
+    return results.attrs.get("from_generator")
+
+
+def signs(estimate: "Estimate") -> str:
+    return UNCONVERGED * estimate.unconverged + INEXACT * bool(estimate.inexact)
+
+
+def sign_notes(estimates: Collection["Estimate"]) -> list[str]:
+    """What the signs beside these figures mean."""
+    notes = [UNCONVERGED_NOTE] * any(own.unconverged for own in estimates)
+    if causes := sorted({cause for own in estimates for cause in own.inexact}):
+        notes.append(f"{INEXACT} rests on a run in which {', or '.join(causes)}.")
+    return notes
+
+
+def bound_notes(measure: Measure, statistic: str) -> list[str]:
+    """That a measure's printed figures are bounds, if they are."""
+    is_bound = statistic != "difference" and measure.column in _BOUNDS
+    return [_BOUNDS[measure.column]] if is_bound else []
 
 
 def look_ahead_notes(results: pd.DataFrame) -> list[str]:

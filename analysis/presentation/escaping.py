@@ -35,6 +35,7 @@ _LATEX = {
             "∞": r"\infty",
             "†": r"\dagger",
             "‡": r"\ddagger",
+            "§": r"\mathsection",
             "µ": r"\mu",
             "λ": r"\lambda",
             "Λ": r"\Lambda",

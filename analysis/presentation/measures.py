@@ -12,6 +12,8 @@ from socwelfare.errors import InputError
 TIMES = ("seconds", "offline_seconds", "build_seconds", "compile_seconds", "solve_seconds")
 # What an offline solve gives to the row of every policy.
 FROM_OFFLINE = ("opt_lower", "opt_upper", "ratio_lower", "ratio_upper", "offline_seconds")
+# What does not depend on how well a run solved P3.
+BESIDE_THE_RUN = ("opt_lower", "opt_upper", "offline_seconds", "theta", "guarantee")
 
 _SIGNS = {"high": 1, "low": -1}
 _HIGH = (
@@ -21,10 +23,12 @@ _HIGH = (
 _LOW = (
     *("ratio", "ratio_lower", "ratio_upper", "guarantee", "theta", "iqr", "iterations", *TIMES),
     *("violation", "true_violation", "gap", "distance", "welfare_error", "unanswered"),
+    "worst_gap",
 )
 # These have a worst case but no winner. A policy that serves nobody has the least spread, a full
-# mesh is no merit, solvers' iterations differ in cost, and all policies share the other two.
-_NO_WINNER = ("iqr", "utilisation", "iterations", "theta", "offline_seconds")
+# mesh is no merit, solvers' iterations differ in cost, a baseline has no gap as it solves nothing,
+# and all policies share the other two.
+_NO_WINNER = ("iqr", "utilisation", "iterations", "worst_gap", "theta", "offline_seconds")
 _OUTWARD = {
     **dict.fromkeys(("opt_upper", "ratio_upper"), ROUND_CEILING),
     **dict.fromkeys(("opt_lower", "ratio_lower"), ROUND_FLOOR),

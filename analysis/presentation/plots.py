@@ -15,7 +15,13 @@ from socwelfare.analysis.presentation import caveats, summary
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.escaping import plot_text
 from socwelfare.analysis.presentation.measures import Measure, measure_of
-from socwelfare.analysis.presentation.style import add_legend, panelled, series_style, styled
+from socwelfare.analysis.presentation.style import (
+    add_legend,
+    house_style,
+    panelled,
+    series_style,
+    styled,
+)
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
@@ -27,6 +33,10 @@ from socwelfare.prices.ratios import alpha_hat, alpha_star
 _NAMED_NODES = 16
 # Notes are set in this size, at which so many letters fit in an inch.
 _NOTE_POINTS, _NOTE_LETTERS = 6.5, 19
+# Levels each get a tick if there are so few, and no two are closer than this share of the axis.
+_MOST_TICKS, _TICK_ROOM = 8, 0.1
+
+Scale = tuple[float, float]
 
 
 @styled
@@ -130,7 +140,31 @@ def plot_ratios(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _grid(data: pd.DataFrame, x: str, y: str, measure: Measure, ax: Axes) -> list[Estimate]:
+def _colour_scale(parts: list[pd.DataFrame], x: str, y: str, name: str) -> Scale:
+    """One range for the means of all the heat maps of a figure."""
+    summary.require_columns(parts[0], [x, y], "column")
+    measure = measure_of(parts[0], name)
+    means = [
+        summary.estimate(group, "mean", measure).value
+        for part in parts
+        for _, group in summary.sample(part, measure).groupby([y, x])
+    ]
+    finite = [mean for mean in means if np.isfinite(mean)] or [0.0]
+    low, high = min(finite), max(finite)
+    if high - low > caveats.RESOLUTION * abs(high):
+        return low, high
+    # Solvers' error must not fill the range of colours.
+    margin = 0.05 * abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def _add_colour_bar(axes: list[Axes]) -> None:
+    axes[0].figure.colorbar(axes[0].collections[-1], ax=axes, aspect=20 * len(axes) ** 0.5)
+
+
+def _grid(
+    data: pd.DataFrame, x: str, y: str, measure: Measure, scale: Scale, ax: Axes
+) -> list[Estimate]:
     columns, rows = list(data[x].unique()), list(data[y].unique())
     found = {
         (rows.index(row), columns.index(column)): summary.estimate(group, "mean", measure)
@@ -142,14 +176,14 @@ def _grid(data: pd.DataFrame, x: str, y: str, measure: Measure, ax: Axes) -> lis
     for place, own in found.items():
         values[place] = own.value
         if place in numbers:
-            signs = "†" * bool(own.failed) + caveats.UNCONVERGED * own.unconverged
+            signs = "†" * bool(own.failed) + caveats.signs(own)
             marks[place] = numbers[place].text + signs
         else:
             marks[place] = "failed" if own.failed else "–"
-    shown = np.ma.masked_invalid(values)
-    ax.pcolormesh(shown, cmap="cividis")
+    low, high = scale
+    ax.pcolormesh(np.ma.masked_invalid(values), cmap="cividis", vmin=low, vmax=high)
     for (row, column), text in marks.items():
-        dark = values[row, column] <= 0.45 * shown.min() + 0.55 * shown.max()
+        dark = -np.inf < values[row, column] <= 0.45 * low + 0.55 * high
         ax.text(
             column + 0.5,
             row + 0.5,
@@ -165,6 +199,23 @@ def _grid(data: pd.DataFrame, x: str, y: str, measure: Measure, ax: Axes) -> lis
     ax.set_yticks(np.arange(len(rows)) + 0.5, [plot_text(level_text(level)) for level in rows])
     ax.set(ylabel=plot_text(title(y)), title=plot_text(f"mean {title(measure.name)}"))
     return list(found.values())
+
+
+def _room(places: Any) -> float:
+    """The least distance between places, as a share of their range."""
+    return float(np.diff(np.sort(places)).min() / np.ptp(places)) if len(places) > 1 else 1.0
+
+
+def _set_x_axis(ax: Axes, place: Mapping[Any, Any], numeric: bool) -> None:
+    """Levels that crowd a linear axis get a logarithmic one, if it spreads them better."""
+    at = np.array(list(place.values()), dtype=float)
+    room = _room(at)
+    if numeric and room < _TICK_ROOM and at.min() > 0 and _room(np.log(at)) > 2 * room:
+        ax.set_xscale("log")
+        room = _room(np.log(at))
+    if not numeric or (len(at) <= _MOST_TICKS and room >= _TICK_ROOM):
+        ax.set_xticks(at, [plot_text(level_text(level)) for level in place])
+        ax.set_xticks([], minor=True)
 
 
 def _lines(data: pd.DataFrame, x: str, measure: Measure, ax: Axes) -> list[Estimate]:
@@ -187,16 +238,15 @@ def _lines(data: pd.DataFrame, x: str, measure: Measure, ax: Axes) -> list[Estim
         ax.vlines(at, means - margins, means + margins, color=style["color"], linewidth=0.6)
         for where, estimate in found:
             drawn.append(estimate)
-            if estimate.unconverged and np.isfinite(estimate.value):
+            if caveats.signs(estimate) and np.isfinite(estimate.value):
                 ax.annotate(
-                    caveats.UNCONVERGED,
+                    caveats.signs(estimate),
                     (where, estimate.value),
                     xytext=(3, 2),
                     textcoords="offset points",
                     color=style["color"],
                 )
-    if not numeric or len(levels) <= 8:
-        ax.set_xticks(list(place.values()), [plot_text(level_text(level)) for level in levels])
+    _set_x_axis(ax, place, numeric)
     ax.set_ylabel(plot_text(title(measure.name)))
     if contender:
         add_legend(
@@ -207,35 +257,35 @@ def _lines(data: pd.DataFrame, x: str, measure: Measure, ax: Axes) -> list[Estim
     return drawn
 
 
-def _draw_results(shown: pd.DataFrame, x: str, y: str | None, name: str, ax: Axes) -> list[str]:
+def _draw_results(
+    shown: pd.DataFrame, x: str, y: str | None, name: str, scale: Scale | None, ax: Axes
+) -> list[str]:
     """Draw selected results, and return the notes that must go with them."""
     measure = measure_of(shown, name)
     data = summary.sample(shown, measure)
     summary.require_columns(data, [x, y] if y else [x], "column")
-    if y is None:
+    if y is None or scale is None:
         drawn = _lines(data, x, measure, ax)
         notes = caveats.interval_notes(data, [(measure, own) for own in drawn], "A bar")
     else:
-        drawn, notes = _grid(data, x, y, measure, ax), []
+        drawn, notes = _grid(data, x, y, measure, scale, ax), caveats.bound_notes(measure, "mean")
     remarks = [f"† {data['_failed'].sum()} of {len(data)} cells failed"] * bool(
         data["_failed"].any()
     )
     if infinite := int(np.isinf(data["_value"]).sum()):
         remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
-    pooled = [
-        name
-        for name in summary.factors_of(data)
-        if name not in (x, y) and (y or name not in summary.CONTENDERS) and data[name].nunique() > 1
-    ]
-    remarks += [f"pooled over {', '.join(map(title, pooled))}"] * bool(pooled)
+    pooled = summary.pooled_over(data, [x, y] if y else [x, *summary.CONTENDERS])
+    remarks += [f"pooled over {', '.join(pooled)}"] * bool(pooled)
     ax.set_xlabel(plot_text(title(x)) + "".join(f"\n({plot_text(remark)})" for remark in remarks))
-    notes += [caveats.UNCONVERGED_NOTE] * any(own.unconverged for own in drawn)
+    notes += caveats.sign_notes(drawn)
     return notes + caveats.look_ahead_notes(data)
 
 
 def _wrapped(notes: list[str], inches: float) -> str:
     # A mark stays on the line that explains it.
-    text = " ".join(notes).replace(f"{caveats.UNCONVERGED} ", f"{caveats.UNCONVERGED}\u00a0")
+    text = " ".join(notes)
+    for sign in (caveats.UNCONVERGED, caveats.INEXACT):
+        text = text.replace(f"{sign} ", f"{sign}\u00a0")
     return textwrap.fill(text, max(20, int(_NOTE_LETTERS * inches)))
 
 
@@ -266,7 +316,11 @@ def plot_results(
 ) -> Axes:
     """Each policy's mean against a factor, with 95% intervals. With `y`, a heat map of the mean."""
     assert ax is not None
-    _add_notes(ax, _draw_results(summary.selected(results, where), x, y, measure, ax))
+    shown = summary.selected(results, where)
+    scale = _colour_scale([shown], x, y, measure) if y else None
+    _add_notes(ax, _draw_results(shown, x, y, measure, scale, ax))
+    if y:
+        _add_colour_bar([ax])
     return ax
 
 
@@ -287,15 +341,19 @@ def results_figure(
     summary.require_columns(shown, [panels] if panels else [], "column")
     parts = list(shown.groupby(panels, sort=False)) if panels else [(None, shown)]
     notes: dict[Axes, list[str]] = {}
+    scale = _colour_scale([part for _, part in parts], x, y, measure) if y else None
 
     def draw(ax: Axes, panel: int) -> None:
         level, part = parts[panel]
-        notes[ax] = _draw_results(part, x, y, measure, ax)
+        notes[ax] = _draw_results(part, x, y, measure, scale, ax)
         if panels:
             named = plot_text(f"{title(panels)}: {level_text(level)}")
             ax.set_title(f"{named}\n{ax.get_title()}".strip())
 
     figure = panelled(draw, len(parts), width)
+    if y:
+        with house_style():
+            _add_colour_bar(list(notes))
     # What is true of every panel is said once, under them all.
     shared = [note for note in notes[figure.axes[0]] if all(note in own for own in notes.values())]
     for ax, own in notes.items():

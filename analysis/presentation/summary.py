@@ -1,6 +1,7 @@
 """Statistics over tidy results, for tables and figures alike."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from scipy import special
 from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.analysis.presentation import caveats
-from socwelfare.analysis.presentation.measures import FROM_OFFLINE, Measure, public
-from socwelfare.errors import InputError
+from socwelfare.analysis.presentation.measures import BESIDE_THE_RUN, FROM_OFFLINE, Measure, public
+from socwelfare.errors import InputError, SocwelfareWarning
+from socwelfare.instance.generator import checked_scenario
 
 STATISTICS = ("mean", "worst", "difference", "median", "geomean")
 # The factors whose levels compete, and among which the best is marked.
@@ -37,6 +39,7 @@ class Estimate(NamedTuple):
     """A statistic, the half-width of its 95% interval, and how many of its cells failed.
 
     A mean is over so many `seeds`, and is `steady` if there are several and they changed nothing.
+    `inexact` says why any of its runs is not the policy's exact result.
     """
 
     value: float
@@ -46,6 +49,7 @@ class Estimate(NamedTuple):
     unconverged: bool = False
     seeds: int = 0
     steady: bool = False
+    inexact: tuple[str, ...] = ()
 
 
 def title(name: str) -> str:
@@ -67,7 +71,27 @@ def require_columns(results: pd.DataFrame, names: Iterable[str], what: str) -> N
 
 
 def factors_of(results: pd.DataFrame) -> list[str]:
-    return [name for name in results.attrs.get("factors", CONTENDERS) if name in results]
+    """As `attrs` list them, or by their names, since a merge or a plain CSV drops `attrs`."""
+    if "factors" in results.attrs:
+        return [name for name in results.attrs["factors"] if name in results]
+    known = ("instance", *vars(checked_scenario({}))) if "policy" in results else ("tolerance",)
+    settings = [str(name) for name in results if name in known]
+    return [*settings, *(name for name in CONTENDERS if name in results)]
+
+
+def pooled_over(results: pd.DataFrame, shown: Iterable[str]) -> list[str]:
+    """What varies within a figure, for readers. It warns of rows that nothing tells apart."""
+    shown, factors = [name for name in shown if name in results], factors_of(results)
+    pooled = [title(n) for n in factors if n not in shown and results[n].nunique() > 1]
+    if {"policy", "seed"} <= set(results) and results.duplicated([*factors, *shown, "seed"]).any():
+        warnings.warn(
+            "some rows share their seed and every known factor, and are pooled; show the column "
+            "that tells them apart, list it in results.attrs['factors'], or drop repeated rows",
+            SocwelfareWarning,
+            stacklevel=4,
+        )
+        pooled.append("rows that share a seed and every known factor")
+    return pooled
 
 
 def selected(results: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataFrame:
@@ -116,11 +140,16 @@ def sample(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """Selected results, with what `estimate` needs.
 
     That is each row's `_value` and its `_noise`, whether it `_failed`, whether the value is
-    `_marked` as resting on an unconverged solve, and its `_case`, which all seeds share.
+    `_marked` as resting on an unconverged solve, any cause of its being `_inexact`, and its
+    `_case`, which all seeds share.
     """
     values, factors = results[measure.column].astype(float), factors_of(results)
+    if measure.column == "ratio_upper":
+        # OPT/OPT is 1. What the row holds beyond that is the certificate's width.
+        values = values.mask(results["_optimum"] & ~results["_unconverged"] & values.notna(), 1.0)
     return results.assign(
         _value=values,
+        _inexact="" if measure.column in BESIDE_THE_RUN else results["_inexact"],
         _noise=_noise(results, measure.column),
         _failed=results["status"] == "failed" if "status" in results else False,
         _marked=results["_unconverged"] & (results["_optimum"] | (measure.column in FROM_OFFLINE)),
@@ -139,12 +168,13 @@ def paired(
     base = sample(selected(everything, {contender: baseline}), measure)
     if not keys or base.duplicated(keys).any():
         raise InputError(
-            "these results do not say which rows share an instance, so none can be paired"
+            "these results do not say which rows share an instance, so none can be paired; "
+            "list the columns that do in results.attrs['factors']"
         )
     own = sample(shown[shown[contender] != baseline], measure)
     if own.empty:
         raise InputError(f"there is nothing to compare with {baseline!r}")
-    taken = ["_value", "_noise", "_failed", "_marked", "_optimum"]
+    taken = ["_value", "_noise", "_failed", "_marked", "_optimum", "_inexact"]
     other = own[keys].merge(base[[*keys, *taken]], on=keys, how="left").set_axis(own.index)
     difference, noise = own["_value"] - other["_value"], own["_noise"] + other["_noise"]
     if measure.column == "welfare":
@@ -156,6 +186,7 @@ def paired(
         _noise=noise,
         _failed=own["_failed"] | other["_failed"].ne(False),
         _marked=own["_marked"] | other["_marked"].eq(True),
+        _inexact=own["_inexact"].mask(own["_inexact"] == "", other["_inexact"].fillna("")),
     )
 
 
@@ -199,6 +230,7 @@ def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
     rows = group[~group["_failed"] & group["_value"].notna()]
     values, failed = rows["_value"].to_numpy(), int(group["_failed"].sum())
     found = Estimate(math.nan, math.nan, failed, len(group), bool(rows["_marked"].any()))
+    found = found._replace(inexact=tuple(sorted(set(rows["_inexact"]) - {""})))
     if rows.empty:
         return found
     if statistic == "worst":

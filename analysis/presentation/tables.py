@@ -29,8 +29,13 @@ _DESCRIPTIONS = {
 _SHARES = ("solved", "optimal_was_true")
 
 
-def _names(given: Names) -> list[str]:
-    return [] if given is None else [given] if isinstance(given, str) else list(given)
+def _names(given: Names, results: pd.DataFrame) -> list[str]:
+    """Text is split at commas, as on the command line, unless it names a column."""
+    if not isinstance(given, str):
+        return [] if given is None else list(given)
+    if given.partition(":")[0] in results:
+        return [given]
+    return [name.strip() for name in given.split(",") if name.strip()]
 
 
 def _layout(
@@ -39,7 +44,7 @@ def _layout(
     """By default, every factor that varies is shown, with the contenders across."""
     factors = summary.factors_of(results)
     varying = [n for n in factors if n in summary.CONTENDERS or results[n].nunique() > 1]
-    down, across = _names(rows), _names(columns)
+    down, across = _names(rows, results), _names(columns, results)
     if columns is None and measures == 1:
         spare = [name for name in varying if name not in down]
         across = spare[-1:] if down or len(spare) > 1 else []
@@ -82,6 +87,7 @@ class _Block:
         bare = measure.name in _SHARES or all(e.cells == 1 for e in self.estimates.values())
         template = "{}" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
         self.description = template.format(title(measure.name))
+        self.bound_notes = caveats.bound_notes(measure, statistic)
         fields = _fields(list(self.estimates), factors)
         self._printed = printed(self.estimates, fields, measure.rounding(statistic), digits)
         self._best: set[Key] = set()
@@ -90,6 +96,7 @@ class _Block:
         self.has_margins = any(not math.isnan(e.margin) for e in self.estimates.values())
         self.has_failures = any(e.failed for e in self.estimates.values())
         self.has_unconverged = any(e.unconverged for e in self.estimates.values())
+        self.has_inexact = any(e.inexact for e in self.estimates.values())
 
     def _rank(self, field: list[Key], statistic: str) -> None:
         """By the text that is shown, find the best online rivals, and an optimum below them."""
@@ -113,7 +120,7 @@ class _Block:
         found = self.estimates.get(key, _EMPTY)
         if key not in self._printed:
             return Cell("failed" if found.failed else "–")
-        text = self._printed[key].text + caveats.UNCONVERGED * found.unconverged
+        text = self._printed[key].text + caveats.signs(found)
         failures = f" ({found.failed}/{found.cells} failed)" * bool(found.failed)
         return Cell(text + failures, key in self._best)
 
@@ -123,6 +130,7 @@ class _Block:
             *[f"{name} ci95"] * self.has_margins,
             *[f"{name} failed"] * self.has_failures,
             *[f"{name} unconverged"] * self.has_unconverged,
+            *[f"{name} inexact"] * self.has_inexact,
         ]
 
     def numbers(self, key: Key) -> list[float | None]:
@@ -132,6 +140,7 @@ class _Block:
             *[found.margin] * self.has_margins,
             *[found.failed] * self.has_failures,
             *[int(found.unconverged)] * self.has_unconverged,
+            *[int(bool(found.inexact))] * self.has_inexact,
         ]
         return [None if math.isnan(number) else number for number in numbers]
 
@@ -139,13 +148,12 @@ class _Block:
 def _notes(blocks: list[_Block], results: pd.DataFrame, shown: list[str]) -> tuple[str, ...]:
     means = [(block.measure, found) for block in blocks for found in block.estimates.values()]
     notes = caveats.interval_notes(results, means, "±")
-    pooled = [n for n in summary.factors_of(results) if n not in shown and results[n].nunique() > 1]
-    if pooled:
-        notes.append(f"Pooled over {', '.join(map(title, pooled))}.")
+    if pooled := summary.pooled_over(results, shown):
+        notes.append(f"Pooled over {', '.join(pooled)}.")
     if any(block.has_failures for block in blocks):
         notes.append("Where cells failed, the figure is of the rest.")
-    if any(block.has_unconverged for block in blocks):
-        notes.append(caveats.UNCONVERGED_NOTE)
+    notes += dict.fromkeys(note for block in blocks for note in block.bound_notes)
+    notes += caveats.sign_notes([found for _, found in means])
     notes += caveats.look_ahead_notes(results)
     return (" ".join(notes),) if notes else ()
 
@@ -169,9 +177,10 @@ def table(
     `statistic` is mean (with a 95% interval), worst, median, geomean, or difference (paired, from
     the `baseline`). With several measures, each gets columns, and may be `name:statistic`.
     `better` says whether a measure should be `low` or `high`, for the bold and the worst case.
+    Several names may be a list, or one text with commas.
     """
     everything = summary.selected(results, None)
-    shown, measures = summary.selected(everything, where), _names(measure)
+    shown, measures = summary.selected(everything, where), _names(measure, everything)
     if not measures:
         raise InputError("a table needs a measure")
     if digits is not None and checks.whole(digits, "digits") > 17:

@@ -123,7 +123,8 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
     seed_global_generators(int(digest(task.seed, contender.policy), 16))
     policy = resolve(contender.policy, Path(task.folder), **contender.options)
     indivisible = task.settings["indivisible"]
-    solver = task.settings["solver"] if isinstance(policy, Curve | Guarded) else "alm"
+    solves_p3 = isinstance(policy, Curve | Guarded)
+    solver = task.settings["solver"] if solves_p3 else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
         # The instance keeps what this finds, so the first policy would pay for all.
@@ -137,6 +138,8 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
         **measures(result),
         **{name: getattr(verified, name) for name in names},
         "theta": result.bounds.theta,
+        "online_solver": solver if solves_p3 and not indivisible else None,
+        "worst_gap": float(result.gaps.max(initial=0.0)),
         "seconds": watch.seconds,
         "notes": [str(warning.message) for warning in caught[:3]],
     }

@@ -11,6 +11,7 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
+from socwelfare.analysis.presentation import caveats
 from socwelfare.analysis.studies.study import Contender
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.files import strict_json
@@ -30,6 +31,8 @@ NUMBERS = (
 TEXTS = ("verdict", "offline_solver", "notes", "error")
 # Each is 1 or 0, and empty where the instance could not be solved.
 FLAGS = ("offline_converged", "bounds_declared")
+# These come last, so that the columns of older results keep their places.
+LATER_NUMBERS, LATER_TEXTS = ("is_optimum", "worst_gap"), ("online_solver",)
 
 # What Python writes, at any size.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")
@@ -114,8 +117,9 @@ def _mark(sheet: Sheet, columns: list[int]) -> str:
 
 def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     """Columns of the kind that was saved. One that was added holds numbers if all its cells do."""
-    numeric = [name for name in (*factors, "seed", *NUMBERS, *FLAGS) if name not in texts]
-    names = _names(sheet, [*texts, *TEXTS, *numeric])
+    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS)
+    numeric = [name for name in saved if name not in texts]
+    names = _names(sheet, [*texts, *TEXTS, *LATER_TEXTS, *numeric])
     if missing := [name for name in (*texts, *factors) if name not in names]:
         raise InputError(f"the column {missing[0]!r} is missing; read the file as it was saved")
     sheet.rows = [row for row in sheet.rows if sheet.fault(*row) != "the header again"]
@@ -162,6 +166,21 @@ def _match_study(frame: pd.DataFrame, sheet: Sheet, record: dict[str, Any]) -> N
         raise InputError(f"row {line} has the same {', '.join(keys)} as an earlier one; remove one")
 
 
+def _keep_in_columns(frame: pd.DataFrame, study: dict[str, Any]) -> None:
+    """Add what older results say only in their study, as pandas drops `attrs` easily."""
+    held = set(frame)
+    inexact = study.get("solver") == caveats.INEXACT_SOLVER and not study.get("indivisible")
+    if inexact and "online_solver" not in held and {"guarantee", "notes"} <= held:
+        # The policies that solve P3 have a guarantee, or a warning from the solver.
+        warned = frame["notes"].astype(str).str.contains(caveats.INEXACT_SOLVER, na=False)
+        solver = pd.Series(caveats.INEXACT_SOLVER, frame.index)
+        frame["online_solver"] = solver.where(frame["guarantee"].notna() | warned)
+    unusual = study["tolerance"] != caveats.RESOLUTION
+    if unusual and "offline_converged" not in held and {"opt_lower", "opt_upper"} <= held:
+        converged = ~caveats.wider_than(frame, study["tolerance"])
+        frame["offline_converged"] = converged.astype(float).where(frame["opt_upper"].notna())
+
+
 def load_results(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame:
     """Read what `sweep` or `compare` saved, from its folder or its CSV. Nothing is solved again.
 
@@ -179,6 +198,7 @@ def load_results(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame
         frame = _frame(sheet, texts, factors)
         if "study" in record and {"policy", "status"} <= set(frame):
             _match_study(frame, sheet, record)
+            _keep_in_columns(frame, record["study"])
     for note in sheet.notes:
         warnings.warn(f"{file}: {note}", SocwelfareWarning, stacklevel=2)
     frame.attrs = dict(record.items())

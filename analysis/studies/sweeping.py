@@ -19,7 +19,14 @@ from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhi
 from socwelfare.analysis.studies.cells import Record, Task
 from socwelfare.analysis.studies.contenders import contender_key
 from socwelfare.analysis.studies.environment import digest, file_digest, source_digest, versions
-from socwelfare.analysis.studies.results import FLAGS, NUMBERS, TEXTS, save_results
+from socwelfare.analysis.studies.results import (
+    FLAGS,
+    LATER_NUMBERS,
+    LATER_TEXTS,
+    NUMBERS,
+    TEXTS,
+    save_results,
+)
 from socwelfare.analysis.studies.study import OPTIMUM, Contender, Source, read_study
 from socwelfare.analysis.studies.workers import cluster_versions, locally, on_dask
 from socwelfare.errors import SocwelfareWarning, located
@@ -112,8 +119,11 @@ def _without_infinity(value: Any) -> Any:
 def _frame(source: Source, rows: list[Record], used: Record) -> pd.DataFrame:
     study = source.study
     factors = [*["instance"] * bool(study.instances), *study.grid, "policy"]
-    frame = pd.DataFrame(rows, columns=[*factors, "seed", "status", *NUMBERS, *TEXTS, *FLAGS])
-    frame = frame.astype(dict.fromkeys((*NUMBERS, *FLAGS), float))
+    columns = [*factors, "seed", "status", *NUMBERS, *TEXTS, *FLAGS, *LATER_NUMBERS, *LATER_TEXTS]
+    frame = pd.DataFrame(rows, columns=columns)
+    optima = [own.label for own in study.policies if own.policy == OPTIMUM]
+    frame["is_optimum"] = frame["policy"].isin(optima)
+    frame = frame.astype(dict.fromkeys((*NUMBERS, *FLAGS, *LATER_NUMBERS), float))
     frame.attrs = {
         "factors": factors,
         "seeds": study.seed_list,

@@ -1,19 +1,15 @@
 """What a table or a plot says must be so."""
 
-import csv
-import io
 import math
 from decimal import Decimal
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 import pytest
-from matplotlib.figure import Figure
-from matplotlib.text import Text
+from table_support import bold, plotted, results, rows_of, stacked, texts, words
 
 import socwelfare as sw
-from socwelfare.analysis import load_results, plot_results, sweep, table
+from socwelfare.analysis import load_results, sweep, table
 from socwelfare.analysis.presentation.plots import results_figure
 from socwelfare.analysis.studies.results import save_results
 from support import ROOT, cli, cli_json, one_slot
@@ -27,43 +23,6 @@ class Coin(sw.ArrivalPolicy):
     def decide(self, offer):
         return offer.room * np.random.random() / len(offer.room)
 """
-
-
-def results(values, measure="welfare", **columns):
-    """Each policy's values by seed. None is a failed cell."""
-    rows = [
-        {"policy": policy, "seed": seed, "status": "failed" if v is None else "ok", measure: v}
-        for policy, own in values.items()
-        for seed, v in enumerate(own)
-    ]
-    return pd.DataFrame(rows).astype({measure: float}).assign(**columns)
-
-
-def stacked(factor, parts):
-    frame = pd.concat([part.assign(**{factor: level}) for level, part in parts.items()])
-    frame.attrs = {"factors": [factor, "policy"]}
-    return frame
-
-
-def texts(frame, **options):
-    made = table(frame, "policy", [], **options)
-    return {name.text: cell.text for name, cell in made.body}
-
-
-def bold(frame, **options):
-    return [name.text for name, cell in table(frame, "policy", [], **options).body if cell.bold]
-
-
-def rows_of(made):
-    return list(csv.DictReader(io.StringIO(made.csv())))
-
-
-def plotted(frame, x, measure="welfare", **options):
-    return plot_results(frame, x, measure, ax=Figure().add_subplot(), **options)
-
-
-def words(artist):
-    return " ".join(" ".join(text.get_text() for text in artist.findobj(Text)).split())
 
 
 def bars(ax):
@@ -89,7 +48,7 @@ def test_on_an_instance_file_only_a_random_policy_has_an_interval(tmp_path):
 
     alone = {"where": {"policy": "onsocmax"}}
     made, ax = table(frame, measure="ratio", **alone), plotted(frame, "instance", **alone)
-    assert made.notes == ("The seeds changed no mean, so there is no interval.",)
+    assert made.notes[0].startswith("The seeds changed no mean, so there is no interval. OPT/")
     assert "ci95" not in made.csv()
     assert not bars(ax)
     assert "no interval" in words(ax)
