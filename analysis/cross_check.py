@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from socwelfare.alm.solver import ALM, solve_alm
 from socwelfare.errors import SolverError
-from socwelfare.online.alm import ALM, solve_alm
-from socwelfare.online.solvers import StepSolver, step_solver
-from socwelfare.online.step import Answer, Step
+from socwelfare.per_job.solvers import StepSolver, step_solver
+from socwelfare.per_job.step import Answer, Step
 
 
 @dataclass(frozen=True)

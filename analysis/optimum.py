@@ -13,16 +13,16 @@ from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.readout import rounded_up
 from socwelfare.errors import InputError, SolverError
-from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility
-from socwelfare.kernels.layout import TIE
-from socwelfare.kernels.ledger import ROUNDING
-from socwelfare.online.indivisible import fits_whole
+from socwelfare.layout import TIE
+from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
+from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.printing import prints_anywhere
 from socwelfare.progress import progress_bar
 
@@ -97,7 +97,7 @@ def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | Non
 
 def candidates(pairs: Pairs) -> list[str]:
     """The solvers that can take this problem, with cvxpy's first."""
-    utilities = [family.utility for family in pairs.families()]
+    utilities = [family.utility for family in pairs.families]
     no_conic_form = any(isinstance(own, Utility) and own.conic is None for own in utilities)
     if no_conic_form or pairs.count > limits.CVXPY_PAIRS:
         return ["native"]
@@ -111,7 +111,7 @@ def _order(pairs: Pairs, solver: str) -> Iterator[str]:
     """The solvers to try. cvxpy is not even loaded if the native solver is enough."""
     if solver == "auto" and pairs.count > _SMALL:
         solver = "native"
-    if solver == "highs" and any(family.utility != "linear" for family in pairs.families()):
+    if solver == "highs" and any(family.utility != "linear" for family in pairs.families):
         raise InputError("highs takes only linear utilities; choose another offline solver")
     if solver != "auto":
         yield solver
@@ -124,7 +124,7 @@ def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> O
     if allocation.welfare > best.allocation.welfare:
         best = replace(best, lower=certificate.lower_bound(allocation), allocation=allocation)
     prices = pairs.on_mesh(certificate.usable_prices(by_unit))
-    if (upper := certificate.upper_bound(pairs.instance, prices)) < best.upper:
+    if (upper := certificate.upper_bound(pairs.table, prices)) < best.upper:
         best = replace(best, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
     return best
 
@@ -132,8 +132,8 @@ def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> O
 def trivial_interval(pairs: Pairs) -> Optimum:
     """Where every search starts: no work, and no prices."""
     nothing = certificate.feasible_allocation(pairs, np.zeros(pairs.count))
-    prices = np.zeros(pairs.instance._mesh_shape)
-    upper = certificate.upper_bound(pairs.instance, prices)
+    prices = np.zeros(pairs.table.mesh_shape)
+    upper = certificate.upper_bound(pairs.table, prices)
     return Optimum(0.0, upper, nothing, prices[: pairs.instance.mesh.slots].T, "none")
 
 
@@ -221,7 +221,6 @@ def offline(
     If a solver fails or leaves it wider, the next is tried, and `notes` says so. At `time_limit`
     seconds, the best interval so far is returned. Indivisible jobs have a default limit of 60.
     """
-    require_instance(instance)
     checks.choice(solver, "offline solver", SOLVERS)
     if not 1e-11 <= checks.number(tolerance, "tolerance") < 1:
         raise InputError(f"tolerance must be from 1e-11 to below 1, not {tolerance:g}")
@@ -248,13 +247,15 @@ def bound_from_run(result: Result) -> Optimum:
     # Any prices give a bound, so a policy that posts none borrows OnSocMax's.
     posted = run(instance).prices if result.prices is None else result.prices
     assert posted is not None
+    posted = certificate.usable_prices(posted)
     # A unit that is still on the flat part was never contested, and its price only adds rent.
     contested = (posted > result.bounds.iota * (1 + TIE)) | (
         result.usage >= instance.mesh.capacity * (1 - 1e-12)
     )
     choices = (posted, posted * contested, 0 * posted)
     uppers = [
-        certificate.upper_bound(instance, prices.T) if prices.size else 0.0 for prices in choices
+        certificate.upper_bound(table_of(instance), prices.T) if prices.size else 0.0
+        for prices in choices
     ]
     best = int(np.argmin(uppers))
     upper = uppers[best] * _OVERFILL

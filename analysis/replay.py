@@ -1,9 +1,9 @@
 """The P3 states of a run, kept so that other solvers can meet the same ones."""
 
+from socwelfare.alm.solver import solve_alm
 from socwelfare.instance.instance import Instance
-from socwelfare.online.alm import solve_alm
 from socwelfare.online.run import Result, run
-from socwelfare.online.step import Answer, Step
+from socwelfare.per_job.step import Answer, Step
 from socwelfare.policies.base import Policy
 
 

@@ -10,19 +10,16 @@ from socwelfare import checks
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
 from socwelfare.analysis.readout import interval, readout
-from socwelfare.errors import InputError, SolverError
+from socwelfare.errors import InputError, SolverError, policy_code
 from socwelfare.instance.generator import generate
-from socwelfare.instance.instance import Instance
-from socwelfare.kernels.ledger import ROUNDING
-from socwelfare.online.engine import NO_P3
+from socwelfare.instance.instance import Instance, table_of
+from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
-from socwelfare.online.solvers import StepSolver
 from socwelfare.optimum.certificate import total_surplus
-from socwelfare.policies.base import Policy, guarantee_of
+from socwelfare.per_job.solvers import StepSolver
+from socwelfare.policies.base import NO_P3, Policy, abilities_of, guarantee_of
+from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.policies.curve import Curve
-from socwelfare.policies.guarded import Guarded
-from socwelfare.prices.ratios import solve_alpha_hat
 from socwelfare.printing import prints_anywhere
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
@@ -149,19 +146,26 @@ def run_notes(result: Result) -> list[str]:
     instance, notes = result.instance, []
     if instance.bounds is None and instance.pairs:
         notes.append("iota and upsilon are taken from the instance, which looks ahead")
-        if math.isinf(instance._survey.greatest.max()):
+        if math.isinf(table_of(instance).survey.greatest.max()):
             notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
     if result.unusable_jobs:
-        notes.append(f"{result.unusable_jobs} of {len(instance.jobs)} jobs have no usable unit")
+        notes.append(
+            f"{result.unusable_jobs} of {len(table_of(instance))} jobs have no usable unit"
+        )
+    if result.largest_repair:
+        notes.append(
+            f"the policy's answers were repaired, by at most {result.largest_repair:.2g} work"
+        )
     return notes
 
 
 def _no_guarantee(policy: Policy, result: Result) -> str:
-    reason = policy.analyse(result.bounds).reason if isinstance(policy, Curve) else None
+    analyse = abilities_of(policy).analyse
+    reason = analyse(result.bounds).reason if analyse else None
     return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
 
 
-def _unsolved(result: Result) -> str | None:
+def unsolved(result: Result) -> str | None:
     worst = float(result.gaps.max(initial=0.0))
     if worst <= _SOLVED:
         return None
@@ -185,17 +189,18 @@ def judge(
     premise = (
         ("the theorem does not cover indivisible jobs" if indivisible else None)
         or (_no_guarantee(policy, result) if guarantee is None else None)
-        or _unsolved(result)
-        or instance._survey.below(bounds)
+        or unsolved(result)
     )
-    additive = None
-    if premise is None and (premise := instance._survey.above(bounds)):
-        if guarantee and isinstance(policy, Curve | Guarded):
+    additive, table = None, table_of(instance)
+    if premise is None:
+        with policy_code("check_premise"):
+            premise = policy.check_premise(instance, bounds)
+        only_above = premise and not table.survey.below(bounds) and table.survey.above(bounds)
+        if guarantee and only_above and abilities_of(policy).solves_p3:
             at_upsilon = np.full((1, len(instance.mesh.names)), bounds.upsilon)
-            term = total_surplus(instance, at_upsilon, budgets=False)
+            term = total_surplus(table, at_upsilon, budgets=False)
             limit = guarantee * welfare + term
             additive = AdditiveBound(term, limit, compare_with(limit, lower, upper))
-        premise = f"the theorem's premise fails: {premise}"
     comparison = compare_with(alpha * welfare, lower, upper)
     notes = [*run_notes(result), *optimum.notes]
     if indivisible and (instance.source or {}).get("rate", 0) is None:
@@ -257,7 +262,7 @@ def verify(
     policy = get_policy(policy)
     checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
     claim = None if claim is None else checks.number(claim, "claim", positive=True)
-    if cross_check and (indivisible or not isinstance(policy, Curve | Guarded)):
+    if cross_check and (indivisible or not abilities_of(policy).solves_p3):
         raise InputError(NO_P3)
     checker = CrossChecker(solver) if cross_check else None
     result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)

@@ -15,11 +15,11 @@ from scipy import sparse
 
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
-from socwelfare.kernels.ledger import ROUNDING
+from socwelfare.ledger import ROUNDING
 from socwelfare.models import solvers
 from socwelfare.models.offline import binding_rows
-from socwelfare.online.indivisible import fits_whole
 from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
+from socwelfare.per_job.whole_jobs import fits_whole
 
 OUT_OF_TIME = "user_limit"
 # HiGHS's code for a feasible solution. At a time limit, it can return zeros that are none.

@@ -32,7 +32,7 @@ def solve_offline(
     share = cp.Variable(pairs.count, bounds=[0, 1])
     scale = float(pairs.welfare(pairs.room).mean())
     objective = (pairs.bonus * pairs.room / scale) @ share
-    for utility, exponent, members in pairs.families():
+    for utility, exponent, members in pairs.families:
         weight, shift, stretch = scaling(utility, exponent, pairs.a[members], pairs.room[members])
         argument = shift + cp.multiply(stretch, share[members])
         objective += (weight / scale) @ atom(utility, exponent, argument, solver)

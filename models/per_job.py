@@ -17,11 +17,11 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.errors import SocwelfareWarning, SolverError
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import Utility
-from socwelfare.kernels.layout import STRAIGHT
+from socwelfare.layout import STRAIGHT
 from socwelfare.models import solvers
 from socwelfare.models.utilities import atom, scaling
-from socwelfare.online.step import Answer, Step
-from socwelfare.online.ties import break_ties
+from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.ties import break_ties
 
 # The default of ECOS and Clarabel.
 USUAL_TOLERANCE = 1e-8

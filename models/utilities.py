@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, described
 from socwelfare.instance.utilities import Utility
 
 
@@ -49,7 +49,9 @@ def _own_atom(utility: Utility, argument: Any) -> Any:
         expression = utility.conic(argument)
         valid = expression.shape == argument.shape and expression.is_concave()
     except Exception as error:
-        raise InputError(f"utility {utility.name!r}: its conic form raised {error!r}") from error
+        raise InputError(
+            f"utility {utility.name!r}: its conic form raised {described(error)}"
+        ) from error
     if not valid:
         raise InputError(f"utility {utility.name!r}: conic must be concave, element by element")
     return expression

@@ -7,10 +7,10 @@ import numpy as np
 
 from socwelfare._typing import FilePath, Floats
 from socwelfare.files.csv_writer import write_csv
-from socwelfare.instance.instance import Instance
-from socwelfare.kernels.layout import Entries
-from socwelfare.kernels.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK
-from socwelfare.ledger import Ledger
+from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.table import JobTable
+from socwelfare.layout import Entries
+from socwelfare.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK, Ledger
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 _COLUMNS = ("job", "node", "slot", "amount")
 
 
-def new_ledger(instance: Instance) -> Ledger:
+def new_ledger(table: JobTable) -> Ledger:
     """An empty ledger for a whole instance."""
-    return Ledger(instance._table, np.zeros(instance._mesh_shape))
+    return Ledger(table, np.zeros(table.mesh_shape))
 
 
 class Allocation:
@@ -45,7 +45,7 @@ class Allocation:
     @property
     def served(self) -> float:
         """The share of all the work asked for that was placed. With none asked for, it is 1."""
-        demand = float(self.instance._table.arrays.size.sum())
+        demand = float(table_of(self.instance).arrays.size.sum())
         return min(float(self.work.sum()) / demand, 1.0) if demand else 1.0
 
     @property
@@ -56,12 +56,12 @@ class Allocation:
 
     def rows(self) -> Iterator[tuple[str, str, int, float]]:
         """Each amount above 0, as (job, node, slot, amount)."""
-        jobs, names = self.instance.jobs, self.instance.mesh.names
+        table, names = table_of(self.instance), self.instance.mesh.names
         for part in self._entries():
-            nodes = self.instance._table.node_of(part.job, part.choice)
+            nodes = table.node_of(part.job, part.choice)
             columns = (column.tolist() for column in (part.job, nodes, part.slot, part.amount))
             for job, node, slot, amount in zip(*columns, strict=True):
-                yield jobs[job].name, names[node], slot, amount
+                yield table.names[job], names[node], slot, amount
 
     def to_csv(self, path: FilePath) -> None:
         """Write the rows, with the header job,node,slot,amount."""

@@ -1,7 +1,12 @@
 """The errors and the one warning that the package raises."""
 
+import sysconfig
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+_PLUMBING = ("socwelfare", "contextlib", "importlib", "dataclasses", "functools")
 
 
 class SocwelfareError(Exception):
@@ -24,15 +29,43 @@ class SocwelfareWarning(UserWarning):
     """Something was assumed, or a result is weaker than was asked for."""
 
 
+def _users_line(error: BaseException) -> str:
+    """The last line of a user's own code that an error passed, and not that of a library."""
+    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    frames = [
+        (frame.f_code, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").split(".")[0] not in _PLUMBING
+        and not frame.f_code.co_filename.startswith("<frozen")
+    ]
+    own = [
+        (code, line)
+        for code, line in frames
+        if not code.co_filename.startswith(libraries)
+        and "site-packages" not in Path(code.co_filename).parts
+    ]
+    # A user's policy may be installed like a library, and then its first frame has to do.
+    for code, line in own[-1:] or frames[:1]:
+        return f" ({code.co_filename}, line {line}, in {code.co_name})"
+    return ""
+
+
+def described(error: BaseException) -> str:
+    """An error from a user's code, with its file and line."""
+    return f"{type(error).__name__}: {error}{_users_line(error)}"
+
+
 @contextmanager
 def policy_code(place: str) -> Iterator[None]:
     """Turn whatever a user's policy raises into one error that says where."""
     try:
         yield
-    except SocwelfareError:
+    except SocwelfareError as error:
+        if where := _users_line(error):
+            raise type(error)(f"{place}: {error}{where}") from error
         raise
     except (Exception, SystemExit) as error:
-        raise PolicyError(f"{place}: the policy raised {type(error).__name__}: {error}") from error
+        raise PolicyError(f"{place}: the policy raised {described(error)}") from error
 
 
 @contextmanager

@@ -2,19 +2,61 @@
 
 import numpy as np
 
+from socwelfare import layout as at
 from socwelfare._typing import Floats
+from socwelfare.compiling.compiler import kernel
 from socwelfare.errors import PolicyError
 from socwelfare.instance.table import JobTable
+from socwelfare.instance.units import row_of, value_at
 from socwelfare.instance.utilities import evaluate
-from socwelfare.kernels import layout as at
-from socwelfare.kernels import ledger
-from socwelfare.kernels.layout import Entries
+from socwelfare.instance.welfare import utility
+from socwelfare.layout import Entries, JobArrays
+
+# A limit may be passed by this share of it, which is what sums of many amounts can round to.
+ROUNDING = 1e-11
+
+FEASIBLE, OUTSIDE_WINDOW, PAST_RATE, PAST_SIZE, PAST_CAPACITY = range(5)
+# Columns of `totals`.
+WORK, JOB_UTILITY, CLUSTER_UTILITY = range(3)
+
+
+@kernel
+def _book(
+    jobs: JobArrays, capacity: Floats, entries: Entries, usage: Floats, first: int, totals: Floats
+) -> tuple[int, int]:
+    """Add entries to `usage` and to their jobs' `totals`. Return the first fault and its entry.
+
+    A user's own utility is left for Python to add.
+    """
+    slack = 1.0 + ROUNDING
+    for entry in range(len(entries.amount)):
+        job, choice, slot = entries.job[entry], entries.choice[entry], entries.slot[entry]
+        amount, shape, total = entries.amount[entry], jobs.shape[job], totals[job]
+        step = slot - shape[at.FIRST_SLOT]
+        if not (0 <= step < shape[at.SLOT_COUNT] and 0 <= choice < shape[at.NODE_COUNT]):
+            return OUTSIDE_WINDOW, entry
+        if not 0.0 < amount <= slack * value_at(jobs, job, at.RATE_AT, choice, step):
+            return PAST_RATE, entry
+        node = jobs.nodes[shape[at.NODES_AT] + choice]
+        limit = capacity[row_of(capacity, slot), node]
+        total[WORK] += amount
+        usage[slot - first, node] += amount
+        if total[WORK] > slack * jobs.size[job]:
+            return PAST_SIZE, entry
+        if usage[slot - first, node] > slack * limit:
+            return PAST_CAPACITY, entry
+        total[CLUSTER_UTILITY] += value_at(jobs, job, at.BETA_AT, choice, step) * amount / limit
+        if shape[at.KIND] != at.CUSTOM:
+            a = value_at(jobs, job, at.A_AT, choice, step)
+            total[JOB_UTILITY] += a * utility(shape[at.KIND], jobs.exponent[job], amount)
+    return FEASIBLE, 0
+
 
 _FAULTS = {
-    ledger.OUTSIDE_WINDOW: "is outside its window",
-    ledger.PAST_RATE: "is not between 0 and its rate cap",
-    ledger.PAST_SIZE: "takes it past its size",
-    ledger.PAST_CAPACITY: "takes the unit past its capacity",
+    OUTSIDE_WINDOW: "is outside its window",
+    PAST_RATE: "is not between 0 and its rate cap",
+    PAST_SIZE: "takes it past its size",
+    PAST_CAPACITY: "takes the unit past its capacity",
 }
 
 
@@ -23,16 +65,16 @@ class Ledger:
 
     def __init__(self, table: JobTable, usage: Floats, first: int = 0) -> None:
         self._table, self.usage, self._first = table, usage, first
-        self.totals = np.zeros((len(table.jobs), 3))
+        self.totals = np.zeros((len(table), 3))
 
     def book(self, entries: Entries) -> None:
         table = self._table
-        fault, entry = ledger.book(
-            table.arrays, table.mesh._capacity, entries, self.usage, self._first, self.totals
+        fault, entry = _book(
+            table.arrays, table.capacity, entries, self.usage, self._first, self.totals
         )
-        if fault != ledger.FEASIBLE:
+        if fault != FEASIBLE:
             raise PolicyError(
-                f"job {table.jobs[entries.job[entry]].name!r}: the amount "
+                f"{table.label(entries.job[entry])}: the amount "
                 f"{entries.amount[entry]:g} in slot {entries.slot[entry]} {_FAULTS[fault]}"
             )
         if table.custom:
@@ -45,4 +87,4 @@ class Ledger:
             job = int(entries.job[run.start])
             if job in self._table.custom:
                 values = evaluate(self._table.custom[job].value, entries.amount[run])
-                self.totals[job, ledger.JOB_UTILITY] += a[run] @ values
+                self.totals[job, JOB_UTILITY] += a[run] @ values

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
+from socwelfare.alm.solver import solve_alm
 from socwelfare.analysis import adversary, verification, verify
 from socwelfare.analysis.claims import experiments, proofs, scope, theorems, trace
 from socwelfare.analysis.claims.trace import PaperCurve, Trace
 from socwelfare.analysis.replay import recorded_run
-from socwelfare.online.alm import solve_alm
 
 sampled = cache(partial(proofs.sample_runs, 0, each=1))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation
-from socwelfare.analysis.accuracy.hindsight import OfflineYardstick
+from socwelfare.analysis.accuracy.offline import OfflineYardstick
 from socwelfare.analysis.accuracy.per_job import REUSED, Yardstick, judged_states, whole_run
 from socwelfare.analysis.optimum import candidates
 from socwelfare.analysis.presentation.exhibits import Exhibit
@@ -24,13 +24,13 @@ from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.verification import finite
 from socwelfare.errors import InputError
 from socwelfare.instance.generator import generate
-from socwelfare.instance.instance import Instance, require_instance
+from socwelfare.instance.instance import Instance, table_of
 from socwelfare.models.solvers import is_installed
-from socwelfare.online import solvers as step_solvers
-from socwelfare.online.paper_alm import PaperALM
 from socwelfare.online.run import run
-from socwelfare.online.step import Step
 from socwelfare.optimum.pairs import Pairs
+from socwelfare.paper_alm.solver import PaperALM, iterates
+from socwelfare.per_job import solvers as step_solvers
+from socwelfare.per_job.step import Step
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import prints_anywhere
@@ -86,43 +86,10 @@ class Comparison:
     iterations: pd.DataFrame
     notes: tuple[str, ...]
 
-    def _frames(self) -> dict[str, pd.DataFrame]:
-        return {name: frame for name, frame in vars(self).items() if name != "notes"}
-
-    def _tables(self) -> Iterator[Exhibit]:
-        for name, (frame, measures, caption) in _TABLES.items():
-            shown = getattr(self, frame)
-            if name == "p3-accuracy":
-                shown = shown[~shown["solver"].str.endswith(REUSED)]
-            made = table(
-                shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
-            )
-            yield Exhibit(name, caption, made)
-
-    def _exhibits(self) -> Iterator[Exhibit]:
-        frames = {"P3": self.steps, "P1": self.offline}
-        for problem, frame in frames.items():
-            figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
-            yield Exhibit(
-                f"{problem.lower()}-accuracy-time", f"{problem}: accuracy against time.", figure
-            )
-        figure = panelled(lambda ax, _: plot_violation(self.iterations, ax=ax))
-        yield Exhibit(
-            "alm-paper",
-            "Algorithm 2 with Table II's values, in its most favourable reading: its true "
-            "violation, and its own measure.",
-            figure,
-        )
-        yield from self._tables()
-
-    def _save_frames(self, folder: Path) -> None:
-        for name, frame in self._frames().items():
-            save_results(frame, folder / f"{name}.csv")
-
     def save(self, folder: FilePath) -> None:
         """Write the frames, which `load_results` reads, and the tables and figures."""
-        self._save_frames(Path(folder))
-        for exhibit in self._exhibits():
+        save_frames(self, Path(folder))
+        for exhibit in exhibits_of(self):
             exhibit.save(Path(folder))
 
     def to_dict(self) -> dict[str, Any]:
@@ -135,12 +102,49 @@ class Comparison:
                 }
                 for row in frame.to_dict("records")
             ]
-            for name, frame in self._frames().items()
+            for name, frame in _frames(self).items()
         }
         return {**records, "notes": list(self.notes)}
 
     def __str__(self) -> str:
-        return "\n".join([*(str(exhibit.content) for exhibit in self._tables()), *self.notes])
+        return "\n".join([*(str(exhibit.content) for exhibit in _tables(self)), *self.notes])
+
+
+def _frames(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    return {name: frame for name, frame in vars(comparison).items() if name != "notes"}
+
+
+def _tables(comparison: Comparison) -> Iterator[Exhibit]:
+    for name, (frame, measures, caption) in _TABLES.items():
+        shown = getattr(comparison, frame)
+        if name == "p3-accuracy":
+            shown = shown[~shown["solver"].str.endswith(REUSED)]
+        made = table(
+            shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
+        )
+        yield Exhibit(name, caption, made)
+
+
+def exhibits_of(comparison: Comparison) -> Iterator[Exhibit]:
+    frames = {"P3": comparison.steps, "P1": comparison.offline}
+    for problem, frame in frames.items():
+        figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
+        yield Exhibit(
+            f"{problem.lower()}-accuracy-time", f"{problem}: accuracy against time.", figure
+        )
+    figure = panelled(lambda ax, _: plot_violation(comparison.iterations, ax=ax))
+    yield Exhibit(
+        "alm-paper",
+        "Algorithm 2 with Table II's values, in its most favourable reading: its true "
+        "violation, and its own measure.",
+        figure,
+    )
+    yield from _tables(comparison)
+
+
+def save_frames(comparison: Comparison, folder: Path) -> None:
+    for name, frame in _frames(comparison).items():
+        save_results(frame, folder / f"{name}.csv")
 
 
 def _frame(rows: list[dict[str, Any]], policy: str, notes: list[str]) -> pd.DataFrame:
@@ -160,7 +164,7 @@ def _histories(steps: list[Step]) -> pd.DataFrame:
     rows = [
         (step.offer.job.name, len(step.offer.room), iteration, *values)
         for step in dict.fromkeys([*steps[:1], *steps[len(steps) // 2 :][:1], *steps[-1:]])
-        for iteration, values in enumerate(PaperALM()._iterate(step).history.tolist(), start=1)
+        for iteration, values in enumerate(iterates(PaperALM(), step).history.tolist(), start=1)
     ]
     columns = ["job", "units", "iteration", "signed_violation", "true_violation", "gradient"]
     frame = pd.DataFrame(rows, columns=columns)
@@ -183,7 +187,7 @@ def compare(
     `time_limit` bounds each offline solve, where the solver has such an option.
     """
     instance, policy = default_instance() if instance is None else instance, get_policy(policy)
-    require_instance(instance)
+    jobs = table_of(instance)
     tolerances = list(
         dict.fromkeys(checks.number(t, "tolerance", positive=True) for t in tolerances)
     )
@@ -191,19 +195,19 @@ def compare(
     started = time.perf_counter()
     run(generate(jobs=1))
     notes = [f"Compiling or loading the ALM took {time.perf_counter() - started:.2g} s, once."]
-    every = max(1, len(instance.jobs) // checks.whole(samples, "samples", least=1))
+    every = max(1, len(jobs) // checks.whole(samples, "samples", least=1))
     result, recorded = recorded_run(instance, policy, every)
     if not recorded or not tolerances:
         raise InputError("there is nothing to compare: no tolerance, or no job with a usable unit")
     states, pairs = [Yardstick(*state) for state in recorded], Pairs(instance)
     start = Instance(
         instance.mesh,
-        [instance.jobs[n] for n in instance._order[: _RUN_JOBS * samples]],
+        map(jobs.job, jobs.order[: _RUN_JOBS * samples].tolist()),
         result.bounds,
     )
     notes.append(f"{len(states)} states were replayed, and whole runs take {len(start.jobs)} jobs.")
     conic = list(filter(is_installed, step_solvers.CONIC))
-    own = instance._table.custom.values()
+    own = jobs.custom.values()
     conic = conic if all(utility.conic for utility in own) else []
     online, hindsight = (
         ["alm", *["alm-paper"] * (not own), *conic],

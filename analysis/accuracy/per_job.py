@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.alm.method import Settings
+from socwelfare.alm.solver import ALM, prepared, settings_of
 from socwelfare.instance.instance import Instance
-from socwelfare.kernels.alm import Settings
-from socwelfare.kernels.layout import TIE
+from socwelfare.layout import TIE
 from socwelfare.limits import LARGEST
 from socwelfare.models.per_job import ConicSolver
-from socwelfare.online.alm import ALM, prepared, settings_of
-from socwelfare.online.paper_alm import PaperALM
 from socwelfare.online.run import run
-from socwelfare.online.step import Answer, Step
-from socwelfare.online.ties import break_ties
+from socwelfare.paper_alm.solver import PaperALM, iterates
+from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.ties import break_ties
 from socwelfare.policies.base import Policy
 
 REUSED = " (reused)"
@@ -55,7 +55,7 @@ def trial_function(solver: str, tolerance: float) -> Callable[[Step], Trial]:
 
         def iterate(step: Step) -> Trial:
             started = time.perf_counter()
-            found = printed._iterate(step)
+            found = iterates(printed, step)
             status = "optimal" if found.status == "converged" else found.status
             amounts = found.amounts if (np.abs(found.amounts) < LARGEST).all() else None
             return Trial(

@@ -16,8 +16,7 @@ from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.dispatcher import Dispatcher, Reservation
-from socwelfare.policies.base import Policy
-from socwelfare.policies.curve import Curve
+from socwelfare.policies.base import Policy, abilities_of
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.
 _JUST = 1e-9
@@ -27,7 +26,7 @@ _PROBES = 22
 
 def unplayed(policy: Policy) -> Policy:
     """A policy that no earlier run has touched. A curve has no state, and keeps its guarantee."""
-    return policy if isinstance(policy, Curve) else copy.deepcopy(policy)
+    return copy.deepcopy(policy) if abilities_of(policy).has_state else policy
 
 
 class _Game:
@@ -36,7 +35,8 @@ class _Game:
     ) -> None:
         self.dispatcher = Dispatcher(mesh, bounds, unplayed(policy), indivisible=indivisible)
         self.bounds, self.jobs = bounds, list[Job]()
-        self._tariff = policy._tariff(bounds) if isinstance(policy, Curve) else None
+        curve = abilities_of(policy).tariff
+        self._tariff = curve(bounds) if curve else None
 
     def play(self, job: Job) -> Reservation:
         self.jobs.append(job)

@@ -9,10 +9,10 @@ BENCHMARKS = {
     "per-job-matrix": ("per_job", "matrix"),
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),
-    "million-pairs": ("hindsight", "million_pairs"),
-    "ten-million-pairs": ("hindsight", "ten_million_pairs"),
-    "whole-logs": ("hindsight", "whole_logs"),
-    "online-memory": ("hindsight", "online_memory"),
+    "million-pairs": ("offline", "million_pairs"),
+    "ten-million-pairs": ("offline", "ten_million_pairs"),
+    "whole-logs": ("offline", "whole_logs"),
+    "online-memory": ("offline", "online_memory"),
     "streams": ("streams", "long_streams"),
 }
 

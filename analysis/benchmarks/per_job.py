@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.analysis.accuracy.hard import POLICIES
+from socwelfare.alm.segments import price_at
+from socwelfare.analysis.accuracy.hard_set import POLICIES
 from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.analysis.replay import recorded_run
-from socwelfare.instance.instance import Instance
+from socwelfare.compiling.compiler import kernel
+from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.kernels.compiler import kernel
-from socwelfare.kernels.segments import price_at
-from socwelfare.kernels.welfare import marginal
+from socwelfare.instance.welfare import marginal
 from socwelfare.models.per_job import USUAL_TOLERANCE, ConicSolver
 from socwelfare.models.solvers import is_installed
 from socwelfare.online.run import run
-from socwelfare.online.step import Answer, Step
+from socwelfare.per_job.step import Answer, Step
 from socwelfare.prices.tariff import Pieces
 
 # Units a job, jobs in the run, and states given to the conic solvers. The horizon of the largest
@@ -61,22 +61,25 @@ def _pass_seconds_per_unit(states: Sequence[tuple[Step, Answer]]) -> float:
 
 def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> dict[str, Any]:
     """Time one policy. Rounds alternate between the solvers, and each keeps its best round."""
-    result, states = recorded_run(instance, policy, every=len(instance.jobs) // samples)
+    result, states = recorded_run(instance, policy, every=len(table_of(instance)) // samples)
     solvers = [
         ConicSolver(name, USUAL_TOLERANCE) for name in ("ecos", "clarabel") if is_installed(name)
     ]
     ours = own = wall = math.inf
     for round_number in range(repeats):
         # A new instance has nothing cached, so the run also finds the order, ι and υ.
-        ours = min(ours, _seconds(partial(run, Instance(instance.mesh, instance.jobs), policy)))
+        ours = min(
+            ours,
+            _seconds(partial(run, from_columns(instance.mesh, table_of(instance).columns), policy)),
+        )
         for solver in solvers if round_number == 0 or samples > 10 else ():
             answers = [solver.raw(step) for step, _ in states]
             if solved := [answer for answer in answers if answer.amounts is not None]:
                 own = min(own, float(np.mean([answer.outcome.seconds for answer in solved])))
                 wall = min(wall, float(np.mean([answer.wall for answer in solved])))
-    per_job, units = ours / len(instance.jobs), instance.pairs / len(instance.jobs)
+    per_job, units = ours / len(table_of(instance)), instance.pairs / len(table_of(instance))
     # The sampled jobs have more or fewer units than the mean job, so compare per unit.
-    usable = dict(zip(instance.jobs, instance._survey.usable, strict=True))
+    usable = dict(zip(instance.jobs, table_of(instance).survey.usable, strict=True))
     to_mean_job = units / float(np.mean([usable[step.offer.job] for step, _ in states]))
     return {
         "units": units,

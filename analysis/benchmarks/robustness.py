@@ -7,11 +7,11 @@ import loky
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.analysis.accuracy.hard import POLICIES, hard_steps
+from socwelfare.alm.method import GAP_LIMIT
+from socwelfare.alm.solver import ALM, attempt
+from socwelfare.analysis.accuracy.hard_set import POLICIES, hard_steps
 from socwelfare.analysis.benchmarks.workloads import congested
-from socwelfare.kernels.alm import GAP_LIMIT
-from socwelfare.kernels.ledger import ROUNDING
-from socwelfare.online.alm import ALM, attempt
+from socwelfare.ledger import ROUNDING
 
 _PROBLEMS, _BATCH = 100_000, 500
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
-from socwelfare.scenario import Scenario
+from socwelfare.instance.scenario import Scenario
 
 LOAD = 1.4
 

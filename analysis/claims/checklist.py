@@ -47,12 +47,6 @@ class Audit:
                 row.unlink()
                 example.unlink(missing_ok=True)
 
-    @property
-    def _legend(self) -> str:
-        """What the verdicts that occur mean."""
-        verdicts = dict.fromkeys(claim.verdict for claim in self.claims)
-        return "; ".join(f"{verdict}: {MEANINGS[verdict]}" for verdict in verdicts) + "."
-
     def __str__(self) -> str:
         indent = " " * (max(map(len, MEANINGS)) + 2)
         rows = (
@@ -65,7 +59,13 @@ class Audit:
             )
             for claim in self.claims
         )
-        return "\n".join([*rows, "", textwrap.fill(self._legend, 100, break_on_hyphens=False)])
+        return "\n".join([*rows, "", textwrap.fill(legend(self), 100, break_on_hyphens=False)])
+
+
+def legend(audit: Audit) -> str:
+    """What the verdicts that occur mean."""
+    verdicts = dict.fromkeys(claim.verdict for claim in audit.claims)
+    return "; ".join(f"{verdict}: {MEANINGS[verdict]}" for verdict in verdicts) + "."
 
 
 def audit(seed: int = 0, *, progress: bool = False) -> Audit:

@@ -12,9 +12,9 @@ from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.verification import VIOLATED
 from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.generator import generate
-from socwelfare.online.paper_alm import SCHEDULES, PaperALM
 from socwelfare.online.run import Result, run
-from socwelfare.online.step import Answer, Step
+from socwelfare.paper_alm.solver import SCHEDULES, PaperALM, iterates
+from socwelfare.per_job.step import Answer, Step
 
 _UTILITIES = ("linear", "log", "sqrt")
 _BASELINES = ("max-first", "equal-share")
@@ -32,7 +32,7 @@ def _reading(solver: PaperALM, recordings: dict[str, Recording]) -> dict[str, An
     statuses, violations, gaps, welfare = [], [], [], {}
     for utility, (exact, states) in recordings.items():
         for step, best in states:
-            found = solver._iterate(step)
+            found = iterates(solver, step)
             amounts = np.nan_to_num(found.amounts, nan=1e30, posinf=1e30, neginf=-1e30)
             shortfall = step.shortfall(step.repaired(amounts), best.multiplier)
             statuses.append(found.status)

@@ -10,12 +10,12 @@ from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.verification import verify
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.generator import generate
-from socwelfare.instance.instance import Instance
+from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
-from socwelfare.online.indivisible import fits_whole
 from socwelfare.online.run import run
-from socwelfare.online.step import Answer, Step
+from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.whole_jobs import fits_whole
 
 
 def _one_unit(jobs: list[dict[str, Any]], bounds: Bounds | None = None) -> Instance:
@@ -28,13 +28,13 @@ def square_root(jobs: int = 10_000) -> Iterator[Finding]:
     result = verify(instance)
     yield finding(
         "sqrt-covered",
-        "Section II-B and Section IV: the square root is a utility of the model, with a ratio upsilon / "
-        "iota, so Theorem 2 covers it",
+        "Section II-B and Section IV: the square root is a utility of the model, with a ratio "
+        "upsilon / iota, so Theorem 2 covers it",
         result.within_alpha,
         "it fails the model's own premise of a finite slope, so the theorem is not at fault; with "
         "an upsilon of 5, {jobs:,} jobs on one unit give {ratio:.1f} against {alpha:.2f}",
         instance,
-        jobs=len(instance.jobs),
+        jobs=len(table_of(instance)),
         ratio=result.ratio_lower,
         alpha=result.alpha,
     )

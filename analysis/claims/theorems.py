@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.analysis.attacks.worst import adversary
+from socwelfare.analysis.attacks.attack import adversary
 from socwelfare.analysis.claims.finding import HARMLESS_SLIP, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.claims.trace import PaperCurve, Trace
 from socwelfare.analysis.verification import VIOLATED
 from socwelfare.instance.bounds import Bounds
-from socwelfare.prices import shapes
-from socwelfare.prices.ratios import alpha_hat, rising_root
+from socwelfare.policies.builtin import onsocmax
+from socwelfare.policies.builtin.onsocmax import alpha_hat
+from socwelfare.prices.tariff import rising_root
 
 _THETAS = np.geomspace(1.001, 1e9, 60).tolist()
 _GOLDEN = (1 + math.sqrt(5)) / 2
@@ -30,7 +31,7 @@ def curve_conditions() -> Iterator[Finding]:
         rises &= bool((np.diff(price) >= 0).all())
         ends.append(max(abs(price[0] - 1), abs(price[-1] / theta - 1)))
         slacks.append((curve.alpha * curve.integral(w) - w - price) / price)
-        ours = shapes.onsocmax(Bounds(1.0, theta))(whole)
+        ours = onsocmax.prices(Bounds(1.0, theta))(whole)
         differences.append(np.abs(ours / curve.price(whole) - 1).max())
     yield finding(
         "theorem1-ends",

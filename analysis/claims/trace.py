@@ -8,7 +8,7 @@ from socwelfare.analysis.optimum import offline
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import run
 from socwelfare.optimum.pairs import Pairs
-from socwelfare.prices.ratios import alpha_hat
+from socwelfare.policies.builtin.onsocmax import alpha_hat
 
 
 class PaperCurve:

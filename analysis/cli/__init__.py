@@ -12,7 +12,20 @@ from typing import Any
 import click
 
 from socwelfare._version import __version__
-from socwelfare.analysis.cli import comparing, dispatching, importing, streaming, studying, theory
+from socwelfare.analysis.cli import (
+    adversary,
+    audit,
+    compare,
+    dispatch,
+    exhibits,
+    generate,
+    guarantee,
+    importing,
+    offline,
+    run,
+    sweep,
+    verify,
+)
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError
 
 _BAD_INPUT, _SOLVER_FAILED, _BUG, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 70, 130, 141
@@ -71,9 +84,12 @@ def commands(context: click.Context) -> None:
     context.call_on_close(count_the_rest)
 
 
-for module in (dispatching, importing, comparing, streaming, studying, theory):
-    for command in module.COMMANDS:
-        commands.add_command(command)
+for command in (
+    *(verify.verify, run.run, offline.offline, generate.generate, dispatch.dispatch),
+    *(importing.import_group, compare.compare, guarantee.guarantee, adversary.adversary),
+    *(audit.audit, sweep.sweep, sweep.paper, exhibits.table, exhibits.figure),
+):
+    commands.add_command(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

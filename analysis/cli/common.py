@@ -62,17 +62,37 @@ def options_of(parameters: type) -> Decorator:
     )
 
 
+_option = click.option(
+    "--option", multiple=True, help="NAME=VALUE for the policy's class or function, such as k=0.3."
+)
 policy_options = stacked(
     click.option(
         "--policy",
         default="onsocmax",
         help="A built-in policy, a curve's table (utilisation,price), or module:name.",
     ),
+    _option,
     click.option(
         "--guarantee", type=float, help="For guarded: its guarantee.  [default: alpha-hat]"
     ),
 )
 advice = click.option("--advice", type=PATH, help="For guarded: prices, as from offline --prices.")
+offline_accuracy = stacked(
+    click.option("--tolerance", default=1e-6, help="The relative width wanted of the optimum."),
+    click.option("--time-limit", type=float, help="Seconds for P1.  [default: 60 if indivisible]"),
+)
+bounds = stacked(
+    click.option("--theta", type=float, required=True, help="The ratio upsilon / iota."),
+    click.option("--iota", default=1.0, help="The least marginal welfare."),
+)
+OFFLINE_SOLVERS = "auto, native, highs, clarabel, ecos or scs"
+
+
+def several_policies(*defaults: str) -> Decorator:
+    meaning = "A built-in policy, a curve's table, or module:name. May be repeated."
+    return stacked(
+        click.option("--policy", "policies", multiple=True, default=defaults, help=meaning), _option
+    )
 
 
 def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Policy":
@@ -83,7 +103,26 @@ def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Polic
     given = {key: options.pop(key, None) for key in ("guarantee", "advice")}
     if given["advice"] and mesh:
         given["advice"] = load_prices(given["advice"], mesh)
-    return resolve(options.pop("policy"), **{k: v for k, v in given.items() if v is not None})
+    given = {key: value for key, value in given.items() if value is not None}
+    return resolve(
+        options.pop("policy"), None, given | named_values(options.pop("option"), "--option")
+    )
+
+
+def chosen_policies(names: Iterable[str], option: Iterable[str]) -> dict[str, "Policy"]:
+    """Policies by names that differ. Each gets the options that it takes."""
+    from socwelfare.policies.catalogue import maker, resolve
+    from socwelfare.policies.naming import distinct_names
+
+    given, policies, taken = named_values(option, "--option"), [], set[str]()
+    for name in names:
+        known = maker(name)[1]
+        own = {key: value for key, value in given.items() if known is None or key in known}
+        policies.append(resolve(name, None, own))
+        taken |= own.keys()
+    if unused := sorted(given.keys() - taken):
+        raise InputError(f"none of the policies has the option {unused[0]!r}")
+    return dict(zip(distinct_names(policies), policies, strict=True))
 
 
 step_solver = stacked(
@@ -130,7 +169,7 @@ def named_values(pairs: Iterable[str], option: str) -> dict[str, Any]:
 
 def with_solver(options: dict[str, Any]) -> dict[str, Any]:
     """A command's options, with --solver-option folded into the solver."""
-    from socwelfare.online.solvers import configured
+    from socwelfare.per_job.solvers import configured
 
     settings = named_values(options.pop("solver_option"), "--solver-option")
     return {**options, "solver": configured(options["solver"], settings)} if settings else options

@@ -115,6 +115,3 @@ def table(column: tuple[str, ...], **arguments: Any) -> None:
     exponent. If the times are numbers with no --time-unit, "per hour" is per unit of them.
     """
     _import("table", columns=dict(common.named(column, "--column")), **arguments)
-
-
-COMMANDS = (import_group,)

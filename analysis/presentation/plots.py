@@ -25,10 +25,11 @@ from socwelfare.analysis.presentation.style import (
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
-from socwelfare.policies.base import Policy
+from socwelfare.policies.base import Policy, abilities_of
+from socwelfare.policies.builtin.balance import alpha_star
+from socwelfare.policies.builtin.onsocmax import alpha_hat
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.policies.curve import Curve
-from socwelfare.prices.ratios import alpha_hat, alpha_star
+from socwelfare.policies.naming import distinct_names
 
 _NAMED_NODES = 16
 # Notes are set in this size, at which so many letters fit in an inch.
@@ -50,13 +51,13 @@ def plot_prices(
     """Price curves in units of ι. The scale is linear up to ι, and then logarithmic."""
     assert ax is not None
     bounds, w = bounds_for(theta, iota), np.linspace(0, 1, 501)
-    lines, names = [], []
-    for position, curve in enumerate(map(get_policy, policies)):
-        if not isinstance(curve, Curve):
-            raise InputError(f"the policy {curve.name!r} has no fixed price curve")
+    lines, curves = [], list(map(get_policy, policies))
+    names = distinct_names(curves)
+    for position, curve in enumerate(curves):
+        if not (tariff := abilities_of(curve).tariff):
+            raise InputError(f"the policy {names[position]!r} has no fixed price curve")
         style = series_style(position, markevery=(25 * position + 20, 125))
-        lines += ax.plot(w, curve.price(w, bounds) / iota, **style)
-        names.append(curve.name)
+        lines += ax.plot(w, tariff(bounds)(w) / iota, **style)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
     ax.set(xlabel="utilisation", ylabel="price / ι", xlim=(0, 1), ylim=(-0.08, None))
     add_legend(ax, lines, names)

@@ -8,7 +8,7 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.allocation import Allocation
-from socwelfare.analysis.accuracy.comparison import compare
+from socwelfare.analysis.accuracy.comparison import compare, exhibits_of, save_frames
 from socwelfare.analysis.attacks.theta_scan import ratio_points
 from socwelfare.analysis.claims.checklist import audit
 from socwelfare.analysis.optimum import offline
@@ -105,8 +105,8 @@ def paper(
     with progress_bar("adversaries, solvers, audit and figures", None, progress):
         sections["Guarantees"] = list(_illustrations(folder, count, quick))
         comparison = compare(samples=2 if quick else 20)
-        comparison._save_frames(folder / "results" / "solvers")
-        sections["Solvers"] = list(comparison._exhibits())
+        save_frames(comparison, folder / "results" / "solvers")
+        sections["Solvers"] = list(exhibits_of(comparison))
         findings = audit()
         findings.save(folder / "results" / "refutations")
         for exhibits in sections.values():

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from socwelfare.analysis.claims.checklist import Audit
+from socwelfare.analysis.claims.checklist import Audit, legend
 from socwelfare.analysis.presentation import escaping
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.rendering import Table
@@ -30,6 +30,7 @@ def _render(name: str, **context: Any) -> str:
         # Braces belong to LaTeX.
         environment = jinja2.Environment("<%", "%>", "<<", ">>", "<#", "#>", **common)
     environment.filters["latex"] = escaping.latex
+    environment.filters["legend"] = legend
     environment.tests["table"] = lambda content: isinstance(content, Table)
     return environment.get_template(f"{name}.jinja").render(**context) + "\n"
 

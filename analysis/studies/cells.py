@@ -24,12 +24,11 @@ from socwelfare.analysis.verification import judge, ratio
 from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning
 from socwelfare.files.instance_file import load
 from socwelfare.instance.generator import generate, seed_global_generators
-from socwelfare.instance.instance import Instance
+from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import run
+from socwelfare.policies.base import abilities_of
 from socwelfare.policies.catalogue import resolve
-from socwelfare.policies.curve import Curve
-from socwelfare.policies.guarded import Guarded
 
 Record = dict[str, Any]
 
@@ -78,12 +77,12 @@ def _instance(task: Task) -> Instance:
         return instance
     nodes = {name: scale * capacity for name, capacity in instance.mesh.nodes.items()}
     mesh = Mesh(nodes, instance.mesh.slot_length, instance.mesh.slots)
-    return Instance(mesh, instance.jobs, instance.bounds)
+    return from_columns(mesh, table_of(instance).columns, instance.bounds)
 
 
 def measures(allocation: Allocation) -> Record:
     """Welfare, service, and the fairness of welfare among the jobs that can be served."""
-    each = allocation.job_welfare[allocation.instance._survey.usable > 0]
+    each = allocation.job_welfare[table_of(allocation.instance).survey.usable > 0]
     squares = float(each @ each)
     names = ("welfare", "job_utility", "cluster_utility", "served", "utilisation")
     return {
@@ -121,9 +120,9 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
         return dict(optimum["row"])
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
     seed_global_generators(int(digest(task.seed, contender.policy), 16))
-    policy = resolve(contender.policy, Path(task.folder), **contender.options)
+    policy = resolve(contender.policy, Path(task.folder), contender.options)
     indivisible = task.settings["indivisible"]
-    solves_p3 = isinstance(policy, Curve | Guarded)
+    solves_p3 = abilities_of(policy).solves_p3
     solver = task.settings["solver"] if solves_p3 else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)

@@ -18,8 +18,9 @@ from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.schema import Schema, validated
 from socwelfare.files.text import read_text
-from socwelfare.online import solvers
+from socwelfare.per_job import solvers
 from socwelfare.policies.base import Policy
+from socwelfare.policies.naming import told_apart
 
 FORMAT = 1
 # The offline optimum may be listed among the policies, to get rows of its own.
@@ -91,6 +92,18 @@ class Study(Schema):
         if any(isinstance(entry, Policy | type) or callable(entry) for entry in entries):
             raise ValueError("workers cannot be sent objects, so name each policy as module:name")
         return [{"policy": entry} if isinstance(entry, str) else entry for entry in entries]
+
+    @field_validator("policies")
+    @classmethod
+    def _tell_apart(cls, entries: list[Contender]) -> list[Contender]:
+        """One policy under several options is named by those that differ."""
+        labels = told_apart([own.label for own in entries], [own.options for own in entries])
+        return [
+            own.model_copy(update={"name": label})
+            if not own.name and label.endswith(")") and label != own.policy
+            else own
+            for own, label in zip(entries, labels, strict=True)
+        ]
 
     @property
     def seed_list(self) -> list[int]:

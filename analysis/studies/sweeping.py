@@ -33,7 +33,7 @@ from socwelfare.errors import SocwelfareWarning, located
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import load
 from socwelfare.instance.generator import checked_scenario
-from socwelfare.online.engine import require_divisible
+from socwelfare.policies.base import require_whole_rule
 from socwelfare.policies.catalogue import resolve
 from socwelfare.progress import progress_bar
 
@@ -146,8 +146,8 @@ def run_study(
             with located(f"policy {contender.label!r}"):
                 keys[contender.label] = contender_key(contender, source.folder)
                 if contender.policy != OPTIMUM:
-                    policy = resolve(contender.policy, source.folder, **contender.options)
-                    require_divisible(policy, study.indivisible)
+                    policy = resolve(contender.policy, source.folder, contender.options)
+                    require_whole_rule(policy, study.indivisible)
         plan = list(_plan(source, dict(zip(keys.values(), study.policies, strict=True))))
         trial = [
             _row(place, label, None, {"status": "failed"}) for place, _ in plan for label in keys

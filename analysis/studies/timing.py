@@ -16,8 +16,8 @@ from socwelfare.errors import SocwelfareError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import run
-from socwelfare.policies.base import SlotPolicy
-from socwelfare.policies.catalogue import BUILT_IN
+from socwelfare.policies.base import abilities_of
+from socwelfare.policies.catalogue import BUILT_IN, get_policy
 
 # Numba holds this lock while it compiles a function, and while it loads one from disk.
 _COMPILING = "numba:compiler_lock"
@@ -53,8 +53,8 @@ def _trial(utility: str) -> Instance:
 
 @cache
 def _warm_online(name: str, solver: str, indivisible: bool) -> None:
-    policy = BUILT_IN[name]()
-    solver = "alm" if isinstance(policy, SlotPolicy) else solver
+    policy = get_policy(name)
+    solver = solver if abilities_of(policy).solves_p3 else "alm"
     for utility in ("linear", "log"):
         # If this pair cannot run, its own cells will say why.
         with suppress(SocwelfareError):

@@ -9,9 +9,11 @@ from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.atomic import replacing
+from socwelfare.files.job_records import columns_from_records
 from socwelfare.files.text import read_text
-from socwelfare.instance.instance import Instance, require_instance
-from socwelfare.instance.job import job_from_record, job_record
+from socwelfare.instance.fields import plain
+from socwelfare.instance.instance import Instance, from_columns, table_of
+from socwelfare.instance.job import job_record
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN, Utility
 
@@ -36,6 +38,12 @@ def mesh_from_record(record: dict[str, Any]) -> Mesh:
                 raise InputError("name is used by two nodes")
             nodes[node["name"]] = node["capacity"]
     return Mesh(nodes, record["slot_length"], record.get("slots"))
+
+
+def mesh_record(mesh: Mesh) -> dict[str, Any]:
+    """The keys of a file that hold a mesh."""
+    nodes = [{"name": name, "capacity": plain(value)} for name, value in mesh.nodes.items()]
+    return {"slot_length": mesh.slot_length, "slots": mesh.slots, "nodes": nodes}
 
 
 def by_name(utilities: Iterable[Utility]) -> dict[str, Utility]:
@@ -64,21 +72,22 @@ def load(
         record = read_record(path, encoding, ("slots", "jobs"))
         checks.whole(record["slots"], "slots")
         mesh, known = mesh_from_record(record), by_name(utilities)
-        items = _list(record, "jobs")
-        jobs = [job_from_record(item, f"jobs[{n}]", known) for n, item in enumerate(items)]
+        columns = columns_from_records(_list(record, "jobs"), known)
         source = record.get("source")
         with located("source"):
             if source is not None and not isinstance(source, dict):
                 raise InputError(f"expected an object, not {checks.shown(source)}")
             strict_json.require_shallow(source)
             strict_json.dump(source)
-        return Instance(mesh, jobs, record.get("bounds"), source)
+        return from_columns(mesh, columns, record.get("bounds"), source)
 
 
 def _lines(instance: Instance) -> Iterator[str]:
     """One node or job to a line, so that files can be read and compared."""
-    by_name(instance._table.custom.values())
-    head = {"format": FORMAT, **instance.mesh._record()}
+    table = table_of(instance)
+    by_name(table.custom.values())
+    jobs = map(table.columns.job, range(len(table)))
+    head = {"format": FORMAT, **mesh_record(instance.mesh)}
     nodes = head.pop("nodes")
     if instance.bounds:
         head["bounds"] = asdict(instance.bounds)
@@ -87,7 +96,7 @@ def _lines(instance: Instance) -> Iterator[str]:
         with located("source"):
             strict_json.require_shallow(dict(instance.source))
             yield f',\n "source": {strict_json.dump(dict(instance.source))}'
-    for key, records in (("nodes", nodes), ("jobs", map(job_record, instance.jobs))):
+    for key, records in (("nodes", nodes), ("jobs", map(job_record, jobs))):
         yield f',\n "{key}": ['
         for position, record in enumerate(records):
             yield f"{',' if position else ''}\n  {strict_json.dump(record)}"
@@ -97,6 +106,6 @@ def _lines(instance: Instance) -> Iterator[str]:
 
 def save(instance: Instance, path: FilePath) -> None:
     """Write an instance file. A utility of your own is stored by its name."""
-    require_instance(instance)
+    table_of(instance)
     with replacing(path) as stream:
         stream.writelines(_lines(instance))

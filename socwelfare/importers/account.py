@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from socwelfare.instance.instance import Instance
+from socwelfare.instance.instance import Instance, table_of
 from socwelfare.printing import prints_anywhere
 
 
@@ -26,7 +26,7 @@ class Imported:
     @property
     def jobs(self) -> int:
         """The number of jobs made."""
-        return len(self.instance.jobs)
+        return len(table_of(self.instance))
 
     def to_dict(self) -> dict[str, Any]:
         """What `socwelfare import --json` prints."""

@@ -4,19 +4,22 @@ import math
 import warnings
 from collections import Counter
 from dataclasses import asdict, fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from socwelfare import checks
+from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.importers.account import Imported
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.importers.spans import moment, span
+from socwelfare.instance.columns import Columns, Ragged
 from socwelfare.instance.generator import seeded
-from socwelfare.instance.instance import Instance
-from socwelfare.instance.job import Job
+from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.mesh import Mesh, in_slots, require_mesh_size
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.online.run import run
@@ -96,34 +99,38 @@ def _unique_names(requests: list[Request]) -> list[str]:
     return names
 
 
-def _jobs(
+def _columns(
     placed: list[tuple[Request, int, int]], options: Options, slot: float, origin: int
-) -> list[Job]:
+) -> Columns:
+    requests = [request for request, _, _ in placed]
     # Draws go by row, so a job keeps its value whatever else is skipped.
-    last_row = max(request.row for request, _, _ in placed)
-    drawn = seeded(options.seed, 0).uniform(options.a_min, options.a_max, last_row + 1).tolist()
-    names, jobs = _unique_names([request for request, _, _ in placed]), []
-    for name, (request, first, after) in zip(names, placed, strict=True):
-        utility = request.utility or options.utility
-        # On a large clock, rounding could move an arrival across a boundary.
-        opens = (first - origin) * slot
-        arrival = min(max(request.arrival - origin * slot, opens - 0.999999 * slot, 0.0), opens)
-        jobs.append(
-            Job(
-                name,
-                arrival,
-                # The model admits the slot in which a deadline falls, so this is the last's start.
-                (after - 1 - origin) * slot,
-                request.work,
-                nodes=request.nodes,
-                rate=None if request.speed is None else request.speed * slot,
-                utility=utility,
-                exponent=(request.exponent or options.exponent) if utility == "power" else None,
-                a=drawn[request.row] if request.a is None else request.a,
-                beta=options.beta if request.beta is None else request.beta,
-            )
-        )
-    return jobs
+    rows = [request.row for request in requests]
+    drawn = seeded(options.seed, 0).uniform(options.a_min, options.a_max, max(rows) + 1)[rows]
+
+    def column(field: str, default: ArrayLike = math.nan) -> Floats:
+        given = np.array(list(map(attrgetter(field), requests)), dtype=np.float64)
+        return np.where(np.isnan(given), default, given)
+
+    opens, closes = slot * np.array([(t - origin, u - 1 - origin) for _, t, u in placed]).T
+    # On a large clock, rounding could move an arrival across a boundary.
+    earliest = np.maximum(opens - 0.999999 * slot, 0.0)
+    utilities = [request.utility or options.utility for request in requests]
+    return Columns(
+        name=_unique_names(requests),
+        arrival=np.clip(column("arrival") - origin * slot, earliest, opens),
+        # The model admits the slot in which a deadline falls, so this is the last's start.
+        deadline=closes,
+        size=column("work"),
+        nodes=[request.nodes for request in requests],
+        rate=Ragged.shaped(column("speed", math.inf) * slot, len(rows)),
+        utility=utilities,
+        a=Ragged.shaped(column("a", drawn), len(rows)),
+        beta=Ragged.shaped(column("beta", options.beta), len(rows)),
+        exponent=[
+            (request.exponent or options.exponent) if utility == "power" else None
+            for request, utility in zip(requests, utilities, strict=True)
+        ],
+    ).checked()
 
 
 def _assumptions(log: Log, requests: list[Request], options: Options, slot: float) -> list[str]:
@@ -158,7 +165,7 @@ def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]
     ]
     if log.skipped[_OFF_GRID] > _MANY * rows:
         found.append(f"{log.skipped[_OFF_GRID]} rows have {_OFF_GRID}; try a shorter --slot-length")
-    uncontested = total_surplus(instance, instance._table.idle)
+    uncontested = total_surplus(table_of(instance), table_of(instance).idle)
     if run(instance, "greedy").welfare >= (1 - _IDLE) * uncontested:
         state = "so idle" if load < 1 else "kept so idle by the jobs' rate caps and locality"
         found.append(
@@ -205,7 +212,7 @@ def build(log: Log, options: Options) -> Imported:
         },
         "assumptions": assumed,
     }
-    instance = Instance(mesh, _jobs(placed, options, slot, origin), source=source)
+    instance = from_columns(mesh, _columns(placed, options, slot, origin), source=source)
     load = natural_load * factor
     found = _warnings(log, instance, rows, load)
     for message in found:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from socwelfare.scenario import parameter
+from socwelfare.instance.scenario import parameter
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from socwelfare import checks
+from socwelfare._typing import Floats
 from socwelfare.errors import InputError, located
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.instance import Instance
-from socwelfare.instance.job import Job
-from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.columns import Columns, Ragged, node_lists
+from socwelfare.instance.instance import Instance, from_columns
+from socwelfare.instance.mesh import Mesh, spans
 from socwelfare.instance.utilities import Utility
 
 
@@ -29,6 +30,30 @@ def _by_job(value: object, name: str, full: tuple[int, ...]) -> NDArray[Any]:
         shapes = " or ".join(str(full[:axes]) for axes in range(1, len(full) + 1))
         raise InputError(f"{name} must be one value or have shape {shapes}, not {array.shape}")
     return array if array.ndim else np.broadcast_to(array, full[:1])
+
+
+def _numbers(array: NDArray[Any], name: str) -> Floats:
+    """NumPy would turn True and "1" into numbers without a word. A rate of None is no cap."""
+    if array.dtype.kind in "iuf":
+        return array.astype(np.float64)
+    floats = np.empty(array.shape)
+    for place, value in zip(np.ndindex(array.shape), array.ravel().tolist(), strict=True):
+        with located(f"job 'j{place[0]}'"):
+            uncapped = name == "rate" and value in (None, np.inf)
+            floats[place] = np.inf if uncapped else checks.number(value, name)
+    return floats
+
+
+def _ragged(array: Floats, allowed: NDArray[np.bool_], first: Floats, end: Floats) -> Ragged:
+    """The entries on each job's own nodes and slots."""
+    if array.ndim == 1:
+        return Ragged.shaped(array, len(array))
+    if array.ndim == 2:
+        return Ragged.shaped(array[allowed], len(array), allowed.sum(axis=1))
+    slots = np.arange(array.shape[2])
+    inside = (first[:, None] <= slots) & (slots < end[:, None])
+    own = array[allowed[:, :, None] & inside[:, None, :]]
+    return Ragged.shaped(own, len(array), allowed.sum(axis=1), inside.sum(axis=1))
 
 
 def from_arrays(
@@ -57,44 +82,39 @@ def from_arrays(
     if capacities.ndim not in (1, 2) or arrivals.ndim != 1:
         raise InputError("capacity needs shape (nodes,) or (nodes, slots), and arrival (jobs,)")
     count, names = len(arrivals), [f"n{node}" for node in range(len(capacities))]
-    deadlines, sizes = _by_job(deadline, "deadline", (count,)), _by_job(size, "size", (count,))
-    timed = [Job(f"j{n}", arrivals[n], deadlines[n], sizes[n]) for n in range(count)]
+    given = {"arrival": arrivals, "deadline": deadline, "size": size}
+    opens, closes, sizes = (
+        _numbers(_by_job(own, key, (count,)), key) for key, own in given.items()
+    )
+    ones, nothing = Ragged.shaped(np.ones(count), count), [None] * count
+    # The times are checked first, since the horizon may depend on them.
+    jobs, linear = [f"j{n}" for n in range(count)], ["linear"] * count
+    timed = Columns(
+        jobs, opens, closes, sizes, nothing, ones, linear, ones, ones, nothing
+    ).checked()
     if slots is None and capacities.ndim == 2:
         slots = capacities.shape[1]
     elif slots is None:
-        last = max((job.deadline for job in timed), default=0.0)
-        slots = Mesh({}, slot_length).window(0.0, last).stop
+        slots = Mesh({}, slot_length).window(0.0, timed.deadline.max(initial=0.0)).stop
     mesh = Mesh(dict(zip(names, capacities, strict=True)), slot_length, slots)
 
-    given = {"a": a, "beta": beta, "rate": np.inf if rate is None else rate}
-    fields = {key: _by_job(value, key, (count, len(names), slots)) for key, value in given.items()}
-    masks = _array(True if allowed is None else allowed, "allowed")
-    if allowed is not None and (masks.shape != (count, len(names)) or masks.dtype != bool):
+    masks = np.ones((count, len(names)), bool) if allowed is None else _array(allowed, "allowed")
+    if masks.shape != (count, len(names)) or masks.dtype != bool:
         raise InputError(f"allowed must be an array of booleans with shape {(count, len(names))}")
+    window, fields = spans(timed.arrival, timed.deadline, mesh.slot_length), {}
+    for key, value in {"a": a, "beta": beta, "rate": np.inf if rate is None else rate}.items():
+        array = _numbers(_by_job(value, key, (count, len(names), slots)), key)
+        if key == "rate" and array.ndim > 1:
+            array = np.where(np.inf == array.T, timed.size, array.T).T
+        fields[key] = _ragged(array, masks, *window)
     utilities = _by_job(utility, "utility", (count,)).tolist()
     exponents = _by_job(exponent, "exponent", (count,)).tolist()
-
-    jobs = []
-    for n, job in enumerate(timed):
-        chosen = slice(None) if allowed is None else np.flatnonzero(masks[n])
-        window = mesh.window(job.arrival, job.deadline)
-        parts = (chosen, slice(window.start, window.stop))
-        own = {key: array[n][parts[: array.ndim - 1]] for key, array in fields.items()}
-        if np.ndim(own["rate"]):
-            own["rate"] = np.where(own["rate"] == np.inf, job.size, own["rate"])
-        with located(f"job {job.name!r}"):
-            power = utilities[n] == "power" and exponents[n] is not None
-            own["exponent"] = checks.number(exponents[n], "exponent") if power else None
-        nodes = None if isinstance(chosen, slice) else [names[node] for node in chosen]
-        jobs.append(
-            Job(
-                job.name,
-                job.arrival,
-                job.deadline,
-                job.size,
-                nodes=nodes,
-                utility=utilities[n],
-                **own,
-            )
-        )
-    return Instance(mesh, jobs, bounds)
+    columns = timed._replace(
+        nodes=nothing if allowed is None else node_lists(names, masks),
+        utility=utilities,
+        exponent=[p if u == "power" else None for u, p in zip(utilities, exponents, strict=True)],
+        rate=fields["rate"],
+        a=fields["a"],
+        beta=fields["beta"],
+    )
+    return from_columns(mesh, columns.checked(), bounds)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
@@ -22,6 +23,12 @@ def _require_numbers(values: Any, name: str) -> None:
     if not set(map(type, values)) <= _PLAIN:
         for position, value in enumerate(values):
             checks.number(value, f"{name}[{position}]")
+
+
+def in_range(array: Floats) -> NDArray[np.bool_]:
+    """Which entries `checks.number` would take."""
+    valid: NDArray[np.bool_] = (array >= limits.SMALLEST) & (array <= limits.LARGEST) | (array == 0)
+    return valid
 
 
 def numbers(value: Any, name: str, *, depth: int) -> Field:
@@ -46,7 +53,7 @@ def numbers(value: Any, name: str, *, depth: int) -> Field:
         raise InputError(f"{name} holds a number above {limits.LARGEST:g}") from None
     if array.ndim > depth:
         raise InputError(f"{name} has {array.ndim} axes, and may have at most {depth}")
-    valid = ((array >= limits.SMALLEST) & (array <= limits.LARGEST)) | (array == 0)
+    valid = in_range(array)
     if not valid.all():
         where = tuple(np.argwhere(~valid)[0])
         checks.number(float(array[where]), name + "".join(f"[{index}]" for index in where))

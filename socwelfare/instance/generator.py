@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -10,11 +11,11 @@ import numpy as np
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError
-from socwelfare.instance.instance import Instance
-from socwelfare.instance.job import Job
-from socwelfare.instance.mesh import Mesh, require_mesh_size
+from socwelfare.instance.columns import Columns, Ragged, node_lists
+from socwelfare.instance.instance import Instance, from_columns
+from socwelfare.instance.mesh import Mesh, require_mesh_size, spans
+from socwelfare.instance.scenario import Scenario
 from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.scenario import Scenario
 
 _AXES = {"job": 0, "node": 1, "unit": 2}
 _STREAMS = ("capacity", "arrival", "duration", "size", "rate", "a", "beta", "locality", "utility")
@@ -74,36 +75,42 @@ def generate(seed: int = 0, **parameters: Any) -> Instance:
     # The slots of a Poisson process's points have independent Poisson counts.
     firsts = np.floor(np.cumsum(draws["arrival"].exponential(1 / plan.arrival_rate, plan.jobs)))
     lasts = firsts + plan.duration * draws["duration"].exponential(1.0, plan.jobs)
-    spans = np.maximum(np.minimum(np.floor(lasts) + 1, plan.slots) - firsts, 0)
-    drawn = plan.nodes * (spans.sum() if "unit" in (plan.a_per, plan.beta_per) else plan.jobs)
+    times = firsts * plan.slot_length, lasts * plan.slot_length
+    first, end = np.minimum(spans(*times, plan.slot_length), plan.slots)
+    slots = (end - first).astype(np.int64)
+    drawn = plan.nodes * (slots.sum() if "unit" in (plan.a_per, plan.beta_per) else plan.jobs)
     advice = "ask for fewer jobs, or draw a and beta per node"
     limits.require_within(drawn, limits.OFFLINE_PAIRS, "numbers to draw", advice)
-    sizes = _normal(draws["size"], plan.size, plan.size_sd, plan.jobs)
 
-    jobs = []
-    for n in range(plan.jobs):
-        times = float(firsts[n] * plan.slot_length), float(lasts[n] * plan.slot_length)
-        chosen = None
-        if plan.locality < 1:
-            luck = draws["locality"].random_sample(plan.nodes)
-            chosen = [names[k] for k in np.flatnonzero(luck <= max(plan.locality, luck.min()))]
-        shape = (len(chosen or names), len(mesh.window(*times)))
-        utility = BUILT_IN[draws["utility"].randint(4)] if plan.utility == "mixed" else plan.utility
-        capped = math.isfinite(plan.rate)
-        jobs.append(
-            Job(
-                f"j{n}",
-                *times,
-                float(sizes[n]),
-                nodes=chosen,
-                rate=_normal(draws["rate"], plan.rate, plan.rate_sd, shape[0]) if capped else None,
-                utility=utility,
-                exponent=plan.exponent if utility == "power" else None,
-                a=draws["a"].uniform(plan.a_min, plan.a_max, shape[: _AXES[plan.a_per]]),
-                beta=draws["beta"].uniform(
-                    plan.beta_min, plan.beta_max, shape[: _AXES[plan.beta_per]]
-                ),
-            )
-        )
+    count, counts = plan.jobs, np.full(plan.jobs, plan.nodes)
+    chosen: Sequence[tuple[str, ...] | None] = [None] * count
+    if plan.locality < 1:
+        luck = draws["locality"].random_sample((count, plan.nodes))
+        allowed = luck <= np.maximum(plan.locality, luck.min(axis=1, keepdims=True))
+        chosen, counts = node_lists(names, allowed), allowed.sum(axis=1)
+    utilities = [plan.utility] * count
+    if plan.utility == "mixed":
+        utilities = [BUILT_IN[kind] for kind in draws["utility"].randint(4, size=count).tolist()]
+    rate = Ragged.shaped(np.full(count, math.inf), count)
+    if math.isfinite(plan.rate):
+        rates = _normal(draws["rate"], plan.rate, plan.rate_sd, int(counts.sum()))
+        rate = Ragged.shaped(rates, count, counts)
+
+    def uniform(name: str, low: float, high: float, per: str) -> Ragged:
+        axes = (counts, slots)[: _AXES[per]]
+        total = (count, counts.sum(), counts @ slots)[_AXES[per]]
+        return Ragged.shaped(draws[name].uniform(low, high, total), count, *axes)
+
+    columns = Columns(
+        *([f"j{n}" for n in range(count)], *times),
+        size=_normal(draws["size"], plan.size, plan.size_sd, count),
+        nodes=chosen,
+        rate=rate,
+        utility=utilities,
+        a=uniform("a", plan.a_min, plan.a_max, plan.a_per),
+        beta=uniform("beta", plan.beta_min, plan.beta_max, plan.beta_per),
+        exponent=[plan.exponent if utility == "power" else None for utility in utilities],
+    )
     settings = {key: None if value == math.inf else value for key, value in asdict(plan).items()}
-    return Instance(mesh, jobs, source={"generator": "paper", "seed": int(seed), **settings})
+    source = {"generator": "paper", "seed": int(seed), **settings}
+    return from_columns(mesh, columns.checked(), source=source)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 from socwelfare import checks
@@ -11,8 +11,8 @@ from socwelfare.errors import InputError
 from socwelfare.instance.fields import numbers, plain
 from socwelfare.instance.utilities import BUILT_IN, Utility
 
-_REQUIRED = ("name", "arrival", "deadline", "size", "utility", "a")
-_OPTIONAL = ("nodes", "rate", "beta", "exponent")
+REQUIRED = ("name", "arrival", "deadline", "size", "utility", "a")
+OPTIONAL = ("nodes", "rate", "beta", "exponent")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -68,6 +68,17 @@ class Job:
             raise InputError("exponent belongs only to the utility 'power'")
 
 
+_SETTERS = [getattr(Job, field.name).__set__ for field in fields(Job)]
+
+
+def unchecked_job(values: Iterable[Any]) -> Job:
+    """A job from fields that are in their final form already."""
+    job = object.__new__(Job)
+    for put, value in zip(_SETTERS, values, strict=True):
+        put(job, value)
+    return job
+
+
 def _node_names(nodes: object) -> tuple[str, ...]:
     if isinstance(nodes, str | bytes | Mapping | set) or not isinstance(nodes, Iterable):
         raise InputError(f"nodes must be a list of node names, not {checks.shown(nodes)}")
@@ -87,19 +98,19 @@ def exponent_of(job: Job) -> float:
 def job_from_record(record: object, label: str, utilities: Mapping[str, Utility]) -> Job:
     """A job from its JSON object. `label` stands for it in messages if it has no name."""
     try:
-        fields = checks.record(record, _REQUIRED, _OPTIONAL)
-        checks.text(fields["name"], "name")
-        if isinstance(fields.get("rate"), float):
+        given = checks.record(record, REQUIRED, OPTIONAL)
+        checks.text(given["name"], "name")
+        if isinstance(given.get("rate"), float):
             # Python may say "no cap" with infinity, but JSON has none.
-            checks.number(fields["rate"], "rate")
-        if not isinstance(fields["utility"], Utility):
-            name = checks.choice(fields["utility"], "utility", (*BUILT_IN, *utilities))
-            fields["utility"] = utilities.get(name, name)
+            checks.number(given["rate"], "rate")
+        if not isinstance(given["utility"], Utility):
+            name = checks.choice(given["utility"], "utility", (*BUILT_IN, *utilities))
+            given["utility"] = utilities.get(name, name)
     except InputError as error:
         if isinstance(record, Mapping) and isinstance(record.get("name"), str) and record["name"]:
             label = f"job {checks.shown(record['name'])}"
         raise InputError(f"{label}: {error}") from None
-    return Job(**fields)
+    return Job(**given)
 
 
 def job_record(job: Job) -> dict[str, Any]:

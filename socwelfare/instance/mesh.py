@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, located
-from socwelfare.instance.fields import Field, numbers, plain
+from socwelfare.instance.fields import Field, numbers
 
 _LONGER_SLOTS = "use longer slots or a shorter time range"
+_ON_BOUNDARY = 1e-9
 
 
 def require_mesh_size(nodes: float, slots: float) -> None:
@@ -29,7 +30,30 @@ def in_slots(time: float, slot_length: float) -> float:
     """A time in slots. One within rounding of a boundary is on it: 0.3 / 0.1 is slot 3."""
     position = time / slot_length
     nearest = round(position)
-    return nearest if abs(position - nearest) <= 1e-9 + 1e-15 * position else position
+    return nearest if abs(position - nearest) <= _ON_BOUNDARY + 1e-15 * position else position
+
+
+def span(arrival: float, deadline: float, slot_length: float) -> tuple[int, int]:
+    """A window's first slot and the one after its last, with no horizon."""
+    first = math.ceil(in_slots(arrival, slot_length))
+    return first, max(first, math.floor(in_slots(deadline, slot_length)) + 1)
+
+
+def spans(arrival: Floats, deadline: Floats, slot_length: float) -> tuple[Floats, Floats]:
+    """`span` for many jobs. The slots stay floats, as they may be past any integer."""
+    with np.errstate(all="ignore"):
+        position = np.array([arrival, deadline]) / slot_length
+        nearest = np.rint(position)
+        on_boundary = np.abs(position - nearest) <= _ON_BOUNDARY + 1e-15 * position
+        opens, closes = np.where(on_boundary, nearest, position)
+        return np.ceil(opens), np.maximum(np.ceil(opens), np.floor(closes) + 1)
+
+
+class Grid(NamedTuple):
+    """Each node's position, and capacities by slot and node. One row stands for equal slots."""
+
+    position: Mapping[str, int]
+    capacity: Floats
 
 
 class Mesh:
@@ -49,12 +73,11 @@ class Mesh:
         require_mesh_size(len(nodes), self.slots or 0)
         self._nodes = {name: self._checked(name, capacity) for name, capacity in nodes.items()}
         self.names = tuple(self._nodes)
-        self._index = {name: position for position, name in enumerate(self.names)}
         varies = any(not isinstance(capacity, float) for capacity in self._nodes.values())
-        # By slot and node, as kernels read it. One row stands for all slots if none differs.
-        self._capacity = np.zeros((max(self.slots or 1, 1) if varies else 1, len(nodes)))
+        by_slot = np.zeros((max(self.slots or 1, 1) if varies else 1, len(nodes)))
         for position, capacity in enumerate(self._nodes.values()):
-            self._capacity[:, position] = capacity if np.size(capacity) else 0.0
+            by_slot[:, position] = capacity if np.size(capacity) else 0.0
+        self._grid = Grid({name: position for position, name in enumerate(self.names)}, by_slot)
 
     def _checked(self, name: str, capacity: ArrayLike) -> Field:
         with located(f"node {checks.shown(name)}"):
@@ -76,22 +99,19 @@ class Mesh:
     def capacity(self) -> Floats:
         """Capacities by node and slot, read-only. With no horizon there is one column."""
         slots = 1 if self.slots is None else self.slots
-        return np.broadcast_to(self._capacity.T, (len(self.names), slots))
+        return np.broadcast_to(self._grid.capacity.T, (len(self.names), slots))
 
     def window(self, arrival: float, deadline: float) -> range:
         """The slots t of the horizon with ⌈arrival/τ⌉ ≤ t ≤ ⌊deadline/τ⌋."""
-        first, end = self._span(arrival, deadline)
+        first, end = span(arrival, deadline, self.slot_length)
         if self.slots is None:
             return range(first, end)
         return range(min(first, self.slots), min(end, self.slots))
 
-    def _span(self, arrival: float, deadline: float) -> tuple[int, int]:
-        first = math.ceil(in_slots(arrival, self.slot_length))
-        return first, max(first, math.floor(in_slots(deadline, self.slot_length)) + 1)
-
-    def _record(self) -> dict[str, Any]:
-        nodes = [{"name": name, "capacity": plain(value)} for name, value in self._nodes.items()]
-        return {"slot_length": self.slot_length, "slots": self.slots, "nodes": nodes}
-
     def __repr__(self) -> str:
         return f"Mesh({len(self.names)} nodes, slot_length={self.slot_length}, slots={self.slots})"
+
+
+def grid_of(mesh: Mesh) -> Grid:
+    """A mesh as the inner parts read it."""
+    return mesh._grid  # noqa: SLF001

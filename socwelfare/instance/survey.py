@@ -1,50 +1,91 @@
 """One pass over all jobs: which can be served, and how their marginal welfare ranges."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from socwelfare import limits
+from socwelfare import checks, limits
+from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling.compiler import kernel
+from socwelfare.compiling.elementary import greater, lesser
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.offer import idle_offer
-from socwelfare.instance.table import JobTable, new_scratch
+from socwelfare.instance.job_units import on_idle_mesh
+from socwelfare.instance.units import gather
 from socwelfare.instance.utilities import require_concave
-from socwelfare.kernels import units
-from socwelfare.kernels.layout import TIE, Scratch
+from socwelfare.instance.welfare import marginal
+from socwelfare.layout import TIE, JobArrays, new_scratch
+
+if TYPE_CHECKING:
+    from socwelfare.instance.table import JobTable
+
+# An unbounded marginal is read at this share of the most that the job can put on the unit.
+UNBOUNDED_SHARE = 0.01
+
+
+@kernel
+def _survey(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    units: Floats,
+    places: Ints,
+    counts: Ints,
+    ranges: Floats,
+) -> None:
+    """Count each job's usable units, and find the range of its marginal welfare.
+
+    The columns of `ranges` are the least marginal, the greatest, and a finite stand-in for it.
+    """
+    for job in range(len(counts)):
+        counts[job] = gather(jobs, job, capacity, idle, 0, units, places)
+        kind, exponent = jobs.shape[job, at.KIND], jobs.exponent[job]
+        steep = kind == at.SQRT or kind == at.POWER
+        least, greatest, unbounded = math.inf, 0.0, False
+        for unit in range(counts[job]):
+            a, bonus = units[at.COEFFICIENT, unit], units[at.BONUS, unit]
+            room = units[at.ROOM, unit]
+            least = lesser(least, marginal(kind, exponent, a, bonus, room))
+            top = marginal(kind, exponent, a, bonus, UNBOUNDED_SHARE * room) if steep else a + bonus
+            greatest = greater(greatest, top)
+            unbounded |= steep and a > 0.0
+        ranges[job, 0] = least
+        ranges[job, 1] = math.inf if unbounded else greatest
+        ranges[job, 2] = greatest
 
 
 @dataclass(frozen=True)
 class Survey:
     """For each job: its usable units, and its least and greatest marginal welfare on them."""
 
-    table: JobTable
+    names: Sequence[str]
     usable: Ints
     least: Floats
     greatest: Floats
     finite_greatest: Floats
 
     @classmethod
-    def of(cls, table: JobTable, scratch: Scratch | None = None) -> "Survey":
-        scratch = scratch or new_scratch(table.widest)
-        usable = np.empty(len(table.jobs), dtype=np.int64)
-        ranges = np.empty((len(table.jobs), 3))
-        capacity = table.mesh._capacity
-        units.survey(table.arrays, capacity, table.idle, *scratch[:2], usable, ranges)
+    def of(cls, table: "JobTable") -> "Survey":
+        scratch = new_scratch(table.widest)
+        usable = np.empty(len(table), dtype=np.int64)
+        ranges = np.empty((len(table), 3))
+        _survey(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
         for index, utility in table.custom.items():
             if usable[index]:
-                offer = idle_offer(table, index, scratch)
+                offer = on_idle_mesh(table, index, scratch)
                 require_concave(utility, float(offer.room.max()))
                 top = offer.marginal(0.0 * offer.room)
-                near_top = offer.marginal(units.UNBOUNDED_SHARE * offer.room)
+                near_top = offer.marginal(UNBOUNDED_SHARE * offer.room)
                 finite_top = np.where(np.isfinite(top), top, near_top)
                 ranges[index] = offer.marginal(offer.room).min(), top.max(), finite_top.max()
-        return cls(table, usable, *ranges.T)
+        return cls(table.names, usable, *ranges.T)
 
     def _name(self, index: np.intp) -> str:
-        return f"job {self.table.jobs[int(index)].name!r}"
+        return f"job {checks.shown(self.names[int(index)])}"
 
     def bounds(self) -> Bounds:
         """The tightest bounds. Where no job can be served, any will do, and both are 1."""

@@ -1,115 +1,136 @@
-"""Jobs packed into arrays for the kernels, in memory that grows with the input and no faster."""
+"""Jobs placed on a mesh: the plain value that the inner parts pass, in place of an `Instance`."""
 
-import math
-from array import array
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from socwelfare import checks, limits
+from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
-from socwelfare.errors import InputError
-from socwelfare.instance.job import Job, exponent_of
-from socwelfare.instance.mesh import Mesh
+from socwelfare.errors import InputError, located
+from socwelfare.instance.columns import ABSENT, Columns
+from socwelfare.instance.job import Job
+from socwelfare.instance.mesh import Mesh, grid_of, spans
+from socwelfare.instance.survey import Survey
 from socwelfare.instance.utilities import BUILT_IN, Utility
-from socwelfare.kernels import layout as at
-from socwelfare.kernels.layout import JobArrays, Scratch
+from socwelfare.layout import JobArrays
 
 _SMALLER_JOBS = "use longer slots, earlier deadlines or fewer nodes"
 # Past this, a float can no longer tell one slot from the next with digits to spare.
-_LAST_SLOT = 10**12
-
-
-def rows(count: int, length: int) -> Floats:
-    """Uninitialised rows that start on cache lines, and do not compete for the same ones."""
-    length = (-(-length // at.LANES) | 1) * at.LANES
-    memory = np.empty(count * length + at.LANES)
-    skip = -(memory.__array_interface__["data"][0] // 8) % at.LANES
-    return memory[skip : skip + count * length].reshape(count, length)
-
-
-def new_scratch(units: int, segments: int = 0) -> Scratch:
-    """Working memory for jobs of up to so many units and segments."""
-    return Scratch(
-        rows(at.UNIT_ROWS, units + 1),
-        np.empty((3, units + 1), dtype=np.int64),
-        rows(at.SEGMENT_ROWS, segments + 2 * at.LANES),
-    )
+LAST_SLOT = 10**12
+_FIELDS = {"rate": at.RATE_AT, "a": at.A_AT, "beta": at.BETA_AT}
 
 
 class JobTable:
-    """Jobs checked against a mesh, in file order."""
+    """Checked `columns` in file order, and the same as `arrays` for the kernels.
 
-    def __init__(self, mesh: Mesh, jobs: Sequence[Job]) -> None:
-        self.mesh, self.jobs = mesh, jobs
-        self.custom: dict[int, Utility] = {}
-        self.widest = self.pairs = 0
-        shapes, self._values = array("q"), array("d")
-        self._nodes = array("q")
-        self._node_lists: dict[Sequence[str] | None, int] = {}
-        for index, job in enumerate(jobs):
-            try:
-                shapes.extend(self._shape(index, job))
-            except InputError as error:
-                raise InputError(f"job {checks.shown(job.name)}: {error}") from None
-        limits.require_within(self.pairs, limits.PAIRS, "job-unit pairs", _SMALLER_JOBS)
-        self.arrays = JobArrays(
-            np.frombuffer(shapes, dtype=np.int64).reshape(-1, at.SHAPE_COLUMNS),
-            np.array([job.size for job in jobs], dtype=np.float64),
-            np.array([exponent_of(job) for job in jobs], dtype=np.float64),
-            np.frombuffer(self._nodes, dtype=np.int64),
-            np.frombuffer(self._values, dtype=np.float64),
-        )
+    `capacity` is by slot and node, with one row if no slot differs. `custom` holds the utilities
+    that are a user's own, by job. `widest` is the most units in one job's window.
+    """
+
+    def __init__(self, mesh: Mesh, columns: Columns, jobs: Sequence[Job] = ()) -> None:
+        self.mesh, self.capacity, self.names = mesh, grid_of(mesh).capacity, columns.name
+        self._made: list[Job | None] = list(jobs) or [None] * len(self)
+        shape = np.empty((len(self), at.SHAPE_COLUMNS), dtype=np.int64)
+        nodes = self._list_nodes(columns, shape)
+        self._place_windows(columns, shape)
+        values = np.concatenate([getattr(columns, name).values for name in _FIELDS])
+        offset = 0
+        for name, column in _FIELDS.items():
+            field = getattr(columns, name)
+            shape[:, column] = offset + field.starts
+            shape[:, column + 1] = np.abs(field.slots) * (field.nodes != ABSENT)
+            shape[:, column + 2] = field.slots != ABSENT
+            # The columns and the arrays share one copy of the numbers.
+            own = values[offset : (offset := offset + len(field.values))]
+            columns = columns._replace(**{name: field._replace(values=own)})
+        kind_of = dict.fromkeys(columns.utility, at.CUSTOM) | {u: n for n, u in enumerate(BUILT_IN)}
+        shape[:, at.KIND] = kinds = np.fromiter(map(kind_of.get, columns.utility), int, len(self))
+        exponent = np.where(kinds == at.SQRT, 0.5, 1.0)
+        powers = np.flatnonzero(kinds == at.POWER).tolist()
+        exponent[powers] = [columns.exponent[n] for n in powers]
+        self.custom: dict[int, Utility] = {
+            n: utility
+            for n in np.flatnonzero(kinds == at.CUSTOM).tolist()
+            if isinstance(utility := columns.utility[n], Utility)
+        }
+        self.columns = columns
+        self.arrays = JobArrays(shape, np.array(columns.size), exponent, nodes, values)
         # What `gather` takes for the usage of an empty mesh.
         self.idle = np.zeros((1, len(mesh.names)))
 
-    def _shape(self, index: int, job: Job) -> list[int]:
-        window = self.mesh.window(job.arrival, job.deadline)
-        nodes = len(self.mesh.names if job.nodes is None else job.nodes)
-        slots = window.stop - window.start
-        limits.require_within(max(nodes, 1) * slots, limits.UNITS_PER_JOB, "units", _SMALLER_JOBS)
-        limits.require_within(window.stop, _LAST_SLOT, "slots before it ends", "use longer slots")
-        self.widest = max(self.widest, nodes * slots)
-        self.pairs += nodes * slots
-        if isinstance(job.utility, Utility):
-            self.custom[index], kind = job.utility, at.CUSTOM
-        else:
-            kind = BUILT_IN.index(job.utility)
-        shape = [window.start, slots, self._node_list(job.nodes), nodes, kind]
-        for name in ("rate", "a", "beta"):
-            shape += self._field(job, name, nodes, slots)
-        return shape
+    @classmethod
+    def of(cls, mesh: Mesh, jobs: Sequence[Job]) -> "JobTable":
+        return cls(mesh, Columns.of(jobs), jobs)
 
-    def _node_list(self, names: Sequence[str] | None) -> int:
-        if names not in self._node_lists:
-            self._node_lists[names] = len(self._nodes)
-            known = self.mesh._index
+    def _list_nodes(self, columns: Columns, shape: Ints) -> Ints:
+        """The mesh's indices of each different list of nodes, end to end."""
+        known, listed, places = grid_of(self.mesh).position, list[int](), {}
+        for names in dict.fromkeys(columns.nodes):
+            places[names] = len(listed), len(known if names is None else names)
             try:
-                self._nodes.extend(
-                    range(len(known)) if names is None else map(known.__getitem__, names)
-                )
+                listed += range(len(known)) if names is None else map(known.__getitem__, names)
             except KeyError as error:
-                checks.choice(error.args[0], "name in nodes:", known)
-        return self._node_lists[names]
+                with located(self.label(columns.nodes.index(names))):
+                    checks.choice(error.args[0], "name in nodes:", known)
+        number = {names: n for n, names in enumerate(places)}
+        chosen = np.fromiter(map(number.get, columns.nodes), int, len(self))
+        table = np.array(list(places.values()), dtype=np.int64).reshape(-1, 2)
+        shape[:, at.NODES_AT], shape[:, at.NODE_COUNT] = table[chosen].T
+        return np.array(listed, dtype=np.int64)
 
-    def _field(self, job: Job, name: str, nodes: int, slots: int) -> list[int]:
-        value, place = getattr(job, name), len(self._values)
-        if value is None or isinstance(value, float):
-            self._values.append(math.inf if value is None else value)
-            return [place, 0, 0]
-        if len(value) != nodes:
-            raise InputError(f"{name} has {len(value)} entries, but the job has {nodes} nodes")
-        self._values.frombytes(value.tobytes())
-        if value.ndim == 1:
-            return [place, 1, 0]
-        first, end = self.mesh._span(job.arrival, job.deadline)
-        # A list may also run on past the horizon, to the deadline.
-        if value.shape[1] not in (slots, end - first):
-            raise InputError(
-                f"{name} lists {value.shape[1]} slots for each node, "
-                f"but the job's window has {slots}"
-            )
-        return [place, value.shape[1], 1]
+    def _place_windows(self, columns: Columns, shape: Ints) -> None:
+        first, end = spans(columns.arrival, columns.deadline, self.mesh.slot_length)
+        horizon = np.inf if self.mesh.slots is None else self.mesh.slots
+        whole, first, end = end - first, np.minimum(first, horizon), np.minimum(end, horizon)
+        nodes, slots = shape[:, at.NODE_COUNT], end - first
+        units = np.maximum(nodes, 1) * slots
+        for n in np.flatnonzero((units > limits.UNITS_PER_JOB) | (end > LAST_SLOT))[:1]:
+            with located(self.label(n)):
+                limits.require_within(units[n], limits.UNITS_PER_JOB, "units", _SMALLER_JOBS)
+                limits.require_within(end[n], LAST_SLOT, "slots before it ends", "use longer slots")
+        for name in _FIELDS:
+            _, rows, width, _ = getattr(columns, name)
+            # A list may also run on past the horizon, to the deadline.
+            misfit = (width != ABSENT) & (width != slots) & (width != whole)
+            for n in np.flatnonzero((rows != ABSENT) & (rows != nodes) | misfit)[:1]:
+                fault = (
+                    f"has {rows[n]} entries, but the job has {nodes[n]} nodes"
+                    if rows[n] != nodes[n]
+                    else f"lists {width[n]} slots for each node, "
+                    f"but the job's window has {slots[n]:.0f}"
+                )
+                raise InputError(f"{self.label(n)}: {name} {fault}")
+        shape[:, at.FIRST_SLOT], shape[:, at.SLOT_COUNT] = first, slots
+        self.widest = int((nodes * slots).max(initial=0))
+        limits.require_within((nodes * slots).sum(), limits.PAIRS, "job-unit pairs", _SMALLER_JOBS)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def label(self, index: int | np.integer) -> str:
+        """A job, as messages name it."""
+        return f"job {checks.shown(self.names[int(index)])}"
+
+    def job(self, index: int) -> Job:
+        """A job as an object, which is made once."""
+        job = self._made[index] = self._made[index] or self.columns.job(index)
+        return job
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey.of(self)
+
+    @cached_property
+    def order(self) -> Ints:
+        """By arrival, and in file order where that ties."""
+        return np.argsort(self.columns.arrival, kind="stable").astype(np.int64)
+
+    @property
+    def mesh_shape(self) -> tuple[int, int]:
+        """Slots and nodes, as kernels lay them out. An empty horizon still gets one row."""
+        return self.mesh.slots or 1, len(self.mesh.names)
 
     def node_of(self, job: Ints, choice: Ints) -> Ints:
         """The mesh's index of each job's node number `choice`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError, located
+from socwelfare.errors import InputError, described, located
 
 # In the order of the kernels' kinds.
 BUILT_IN = ("linear", "log", "sqrt", "power")
@@ -26,7 +26,7 @@ def evaluate(function: Callable[..., Any], points: Floats, *arguments: float) ->
                 values = np.reshape(each, points.shape)
             result = np.broadcast_to(np.asarray(values, dtype=np.float64), points.shape)
         except Exception as error:
-            raise InputError(f"the function raised {type(error).__name__}: {error}") from error
+            raise InputError(f"the function raised {described(error)}") from error
     if np.isnan(result).any():
         raise InputError(f"the function gives NaN at {points[np.isnan(result)][0]:g}")
     return result

@@ -1,36 +1,31 @@
 """A stream of jobs, decided one at a time in bounded memory."""
 
-import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from socwelfare import checks, limits
+from socwelfare import layout as at
 from socwelfare._typing import FilePath, Floats
 from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
 from socwelfare.files.atomic import write_text
-from socwelfare.files.instance_file import mesh_from_record
+from socwelfare.files.instance_file import mesh_from_record, mesh_record
 from socwelfare.files.text import read_text
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.job import Job, job_from_record
-from socwelfare.instance.mesh import Mesh
-from socwelfare.instance.survey import Survey
+from socwelfare.instance.mesh import Mesh, span
 from socwelfare.instance.table import JobTable
-from socwelfare.kernels import layout as at
-from socwelfare.kernels.layout import Window
-from socwelfare.kernels.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK
-from socwelfare.ledger import Ledger
-from socwelfare.online.engine import Engine
-from socwelfare.online.solvers import StepSolver
-from socwelfare.policies.base import ArrivalPolicy, Policy
+from socwelfare.layout import Window
+from socwelfare.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK, Ledger
+from socwelfare.online.engine import Engine, Setup
+from socwelfare.per_job.solvers import StepSolver, step_solver
+from socwelfare.policies.base import Policy, abilities_of, name_of, started
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import prints_anywhere
-
-_ONLY_JOB = np.zeros(1, dtype=np.int64)
 
 
 @prints_anywhere
@@ -39,7 +34,8 @@ class Reservation:
     """What one job got. `amounts` lists (node, slot, amount).
 
     `multiplier`, `iterations` and `gap` report its P3. `within_bounds` is false if its marginal
-    welfare leaves [ι, υ], which voids the guarantee.
+    welfare leaves [ι, υ], which voids the guarantee. `repair` is any excess that was cut from a
+    policy's answer.
     """
 
     job: str
@@ -50,6 +46,7 @@ class Reservation:
     iterations: int
     gap: float
     within_bounds: bool
+    repair: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """What `socwelfare dispatch` prints for a job."""
@@ -80,7 +77,12 @@ class Dispatcher:
         with located("bounds"):
             self.mesh, self.bounds = mesh, as_bounds(bounds)
         self.policy, self._solver, self._indivisible = get_policy(policy), solver, indivisible
-        self._engine = Engine(mesh, self.bounds, self.policy, solver, indivisible)
+        if not abilities_of(self.policy).on_arrival:
+            raise InputError(
+                f"the policy {name_of(self.policy)!r} decides slot by slot, not when a job arrives"
+            )
+        setup = Setup(mesh, self.bounds, step_solver(solver), indivisible)
+        self._engine = started(self.policy, setup)
         self._window = self._engine.empty_window(0, 1)
         self.welfare, self.jobs, self._clock = 0.0, 0, 0.0
 
@@ -91,7 +93,6 @@ class Dispatcher:
 
     @contextmanager
     def _submitting(self, job: Job | dict[str, Any]) -> Iterator[Reservation]:
-        """Decide, and commit only if the caller could pass the decision on."""
         job = job if isinstance(job, Job) else job_from_record(job, "the job", {})
         reservation, changed = self._decide(job, self._engine)
         yield reservation
@@ -102,11 +103,7 @@ class Dispatcher:
 
     def preview(self, job: Job) -> Reservation:
         """What `submit` would reserve, with nothing reserved."""
-        engine = self._engine
-        if isinstance(self.policy, ArrivalPolicy):
-            engine = copy.copy(engine)
-            engine.policy = copy.deepcopy(self.policy)
-        return self._decide(job, engine)[0]
+        return self._decide(job, self._engine.on_trial())[0]
 
     def _excerpt(self, first: int, slots: int) -> Window:
         """A copy of the state of some slots. Those that are not held are empty."""
@@ -132,7 +129,7 @@ class Dispatcher:
                 f"job {checks.shown(job.name)}: arrival {job.arrival!r} is before that of the "
                 f"last job, {self._clock!r}; submit jobs in order of arrival"
             )
-        table = JobTable(self.mesh, [job])
+        table = JobTable.of(self.mesh, [job])
         first, slots = table.arrays.shape[0, : at.SLOT_COUNT + 1].tolist()
         limits.require_within(
             2 * slots * len(self.mesh.names),
@@ -140,17 +137,19 @@ class Dispatcher:
             f"units to hold for job {checks.shown(job.name)}",
             "use longer slots or an earlier deadline",
         )
-        engine.make_room(table.widest)
-        survey = Survey.of(table, engine.scratch)
-        window, reports = self._excerpt(first, max(slots, 1)), np.zeros((1, 3))
+        survey = table.survey
+        window, reports = self._excerpt(first, max(slots, 1)), np.zeros((1, at.REPORT_COLUMNS))
         ledger = Ledger(table, window.usage.copy(), first)
         names = job.nodes or self.mesh.names
         amounts: list[tuple[str, int, float]] = []
-        for batch in engine.dispatch(table, _ONLY_JOB, window, reports):
+        for batch in engine.dispatch(table, window, reports):
             ledger.book(batch)
             nodes = [names[choice] for choice in batch.choice.tolist()]
             amounts += zip(nodes, batch.slot.tolist(), batch.amount.tolist(), strict=True)
-        totals, (multiplier, iterations, gap) = ledger.totals[0].tolist(), reports[0].tolist()
+        totals, (multiplier, iterations, gap, repair) = (
+            ledger.totals[0].tolist(),
+            reports[0].tolist(),
+        )
         within = not (survey.below(self.bounds) or survey.above(self.bounds))
         welfare = totals[JOB_UTILITY] + totals[CLUSTER_UTILITY]
         reservation = Reservation(
@@ -162,12 +161,13 @@ class Dispatcher:
             int(iterations),
             gap,
             within,
+            repair,
         )
         return reservation, window
 
     def usage(self, slot: int) -> Floats:
         """The work reserved on each node in a slot that has not passed."""
-        if checks.whole(slot, "slot") < self.mesh._span(self._clock, self._clock)[0]:
+        if checks.whole(slot, "slot") < span(self._clock, self._clock, self.mesh.slot_length)[0]:
             raise InputError(f"slot {slot} has passed, and is forgotten")
         usage: Floats = self._excerpt(slot, 1).usage[0]
         return usage
@@ -178,7 +178,7 @@ class Dispatcher:
 
         record = {
             "format": saved_state.FORMAT,
-            **self.mesh._record(),
+            **mesh_record(self.mesh),
             "bounds": asdict(self.bounds),
             "policy": saved_state.policy_record(self.policy),
             "solver": saved_state.solver_record(self._solver),
@@ -188,7 +188,7 @@ class Dispatcher:
             "welfare": self.welfare,
             "first_slot": self._window.first,
             "usage": self._window.usage.tolist(),
-            "credit": self._window.credit.tolist(),
+            "kept": self._window.kept.tolist(),
         }
         with located(path):
             text = strict_json.dump(record)
@@ -202,25 +202,31 @@ class Dispatcher:
 
         with located(path):
             document = strict_json.parse(read_text(path))
-            saved = validated(saved_state.SavedState, document, saved_state.FORMAT)
+            saved = validated(
+                saved_state.SavedState, saved_state.migrated(document), saved_state.FORMAT
+            )
             restored = cls(
                 mesh_from_record(document),
                 as_bounds(saved.bounds),
                 saved_state.restored_policy(saved.policy, policy),
-                saved_state.restored_solver(saved.solver, saved.format),
+                saved_state.restored_solver(saved.solver),
                 indivisible=saved.indivisible,
             )
             slots, nodes = len(saved.usage), len(restored.mesh.names)
-            credited = slots * restored._engine.keeps_credit
+            kept = slots * restored._engine.keeps_numbers
             restored._window = Window(
                 saved.first_slot,
                 saved_state.restored_rows(saved.usage, (slots, nodes), "usage"),
-                saved_state.restored_rows(saved.credit, (credited, nodes), "credit"),
+                saved_state.restored_rows(saved.kept, (kept, nodes), "kept"),
             )
-            if saved.first_slot > restored.mesh._span(saved.clock, saved.clock)[0]:
+            if saved.first_slot > span(saved.clock, saved.clock, restored.mesh.slot_length)[0]:
                 raise InputError("first_slot is later than the clock allows")
         restored._clock, restored.jobs, restored.welfare = saved.clock, saved.jobs, saved.welfare
-        if isinstance(restored.policy, ArrivalPolicy):
-            with policy_code("set_state"):
-                restored.policy.set_state(saved.policy.state)
+        with policy_code("set_state"):
+            abilities_of(restored.policy).set_state(saved.policy.state)
         return restored
+
+
+def submitting(dispatcher: Dispatcher, job: dict[str, Any]) -> AbstractContextManager[Reservation]:
+    """`submit`, which takes effect only if the block that passes the answer on ends well."""
+    return dispatcher._submitting(job)  # noqa: SLF001

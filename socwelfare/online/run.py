@@ -6,21 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.instance import Instance, require_instance
-from socwelfare.kernels import layout as at
-from socwelfare.kernels.layout import Entries
+from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.table import JobTable
+from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
-from socwelfare.online.alm import ALM
-from socwelfare.online.engine import NO_P3, Engine, require_divisible
-from socwelfare.online.slot_by_slot import share_slots
-from socwelfare.online.solvers import StepSolver, step_solver
-from socwelfare.policies.base import Policy, SlotPolicy, name_of
+from socwelfare.online.engine import Pricing, Setup
+from socwelfare.per_job.solvers import StepSolver, step_solver
+from socwelfare.policies.base import Policy, name_of, started
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.prices.tariff import Tariff
 from socwelfare.progress import progress_bar
 
 
@@ -29,6 +26,8 @@ class Result(Allocation):
 
     `multipliers`, `iterations` and `gaps` report each job's P3, in the instance's order. They are
     0 where none was solved. `unusable_jobs` counts the jobs that have no usable unit.
+    `largest_repair` is the most work that was cut from an answer which a policy's own solver had
+    left a little infeasible.
     """
 
     def __init__(
@@ -39,24 +38,26 @@ class Result(Allocation):
         policy: str,
         bounds: Bounds,
         reports: Floats,
-        pricing: Tariff | Floats | None,
+        pricing: Pricing,
     ) -> None:
         super().__init__(instance, ledger, entries)
         self.policy, self.bounds, self._pricing = policy, bounds, pricing
         self.multipliers: Floats = reports[:, at.MULTIPLIER]
         self.iterations = reports[:, at.ITERATIONS].astype(np.int64)
         self.gaps: Floats = reports[:, at.GAP]
-        self.unusable_jobs = int((instance._survey.usable == 0).sum())
+        self.largest_repair = float(reports[:, at.REPAIR].max(initial=0.0))
+        self.unusable_jobs = int((table_of(instance).survey.usable == 0).sum())
 
     def to_dict(self) -> dict[str, Any]:
         """What `socwelfare run --json` prints."""
         names = "policy welfare job_utility cluster_utility served utilisation unusable_jobs"
         return {
             **{name: getattr(self, name) for name in names.split()},
-            "jobs": len(self.instance.jobs),
+            "jobs": len(self.work),
             "iota": self.bounds.iota,
             "upsilon": self.bounds.upsilon,
             "bounds_declared": self.instance.bounds is not None,
+            "largest_repair": self.largest_repair,
             "worst_gap": float(self.gaps.max(initial=0.0)),
         }
 
@@ -66,26 +67,12 @@ class Result(Allocation):
 
         A full unit costs at least υ. For `guarded`, they are the credits.
         """
-        if not callable(self._pricing):
-            return self._pricing
-        used = np.nonzero(self.usage)
-        utilisation = np.minimum(self.usage[used] / self.instance.mesh.capacity[used], 1.0)
-        prices = np.full(self.usage.shape, self._pricing(np.zeros(1))[0])
-        floor = np.where(utilisation >= 1 - 1e-12, self.bounds.upsilon, 0.0)
-        prices[used] = np.maximum(self._pricing(utilisation), floor)
-        return prices
+        return self._pricing(self.usage) if callable(self._pricing) else self._pricing
 
 
-def _replay(
-    instance: Instance, bounds: Bounds, policy: Policy, solver: str | StepSolver
-) -> Iterator[Entries]:
-    engine = Engine(instance.mesh, bounds, policy, solver, indivisible=False)
-    window, reports = engine.empty_window(0, instance._mesh_shape[0]), _reports(instance)
-    return engine.dispatch(instance._table, instance._order, window, reports)
-
-
-def _reports(instance: Instance) -> Floats:
-    return np.zeros((len(instance.jobs), 3))
+def _replay(table: JobTable, policy: Policy, setup: Setup) -> Iterator[Entries]:
+    engine, reports = started(policy, setup), np.zeros((len(table), at.REPORT_COLUMNS))
+    return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
 
 
 def run(
@@ -101,34 +88,20 @@ def run(
     `solver` solves each job's P3: `alm`, `ecos`, `scs`, `clarabel`, or an `ALM` with settings of
     your own. With `indivisible`, a job goes whole onto one unit or is refused.
     """
-    require_instance(instance)
-    policy, bounds = get_policy(policy), instance.effective_bounds()
-    ledger, reports = new_ledger(instance), _reports(instance)
-    pricing: Tariff | Floats | None = None
-    kept: list[Entries] = []
-    entries: Callable[[], Iterable[Entries]] = kept.copy
-    replays = False
-    with progress_bar("dispatching", len(instance.jobs), progress) as advance:
-        if isinstance(policy, SlotPolicy):
-            require_divisible(policy, indivisible)
-            if not isinstance(step_solver(solver), ALM):
-                raise InputError(NO_P3)
-            with policy_code("start"):
-                policy.start(instance.mesh, bounds)
-            batches = share_slots(instance, policy, advance)
-        else:
-            engine = Engine(instance.mesh, bounds, policy, solver, indivisible)
-            window = engine.empty_window(0, instance._mesh_shape[0])
-            pricing = (
-                window.credit[: instance.mesh.slots].T if engine.keeps_credit else engine.tariff
-            )
-            batches = engine.dispatch(instance._table, instance._order, window, reports, advance)
-            # An allocation can be as large as all job-unit pairs. A compiled run is cheap and
-            # deterministic, so it is repeated for those who ask for its rows.
-            if replays := engine.compiled and not instance._table.custom:
-                entries = partial(_replay, instance, bounds, policy, solver)
-        for batch in batches:
+    table, policy = table_of(instance), get_policy(policy)
+    setup = Setup(instance.mesh, instance.effective_bounds(), step_solver(solver), indivisible)
+    engine, ledger = started(policy, setup), new_ledger(table)
+    window = engine.empty_window(0, table.mesh_shape[0])
+    reports, kept = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
+    # An allocation can be as large as all job-unit pairs. A compiled run is cheap and
+    # deterministic, so it is repeated for those who ask for its rows.
+    replays = engine.compiled and not table.custom
+    with progress_bar("dispatching", len(table), progress) as advance:
+        for batch in engine.dispatch(table, window, reports, advance):
             ledger.book(batch)
             if not replays:
                 kept.append(Entries._make(map(np.array, batch)))
-    return Result(instance, ledger, entries, name_of(policy), bounds, reports, pricing)
+    entries = partial(_replay, table, policy, setup) if replays else kept.copy
+    return Result(
+        instance, ledger, entries, name_of(policy), setup.bounds, reports, engine.pricing(window)
+    )

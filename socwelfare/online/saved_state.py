@@ -1,21 +1,18 @@
 """A dispatcher's saved state. It holds data only, so restoring it runs no code."""
 
-import warnings
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError, SocwelfareWarning, policy_code
+from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files.schema import Schema
-from socwelfare.online.solvers import NAMES, WITH_SETTINGS, StepSolver, configured, step_solver
-from socwelfare.policies.base import ArrivalPolicy, Policy, name_of
-from socwelfare.policies.catalogue import BUILT_IN, get_policy
-from socwelfare.policies.curve import Curve
-from socwelfare.policies.guarded import Guarded
+from socwelfare.per_job.solvers import NAMES, WITH_SETTINGS, StepSolver, configured, step_solver
+from socwelfare.policies.base import Policy, Recipe, abilities_of, name_of
+from socwelfare.policies.catalogue import get_policy, rebuilt
 
 FORMAT = 2
 
@@ -23,18 +20,16 @@ Amount = Annotated[float, Field(ge=0)]
 
 
 class SavedPolicy(Schema):
-    """`own` is a policy in Python, which whoever restores the state must supply."""
+    """A policy that is not `built_in` is a user's code, which whoever restores it must supply."""
 
-    kind: Literal["built-in", "guarded", "table", "own"]
     name: str
-    guarantee: float | None = None
-    advice: Any = 0.0
-    points: Any = None
+    built_in: str | None
+    options: dict[str, Any] = {}  # noqa: RUF012
     state: Any = None
 
 
 class SavedState(Schema):
-    """`usage` and `credit` are by slot, from `first_slot` on, and then by node."""
+    """`usage` and the policy's `kept` numbers are by slot and node, from `first_slot` on."""
 
     format: int
     slot_length: float
@@ -49,50 +44,56 @@ class SavedState(Schema):
     welfare: Amount
     first_slot: int = Field(ge=0, le=10**12)
     usage: list[list[Amount]] = Field(min_length=1)
-    credit: list[list[Amount]]
+    kept: list[list[Amount]]
+
+
+def migrated(document: Any) -> Any:
+    """A state of format 1 in today's form."""
+    if not isinstance(document, dict) or document.get("format") != 1:
+        return document
+    state = {{"credit": "kept"}.get(key, key): value for key, value in document.items()}
+    with located("policy"):
+        keys = ("guarantee", "advice", "points", "state")
+        options = checks.record(state.get("policy"), ("kind", "name"), keys)
+        kind = checks.choice(options.pop("kind"), "kind", ("built-in", "guarded", "table", "own"))
+    state["policy"] = {
+        "name": options["name"],
+        "built_in": {"built-in": options["name"], "own": None}.get(kind, kind),
+        "state": options.pop("state", None),
+        "options": options if kind in ("guarded", "table") else {},
+    }
+    # Format 1 has settings only for alm-paper, and knows only one reading of it.
+    solver = state.get("solver")
+    if solver == "alm-paper" or isinstance(solver, dict):
+        settings = solver if isinstance(solver, dict) else {}
+        state["solver"] = {"name": "alm-paper", "schedule": "restart", **settings}
+    return state
 
 
 def policy_record(policy: Policy) -> dict[str, Any]:
-    record: dict[str, Any] = {"kind": "own", "name": name_of(policy)}
-    if isinstance(policy, Guarded):
-        record |= {
-            "kind": "guarded",
-            "guarantee": policy._chosen,
-            "advice": policy._advice.tolist(),
-        }
-    elif isinstance(policy, Curve) and policy._points is not None:
-        record |= {"kind": "table", "points": policy._points}
-    elif isinstance(policy, Curve) and policy._proven:
-        record["kind"] = "built-in"
-    elif isinstance(policy, ArrivalPolicy):
-        with policy_code("get_state"):
-            record["state"] = policy.get_state()
-        if type(policy).get_state is ArrivalPolicy.get_state and vars(policy).keys() - {"name"}:
-            message = (
-                f"the policy {record['name']!r} has no get_state, so its attributes are not saved"
-            )
-            warnings.warn(message, SocwelfareWarning, stacklevel=3)
-    return record
+    abilities = abilities_of(policy)
+    built_in, options = abilities.recipe or (None, {})
+    options = {key: np.asarray(value).tolist() for key, value in options.items()}
+    with policy_code("get_state"):
+        state = abilities.get_state()
+    return {"name": name_of(policy), "built_in": built_in, "options": options, "state": state}
 
 
 def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy:
-    if saved.kind == "own":
-        if supplied is None:
-            raise InputError(
-                f"the policy {saved.name!r} is your own code; supply it again (--policy)"
-            )
-        if name_of(policy := get_policy(supplied)) != saved.name:
-            raise InputError(
-                f"it was saved with the policy {saved.name!r}, not {name_of(policy)!r}"
-            )
-        return policy
-    if supplied is not None:
-        raise InputError(f"it holds its own policy, {saved.name!r}; supply none")
-    if saved.kind == "guarded":
-        return Guarded(saved.guarantee, saved.advice, saved.name)
-    if saved.kind == "table":
-        return Curve.from_table(saved.points, saved.name)
-    return BUILT_IN[checks.choice(saved.name, "policy", BUILT_IN)]()
+    if saved.built_in is not None:
+        if supplied is not None:
+            raise InputError(f"it holds its own policy, {saved.name!r}; supply none")
+        return rebuilt(Recipe(saved.built_in, saved.options))
+    if supplied is None:
+        raise InputError(f"the policy {saved.name!r} is your own code; supply it again (--policy)")
+    policy = get_policy(supplied)
+    # A name shows only the options that were given as options, and not those of a constructor.
+    names = saved.name, name_of(policy)
+    if names[0] != names[1] and names[0] != names[1].partition("(")[0]:
+        raise InputError(
+            f"it was saved with the policy {names[0]!r}, not {names[1]!r}; check its options"
+        )
+    return policy
 
 
 def solver_record(solver: str | StepSolver) -> dict[str, Any]:
@@ -106,12 +107,8 @@ def solver_record(solver: str | StepSolver) -> dict[str, Any]:
     return {"name": solver}
 
 
-def restored_solver(saved: str | dict[str, Any], version: int) -> str | StepSolver:
+def restored_solver(saved: str | dict[str, Any]) -> str | StepSolver:
     settings = {"name": saved} if isinstance(saved, str) else dict(saved)
-    if version == 1:
-        # It has settings only for alm-paper, and knows only one reading of it.
-        settings.setdefault("name", "alm-paper")
-        settings |= {"schedule": "restart"} if settings["name"] == "alm-paper" else {}
     name = checks.choice(settings.pop("name", None), "solver", NAMES)
     return configured(name, settings) if settings else name
 

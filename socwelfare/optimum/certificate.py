@@ -8,16 +8,16 @@ import numpy as np
 from socwelfare import limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.instance.instance import Instance
-from socwelfare.instance.offer import idle_offer
-from socwelfare.instance.table import new_scratch
-from socwelfare.kernels import dual
-from socwelfare.kernels.gap import NEGLIGIBLE
-from socwelfare.kernels.layout import Entries
-from socwelfare.online.alm import ALM, attempt, settings_of
-from socwelfare.online.step import Step
+from socwelfare.alm.gap import NEGLIGIBLE
+from socwelfare.alm.rows import new_segments
+from socwelfare.alm.solver import ALM, attempt, settings_of
+from socwelfare.instance.job_units import on_idle_mesh
+from socwelfare.instance.table import JobTable
+from socwelfare.layout import Entries, new_scratch
+from socwelfare.optimum import dual
 from socwelfare.optimum.pairs import Pairs
-from socwelfare.prices.shapes import FREE
+from socwelfare.per_job.step import Step
+from socwelfare.prices.tariff import FREE
 
 # Both bounds move outward by this share, which covers the rounding of their sums.
 MARGIN = 1e-12
@@ -36,7 +36,7 @@ def feasible_allocation(pairs: Pairs, amounts: Floats) -> Allocation:
     amounts = repaired(pairs, amounts)
     used = np.flatnonzero(amounts > NEGLIGIBLE)
     entries = Entries(pairs.job[used], pairs.choice[used], pairs.slot[used], amounts[used])
-    ledger = new_ledger(pairs.instance)
+    ledger = new_ledger(pairs.table)
     ledger.book(entries)
     return Allocation(pairs.instance, ledger, [entries].copy)
 
@@ -46,21 +46,20 @@ def lower_bound(allocation: Allocation) -> float:
     return allocation.welfare * (1 - MARGIN)
 
 
-def total_surplus(instance: Instance, prices: Floats, *, budgets: bool = True) -> float:
+def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> float:
     """Σ (μ·ϱ + Σ ξ(μ + λ)) over jobs, with the best μ for each, or 0 if budgets are ignored.
 
     `prices` is λ by slot and node, and repeats after its last slot.
     """
-    table = instance._table
-    scratch = new_scratch(table.widest, table.widest + 1)
-    surpluses, solver = np.zeros(len(instance.jobs)), ALM()
+    scratch, segments = new_scratch(table.widest), new_segments(table.widest, 0)
+    surpluses, solver = np.zeros(len(table)), ALM()
     prices = np.ascontiguousarray(prices)
     dual.job_surpluses(
-        *(table.arrays, table.mesh._capacity, table.idle, prices, FREE.array),
-        *(scratch, settings_of(solver), budgets, surpluses),
+        *(table.arrays, table.capacity, table.idle, prices, FREE.array),
+        *(scratch, segments, settings_of(solver), budgets, surpluses),
     )
     for index in table.custom:
-        offer = idle_offer(table, index, scratch)
+        offer = on_idle_mesh(table, index, scratch)
         if not budgets:
             offer = replace(offer, job=replace(offer.job, size=limits.LARGEST))
         price = prices[offer.slot % len(prices), offer.node]
@@ -76,7 +75,7 @@ def usable_prices(prices: Floats) -> Floats:
     return np.clip(np.nan_to_num(prices), 0.0, 1e100)
 
 
-def upper_bound(instance: Instance, prices: Floats) -> float:
+def upper_bound(table: JobTable, prices: Floats) -> float:
     """OPT ≤ U, by weak duality, from any prices λ ≥ 0 by slot and node."""
-    rent = float((prices[: instance.mesh.slots] * instance.mesh.capacity.T).sum())
-    return total_surplus(instance, prices) + rent * (1 + MARGIN)
+    rent = float((prices[: table.mesh.slots] * table.mesh.capacity.T).sum())
+    return total_surplus(table, prices) + rent * (1 + MARGIN)

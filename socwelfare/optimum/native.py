@@ -12,9 +12,9 @@ import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.instance.utilities import Utility, evaluate
-from socwelfare.kernels import interior
-from socwelfare.kernels.interior import Box, Newton
+from socwelfare.optimum import interior
 from socwelfare.optimum.certificate import repaired, upper_bound
+from socwelfare.optimum.interior import Box, Newton
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
 from socwelfare.optimum.schur import SchurSystem
@@ -40,7 +40,7 @@ class _Iterate:
 
     def __init__(self, pairs: Pairs) -> None:
         self._pairs, self._system, self._jobs = pairs, SchurSystem(pairs), len(pairs.size)
-        families = list(pairs.families())
+        families = pairs.families
         self._own = [family for family in families if isinstance(family.utility, Utility)]
         self._linear = all(family.utility == "linear" for family in families)
         self._newton = Newton(*np.empty((5, pairs.count)))
@@ -78,7 +78,7 @@ class _Iterate:
 
     def _linearise(self) -> None:
         pairs, amount, newton = self._pairs, self.box.amount, self._newton
-        jobs = pairs.instance._table.arrays
+        jobs = pairs.table.arrays
         interior.differentiate(jobs, pairs.starts, pairs.a, amount, newton.surplus, newton.weight)
         for utility, _, members in self._own:
             assert isinstance(utility, Utility)
@@ -144,7 +144,7 @@ class _Best:
         amounts = repaired(pairs, point.box.amount)
         if (lower := float(pairs.welfare(amounts).sum())) > self.lower:
             self.lower, self.amounts = lower, amounts
-        if (upper := upper_bound(pairs.instance, pairs.on_mesh(point.prices))) < self.upper:
+        if (upper := upper_bound(pairs.table, pairs.on_mesh(point.prices))) < self.upper:
             self.upper, self.prices = upper, point.prices.copy()
 
 

@@ -1,20 +1,42 @@
 """P1's variables: every usable job-unit pair, job by job."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from socwelfare import layout as at
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
-from socwelfare.instance.instance import Instance
-from socwelfare.instance.job import exponent_of
-from socwelfare.instance.table import new_scratch
-from socwelfare.instance.utilities import Utility, functions_of
-from socwelfare.kernels import layout as at
-from socwelfare.kernels.units import list_pairs
+from socwelfare.compiling.compiler import kernel
+from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.units import gather
+from socwelfare.instance.utilities import BUILT_IN, Utility, functions_of
+from socwelfare.layout import JobArrays, new_scratch
 
 WITHOUT_OFFLINE = "use longer slots or fewer jobs, or verify with --offline-solver none"
+
+
+@kernel
+def _list_pairs(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    units: Floats,
+    places: Ints,
+    all_units: Floats,
+    all_places: Ints,
+) -> None:
+    """Write out the room, a, β/C and place of every usable job-unit pair, job by job."""
+    pair = 0
+    for job in range(len(jobs.size)):
+        for unit in range(gather(jobs, job, capacity, idle, 0, units, places)):
+            for row in range(len(all_units)):
+                all_units[row, pair] = units[row, unit]
+            for row in range(len(all_places)):
+                all_places[row, pair] = places[row, unit]
+            pair += 1
 
 
 class Family(NamedTuple):
@@ -33,20 +55,20 @@ class Pairs:
     """
 
     def __init__(self, instance: Instance) -> None:
-        count, table = instance.pairs, instance._table
+        count, table = instance.pairs, table_of(instance)
         limits.require_within(
             count, limits.OFFLINE_PAIRS, "job-unit pairs offline", WITHOUT_OFFLINE
         )
-        self.instance, self.count, self.size = instance, count, table.arrays.size
+        self.instance, self.table, self.count, self.size = instance, table, count, table.arrays.size
         units, places = np.empty((at.BONUS + 1, count)), np.empty((3, count), dtype=np.int64)
-        scratch, capacity = new_scratch(table.widest), table.mesh._capacity
-        list_pairs(table.arrays, capacity, table.idle, *scratch[:2], units, places)
+        scratch, capacity = new_scratch(table.widest), table.capacity
+        _list_pairs(table.arrays, capacity, table.idle, *scratch, units, places)
         self.room: Floats = units[at.ROOM]
         self.a: Floats = units[at.COEFFICIENT]
         self.bonus: Floats = units[at.BONUS]
         self.choice: Ints = places[at.CHOICE]
         self.slot: Ints = places[at.SLOT]
-        usable, nodes = instance._survey.usable, len(table.mesh.names)
+        usable, nodes = table.survey.usable, len(table.mesh.names)
         self.starts: Ints = np.append(0, np.cumsum(usable))
         self.job: Ints = np.repeat(np.arange(len(usable)), usable)
         self.place, self.unit = np.unique(self.slot * nodes + places[at.NODE], return_inverse=True)
@@ -61,12 +83,20 @@ class Pairs:
         """Sums over each unit's pairs."""
         return np.asarray(np.bincount(self.unit, values, len(self.capacity)), dtype=np.float64)
 
-    def families(self) -> Iterator[Family]:
-        kinds: dict[tuple[str | Utility, float], int] = {}
-        jobs = self.instance.jobs
-        codes = np.array([kinds.setdefault((j.utility, exponent_of(j)), len(kinds)) for j in jobs])
+    @cached_property
+    def families(self) -> list[Family]:
+        return list(self._families())
+
+    def _families(self) -> Iterator[Family]:
+        arrays, custom = self.table.arrays, self.table.custom
+        utilities: list[str | Utility] = [*BUILT_IN, *dict.fromkeys(custom.values())]
+        kind = arrays.shape[:, at.KIND].copy()
+        kind[list(custom)] = [utilities.index(own) for own in custom.values()]
+        # One complex number holds both keys, since unique rows take far longer to find.
+        keys, codes = np.unique(kind + 1j * arrays.exponent, return_inverse=True)
+        kinds = [(utilities[int(key.real)], key.imag) for key in keys.tolist()]
         if len(kinds) == 1:
-            yield Family(*next(iter(kinds)), slice(None))
+            yield Family(*kinds[0], slice(None))
         elif self.count:
             by_pair = codes[self.job]
             ends = np.cumsum(np.bincount(by_pair, minlength=len(kinds)))
@@ -78,13 +108,13 @@ class Pairs:
     def welfare(self, amounts: Floats) -> Floats:
         """h(x) on each pair."""
         welfare = self.bonus * amounts
-        for utility, exponent, members in self.families():
+        for utility, exponent, members in self.families:
             value, _ = functions_of(utility, exponent)
             welfare[members] += self.a[members] * value(amounts[members])
         return welfare
 
     def on_mesh(self, by_unit: Floats) -> Floats:
         """Values by unit, laid out by slot and node."""
-        mesh = np.zeros(self.instance._mesh_shape)
+        mesh = np.zeros(self.table.mesh_shape)
         mesh.flat[self.place] = by_unit
         return mesh

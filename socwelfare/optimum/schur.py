@@ -14,9 +14,9 @@ from scipy.sparse import csgraph
 
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
-from socwelfare.kernels import skyline
-from socwelfare.kernels.skyline import Skyline
+from socwelfare.optimum import skyline
 from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
+from socwelfare.optimum.skyline import Skyline
 
 # Between this many rows of a factorisation, the time limit is checked.
 _ROWS_AT_A_TIME = 256

@@ -1,20 +1,45 @@
-"""The kinds of policy."""
+"""What every policy has, and how the rest of the package asks a policy what it can do."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from socwelfare._typing import Floats
-from socwelfare.errors import PolicyError, policy_code
+from socwelfare.alm.solver import ALM
+from socwelfare.errors import InputError, PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.job import Job, exponent_of
+from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.mesh import Mesh
-from socwelfare.instance.offer import Offer
-from socwelfare.instance.utilities import functions_of
+from socwelfare.online.engine import Engine, Setup
+from socwelfare.prices.guarantee import Guarantee
+from socwelfare.prices.tariff import Tariff
+
+NO_P3 = "only price curves and guarded, on divisible jobs, solve P3 and have a use for its solvers"
+
+
+class Recipe(NamedTuple):
+    """The data from which the catalogue can make a policy again."""
+
+    policy: str
+    options: dict[str, Any]
+
+
+class Abilities(NamedTuple):
+    """A policy's answers to the engine, the saved state and the analysis."""
+
+    engine: Callable[[Setup], Engine]
+    # It reserves all of a job's work when the job arrives.
+    on_arrival: bool = True
+    # Each decision is a P3, which any solver may take.
+    solves_p3: bool = False
+    has_whole_rule: bool = False
+    # A run may change its attributes.
+    has_state: bool = True
+    # Its fixed price curve, and what that curve's shape guarantees.
+    tariff: Callable[[Bounds], Tariff] | None = None
+    analyse: Callable[[Bounds], Guarantee] | None = None
+    recipe: Recipe | None = None
+    get_state: Callable[[], Any] = lambda: None
+    set_state: Callable[[Any], None] = lambda state: None
 
 
 class Policy:
@@ -29,57 +54,43 @@ class Policy:
         """The proven bound on OPT/ONLINE, if there is one."""
         return None
 
+    def check_premise(self, instance: Instance, bounds: Bounds) -> str | None:
+        """Why the guarantee does not cover an instance, or None if it does.
 
-class ArrivalPolicy(Policy, ABC):
-    """A policy that reserves all of a job's work when the job arrives."""
+        By default, every marginal welfare must lie between ι and υ.
+        """
+        survey = table_of(instance).survey
+        above = survey.above(bounds)
+        return survey.below(bounds) or (above and f"the theorem's premise fails: {above}")
 
-    @abstractmethod
-    def decide(self, offer: Offer) -> ArrayLike:
-        """Return the work on each unit: within its room, and within the job's size in all."""
-
-    def get_state(self) -> Any:
-        """What a saved `Dispatcher` must keep of this policy, as JSON values."""
-        return None
-
-    def set_state(self, state: Any) -> None:
-        """Take up what `get_state` gave. It is called after `start`."""
+    def _abilities(self) -> Abilities:
+        raise InputError(f"derive {type(self).__name__} from ArrivalPolicy or SlotPolicy")
 
 
-@dataclass(frozen=True, eq=False)
-class Slot:
-    """One slot, and the unfinished jobs whose windows hold it, in order of arrival.
-
-    `capacity` is by node, and `remaining` by job. `room`, `a` and `bonus` (β/C) are by job and
-    node. `room` is min(χ̄, remaining, C), and 0 where a job cannot use a node. All are read-only.
-    """
-
-    index: int
-    jobs: tuple[Job, ...]
-    capacity: Floats
-    remaining: Floats
-    room: Floats
-    a: Floats
-    bonus: Floats
-
-    def welfare(self, amounts: Floats) -> Floats:
-        """h(x) for amounts by job and node."""
-        values = np.empty_like(self.room)
-        for row, job in enumerate(self.jobs):
-            values[row] = functions_of(job.utility, exponent_of(job))[0](amounts[row])
-        return self.a * values + self.bonus * amounts
-
-
-class SlotPolicy(Policy, ABC):
-    """A policy that reserves nothing, and shares out each slot when it begins."""
-
-    @abstractmethod
-    def share(self, slot: Slot) -> ArrayLike:
-        """Return the work by job and node, within the room, the capacities and what remains."""
+def abilities_of(policy: Policy) -> Abilities:
+    return policy._abilities()  # noqa: SLF001
 
 
 def name_of(policy: Policy) -> str:
     """The name under which results show a policy."""
     return policy.name or type(policy).__name__
+
+
+def require_whole_rule(policy: Policy, indivisible: bool) -> None:
+    if indivisible and not abilities_of(policy).has_whole_rule:
+        raise InputError(f"the policy {name_of(policy)!r} has no rule for indivisible jobs")
+
+
+def started(policy: Policy, setup: Setup) -> Engine:
+    """Set a policy to work."""
+    require_whole_rule(policy, setup.indivisible)
+    abilities = abilities_of(policy)
+    if not isinstance(setup.solve, ALM) and (setup.indivisible or not abilities.solves_p3):
+        raise InputError(NO_P3)
+    engine = abilities.engine(setup)
+    with policy_code("start"):
+        policy.start(setup.mesh, setup.bounds)
+    return engine
 
 
 def guarantee_of(policy: Policy, bounds: Bounds) -> float | None:

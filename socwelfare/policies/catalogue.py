@@ -1,44 +1,35 @@
 """The built-in policies by name, and a user's by import path."""
 
-import math
+import dataclasses
+import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from socwelfare import checks
-from socwelfare.errors import InputError, located
+from socwelfare.errors import InputError, described, located, policy_code
 from socwelfare.files.prices import load_points
-from socwelfare.policies.base import ArrivalPolicy, Policy, SlotPolicy
-from socwelfare.policies.baselines import EqualShare, MaxFirst, ShortestQueue
+from socwelfare.policies.base import Policy, Recipe, abilities_of, name_of
 from socwelfare.policies.curve import Curve
-from socwelfare.policies.guarded import Guarded
-from socwelfare.prices import shapes
-from socwelfare.prices.ratios import solve_alpha_hat, solve_alpha_star
+from socwelfare.policies.naming import with_options
 
-
-def _zcl_ratio(theta: float) -> float:
-    return 2 + math.log(theta)
-
-
-def _greedy_ratio(theta: float) -> float:
-    return 1 + theta
-
-
-BUILT_IN: dict[str, Callable[[], Policy]] = {
-    "onsocmax": lambda: Curve("onsocmax", shapes.onsocmax, solve_alpha_hat),
-    "balance": lambda: Curve("balance", shapes.balance, solve_alpha_star),
-    "zcl": lambda: Curve("zcl", shapes.zcl, _zcl_ratio),
-    "greedy": lambda: Curve("greedy", shapes.greedy, _greedy_ratio),
-    "guarded": Guarded,
-    "max-first": lambda: MaxFirst(),
-    "equal-share": lambda: EqualShare(),
-    "jsq": lambda: ShortestQueue(),
-    "max-first-literal": lambda: MaxFirst(literal=True),
-    "equal-share-literal": lambda: EqualShare(literal=True),
-    "jsq-literal": lambda: ShortestQueue(literal=True),
+# What makes each policy, in the folder builtin.
+BUILT_IN = {
+    "onsocmax": "onsocmax:onsocmax",
+    "balance": "balance:balance",
+    "zcl": "zcl:zcl",
+    "greedy": "greedy:greedy",
+    "guarded": "guarded:Guarded",
+    "max-first": "max_first:MaxFirst",
+    "equal-share": "equal_share:EqualShare",
+    "jsq": "jsq:ShortestQueue",
+    "max-first-literal": "max_first:LITERAL",
+    "equal-share-literal": "equal_share:LITERAL",
+    "jsq-literal": "jsq:LITERAL",
 }
 
 
@@ -50,7 +41,7 @@ def searching(path: str, folder: Path | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise InputError(f"cannot import {path!r}: {type(error).__name__}: {error}") from error
+        raise InputError(f"cannot import {path!r}: {described(error)}") from error
     finally:
         for place in added:
             sys.path.remove(place)
@@ -63,45 +54,81 @@ def import_object(path: str, folder: Path | None = None) -> object:
         return reduce(getattr, attribute.split("."), import_module(module))
 
 
-def as_policy(found: object, **options: object) -> Policy:
-    """A policy from itself, its class, or the function of a price curve."""
+def is_table(name: str) -> bool:
+    return name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+
+
+def _from_function(function: Callable[..., Any], /, **options: Any) -> Policy:
+    name = with_options(getattr(function, "__name__", "curve"), options)
+    return Curve.from_function(partial(function, **options) if options else function, name)
+
+
+def _keywords(function: Callable[..., Any], skip: int = 0) -> list[str] | None:
+    """The keywords that a function takes, or None if it takes any."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return None
+    if any(own.kind is own.VAR_KEYWORD for own in parameters):
+        return None
+    return [own.name for own in parameters[skip:] if own.kind is not own.VAR_POSITIONAL]
+
+
+def maker(found: object, folder: Path | None = None) -> tuple[Callable[..., Any], list[str] | None]:
+    """What makes a policy from its options, and the options that it takes, or None for any."""
+    if isinstance(found, str) and is_table(found):
+        path = (folder or Path()) / found
+        points = load_points(path)
+        with located(path):
+            found = Curve.from_table(points, path.stem)
+    elif isinstance(found, str) and ":" in found:
+        found = import_object(found, folder)
+    elif isinstance(found, str):
+        module, _, name = BUILT_IN[checks.choice(found, "policy", BUILT_IN)].partition(":")
+        make = getattr(import_module(f"socwelfare.policies.builtin.{module}"), name)
+        return make, _keywords(make)
     if isinstance(found, type) and issubclass(found, Policy):
-        try:
-            found = found(**options)
-        except TypeError as error:
-            raise InputError(f"cannot make the policy: {error}") from error
-    elif options:
-        raise InputError("only `guarded` and policy classes take options")
-    if isinstance(found, Curve | Guarded | ArrivalPolicy | SlotPolicy):
-        return found
+        return found, _keywords(found)
+    if isinstance(found, Policy):
+        # An object is made already, and only a dataclass can be made again with changes.
+        names = _keywords(type(found)) if dataclasses.is_dataclass(found) else list[str]()
+        ready: Any = found
+        return lambda **changes: dataclasses.replace(ready, **changes) if changes else ready, names
     if callable(found) and not isinstance(found, type):
-        return Curve.from_function(found)
+        return partial(_from_function, found), _keywords(found, skip=3)
     raise InputError(
         f"{checks.shown(found)} is not a policy; give a name, a Curve, a function of "
         "(w, iota, upsilon), or a subclass of ArrivalPolicy or SlotPolicy"
     )
 
 
-def get_policy(policy: str | Policy) -> Policy:
-    """A policy by its name, its import path `module:name`, or the file of a curve's table."""
-    return resolve(policy) if isinstance(policy, str) else as_policy(policy)
+def resolve(found: object, folder: Path | None, options: Mapping[str, Any]) -> Policy:
+    """`get_policy`, with files and modules that may lie in `folder`."""
+    make, known = maker(found, folder)
+    label = found if isinstance(found, str) else getattr(found, "__name__", type(found).__name__)
+    for key in options if known is not None else ():
+        if key not in (known or ()):
+            advice = checks.suggestion(key, known) if known else _OPTIONS
+            raise InputError(f"the policy {label!r} has no option {key!r}; {advice}")
+    with policy_code(f"cannot make {label!r}"):
+        policy: Policy = make(**options)
+    abilities_of(policy)
+    if options and not policy.name:
+        vars(policy)["name"] = with_options(name_of(policy), options)
+    return policy
 
 
-def is_table(name: str) -> bool:
-    return name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+_OPTIONS = "options are the keywords of `guarded`, of a policy's class, or of a curve's function"
 
 
-def resolve(name: str, folder: Path | None = None, **options: object) -> Policy:
-    """The policy that a text names. Files and modules may lie in `folder`."""
-    found: object
-    if is_table(name):
-        path = (folder or Path()) / name
-        points = load_points(path)
-        with located(path):
-            found = Curve.from_table(points, path.stem)
-    elif ":" in name:
-        found = import_object(name, folder)
-    else:
-        make = BUILT_IN[checks.choice(name, "policy", BUILT_IN)]
-        found = make if isinstance(make, type) else make()
-    return as_policy(found, **options)
+def get_policy(policy: str | Policy | Callable[..., Any], **options: Any) -> Policy:
+    """A policy from its name, its import path `module:name`, the file of a curve's table, its
+    class, or a curve's function. `options` are keywords for the class or the function."""
+    return resolve(policy, None, options)
+
+
+def rebuilt(recipe: Recipe) -> Policy:
+    """A policy from saved data. It runs no code but the package's own."""
+    if recipe.policy == "table":
+        return Curve.from_table(**checks.record(recipe.options, ("points", "name"), ()))
+    return resolve(checks.choice(recipe.policy, "policy", BUILT_IN), None, recipe.options)

@@ -13,8 +13,9 @@ from socwelfare.errors import InputError, located
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
 from socwelfare.instance.utilities import evaluate
-from socwelfare.kernels.layout import STRAIGHT
-from socwelfare.policies.base import Policy
+from socwelfare.layout import STRAIGHT
+from socwelfare.policies.base import Abilities, Policy, Recipe
+from socwelfare.policies.posting import PostingEngine
 from socwelfare.prices.guarantee import Guarantee, analyse, require_rising
 from socwelfare.prices.tariff import Pieces, Tariff
 
@@ -32,8 +33,9 @@ class Curve(Policy):
         proven: Callable[[float], float] | None = None,
     ) -> None:
         self.name = checks.text(name, "a curve's name")
-        self._tariff, self._proven = tariff, proven
-        self._points: list[list[float]] | None = None
+        self._make_tariff, self._proven = tariff, proven
+        self._recipe = Recipe(name, {}) if proven else None
+        self._tariffs: dict[Bounds, Tariff] = {}
         self._analysed: dict[Bounds, Guarantee] = {}
 
     @classmethod
@@ -53,7 +55,7 @@ class Curve(Policy):
         with located(f"curve {name!r}"):
             table = np.asarray(numbers(points, "points", depth=2))
             curve = cls(name, partial(_table_tariff, _table_pieces(table)))
-        curve._points = table.tolist()
+        curve._recipe = Recipe("table", {"points": table.tolist(), "name": name})
         return curve
 
     def price(self, utilisation: ArrayLike, bounds: Bounds | tuple[float, float]) -> Floats:
@@ -75,22 +77,42 @@ class Curve(Policy):
             return self._proven(as_bounds(bounds).theta)
         return self.analyse(bounds).alpha
 
+    def _tariff(self, bounds: Bounds) -> Tariff:
+        if bounds not in self._tariffs:
+            self._tariffs = {bounds: self._make_tariff(bounds)}
+        return self._tariffs[bounds]
+
+    def _abilities(self) -> Abilities:
+        return Abilities(
+            lambda setup: PostingEngine(setup, self._tariff(setup.bounds)),
+            solves_p3=True,
+            has_whole_rule=True,
+            has_state=False,
+            tariff=self._tariff,
+            analyse=self.analyse,
+            recipe=self._recipe,
+        )
+
     def __repr__(self) -> str:
         return f"Curve({self.name!r})"
 
 
-def _function_tariff(name: str, function: Callable[..., Any], bounds: Bounds) -> Tariff:
-    def price(utilisation: Floats) -> Floats:
-        with located(f"curve {name!r}"):
-            prices = evaluate(function, np.minimum(utilisation, 1.0), bounds.iota, bounds.upsilon)
-            valid = (prices >= 0) & (prices <= limits.LARGEST)
-            if not valid.all():
-                raise InputError(
-                    f"the price at utilisation {utilisation[~valid][0]:g} is "
-                    f"{prices[~valid][0]:g}; it must be finite and not negative"
-                )
-        return prices
+def _function_prices(
+    name: str, function: Callable[..., Any], bounds: Bounds, utilisation: Floats
+) -> Floats:
+    with located(f"curve {name!r}"):
+        prices = evaluate(function, np.minimum(utilisation, 1.0), bounds.iota, bounds.upsilon)
+        valid = (prices >= 0) & (prices <= limits.LARGEST)
+        if not valid.all():
+            raise InputError(
+                f"the price at utilisation {utilisation[~valid][0]:g} is "
+                f"{prices[~valid][0]:g}; it must be finite and not negative"
+            )
+    return prices
 
+
+def _function_tariff(name: str, function: Callable[..., Any], bounds: Bounds) -> Tariff:
+    price = partial(_function_prices, name, function, bounds)
     grid = np.linspace(0, 1, 1025)
     samples = price(grid)
     with located(f"curve {name!r}"):

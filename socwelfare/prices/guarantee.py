@@ -18,9 +18,8 @@ import numpy as np
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
-from socwelfare.kernels.layout import TIE
-from socwelfare.prices.ratios import rising_root
-from socwelfare.prices.tariff import Pieces, Tariff, excess_integral
+from socwelfare.layout import TIE
+from socwelfare.prices.tariff import Pieces, Tariff, excess_integral, rising_root
 from socwelfare.printing import prints_anywhere
 
 _PIECE_CELLS = 1 << 17
@@ -170,13 +169,17 @@ def analyse(curve: Tariff, bounds: Bounds) -> Guarantee:
     if start != 0 and abs(start - iota) > 0.5 * TIE * iota:
         return Guarantee(
             None,
-            reason=f"the curve starts at {start:g}; rule A needs 0, and B needs iota = {iota:g}",
+            reason=f"the curve starts at {start!r}; rule A needs 0, and B needs iota = {iota!r}",
         )
     flat = _flat_part(curve, iota) if start else 0.0
     if start and not flat:
         reason = "the curve starts at iota but rises at once; rule B needs it flat at first"
-        doubt = ", and samples cannot show that it is; if it is, give it as a table"
-        return Guarantee(None, reason=reason + doubt * (not isinstance(curve, Pieces)))
+        if not isinstance(curve, Pieces):
+            reason = (
+                "rule B needs the curve flat at first, but either it rises at once or samples "
+                "cannot show where its flat part ends; if it has one, give the curve as a table"
+            )
+        return Guarantee(None, reason=reason)
     if isinstance(curve, Pieces):
         cells = _cells_of_pieces(curve, iota)
     else:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.layout import STRAIGHT
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """A curve of exponential and straight pieces, with the columns of `kernels.layout`."""
+    """A curve of exponential and straight pieces, with the columns of `layout`."""
 
     array: Floats
 
@@ -43,3 +44,20 @@ def excess_integral(exponent: Floats) -> Floats:
         series = 1 + series * z / order
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(np.abs(z) < 0.1, series * z / 2, np.expm1(z) / z - 1)
+
+
+def flat(price: float) -> tuple[float, float, float, float]:
+    """A piece that holds one price from utilisation 0 on."""
+    return 0.0, price, 0.0, STRAIGHT
+
+
+FREE = Pieces.of(flat(0.0))
+
+
+def rising_root(function: Callable[[float], float], low: float, high: float) -> float:
+    """The least float in [low, high] at which a rising function is not negative."""
+    if function(low) >= 0:
+        return low
+    while low < (middle := 0.5 * (low + high)) < high:
+        low, high = (low, middle) if function(middle) >= 0 else (middle, high)
+    return high

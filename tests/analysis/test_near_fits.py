@@ -8,7 +8,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import offline, verify
-from socwelfare.kernels.ledger import ROUNDING
+from socwelfare.ledger import ROUNDING
 from socwelfare.models import indivisible, solvers
 from support import ROOT, one_slot, recomputed_welfare
 

@@ -6,6 +6,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import offline, optimum
+from socwelfare.instance.instance import table_of
 from socwelfare.optimum import certificate
 from socwelfare.optimum.pairs import Pairs
 from support import load_reference, one_slot, random_instance, recomputed_welfare, reference_cases
@@ -44,7 +45,7 @@ def test_any_amounts_and_prices_give_valid_bounds(seed):
     assert recomputed_welfare(instance, wild.rows()) <= best.upper
     for noise in (0, 1e-6, 0.01, 3):
         prices = np.abs(best.prices.T + random.normal(0, noise, best.prices.T.shape))
-        assert certificate.upper_bound(instance, prices) >= best.lower
+        assert certificate.upper_bound(table_of(instance), prices) >= best.lower
 
 
 @pytest.mark.parametrize("lie", ["nothing", "zeros", "nan"])

@@ -3,7 +3,7 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import verify
 from socwelfare.analysis.replay import recorded_run
-from socwelfare.online.paper_alm import SCHEDULES
+from socwelfare.paper_alm.solver import SCHEDULES, iterates
 from support import cli, cli_json, one_slot, recomputed_welfare
 
 TWO_UNITS = one_slot([100, 100], {"size": 2, "utility": "log", "a": [3, 5]}, bounds=(0.5, 5))
@@ -20,11 +20,11 @@ def test_algorithm_two_converges_with_sound_settings(schedule):
 def test_its_first_step_by_hand():
     # The gradient at 0 is price − marginal = (−2.5, −4.5), and the learning rate is 2.
     step = recorded_run(TWO_UNITS)[1][0][0]
-    found = sw.PaperALM(max_iterations=1, max_steps=1, schedule="restart")._iterate(step)
+    found = iterates(sw.PaperALM(max_iterations=1, max_steps=1, schedule="restart"), step)
     assert found.amounts == pytest.approx([5, 9], rel=1e-5)
     assert found.history[0, :2] == pytest.approx([12 + 3 + 7] * 2, rel=1e-5)
     # Each unit has room for the job's size of 2.
-    assert sw.PaperALM(max_iterations=1, max_steps=1)._iterate(step).amounts.tolist() == [2, 2]
+    assert iterates(sw.PaperALM(max_iterations=1, max_steps=1), step).amounts.tolist() == [2, 2]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_each_schedule_by_hand(schedule, rates):
     solver = sw.PaperALM(
         learning_rate=8, decay=0.5, max_iterations=2, max_steps=2, schedule=schedule
     )
-    assert solver._iterate(recorded_run(roomy)[1][0][0]).amounts == pytest.approx([3 * sum(rates)])
+    assert iterates(solver, recorded_run(roomy)[1][0][0]).amounts == pytest.approx([3 * sum(rates)])
 
 
 @pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")

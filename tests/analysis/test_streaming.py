@@ -95,7 +95,7 @@ def test_restoring_never_imports_a_policy(tmp_path):
         ({"usage": [[1, 2]]}, "usage must have"),
         ({"usage": [[-1]]}, "usage.0.0"),
         ({"first_slot": 9}, "later than the clock"),
-        ({"policy": {"kind": "built-in", "name": "os:getcwd"}}, "unknown policy"),
+        ({"policy": {"built_in": "os:getcwd", "name": "x"}}, "unknown policy"),
     ],
 )
 def test_a_bad_state_is_refused(tmp_path, change, cause):

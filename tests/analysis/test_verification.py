@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 import socwelfare as sw
+from socwelfare.alm import method
 from socwelfare.analysis import offline, verification, verify
 from socwelfare.analysis.readout import interval
-from socwelfare.kernels import alm
 from support import cli, cli_json, one_slot, random_instance
 
 
@@ -90,7 +90,7 @@ def test_exit_statuses(tmp_path, monkeypatch):
     assert (missing.stdout, missing.stderr.count("\n")) == ("", 1)
     assert "none.json: cannot be read" in missing.stderr
     assert "did you mean 'balance'" in cli("verify", "--policy", "balanse", status=2).stderr
-    monkeypatch.setattr(alm, "MAX_EVALUATIONS", 1)
+    monkeypatch.setattr(method, "MAX_EVALUATIONS", 1)
     assert "the ALM stopped" in cli("verify", status=3).stderr
 
 

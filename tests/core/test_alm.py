@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis.accuracy.hard import hard_steps
+from socwelfare.alm.solver import solve_alm
+from socwelfare.analysis.accuracy.hard_set import hard_steps
 from socwelfare.analysis.benchmarks.robustness import judged
 from socwelfare.analysis.replay import recorded_run
-from socwelfare.kernels import elementary
-from socwelfare.kernels.compiler import kernel
-from socwelfare.online.alm import solve_alm
+from socwelfare.compiling import elementary
+from socwelfare.compiling.compiler import kernel
 from support import one_slot, random_instance
 
 

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import pytest
 
-from socwelfare.kernels.interpreter import interpreted
+from socwelfare.compiling.interpreter import interpreted
 
 RUNS = """
 import json, warnings
@@ -62,7 +62,7 @@ def fresh_kernel(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     source = tmp_path / "doubling.py"
     source.write_text(
-        "from socwelfare.kernels.compiler import kernel\n@kernel\ndef twice(x): return 2 * x"
+        "from socwelfare.compiling.compiler import kernel\n@kernel\ndef twice(x): return 2 * x"
     )
     return lambda: runpy.run_path(str(source), run_name=__name__)["twice"]
 

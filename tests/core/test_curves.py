@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.online.engine import Engine
+from socwelfare.instance.instance import table_of
+from socwelfare.instance.table import JobTable
+from socwelfare.online.engine import Setup
 from socwelfare.optimum.certificate import upper_bound
-from socwelfare.prices.shapes import reserve
+from socwelfare.policies.base import started
+from socwelfare.policies.builtin.balance import lowest_curve
 from support import cli, cli_json, one_slot, random_instance
 
 GUARANTEES = {
@@ -162,15 +165,17 @@ def test_guardeds_invariant_on_every_step(utility, tightness, advised):
         alpha = sw.alpha_star(bounds.theta) + tightness
         advice = np.random.default_rng(seed).uniform(0, bounds.upsilon, capacity.T.shape) * advised
         policy = sw.Guarded(alpha, advice)
-        engine = Engine(instance.mesh, bounds, policy, "alm", False)
-        window, reports = engine.empty_window(0, len(capacity)), np.zeros((30, 3))
-        for job in range(30):
-            list(engine.dispatch(instance._table, np.array([job]), window, reports))
-            needed = reserve(bounds, alpha)(window.usage / capacity)
-            assert (window.credit >= needed - 1e-12 * bounds.upsilon).all()
+        engine = started(policy, Setup(instance.mesh, bounds, sw.ALM(), False))
+        window, reports = engine.empty_window(0, len(capacity)), np.zeros((1, 4))
+        for job in instance.jobs:
+            list(engine.dispatch(JobTable.of(instance.mesh, [job]), window, reports))
+            needed = lowest_curve(bounds, alpha)(window.usage / capacity)
+            assert (window.kept >= needed - 1e-12 * bounds.upsilon).all()
         # The credits are a dual solution worth at most α welfares, which is the guarantee.
         result = sw.run(instance, policy)
-        assert upper_bound(instance, result.prices.T) <= alpha * result.welfare * (1 + 1e-10)
+        assert upper_bound(table_of(instance), result.prices.T) <= alpha * result.welfare * (
+            1 + 1e-10
+        )
 
 
 def test_guarded_refuses_a_guarantee_that_cannot_be_proven():
@@ -196,4 +201,4 @@ def test_offline_prices_as_advice_help(tmp_path):
     advised = cli_json("verify", file, "--policy", "guarded", "--guarantee", 20, "--advice", prices)
     assert (advised["verdict"], advised["alpha"]) == ("holds", 20)
     assert advised["welfare"] > plain["welfare"]
-    assert "only `guarded`" in cli("run", file, "--advice", prices, status=2).stderr
+    assert "has no option 'advice'" in cli("run", file, "--advice", prices, status=2).stderr

@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import json
 import math
 
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
+from socwelfare.analysis import verify
 from socwelfare.files.atomic import replacing
 from support import one_slot, random_instance
 
@@ -188,3 +190,36 @@ def test_a_seed_fixes_the_instance_and_one_parameter_moves_one_quantity():
     assert [job.deadline for job in first.jobs] == [job.deadline for job in larger.jobs]
     with pytest.raises(sw.InputError, match="did you mean 'nodes'"):
         sw.generate(node=3)
+
+
+def test_no_job_object_is_made_until_one_is_asked_for(tmp_path):
+    def count():
+        gc.collect()
+        return sum(type(thing) is sw.Job for thing in gc.get_objects())
+
+    before, generated = count(), sw.generate(utility="mixed", locality=0.5)
+    sw.save(generated, tmp_path / "i.json")
+    instances = [generated, sw.load(tmp_path / "i.json"), sw.from_arrays([1], [0, 1], [1, 1], 1)]
+    results = [verify(instance, "guarded", offline_solver="native") for instance in instances]
+    assert count() == before
+    assert results[0].welfare == results[1].welfare
+    assert generated.jobs[3] is generated.jobs[3]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"size": [1, -1]}, "job 'j1': size must be 0 or more"),
+        ({"arrival": [0, np.nan]}, "job 'j1': arrival must be a finite"),
+        ({"deadline": [2, 0.5]}, "job 'j1': deadline 0.5 is before"),
+        ({"a": [[1, 1], [1, np.inf]]}, r"job 'j1': a\[1\] must be a finite"),
+        ({"a": [True, False]}, "job 'j0': a must be a number"),
+        ({"rate": [1, -2]}, "job 'j1': rate must be 0 or more"),
+        ({"utility": ["log", "power"]}, "job 'j1': the utility 'power' needs"),
+        ({"utility": "power", "exponent": [0.5, 1]}, "job 'j1': exponent must be below 1"),
+    ],
+)
+def test_a_fault_in_columns_names_its_job(change, cause):
+    given = {"capacity": [1, 1], "arrival": [0, 1], "deadline": [2, 2], "size": 1}
+    with pytest.raises(sw.InputError, match=cause):
+        sw.from_arrays(**given | change)

@@ -122,11 +122,11 @@ def test_a_saved_stream_keeps_the_settings(tmp_path):
 @pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
 @pytest.mark.parametrize("saved", ["alm-paper", {"learning_rate": 2.0}])
 def test_a_stream_of_format_1_keeps_its_reading_of_algorithm_two(saved, tmp_path):
-    state = json.loads((ROOT / "tests" / "stored" / "state-1.json").read_text())
+    state, newer = (json.loads((ROOT / f"tests/stored/state-{n}.json").read_text()) for n in (1, 2))
     job, answers = sw.Job("j", 1, 3, 2, utility="log", a=4), []
     restart = {"name": "alm-paper", "schedule": "restart"}
-    for change in ({"solver": saved}, {"format": 2, "solver": restart}):
-        (tmp_path / "state.json").write_text(json.dumps(state | change))
+    for whole in (state | {"solver": saved}, newer | {"solver": restart}):
+        (tmp_path / "state.json").write_text(json.dumps(whole))
         answers.append(sw.Dispatcher.restore(tmp_path / "state.json").submit(job))
-    (tmp_path / "state.json").write_text(json.dumps(state | {"format": 2, "solver": "alm-paper"}))
+    (tmp_path / "state.json").write_text(json.dumps(newer | {"solver": "alm-paper"}))
     assert answers[0] == answers[1] != sw.Dispatcher.restore(tmp_path / "state.json").submit(job)

@@ -1,0 +1,49 @@
+"""`socwelfare adversary`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import socwelfare
+from socwelfare import analysis
+from socwelfare.analysis.cli import common
+
+
+@click.command()
+@common.bounds
+@common.output("Write the worst input as an instance file.")
+@common.policy_options
+@click.option(
+    "--construction",
+    type=click.Choice(["all", "staircase", "decoy", "triangle", "search"]),
+    default="all",
+    help="all is the first three; search climbs over small instances.",
+)
+@click.option("--steps", type=int, help="Jobs of a construction, or tries of the search.")
+@click.option("--utility", default="mixed", help="For the search: mixed (linear and log), or one.")
+@common.seed("For the search.")
+@common.indivisible
+@click.option("--job-size", default=0.1, help="For an indivisible decoy: size over capacity.")
+@common.as_json
+def adversary(
+    output: Path | None, construction: str, utility: str, seed: int, as_json: bool, **options: Any
+) -> None:
+    """Find a worst input for a policy."""
+    common.require_distinct([options["policy"]], output)
+    policy = common.chosen_policy(options)
+    given = {key: value for key, value in options.items() if value is not None}
+    if construction == "search":
+        del given["job_size"]
+        attack = analysis.search(policy=policy, seed=seed, utility=utility, progress=True, **given)
+    elif utility != "mixed":
+        raise socwelfare.InputError("--utility needs --construction search")
+    else:
+        attack = analysis.adversary(
+            policy=policy, construction=construction, progress=True, **given
+        )
+    if output:
+        socwelfare.save(attack.instance, output)
+    common.report(attack.to_dict(), attack, as_json)
+    if attack.verification.verdict == "violated":
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,20 @@
+"""`socwelfare audit`."""
+
+from pathlib import Path
+
+import click
+
+from socwelfare import analysis
+from socwelfare.analysis.cli import common
+
+
+@click.command()
+@common.output("A folder in which to save each row that fails.")
+@common.seed("Seed of the sampled runs.")
+@common.as_json
+def audit(output: Path | None, seed: int, as_json: bool) -> None:
+    """Check the paper's claims, one by one."""
+    result = analysis.audit(seed, progress=True)
+    if output:
+        result.save(output)
+    common.report(result.to_dict(), result, as_json)

@@ -1,0 +1,167 @@
+"""`socwelfare dispatch`."""
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import socwelfare
+from socwelfare.analysis.cli import common
+from socwelfare.errors import InputError, SocwelfareError, SolverError, located
+
+if TYPE_CHECKING:
+    from socwelfare.online.dispatcher import Dispatcher
+
+
+class _Stopper:
+    """Holds a request to stop until the job in hand is answered, so that state and output agree."""
+
+    def __init__(self) -> None:
+        self._busy = self._asked = False
+
+    def _ask(self, *details: object) -> None:
+        self._asked = True
+        if not self._busy:
+            raise KeyboardInterrupt
+
+    def install(self, stack: ExitStack) -> None:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, self._ask))
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        self._busy = True
+        try:
+            yield
+        finally:
+            self._busy = False
+        if self._asked:
+            raise KeyboardInterrupt
+
+
+def _fresh(file: Path, bounds: tuple[float, float] | None, options: dict[str, Any]) -> "Dispatcher":
+    from socwelfare.files.instance_file import mesh_from_record, read_record
+    from socwelfare.instance.bounds import as_bounds
+
+    with located(file):
+        record = read_record(file, None, ())
+        mesh = mesh_from_record(record)
+        if not (bounds or record.get("bounds")):
+            raise InputError(
+                "a stream cannot look ahead; declare bounds, or give --bounds IOTA UPSILON"
+            )
+        with located("bounds"):
+            declared = as_bounds(bounds or record["bounds"])
+    if record.get("jobs"):
+        click.echo(f"warning: {file} gives only the mesh; its jobs are not dispatched", err=True)
+    policy = common.chosen_policy(options, mesh)
+    return socwelfare.Dispatcher(mesh, declared, policy, **common.with_solver(options))
+
+
+def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "Dispatcher":
+    def given(name: str) -> bool:
+        return context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+
+    if clashes := [
+        name
+        for name in ("file", "bounds", *options)
+        if name not in ("policy", "option") and given(name)
+    ]:
+        raise InputError(f"--restore brings its own {clashes[0].replace('_', ' ')}; leave that out")
+    if given("option") and not given("policy"):
+        raise InputError("with --restore, --option needs the --policy of your own that takes it")
+    policy = common.chosen_policy(options) if given("policy") else None
+    return socwelfare.Dispatcher.restore(state, policy=policy)
+
+
+def _write(answer: dict[str, Any]) -> None:
+    sys.stdout.write(json.dumps(answer, allow_nan=False) + "\n")
+    sys.stdout.flush()
+
+
+def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> int:
+    """Write a line's answer, and return the exit status that it calls for."""
+    from socwelfare.online.dispatcher import submitting
+
+    try:
+        if isinstance(record, InputError):
+            raise record
+        with submitting(dispatcher, record) as reservation:
+            _write({"line": number, **reservation.to_dict()})
+    except SocwelfareError as error:
+        _write({"line": number, "error": str(error)})
+        return 3 if isinstance(error, SolverError) else 2
+    return 0
+
+
+@click.command()
+@click.argument("file", type=common.PATH, required=False)
+@click.option("--jobs", type=click.File("rb"), default="-", help="JSON lines, one job on each.")
+@click.option("--bounds", type=(float, float), help="iota and upsilon, if FILE declares none.")
+@click.option("--restore", type=common.PATH, help="Go on from a saved state, in place of FILE.")
+@click.option("--save", type=common.PATH, help="Save the state here at the end, or on a signal.")
+@click.option("--save-every", type=click.IntRange(1), help="Also save after every so many jobs.")
+@common.policy_options
+@common.advice
+@common.step_solver
+@common.indivisible
+@common.encoding
+@click.pass_context
+def dispatch(
+    context: click.Context,
+    /,
+    file: Path | None,
+    jobs: Any,
+    bounds: tuple[float, float] | None,
+    restore: Path | None,
+    save: Path | None,
+    save_every: int | None,
+    encoding: str | None,
+    **options: Any,
+) -> None:
+    """Answer a stream of jobs, line by line.
+
+    FILE is an instance file that gives the mesh and the bounds. It needs no jobs and no slots. A
+    bad line gets an error line and changes nothing, and the exit status is then 2.
+    """
+    from socwelfare.files.job_lines import job_lines
+
+    if save_every and not save:
+        raise InputError("--save-every needs --save")
+    common.require_distinct(
+        [file, getattr(jobs, "name", None), options["policy"], options["advice"]], save
+    )
+    if restore:
+        dispatcher = _restored(context, restore, options)
+    elif file:
+        dispatcher = _fresh(file, bounds, options)
+    else:
+        raise InputError("give FILE, an instance file with the mesh, or --restore")
+    stopper, worst, refused = _Stopper(), 0, 0
+
+    def keep() -> None:
+        if save:
+            with stopper.held():
+                dispatcher.save(save)
+
+    with ExitStack() as stack:
+        # Find out now, and not after the last job, if the state cannot be written.
+        keep()
+        stopper.install(stack)
+        stack.callback(keep)
+        for number, record in job_lines(jobs, encoding):
+            with stopper.held():
+                status = _answer(dispatcher, number, record)
+            worst, refused = max(worst, status), refused + bool(status)
+            if save_every and not status and dispatcher.jobs % save_every == 0:
+                keep()
+    summary = f"{dispatcher.jobs:,} jobs, welfare {dispatcher.welfare:.9g}, {refused:,} bad lines"
+    click.echo(summary, err=True)
+    context.exit(worst)

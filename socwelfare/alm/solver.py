@@ -1,0 +1,147 @@
+"""The solver `alm`: its settings, its history, and the call on one P3 from Python."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from socwelfare import checks
+from socwelfare import layout as at
+from socwelfare._typing import Floats
+from socwelfare.alm import method
+from socwelfare.alm.method import Settings
+from socwelfare.alm.refinement import solve_by_refinement
+from socwelfare.alm.rows import more_segments, new_segments
+from socwelfare.errors import InputError, SolverError
+from socwelfare.instance.job import exponent_of
+from socwelfare.instance.utilities import BUILT_IN
+from socwelfare.layout import rows
+from socwelfare.per_job.step import Answer, Step
+from socwelfare.prices.tariff import Pieces
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from socwelfare.instance.instance import Instance
+    from socwelfare.policies.base import Policy
+
+
+@dataclass(frozen=True)
+class ALM:
+    """The augmented Lagrangian method for P3. Pass one as a `solver` to change its settings.
+
+    The first σ is `penalty` times a ceiling on the job's multiplier, over the job's size, so
+    `penalty` has no unit. After each outer iteration, σ is multiplied by `growth`. The method stops
+    when the budget is met to `tolerance` times the job's size.
+    """
+
+    penalty: float = 1e6
+    growth: float = 100.0
+    tolerance: float = 1e-13
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, checks.number(value, name, positive=True))
+        if self.growth < 1:
+            raise InputError(f"growth must be 1 or more, not {self.growth:g}")
+        if self.tolerance >= 1:
+            raise InputError(f"tolerance must be below 1, not {self.tolerance:g}")
+
+    def __call__(self, step: Step) -> Answer:
+        return _accepted(step, settings_of(self))
+
+    def history(self, instance: "Instance", policy: "str | Policy" = "onsocmax") -> "pd.DataFrame":
+        """Run a policy, and return a row for each outer `iteration` of each `job`.
+
+        From the multiplier `start` and the penalty `sigma`, the subproblem took so many
+        `evaluations` and left the `violation` Σx − ϱ. The next μ is `multiplier`.
+        """
+        import pandas as pd
+
+        from socwelfare.online.run import run
+
+        settings, found = settings_of(self, method.MAX_ITERATIONS), list[tuple[object, ...]]()
+
+        def solve(step: Step) -> Answer:
+            answer = _accepted(step, settings)
+            written = settings.history[: np.count_nonzero(settings.history[:, 1])]
+            found.extend(
+                (step.offer.job.name, n, *row) for n, row in enumerate(written.tolist(), 1)
+            )
+            written[:] = 0.0
+            return answer
+
+        run(instance, policy, solve)
+        frame = pd.DataFrame(found, columns=["job", "iteration", *method.HISTORY])
+        return frame.astype({"evaluations": int})
+
+
+solve_alm = ALM()
+
+
+def settings_of(solver: ALM, history: int = 0) -> Settings:
+    """The settings as the kernels take them, with room for so many rows of history."""
+    # Missing the budget by a share of the size costs about that share of the welfare.
+    gap_limit = max(method.GAP_LIMIT, 10 * solver.tolerance)
+    return Settings(
+        *(solver.penalty, solver.growth, max(solver.tolerance, 1e-15), gap_limit),
+        *(method.MAX_EVALUATIONS, method.MAX_ITERATIONS, np.zeros((history, len(method.HISTORY)))),
+    )
+
+
+def failure(name: str, iterations: float, gap: float, settings: Settings) -> SolverError:
+    """The error for an answer that is not good enough to apply."""
+    gentle = settings.penalty < solve_alm.penalty or settings.growth < solve_alm.growth
+    return SolverError(
+        f"job {name!r}: the ALM stopped after {iterations:.0f} evaluations with a relative gap "
+        f"of {gap:.3g}, above {settings.gap_limit:g}; nothing was reserved. "
+        + (
+            "Raise its penalty or its growth"
+            if gentle
+            else "Raise its tolerance or, for a built-in curve or a table, try the solver clarabel"
+        )
+    )
+
+
+def unit_rows(step: Step) -> Floats:
+    """A step's units as the kernels take them."""
+    offer = step.offer
+    units = rows(at.UNIT_ROWS, len(offer.room))
+    units[: at.AMOUNT, : len(offer.room)] = (
+        *(offer.room, offer.a, offer.bonus, offer.capacity, offer.usage),
+        *(step.flat_price, step.flat_length),
+    )
+    return units
+
+
+def prepared(step: Step, settings: Settings) -> Callable[[], Answer]:
+    """Lay a step out for the kernel, and return the call that solves it."""
+    job, count = step.offer.job, len(step.offer.room)
+    if not isinstance(step.tariff, Pieces) or not isinstance(job.utility, str):
+        return partial(solve_by_refinement, step, settings)
+    units, pieces = unit_rows(step), step.tariff.array
+    segments = new_segments(count, len(pieces))
+    shape = BUILT_IN.index(job.utility), exponent_of(job), job.size, settings
+
+    def solve(segments: Floats = segments) -> Answer:
+        outcome = method.solve_units(units, count, pieces, True, segments, *shape)
+        if outcome[1] < 0:
+            return solve(more_segments(segments))
+        return Answer(units[at.AMOUNT, :count].copy(), *outcome)
+
+    return solve
+
+
+def attempt(step: Step) -> Answer:
+    """The ALM's answer, whatever its gap."""
+    return prepared(step, settings_of(solve_alm))()
+
+
+def _accepted(step: Step, settings: Settings) -> Answer:
+    """The ALM's answer, or an error if its gap is past the limit."""
+    answer = prepared(step, settings)()
+    if not answer.gap <= settings.gap_limit:
+        raise failure(step.offer.job.name, answer.iterations, answer.gap, settings)
+    return answer

@@ -1,0 +1,87 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from socwelfare.compiling.cache import ForgivingCache
+from socwelfare.compiling.interpreter import interpreted
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILING = not numba.config.DISABLE_JIT
+
+# Kernels allocate nothing, so reference counting (_nrt) is off: it costs more than a whole pass
+# over a small job. Fused multiply-adds are the only licence taken with arithmetic.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _fingerprint() -> str:
+    """Of every file that holds a kernel, or names the rows of their arrays."""
+    package, total = Path(__file__).parent.parent, hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in ("analysis", "models"):
+            source = path.read_bytes()
+            if b"socwelfare.compiling" in source or path.name in ("layout.py", "rows.py"):
+                total.update(source)
+    return total.hexdigest()[:8]
+
+
+_FINGERPRINT = _fingerprint()
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow. A kernel that is loaded from disk starts no event."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.given and started.data["dispatcher"].__module__.startswith(__package__):
+            self.given = True
+            logging.getLogger("socwelfare").info("compiling; later runs reuse the result")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**options)(function) if COMPILING else interpreted(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk if possible."""
+    # Numba's cache misses edits to callees in other files, but its key holds this name.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    compiled = _compiled(function, **_OPTIONS)
+    if COMPILING:
+        with suppress(RuntimeError, OSError):  # No folder is writable.
+            cast(Any, compiled)._cache = ForgivingCache(function)  # noqa: SLF001
+    return compiled
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _compiled(function, **_OPTIONS, **_INTERNAL)
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into its callers, so that their loops can vectorise."""
+    return _compiled(function, forceinline=True, **_OPTIONS, **_INTERNAL)
+
+
+def _plus(total: float, term: float) -> float:
+    """A running sum that may be taken in any order, which lets its loop vectorise."""
+    return total + term
+
+
+plus = _compiled(_plus, forceinline=True, fastmath={"reassoc"}, **_INTERNAL)

@@ -1,0 +1,71 @@
+"""A policy's answer: repaired if it is off by a solver's tolerance, and refused if by more."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from socwelfare._typing import Floats
+from socwelfare.errors import PolicyError, policy_code
+from socwelfare.ledger import ROUNDING
+
+# By default, cvxpy's loosest solvers are right to about half this share of the job's size.
+TOLERANCE = 2e-5
+# The ledger takes an excess of this share as it is.
+_NOISE = 0.1 * ROUNDING
+
+
+class Amounts:
+    """The `work` that a policy asked for, and the largest `repair` that it has needed."""
+
+    def __init__(self, ask: Callable[[], ArrayLike | None], room: Floats, place: str) -> None:
+        self._room, self._place, self.repair = room, place, 0.0
+        with policy_code(place):
+            if (answer := ask()) is None:
+                raise PolicyError(f"{place}: the policy returned None in place of its amounts")
+            self.work: Floats = np.array(answer, dtype=np.float64)
+        if self.work.shape != room.shape:
+            raise PolicyError(f"{place}: the policy gave shape {self.work.shape}, not {room.shape}")
+
+    def _allow(self, excess: Floats, scale: Floats | float, fault: Callable[[int], str]) -> None:
+        allowed = np.broadcast_to(TOLERANCE * scale, excess.shape).ravel()
+        for n in np.flatnonzero(~(excess.ravel() <= allowed))[:1]:
+            raise PolicyError(
+                f"{self._place}: the policy gave {fault(n)}: it is off by {excess.flat[n]:.3g}, "
+                f"and at most {allowed[n]:.3g} is repaired as a solver's tolerance"
+            )
+        self.repair = max(self.repair, float(excess.max(where=excess > _NOISE * scale, initial=0)))
+
+    def within_room(self, scale: Floats | float) -> None:
+        """Clip each amount. `scale` is its job's size, or the capacity on offer if that is less."""
+        work, room = self.work, self._room
+        self._allow(
+            np.maximum(work - room, -work),
+            scale,
+            lambda n: (
+                f"the amount {work.flat[n]:.9g}, which is not between 0 and the room of "
+                f"{room.flat[n]:.9g}"
+            ),
+        )
+        self.work = np.clip(work, 0.0, room)
+
+    def within_total(
+        self, axis: int, limit: Floats, scale: Floats, what: Callable[[int], str]
+    ) -> None:
+        """Scale down the sums along an axis that pass their limits."""
+        totals = self.work.sum(axis=axis).reshape(limit.shape)
+        excess = totals - limit
+        self._allow(excess, scale, lambda n: f"{totals[n]:.9g} work {what(n)} {limit[n]:.9g}")
+        if (over := excess > _NOISE * scale).any():
+            shares = np.where(over, limit / np.where(over, totals, 1.0), 1.0)
+            self.work *= np.expand_dims(shares, axis) if self.work.ndim > 1 else shares
+
+    def as_whole(self, size: float) -> None:
+        """Round to a whole job on one unit, or to nothing."""
+        work, whole = self.work, np.where(self.work > 0.5 * size, size, 0.0)
+        self._allow(
+            np.abs(work - whole),
+            size,
+            lambda n: f"the amount {work[n]:.9g}, though a job of size {size:.9g} cannot be split",
+        )
+        self.work = np.minimum(whole, self._room)

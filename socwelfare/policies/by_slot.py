@@ -1,0 +1,142 @@
+"""Policies that reserve nothing, and share out each slot when it begins."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from socwelfare import checks, limits
+from socwelfare import layout as at
+from socwelfare._typing import Floats, Ints
+from socwelfare.errors import InputError
+from socwelfare.instance.job import Job, exponent_of
+from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.table import JobTable
+from socwelfare.instance.utilities import functions_of
+from socwelfare.layout import Entries, Window
+from socwelfare.online.engine import Advance, Engine, Setup
+from socwelfare.policies.answers import Amounts
+from socwelfare.policies.base import Abilities, Policy
+
+# A job with less than this share of its size left is finished.
+FINISHED = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """Slot number `index`, and the unfinished `jobs` whose windows hold it, in order of arrival.
+
+    `capacity` is by node. `remaining` work and each window's `last` slot are by job. `room`, `a`
+    and `bonus` (β/C) are by job and node. `room` is min(χ̄, remaining, C), and 0 where a job cannot
+    use a node. All are read-only.
+    """
+
+    index: int
+    jobs: tuple[Job, ...]
+    capacity: Floats
+    remaining: Floats
+    room: Floats
+    a: Floats
+    bonus: Floats
+    last: Ints
+    _mesh: Mesh = field(repr=False)
+
+    def welfare(self, amounts: Floats) -> Floats:
+        """h(x) for amounts by job and node."""
+        values = np.empty_like(self.room)
+        for row, job in enumerate(self.jobs):
+            values[row] = functions_of(job.utility, exponent_of(job))[0](amounts[row])
+        return self.a * values + self.bonus * amounts
+
+    @cached_property
+    def _table(self) -> JobTable:
+        """Made from these jobs alone, so that it holds no later one."""
+        return JobTable.of(self._mesh, self.jobs)
+
+    def later(self, index: int) -> "Slot":
+        """A later slot, for the same jobs with the same work left. After its window, a job has no
+        room."""
+        if not self.index <= checks.whole(index, "the slot") < (self._mesh.slots or 0):
+            raise InputError(f"slot {index} is before slot {self.index}, or past the horizon")
+        return _view(self._table, int(index), np.arange(len(self.jobs)), self.remaining)[0]
+
+
+class SlotPolicy(Policy, ABC):
+    """A policy that reserves nothing, and shares out each slot when it begins."""
+
+    @abstractmethod
+    def share(self, slot: Slot) -> ArrayLike:
+        """Return the work by job and node, within the room, the capacities and what remains."""
+
+    def _abilities(self) -> Abilities:
+        return Abilities(partial(_SharingEngine, self), on_arrival=False)
+
+
+def _view(table: JobTable, slot: int, live: Ints, left: Floats) -> tuple[Slot, Ints]:
+    """The slot as the policy sees it, and each node's position in each job's own list."""
+    nodes, shape = len(table.mesh.names), table.arrays.shape[live]
+    limits.require_within(
+        len(live) * nodes, limits.OFFLINE_PAIRS, f"jobs × nodes in slot {slot}", "pool nodes"
+    )
+    last = shape[:, at.FIRST_SLOT] + shape[:, at.SLOT_COUNT] - 1
+    counts = shape[:, at.NODE_COUNT] * (slot <= last)
+    row = np.repeat(np.arange(len(live)), counts)
+    choice = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    job, node = live[row], table.node_of(live[row], choice)
+    rate, a, beta = (
+        table.field_of(field, job, choice, np.array(slot))
+        for field in (at.RATE_AT, at.A_AT, at.BETA_AT)
+    )
+    capacity = table.mesh.capacity[:, slot]
+    room = np.minimum(np.minimum(rate, left[row]), capacity[node]) * (a + beta > 0)
+    dense = np.zeros((3, len(live), nodes))
+    dense[:, row, node] = room, a, beta / np.where(room > 0, capacity[node], np.inf)
+    choices = np.zeros(dense.shape[1:], dtype=np.int64)
+    choices[row, node] = choice
+    dense.flags.writeable = left.flags.writeable = last.flags.writeable = False
+    jobs = tuple(map(table.job, live.tolist()))
+    return Slot(slot, jobs, capacity, left, dense[0], dense[1], dense[2], last, table.mesh), choices
+
+
+class _SharingEngine(Engine):
+    def __init__(self, policy: SlotPolicy, setup: Setup) -> None:
+        super().__init__(setup)
+        self._policy = policy
+
+    def _share(self, view: Slot, sizes: Floats) -> Amounts:
+        amounts = Amounts(partial(self._policy.share, view), view.room, f"slot {view.index}")
+        amounts.within_room(np.minimum(sizes, view.capacity.sum())[:, None])
+        jobs, nodes = view.jobs, self.setup.mesh.names
+        amounts.within_total(
+            1, view.remaining, sizes, lambda n: f"to job {jobs[n].name!r}, past what it has left,"
+        )
+        amounts.within_total(
+            0, view.capacity, view.capacity, lambda n: f"on node {nodes[n]!r}, past its capacity of"
+        )
+        return amounts
+
+    def dispatch(
+        self, table: JobTable, window: Window, reports: Floats, advance: Advance = int
+    ) -> Iterator[Entries]:
+        """Give the entries of each slot in turn. A job is shown from its window's first slot."""
+        sizes, waiting = table.arrays.size, table.order[table.survey.usable[table.order] > 0]
+        firsts = table.arrays.shape[waiting, at.FIRST_SLOT]
+        remaining, live, admitted, slot = sizes.copy(), waiting[:0], 0, 0
+        while len(live) or admitted < len(waiting):
+            if not len(live):
+                slot = int(firsts[admitted])
+            arrived = int(np.searchsorted(firsts, slot, side="right"))
+            live = np.append(live, waiting[admitted:arrived])
+            advance(arrived - admitted)
+            admitted = arrived
+            view, choices = _view(table, slot, live, remaining[live])
+            amounts = self._share(view, sizes[live])
+            row, node = np.nonzero(work := amounts.work)
+            yield Entries(live[row], choices[row, node], np.full(len(row), slot), work[row, node])
+            reports[live[0], at.REPAIR] = max(reports[live[0], at.REPAIR], amounts.repair)
+            remaining[live] -= work.sum(axis=1)
+            live = live[(view.last > slot) & (remaining[live] > FINISHED * sizes[live])]
+            slot += 1

@@ -1,0 +1,39 @@
+"""Names that tell policies apart."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from socwelfare.policies.base import Policy, abilities_of, name_of
+
+
+def with_options(name: str, options: Mapping[str, Any]) -> str:
+    """Mine(k=0.3). Options that are too long to show are left out."""
+    plain = {key: own for key, own in options.items() if isinstance(own, int | float | str)}
+    return f"{name}({', '.join(f'{key}={own}' for key, own in plain.items())})" if plain else name
+
+
+def told_apart(names: Sequence[str], options: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Where a name repeats, add the options in which its bearers differ, or else a number."""
+    longer, seen = [], Counter[str]()
+    for name, own in zip(names, options, strict=True):
+        rivals = [others for same, others in zip(names, options, strict=True) if same == name]
+        differing = {
+            key: value
+            for key, value in own.items()
+            if any(repr(others.get(key)) != repr(value) for others in rivals)
+        }
+        seen[label := with_options(name, differing)] += 1
+        longer.append(label if seen[label] == 1 else f"{label} #{seen[label]}")
+    return longer
+
+
+def distinct_names(policies: Sequence[Policy]) -> list[str]:
+    """Names for policies that stand side by side."""
+
+    def options(policy: Policy) -> Mapping[str, Any]:
+        recipe = abilities_of(policy).recipe
+        given = recipe.options if recipe else vars(policy)
+        return {key: own for key, own in given.items() if not key.startswith("_")}
+
+    return told_apart(list(map(name_of, policies)), list(map(options, policies)))

@@ -1,0 +1,155 @@
+"""Policies in Python that reserve a job's work when it arrives."""
+
+import copy
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from socwelfare import checks
+from socwelfare._typing import Floats
+from socwelfare.errors import InputError, PolicyError, SocwelfareWarning, policy_code
+from socwelfare.instance.job_units import JobUnits
+from socwelfare.layout import Window
+from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
+from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.whole_jobs import fits_whole, place_whole
+from socwelfare.policies.answers import Amounts
+from socwelfare.policies.base import Abilities, Policy, abilities_of, name_of
+from socwelfare.policies.curve import Curve
+from socwelfare.prices.tariff import FREE
+
+# In place of an infinite price: above any marginal welfare, and far from overflow.
+_CLOSED = 1e200
+
+
+@dataclass(frozen=True, eq=False)
+class Offer(JobUnits):
+    """A `job`, and the units on which it still has room, with one read-only entry for each.
+
+    `node` indexes the mesh's names, and `slot` its slots. `capacity` is C, `usage` is ω, `room` is
+    min(χ̄, ϱ, C − ω), `a` is the coefficient, and `bonus` is β/C.
+    """
+
+    _respond: Callable[[JobUnits, Any], Floats] = field(repr=False)
+
+    def best_response(self, prices: ArrayLike | Curve) -> Floats:
+        """The amounts that solve P3 at one flat price for each unit, or on a curve.
+
+        Ties follow the tie rule, and an infinite price closes a unit. If jobs are indivisible, the
+        job goes whole onto its best unit, or is refused.
+        """
+        return self._respond(self, prices)
+
+
+class ArrivalPolicy(Policy, ABC):
+    """A policy that reserves all of a job's work when the job arrives."""
+
+    @abstractmethod
+    def decide(self, offer: Offer) -> ArrayLike:
+        """Return the work on each unit: within its room, and within the job's size in all."""
+
+    def decide_whole(self, offer: Offer) -> ArrayLike:
+        """Define this to take indivisible jobs. Return the job's size on one unit, or all 0."""
+        raise NotImplementedError
+
+    def report_prices(self) -> ArrayLike | None:
+        """Final prices by node and slot. With None, they are the last that `best_response` met."""
+        return None
+
+    def get_state(self) -> Any:
+        """What a saved `Dispatcher` must keep of this policy, as JSON values."""
+        return None
+
+    def set_state(self, state: Any) -> None:
+        """Take up what `get_state` gave. It is called after `start`."""
+
+    def _abilities(self) -> Abilities:
+        return Abilities(
+            partial(_AskingEngine, self),
+            has_whole_rule=type(self).decide_whole is not ArrivalPolicy.decide_whole,
+            get_state=partial(_state, self),
+            set_state=self.set_state,
+        )
+
+
+def _state(policy: ArrivalPolicy) -> Any:
+    if type(policy).get_state is ArrivalPolicy.get_state and vars(policy).keys() - {"name"}:
+        message = (
+            f"the policy {name_of(policy)!r} has no get_state, so its attributes are not saved"
+        )
+        warnings.warn(message, SocwelfareWarning, stacklevel=4)
+    return policy.get_state()
+
+
+def _prices(given: Any, shape: tuple[int, ...]) -> Floats:
+    try:
+        prices = np.broadcast_to(np.array(given, dtype=np.float64), shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"prices must be one number or have shape {shape}, not {checks.shown(given)}"
+        ) from None
+    if not (prices >= 0).all():
+        raise InputError(f"a price must be 0 or more, not {prices[~(prices >= 0)][0]:g}")
+    return prices
+
+
+class _AskingEngine(ArrivalEngine):
+    def __init__(self, policy: ArrivalPolicy, setup: Setup) -> None:
+        super().__init__(setup)
+        self._policy, self._responses = policy, list[tuple[Step, Answer]]()
+        self._posted: Floats | None = None
+
+    def on_trial(self) -> Self:
+        return type(self)(copy.deepcopy(self._policy), self.setup)
+
+    def _respond(self, offer: JobUnits, prices: Any) -> Floats:
+        if isinstance(prices, Policy) and (tariff := abilities_of(prices).tariff):
+            step = Step.on_curve(offer, tariff(self.setup.bounds))
+        else:
+            flat = np.minimum(_prices(prices, offer.room.shape), _CLOSED)
+            step = Step(offer, FREE, flat, offer.room)
+        answer = (place_whole if self.setup.indivisible else self.setup.solve)(step)
+        answer.amounts[step.flat_price == _CLOSED] = 0.0
+        self._responses.append((step, answer))
+        return answer.amounts.copy()
+
+    def decide(self, units: JobUnits, window: Window) -> Answer:
+        offer, size = Offer(**vars(units), _respond=self._respond), np.array([units.job.size])
+        ask = self._policy.decide_whole if self.setup.indivisible else self._policy.decide
+        self._responses.clear()
+        place = f"job {units.job.name!r}"
+        amounts = Amounts(partial(ask, offer), units.room, place)
+        step, answer = None, Answer(amounts.work, 0.0, 0, 0.0)
+        for tried, response in self._responses:
+            if np.array_equal(response.amounts, amounts.work):
+                step, answer = tried, response
+        amounts.within_room(min(units.job.size, units.capacity.sum()))
+        if self.setup.indivisible:
+            amounts.as_whole(units.job.size)
+            if not fits_whole(units.room, size)[amounts.work > 0].all():
+                raise PolicyError(
+                    f"{place}: the policy chose a unit on which it does not fit whole"
+                )
+        amounts.within_total(0, size, size, lambda _: "in all, past the size of")
+        # Only a whole run has a result in which to show prices.
+        if step and len(window.usage) == self.setup.mesh.slots:
+            if self._posted is None:
+                self._posted = np.zeros_like(window.usage)
+            self._posted[step.offer.slot, step.offer.node] = step.price(amounts.work)
+        return answer._replace(amounts=amounts.work, repair=amounts.repair)
+
+    def pricing(self, window: Window) -> Pricing:
+        with policy_code("report_prices"):
+            if (reported := self._policy.report_prices()) is not None:
+                return _prices(reported, self.setup.mesh.capacity.shape)
+        return (
+            None
+            if self._posted is None
+            else np.where(self._posted < _CLOSED, self._posted, np.inf).T
+        )

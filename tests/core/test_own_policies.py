@@ -1,0 +1,226 @@
+"""A user's policy has the same door as the built-in ones."""
+
+import pickle
+import sys
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import socwelfare as sw
+from socwelfare.analysis import plot_prices, ratio_points, sweep, verify
+from support import cli, cli_json, one_slot, random_instance, recomputed_welfare
+
+
+@dataclass
+class Flat(sw.ArrivalPolicy):
+    price: object = 0.0
+
+    def decide(self, offer):
+        return offer.best_response(self.price)
+
+    decide_whole = decide
+
+
+def answering(answer, base=sw.ArrivalPolicy):
+    methods = dict.fromkeys(("decide", "decide_whole", "share"), staticmethod(answer))
+    return type("Own", (base,), methods)()
+
+
+@pytest.mark.parametrize("name", ["onsocmax", "balance", "greedy"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_response_to_a_curve_is_that_curves_run(seed, name):
+    instance = random_instance(seed)
+    own, built_in = sw.run(instance, Flat(sw.get_policy(name))), sw.run(instance, name)
+    assert own.usage == pytest.approx(built_in.usage, abs=1e-12)
+    assert own.multipliers == pytest.approx(built_in.multipliers)
+
+
+def test_the_best_response_to_flat_prices_by_hand():
+    # 6/(1 + x) = 2 and 6/(1 + x) = 3. The third unit is closed.
+    instance = one_slot([9, 9, 9], {"size": 8, "utility": "log", "a": 6})
+    result = sw.run(instance, Flat([2, 3, np.inf]))
+    assert result.usage[:, 0] == pytest.approx([2, 1, 0])
+    assert result.prices[:, 0].tolist() == [2, 3, np.inf]
+    assert verify(instance, Flat([2, 3, np.inf]), offline_solver="none").opt_upper < np.inf
+
+
+def test_the_best_response_accepts_and_levels_ties():
+    result = sw.run(one_slot([10, 20], {"size": 6, "a": 2}), Flat(2))
+    assert result.usage[:, 0] == pytest.approx([2, 4])
+
+
+@pytest.mark.parametrize(("prices", "cause"), [([1, 2, 3], "shape"), (-1, "-1"), (np.nan, "nan")])
+def test_bad_prices_are_refused_at_the_users_line(prices, cause):
+    with pytest.raises(sw.InputError, match=f"{cause}.*test_own_policies.py, line"):
+        sw.run(one_slot([1, 1], {"size": 1}), Flat(prices))
+
+
+def test_a_policy_can_report_its_final_prices():
+    class Reporting(Flat):
+        def report_prices(self):
+            return [[4], [5]]
+
+    instance = one_slot([1, 1], {"size": 1})
+    assert sw.run(instance, Reporting()).prices.tolist() == [[4], [5]]
+    assert sw.run(instance, answering(lambda offer: 0 * offer.room)).prices is None
+
+
+def test_a_policy_can_state_its_own_premise():
+    class Anywhere(Flat):
+        def guarantee(self, bounds):
+            return 2
+
+        def check_premise(self, instance, bounds):
+            return "one job at most" if len(instance.jobs) > 1 else None
+
+    root = {"size": 1, "utility": "sqrt"}
+    assert verify(one_slot([1], root), Anywhere()).verdict == "holds"
+    assert verify(one_slot([1], root, root), Anywhere()).premise == "one job at most"
+
+
+def test_a_policy_can_have_a_rule_for_whole_jobs():
+    instance = one_slot([3, 4], *({"size": size, "a": [2, 1]} for size in (2, 2, 3)))
+    assert sw.run(instance, Flat(), indivisible=True).usage[:, 0].tolist() == [2, 2]
+    with pytest.raises(sw.PolicyError, match="cannot be split"):
+        sw.run(instance, answering(lambda offer: offer.room / 2), indivisible=True)
+    with pytest.raises(sw.PolicyError, match="does not fit whole"):
+        sw.run(one_slot([1 - 1e-7], {"size": 1}), answering(lambda o: [1]), indivisible=True)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_an_answer_from_cvxpy_is_repaired_and_reported(solver):
+    def decide(offer):
+        x = cp.Variable(len(offer.room))
+        limits = [x >= 0, x <= offer.room, cp.sum(x) <= offer.job.size]
+        cp.Problem(cp.Maximize((offer.a + offer.bonus) @ x), limits).solve(solver)
+        return x.value
+
+    instance = sw.generate(capacity_scale=0.1, jobs=8)
+    result = verify(instance, answering(decide))
+    assert recomputed_welfare(instance, result.online.rows()) == pytest.approx(result.welfare)
+    assert result.welfare == pytest.approx(sw.run(instance, "greedy").welfare, rel=1e-3)
+    assert (result.online.largest_repair > 0) == ("repaired" in str(result))
+
+
+@pytest.mark.parametrize(
+    ("base", "amounts"),
+    [
+        (sw.ArrivalPolicy, lambda e: [2 + e, 0]),
+        (sw.ArrivalPolicy, lambda e: [-e, 1]),
+        (sw.ArrivalPolicy, lambda e: [1.5, 1.5 + e]),
+        (sw.SlotPolicy, lambda e: [[1.5, 1.5 + e], [0, 0]]),
+        (sw.SlotPolicy, lambda e: [[1, 0], [1 + e, 0]]),
+    ],
+)
+def test_only_an_excess_within_a_solvers_tolerance_is_repaired(base, amounts):
+    instance = one_slot([2, 2], *[{"size": 3}] * (1 + (base is sw.SlotPolicy)))
+    result = sw.run(instance, answering(lambda _: amounts(2e-10), base))
+    assert result.to_dict()["largest_repair"] == pytest.approx(2e-10, rel=1e-4)
+    assert recomputed_welfare(instance, result.rows()) == pytest.approx(result.welfare)
+    assert sw.run(instance, answering(lambda _: amounts(0), base)).largest_repair == 0
+    with pytest.raises(sw.PolicyError, match=r"off by 0\.0001,"):
+        sw.run(instance, answering(lambda _: amounts(1e-4), base))
+
+
+def test_no_answer_is_named_as_such():
+    with pytest.raises(sw.PolicyError, match="returned None"):
+        sw.run(one_slot([1], {"size": 1}), answering(lambda _: None))
+
+
+def test_a_slot_policy_sees_its_jobs_later_slots_and_no_later_job():
+    jobs = [
+        sw.Job("long", 0, 2, 9, a=[[1, 2, 3]], rate=5, beta=6),
+        sw.Job("short", 0, 0, 1),
+        sw.Job("unseen", 1, 2, 1, a=77),
+    ]
+    seen = []
+    policy = answering(lambda slot: seen.append(slot) or 0 * slot.room, sw.SlotPolicy)
+    sw.run(sw.Instance(sw.Mesh({"n": [8, 4, 6]}, slots=3), jobs), policy)
+    first, later = seen[0], seen[0].later(2)
+    assert (first.last.tolist(), later.jobs, later.index) == ([2, 0], tuple(jobs[:2]), 2)
+    assert (later.capacity.tolist(), first.later(1).room[:, 0].tolist()) == ([6], [4, 0])
+    assert (later.room[0, 0], later.a[0, 0], later.bonus[0, 0]) == (5, 3, 1)
+    assert b"unseen" not in pickle.dumps(first)
+    with pytest.raises(sw.InputError, match="past the horizon"):
+        first.later(3)
+
+
+MODULE = """\
+import numpy as np
+import socwelfare as sw
+
+class Share(sw.ArrivalPolicy):
+    def __init__(self, k=0.5):
+        self.k = 1 / (1 / k)
+    def decide(self, offer):
+        np.linalg.inv(np.eye(2) * (self.k < 1))
+        return offer.room * self.k / len(offer.room)
+    def get_state(self):
+        return None
+
+def power(w, iota, upsilon, k=1):
+    return upsilon * w**k
+"""
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delitem(sys.modules, "own_ideas", raising=False)
+    (tmp_path / "own_ideas.py").write_text(MODULE)
+    sw.save(one_slot([10], {"size": 4}, bounds=(1, 2)), "i.json")
+
+
+@pytest.mark.usefixtures("project")
+@pytest.mark.parametrize(("k", "line"), [(0, "line 6, in __init__"), (2, "line 8, in decide")])
+def test_an_exception_shows_the_users_file_and_line(k, line):
+    shown = cli("run", "i.json", "--policy", "own_ideas:Share", "--option", f"k={k}", status=2)
+    assert f"own_ideas.py, {line}" in shown.stderr
+
+
+@pytest.mark.usefixtures("project")
+def test_an_option_reaches_any_policy_from_any_command():
+    share = ("--policy", "own_ideas:Share", "--option", "k=0.25")
+    for command in ("run", "verify"):
+        shown = cli_json(command, "i.json", *share)
+        assert (shown["policy"], shown["welfare"]) == ("Share(k=0.25)", 1)
+    assert cli_json("adversary", "--theta", 2, "--steps", 3, *share)["policy"] == "Share(k=0.25)"
+    job = '{"name": "j", "arrival": 0, "deadline": 0, "size": 4, "utility": "linear", "a": 1}'
+    assert '"work": 1.0' in cli("dispatch", "i.json", "--save", "s.json", *share, stdin=job).stdout
+    assert '"work": 1.0' in cli("dispatch", "--restore", "s.json", *share, stdin=job).stdout
+    assert "its options" in cli("dispatch", "--restore", "s.json", *share[:2], status=2).stderr
+    for figure in ("jobs", "utilisation"):
+        cli("figure", figure, "i.json", "-o", "f.svg", *share)
+    curves = ("--policy", "own_ideas:power", "--policy", "zcl", "--option", "k=2")
+    shown = cli_json("guarantee", "--theta", 2, *curves)["policies"]
+    assert [own["policy"] for own in shown] == ["power(k=2)", "zcl"]
+    cli("figure", "prices", "-o", "f.svg", *curves)
+    assert cli_json("verify", "--policy", "guarded", "--option", "guarantee=9")["alpha"] == 9
+    assert (
+        cli_json("run", "i.json", "--policy", "jsq", "--option", "literal=true")["policy"]
+        == "jsq-literal"
+    )
+    assert "has no option 'q'" in cli("run", "i.json", *share, "--option", "q=1", status=2).stderr
+    assert "none of the" in cli("guarantee", "--theta", 2, "--option", "k=1", status=2).stderr
+
+
+@pytest.mark.usefixtures("project")
+def test_two_policies_of_one_class_keep_separate_names():
+    points = ratio_points(
+        [2], [Flat(0.5), Flat(1.5), sw.Guarded(5), sw.Guarded(6)], seeds=1, steps=3
+    )
+    assert [name.split(",")[0] for name in points["series"][::2]] == [
+        *("Flat(price=0.5)", "Flat(price=1.5)"),
+        *("guarded(guarantee=5.0)", "guarded(guarantee=6.0)"),
+    ]
+    legend = plot_prices(2, ["zcl", "zcl"]).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["zcl", "zcl #2"]
+    policies = [{"policy": "own_ideas:Share", "options": {"k": k}} for k in (0.25, 0.5)]
+    frame = sweep({"instances": ["i.json"], "policies": policies}, workers=1)
+    assert dict(zip(frame["policy"], frame["welfare"], strict=True)) == {
+        "own_ideas:Share(k=0.25)": 1,
+        "own_ideas:Share(k=0.5)": 2,
+    }
+    assert sw.get_policy(Flat(), price=3).price == 3
