@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis.cli import common
 
 

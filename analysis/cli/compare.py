@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import socwelfare
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis.cli import common
 
 

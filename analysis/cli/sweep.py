@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis.cli import common
 from socwelfare.analysis.readout import readout
 

@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis import table
 from socwelfare.analysis.studies.results import save_results
 from support import cli, cli_json

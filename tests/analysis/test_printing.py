@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.printing import printable
 
 # What users build, and what a policy is handed, are no results.
