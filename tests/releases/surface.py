@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 
 MODULES = {module.__name__: module for module in (sw, analysis)}
 SAMPLES = Path(__file__).parent.parent / "samples"
