@@ -163,7 +163,9 @@ def named_values(pairs: Iterable[str], option: str) -> dict[str, Any]:
         for read in (float, json.loads):
             with suppress(ValueError, RecursionError):
                 value = read(text)
-        values[name.replace("-", "_")] = value
+        if (key := name.replace("-", "_")) in values:
+            raise InputError(f"{option} gives {name} twice; to compare values, use a study")
+        values[key] = value
     return values
 
 

@@ -98,9 +98,10 @@ class Study(Schema):
     def _tell_apart(cls, entries: list[Contender]) -> list[Contender]:
         """One policy under several options is named by those that differ."""
         labels = told_apart([own.label for own in entries], [own.options for own in entries])
+        alike = Counter(repr(own) for own in entries)
         return [
             own.model_copy(update={"name": label})
-            if not own.name and label.endswith(")") and label != own.policy
+            if not own.name and label != own.policy and alike[repr(own)] == 1
             else own
             for own, label in zip(entries, labels, strict=True)
         ]

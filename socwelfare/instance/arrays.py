@@ -12,6 +12,7 @@ from socwelfare.errors import InputError, located
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.columns import Columns, Ragged, node_lists
 from socwelfare.instance.instance import Instance, from_columns
+from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh, spans
 from socwelfare.instance.utilities import Utility
 
@@ -35,13 +36,24 @@ def _by_job(value: object, name: str, full: tuple[int, ...]) -> NDArray[Any]:
 def _numbers(array: NDArray[Any], name: str) -> Floats:
     """NumPy would turn True and "1" into numbers without a word. A rate of None is no cap."""
     if array.dtype.kind in "iuf":
-        return array.astype(np.float64)
+        return array.astype(np.float64) + np.zeros(())
     floats = np.empty(array.shape)
     for place, value in zip(np.ndindex(array.shape), array.ravel().tolist(), strict=True):
         with located(f"job 'j{place[0]}'"):
-            uncapped = name == "rate" and value in (None, np.inf)
-            floats[place] = np.inf if uncapped else checks.number(value, name)
+            if name == "rate" and value in (None, np.inf):
+                floats[place] = np.inf
+            elif array.ndim > 1 and isinstance(value, float | None):
+                # It is judged later, and only if the job can use that unit.
+                floats[place] = np.nan if value is None else value
+            else:
+                floats[place] = checks.number(value, name)
     return floats
+
+
+def _exponent(job: str, utility: Any, exponent: Any) -> float | None:
+    if isinstance(utility, Utility) or (isinstance(utility, str) and utility != "power"):
+        return None
+    return Job(job, 0, 0, 0, utility=utility, exponent=exponent).exponent
 
 
 def _ragged(array: Floats, allowed: NDArray[np.bool_], first: Floats, end: Floats) -> Ragged:
@@ -112,7 +124,7 @@ def from_arrays(
     columns = timed._replace(
         nodes=nothing if allowed is None else node_lists(names, masks),
         utility=utilities,
-        exponent=[p if u == "power" else None for u, p in zip(utilities, exponents, strict=True)],
+        exponent=list(map(_exponent, jobs, utilities, exponents)),
         rate=fields["rate"],
         a=fields["a"],
         beta=fields["beta"],

@@ -87,7 +87,10 @@ class Dispatcher:
         self.welfare, self.jobs, self._clock = 0.0, 0, 0.0
 
     def submit(self, job: Job | dict[str, Any]) -> Reservation:
-        """Reserve work for a job, or for its JSON object. After an error, nothing has changed."""
+        """Reserve work for a job, or for its JSON object.
+
+        After an error, nothing has changed, but for what a policy of your own did to itself.
+        """
         with self._submitting(job) as reservation:
             return reservation
 
@@ -101,7 +104,7 @@ class Dispatcher:
         self.welfare += reservation.welfare
         self.jobs, self._clock = self.jobs + 1, job.arrival
 
-    def preview(self, job: Job) -> Reservation:
+    def preview(self, job: Job | dict[str, Any]) -> Reservation:
         """What `submit` would reserve, with nothing reserved."""
         return self._decide(job, self._engine.on_trial())[0]
 
@@ -122,8 +125,9 @@ class Dispatcher:
         for part, whole in zip(changed[1:], self._window[1:], strict=True):
             whole[skip : skip + slots] = part
 
-    def _decide(self, job: Job, engine: Engine) -> tuple[Reservation, Window]:
+    def _decide(self, job: Job | dict[str, Any], engine: Engine) -> tuple[Reservation, Window]:
         """Dispatch a job on a copy of its own slots."""
+        job = job if isinstance(job, Job) else job_from_record(job, "the job", {})
         if job.arrival < self._clock:
             raise InputError(
                 f"job {checks.shown(job.name)}: arrival {job.arrival!r} is before that of the "

@@ -65,7 +65,7 @@ class Result(Allocation):
     def prices(self) -> Floats | None:
         """Final prices by node and slot, or None if the policy posts none.
 
-        A full unit costs at least υ. For `guarded`, they are the credits.
+        Under a curve, a full unit costs at least υ. For `guarded`, they are the credits.
         """
         return self._pricing(self.usage) if callable(self._pricing) else self._pricing
 

@@ -1,5 +1,7 @@
 """A dispatcher's saved state. It holds data only, so restoring it runs no code."""
 
+import json
+import warnings
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -8,10 +10,10 @@ from pydantic import Field
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError, located, policy_code
+from socwelfare.errors import InputError, SocwelfareWarning, located, policy_code
 from socwelfare.files.schema import Schema
 from socwelfare.per_job.solvers import NAMES, WITH_SETTINGS, StepSolver, configured, step_solver
-from socwelfare.policies.base import Policy, Recipe, abilities_of, name_of
+from socwelfare.policies.base import Policy, Recipe, abilities_of, name_of, recipe_of
 from socwelfare.policies.catalogue import get_policy, rebuilt
 
 FORMAT = 2
@@ -70,13 +72,21 @@ def migrated(document: Any) -> Any:
     return state
 
 
+def _plain(options: dict[str, Any]) -> dict[str, Any]:
+    """Options as JSON values. An object is known only by its class."""
+
+    def stand_in(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else type(value).__name__
+
+    return dict(json.loads(json.dumps(options, default=stand_in), parse_constant=str))
+
+
 def policy_record(policy: Policy) -> dict[str, Any]:
-    abilities = abilities_of(policy)
-    built_in, options = abilities.recipe or (None, {})
-    options = {key: np.asarray(value).tolist() for key, value in options.items()}
+    built_in, options = recipe_of(policy)
     with policy_code("get_state"):
-        state = abilities.get_state()
-    return {"name": name_of(policy), "built_in": built_in, "options": options, "state": state}
+        state = abilities_of(policy).get_state()
+    record = {"name": name_of(policy), "built_in": built_in, "options": _plain(options)}
+    return {**record, "state": state}
 
 
 def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy:
@@ -87,12 +97,17 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
     if supplied is None:
         raise InputError(f"the policy {saved.name!r} is your own code; supply it again (--policy)")
     policy = get_policy(supplied)
-    # A name shows only the options that were given as options, and not those of a constructor.
-    names = saved.name, name_of(policy)
-    if names[0] != names[1] and names[0] != names[1].partition("(")[0]:
-        raise InputError(
-            f"it was saved with the policy {names[0]!r}, not {names[1]!r}; check its options"
-        )
+    if name_of(policy).partition("(")[0] != saved.name.partition("(")[0]:
+        raise InputError(f"it was saved with the policy {saved.name!r}, not {name_of(policy)!r}")
+    # An object that was made by hand has no options on record, but may show them as attributes.
+    given = _plain(
+        recipe_of(policy).options or {k: getattr(policy, k, None) for k in saved.options}
+    )
+    if saved.options and given != saved.options:
+        raise InputError(f"it was saved with the options {saved.options}, not {given}")
+    if given != saved.options:
+        message = f"the state records no options for {saved.name!r}, but goes on with {given}"
+        warnings.warn(message, SocwelfareWarning, stacklevel=3)
     return policy
 
 

@@ -9,7 +9,8 @@ from socwelfare._typing import Floats
 from socwelfare.errors import PolicyError, policy_code
 from socwelfare.ledger import ROUNDING
 
-# By default, cvxpy's loosest solvers are right to about half this share of the job's size.
+# A share of the job's size. SCS and OSQP at cvxpy's defaults mostly stay within it, and the
+# interior-point solvers stay far within it.
 TOLERANCE = 2e-5
 # The ledger takes an excess of this share as it is.
 _NOISE = 0.1 * ROUNDING
@@ -26,13 +27,16 @@ class Amounts:
             self.work: Floats = np.array(answer, dtype=np.float64)
         if self.work.shape != room.shape:
             raise PolicyError(f"{place}: the policy gave shape {self.work.shape}, not {room.shape}")
+        if np.isnan(self.work).any():
+            raise PolicyError(f"{place}: the policy gave the amount nan")
 
     def _allow(self, excess: Floats, scale: Floats | float, fault: Callable[[int], str]) -> None:
         allowed = np.broadcast_to(TOLERANCE * scale, excess.shape).ravel()
         for n in np.flatnonzero(~(excess.ravel() <= allowed))[:1]:
             raise PolicyError(
                 f"{self._place}: the policy gave {fault(n)}: it is off by {excess.flat[n]:.3g}, "
-                f"and at most {allowed[n]:.3g} is repaired as a solver's tolerance"
+                f"and at most {allowed[n]:.3g} is repaired as a solver's tolerance; "
+                "tighten the solver, or clip its answer"
             )
         self.repair = max(self.repair, float(excess.max(where=excess > _NOISE * scale, initial=0)))
 

@@ -13,13 +13,17 @@ from socwelfare.online.engine import Engine, Setup
 from socwelfare.prices.guarantee import Guarantee
 from socwelfare.prices.tariff import Tariff
 
-NO_P3 = "only price curves and guarded, on divisible jobs, solve P3 and have a use for its solvers"
+ORIGIN = "_origin"
+NO_P3 = (
+    "only price curves and guarded, on divisible jobs, can use every solver of P3; "
+    "best_response runs on the ALM alone"
+)
 
 
 class Recipe(NamedTuple):
-    """The data from which the catalogue can make a policy again."""
+    """The options that made a policy, and its name in the catalogue unless it is a user's."""
 
-    policy: str
+    policy: str | None
     options: dict[str, Any]
 
 
@@ -37,6 +41,7 @@ class Abilities(NamedTuple):
     # Its fixed price curve, and what that curve's shape guarantees.
     tariff: Callable[[Bounds], Tariff] | None = None
     analyse: Callable[[Bounds], Guarantee] | None = None
+    # Only if it can be made other than through the catalogue.
     recipe: Recipe | None = None
     get_state: Callable[[], Any] = lambda: None
     set_state: Callable[[Any], None] = lambda state: None
@@ -69,6 +74,11 @@ class Policy:
 
 def abilities_of(policy: Policy) -> Abilities:
     return policy._abilities()  # noqa: SLF001
+
+
+def recipe_of(policy: Policy) -> Recipe:
+    """The policy's own, or what the catalogue noted when it made the policy."""
+    return abilities_of(policy).recipe or vars(policy).get(ORIGIN) or Recipe(None, {})
 
 
 def name_of(policy: Policy) -> str:

@@ -108,7 +108,7 @@ class _SharingEngine(Engine):
 
     def _share(self, view: Slot, sizes: Floats) -> Amounts:
         amounts = Amounts(partial(self._policy.share, view), view.room, f"slot {view.index}")
-        amounts.within_room(np.minimum(sizes, view.capacity.sum())[:, None])
+        amounts.within_room(np.minimum(sizes, view.capacity.sum() or np.inf)[:, None])
         jobs, nodes = view.jobs, self.setup.mesh.names
         amounts.within_total(
             1, view.remaining, sizes, lambda n: f"to job {jobs[n].name!r}, past what it has left,"

@@ -34,7 +34,7 @@ class Curve(Policy):
     ) -> None:
         self.name = checks.text(name, "a curve's name")
         self._make_tariff, self._proven = tariff, proven
-        self._recipe = Recipe(name, {}) if proven else None
+        self._recipe: Recipe | None = None
         self._tariffs: dict[Bounds, Tariff] = {}
         self._analysed: dict[Bounds, Guarantee] = {}
 

@@ -2,15 +2,22 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from numbers import Number
 from typing import Any
 
-from socwelfare.policies.base import Policy, abilities_of, name_of
+from socwelfare.policies.base import ORIGIN, Policy, name_of, recipe_of
+
+_LONGEST = 24
 
 
 def with_options(name: str, options: Mapping[str, Any]) -> str:
     """Mine(k=0.3). Options that are too long to show are left out."""
-    plain = {key: own for key, own in options.items() if isinstance(own, int | float | str)}
-    return f"{name}({', '.join(f'{key}={own}' for key, own in plain.items())})" if plain else name
+    shown = [
+        f"{key}={own}"
+        for key, own in options.items()
+        if isinstance(own, Number | str | list | tuple) and len(str(own)) <= _LONGEST
+    ]
+    return f"{name}({', '.join(shown)})" if shown else name
 
 
 def told_apart(names: Sequence[str], options: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -32,8 +39,8 @@ def distinct_names(policies: Sequence[Policy]) -> list[str]:
     """Names for policies that stand side by side."""
 
     def options(policy: Policy) -> Mapping[str, Any]:
-        recipe = abilities_of(policy).recipe
-        given = recipe.options if recipe else vars(policy)
-        return {key: own for key, own in given.items() if not key.startswith("_")}
+        names = [*vars(policy), *getattr(policy, "__slots__", ())]
+        attributes = {key.lstrip("_"): getattr(policy, key, None) for key in names if key != ORIGIN}
+        return recipe_of(policy).options or attributes
 
     return told_apart(list(map(name_of, policies)), list(map(options, policies)))

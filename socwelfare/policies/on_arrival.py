@@ -20,7 +20,7 @@ from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
 from socwelfare.per_job.step import Answer, Step
 from socwelfare.per_job.whole_jobs import fits_whole, place_whole
 from socwelfare.policies.answers import Amounts
-from socwelfare.policies.base import Abilities, Policy, abilities_of, name_of
+from socwelfare.policies.base import ORIGIN, Abilities, Policy, abilities_of, name_of, recipe_of
 from socwelfare.policies.curve import Curve
 from socwelfare.prices.tariff import FREE
 
@@ -79,7 +79,9 @@ class ArrivalPolicy(Policy, ABC):
 
 
 def _state(policy: ArrivalPolicy) -> Any:
-    if type(policy).get_state is ArrivalPolicy.get_state and vars(policy).keys() - {"name"}:
+    options = recipe_of(policy).options
+    unsaved = {key for key, own in vars(policy).items() if own is not options.get(key, policy)}
+    if type(policy).get_state is ArrivalPolicy.get_state and unsaved - {"name", ORIGIN}:
         message = (
             f"the policy {name_of(policy)!r} has no get_state, so its attributes are not saved"
         )
@@ -92,7 +94,7 @@ def _prices(given: Any, shape: tuple[int, ...]) -> Floats:
         prices = np.broadcast_to(np.array(given, dtype=np.float64), shape)
     except (TypeError, ValueError):
         raise InputError(
-            f"prices must be one number or have shape {shape}, not {checks.shown(given)}"
+            f"prices must be a number, a Curve, or of shape {shape}, not {checks.shown(given)}"
         ) from None
     if not (prices >= 0).all():
         raise InputError(f"a price must be 0 or more, not {prices[~(prices >= 0)][0]:g}")
@@ -106,7 +108,8 @@ class _AskingEngine(ArrivalEngine):
         self._posted: Floats | None = None
 
     def on_trial(self) -> Self:
-        return type(self)(copy.deepcopy(self._policy), self.setup)
+        with policy_code("copying the policy for a preview"):
+            return type(self)(copy.deepcopy(self._policy), self.setup)
 
     def _respond(self, offer: JobUnits, prices: Any) -> Floats:
         if isinstance(prices, Policy) and (tariff := abilities_of(prices).tariff):

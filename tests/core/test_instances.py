@@ -2,6 +2,7 @@ import dataclasses
 import gc
 import json
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -214,6 +215,7 @@ def test_no_job_object_is_made_until_one_is_asked_for(tmp_path):
         ({"deadline": [2, 0.5]}, "job 'j1': deadline 0.5 is before"),
         ({"a": [[1, 1], [1, np.inf]]}, r"job 'j1': a\[1\] must be a finite"),
         ({"a": [True, False]}, "job 'j0': a must be a number"),
+        ({"utility": {}}, "job 'j0': unknown utility"),
         ({"rate": [1, -2]}, "job 'j1': rate must be 0 or more"),
         ({"utility": ["log", "power"]}, "job 'j1': the utility 'power' needs"),
         ({"utility": "power", "exponent": [0.5, 1]}, "job 'j1': exponent must be below 1"),
@@ -223,3 +225,12 @@ def test_a_fault_in_columns_names_its_job(change, cause):
     given = {"capacity": [1, 1], "arrival": [0, 1], "deadline": [2, 2], "size": 1}
     with pytest.raises(sw.InputError, match=cause):
         sw.from_arrays(**given | change)
+
+
+def test_arrays_may_hold_anything_where_a_job_cannot_go():
+    given = {"a": [[1, None], [None, 2]], "utility": "power", "exponent": Fraction(1, 2)}
+    instance = sw.from_arrays([5, 6], [0, 1], [1, 2], 3, allowed=np.eye(2, dtype=bool), **given)
+    assert [(job.a.tolist(), repr(job.exponent)) for job in instance.jobs] == [
+        ([1], "0.5"),
+        ([2], "0.5"),
+    ]

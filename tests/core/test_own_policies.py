@@ -10,6 +10,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import plot_prices, ratio_points, sweep, verify
+from socwelfare.policies.catalogue import BUILT_IN
 from support import cli, cli_json, one_slot, random_instance, recomputed_welfare
 
 
@@ -190,7 +191,10 @@ def test_an_option_reaches_any_policy_from_any_command():
     job = '{"name": "j", "arrival": 0, "deadline": 0, "size": 4, "utility": "linear", "a": 1}'
     assert '"work": 1.0' in cli("dispatch", "i.json", "--save", "s.json", *share, stdin=job).stdout
     assert '"work": 1.0' in cli("dispatch", "--restore", "s.json", *share, stdin=job).stdout
-    assert "its options" in cli("dispatch", "--restore", "s.json", *share[:2], status=2).stderr
+    assert (
+        "the options {'k': 0.25}"
+        in cli("dispatch", "--restore", "s.json", *share[:2], status=2).stderr
+    )
     for figure in ("jobs", "utilisation"):
         cli("figure", figure, "i.json", "-o", "f.svg", *share)
     curves = ("--policy", "own_ideas:power", "--policy", "zcl", "--option", "k=2")
@@ -224,3 +228,25 @@ def test_two_policies_of_one_class_keep_separate_names():
         "own_ideas:Share(k=0.5)": 2,
     }
     assert sw.get_policy(Flat(), price=3).price == 3
+
+
+def test_a_saved_stream_holds_a_policy_to_its_options(tmp_path):
+    path, mesh = tmp_path / "state.json", sw.Mesh({"n": 1})
+    sw.Dispatcher(mesh, (1, 2), sw.get_policy(Flat, price=[2])).save(path)
+    for same in (Flat([2]), sw.get_policy(Flat, price=np.array([2.0]))):
+        assert sw.Dispatcher.restore(path, policy=same).submit(sw.Job("j", 0, 0, 1)).work == 0
+    for other in (Flat, sw.get_policy(Flat, price=[3])):
+        with pytest.raises(sw.InputError, match="saved with the options"):
+            sw.Dispatcher.restore(path, policy=other)
+
+
+def test_a_line_in_the_catalogue_is_all_that_a_built_in_policy_needs(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "socwelfare.policies.builtin.flat", sys.modules[__name__])
+    monkeypatch.setitem(BUILT_IN, "flat", "flat:Flat")
+    sw.Dispatcher(sw.Mesh({"n": 1}), (1, 2), sw.get_policy("flat", price=7)).save(tmp_path / "s")
+    assert sw.Dispatcher.restore(tmp_path / "s").policy == Flat(7)
+
+
+def test_noise_is_repaired_in_a_slot_with_no_capacity():
+    policy = answering(lambda slot: slot.room + 1e-11, sw.SlotPolicy)
+    assert sw.run(sw.from_arrays([[5, 0, 5]], [0], [2], [20]), policy).usage.tolist() == [[5, 0, 5]]

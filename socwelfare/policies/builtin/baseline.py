@@ -6,6 +6,7 @@ that may use it has work and room left. The literal reading keeps to the sentenc
 
 import numpy as np
 
+from socwelfare.errors import InputError
 from socwelfare.policies.by_slot import Slot, SlotPolicy
 
 # What is left of a capacity, a size or a room counts as nothing below this share of it.
@@ -14,6 +15,8 @@ SPENT = 1e-13
 
 class Baseline(SlotPolicy):
     def __init__(self, literal: bool = False) -> None:
+        if literal not in (True, False):
+            raise InputError(f"literal must be true or false, not {literal!r}")
         self.literal = literal
         self.name += "-literal" * bool(literal)
 
