@@ -21,7 +21,7 @@ from .instance.job import Job as Job
 from .instance.mesh import Mesh as Mesh
 from .instance.utilities import Utility as Utility
 from .online.dispatcher import Dispatcher as Dispatcher
-from .online.dispatcher import Reservation as Reservation
+from .online.reservation import Reservation as Reservation
 from .online.run import Result as Result
 from .online.run import run as run
 from .paper_alm.solver import PaperALM as PaperALM

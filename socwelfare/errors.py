@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NoReturn
 
 _PLUMBING = ("socwelfare", "contextlib", "importlib", "dataclasses", "functools")
 
@@ -55,17 +56,21 @@ def described(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{_users_line(error)}"
 
 
+def raise_at(place: str, error: BaseException) -> NoReturn:
+    """Turn whatever a user's policy raised into one error that says where."""
+    if not isinstance(error, SocwelfareError):
+        raise PolicyError(f"{place}: the policy raised {described(error)}") from error
+    if where := _users_line(error):
+        raise type(error)(f"{place}: {error}{where}") from error
+    raise error
+
+
 @contextmanager
 def policy_code(place: str) -> Iterator[None]:
-    """Turn whatever a user's policy raises into one error that says where."""
     try:
         yield
-    except SocwelfareError as error:
-        if where := _users_line(error):
-            raise type(error)(f"{place}: {error}{where}") from error
-        raise
     except (Exception, SystemExit) as error:
-        raise PolicyError(f"{place}: the policy raised {described(error)}") from error
+        raise_at(place, error)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The arrays that Python and the kernels share, and the names of their rows and columns."""
 
+from ctypes import addressof, c_char
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ def rows(count: int, length: int) -> Floats:
     """Uninitialised rows that start on cache lines, and do not compete for the same ones."""
     length = (-(-length // LANES) | 1) * LANES
     memory = np.empty(count * length + LANES)
-    skip = -(memory.__array_interface__["data"][0] // 8) % LANES
+    skip = -(addressof(c_char.from_buffer(memory.data)) // 8) % LANES
     return memory[skip : skip + count * length].reshape(count, length)
 
 

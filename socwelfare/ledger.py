@@ -21,7 +21,7 @@ WORK, JOB_UTILITY, CLUSTER_UTILITY = range(3)
 
 
 @kernel
-def _book(
+def book(
     jobs: JobArrays, capacity: Floats, entries: Entries, usage: Floats, first: int, totals: Floats
 ) -> tuple[int, int]:
     """Add entries to `usage` and to their jobs' `totals`. Return the first fault and its entry.
@@ -69,7 +69,7 @@ class Ledger:
 
     def book(self, entries: Entries) -> None:
         table = self._table
-        fault, entry = _book(
+        fault, entry = book(
             table.arrays, table.capacity, entries, self.usage, self._first, self.totals
         )
         if fault != FEASIBLE:

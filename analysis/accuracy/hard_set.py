@@ -102,7 +102,7 @@ def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Tariff) -> JobUnits:
     bonus = worth * dice.blend(0.0, 0.0, 0.0, dice.shares(), 1 - dice.magnitudes(-12, -1), 1.0)
     a = (worth - bonus) / functions_of(utility, exponent_of(job))[1](point)
     places = np.arange(dice.count)
-    return JobUnits(job, 0 * places, places, capacity, usage, room, a, bonus)
+    return JobUnits(0 * places, places, capacity, usage, room, a, bonus, job)
 
 
 def _guarded(step: Step, bounds: Bounds, dice: _Dice) -> Step:

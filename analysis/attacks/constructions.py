@@ -15,7 +15,8 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
-from socwelfare.online.dispatcher import Dispatcher, Reservation
+from socwelfare.online.dispatcher import Dispatcher
+from socwelfare.online.reservation import Reservation
 from socwelfare.policies.base import Policy, abilities_of
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.

@@ -7,6 +7,7 @@ import click
 BENCHMARKS = {
     "per-job": ("per_job", "headline"),
     "per-job-matrix": ("per_job", "matrix"),
+    "ways-in": ("ways_in", "ways_in"),
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),
     "million-pairs": ("offline", "million_pairs"),

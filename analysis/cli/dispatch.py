@@ -81,20 +81,20 @@ def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "
     return socwelfare.Dispatcher.restore(state, policy=policy)
 
 
-def _write(answer: dict[str, Any]) -> None:
+def _write(answer: dict[str, Any]) -> bool:
     sys.stdout.write(json.dumps(answer, allow_nan=False) + "\n")
     sys.stdout.flush()
+    return True
 
 
 def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> int:
     """Write a line's answer, and return the exit status that it calls for."""
-    from socwelfare.online.dispatcher import submitting
+    from socwelfare.online.dispatcher import submit_if
 
     try:
         if isinstance(record, InputError):
             raise record
-        with submitting(dispatcher, record) as reservation:
-            _write({"line": number, **reservation.to_dict()})
+        submit_if(dispatcher, record, lambda answer: _write({"line": number, **answer.to_dict()}))
     except SocwelfareError as error:
         _write({"line": number, "error": str(error)})
         return 3 if isinstance(error, SolverError) else 2

@@ -9,6 +9,9 @@ from socwelfare.instance.welfare import stretch
 
 # Welfare below this is too close to underflow to be a yardstick.
 NEGLIGIBLE = 1e-200
+# Rounding leaves crumbs of room below a jump in a function's price. No gap or step is measured
+# against work that is less than this share of the room.
+CRUMB = 1e-10
 
 
 @inline

@@ -12,7 +12,7 @@ from socwelfare import limits
 from socwelfare._typing import Floats
 from socwelfare.alm import method
 from socwelfare.alm import rows as seg
-from socwelfare.alm.gap import NEGLIGIBLE
+from socwelfare.alm.gap import CRUMB, NEGLIGIBLE
 from socwelfare.errors import InputError
 from socwelfare.layout import rows
 from socwelfare.per_job.step import Answer, Step
@@ -20,14 +20,11 @@ from socwelfare.per_job.step import Answer, Step
 _KNOTS_A_SIDE = 120
 _ROUNDS = 60
 _STEEPEST = 1e100
-# Rounding leaves crumbs of room below a jump in the price. No gap or step is measured against work
-# that is less than this share of the room.
-_CRUMB = 1e-10
 
 
 def _knots(amounts: Floats, room: Floats) -> Floats:
     """Knots by number and unit, from 0 to the room."""
-    nearest = 1e-14 * np.maximum(amounts, _CRUMB * room)
+    nearest = 1e-14 * np.maximum(amounts, CRUMB * room)
     distances = nearest * (room / nearest) ** np.linspace(0, 1, _KNOTS_A_SIDE)[:, None]
     inner = np.vstack([amounts - distances[::-1], amounts, amounts + distances])
     return np.vstack([0 * room, np.clip(inner, 0, room), room])
@@ -72,7 +69,7 @@ def _gap(step: Step, answer: Answer, knots: Floats, net: Floats) -> float:
     # An infinite marginal at 0 bounds nothing, but no cell can gain more than its welfare.
     gains = np.where(full, gains, np.minimum(gains, step.offer.welfare(knots[1:])))
     unspent = answer.multiplier * max(step.offer.job.size - answer.amounts.sum(), 0.0)
-    yardstick = max(welfare.sum(), step.offer.welfare(_CRUMB * step.offer.room).sum()) + NEGLIGIBLE
+    yardstick = max(welfare.sum(), step.offer.welfare(CRUMB * step.offer.room).sum()) + NEGLIGIBLE
     return float((np.maximum(gains, 0.0).sum() + unspent) / yardstick)
 
 
@@ -96,6 +93,6 @@ def solve_by_refinement(step: Step, settings: method.Settings) -> Answer:
         iterations += answer.iterations
         # Where the net marginal is nearly flat, rounding keeps the answer from standing still.
         tolerance = max(1e-12 if round_number < _ROUNDS // 2 else 1e-6, 10 * settings.tolerance)
-        largest = max(answer.amounts.max(), _CRUMB * room.max())
+        largest = max(answer.amounts.max(), CRUMB * room.max())
         settled = np.abs(answer.amounts - before.amounts).max() <= tolerance * largest
     return answer._replace(iterations=iterations, gap=gap)

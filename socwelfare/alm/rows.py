@@ -19,7 +19,7 @@ SEGMENT_ROWS = 19
 
 def new_segments(units: int, pieces: int) -> Floats:
     """Enough for any built-in curve. A long table may need more."""
-    return rows(SEGMENT_ROWS, units * min(pieces + 1, 4) + pieces + 2 * LANES)
+    return rows(SEGMENT_ROWS, units * min(pieces + 1, 4) + 2 * LANES)
 
 
 def more_segments(segments: Floats) -> Floats:

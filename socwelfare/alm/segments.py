@@ -58,7 +58,7 @@ def cut(units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Fl
     """Cut the units where the price changes its formula. Return −1 if `segments` is too small."""
     total = 0
     for unit in range(count):
-        if total + len(pieces) + at.LANES >= segments.shape[1]:
+        if total + at.LANES >= segments.shape[1]:
             return -1
         room, capacity = units[at.ROOM, unit], units[at.CAPACITY, unit]
         used = units[at.USAGE, unit]
@@ -76,6 +76,8 @@ def cut(units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Fl
             next_start = pieces[index, at.BEGIN] if index < len(pieces) else math.inf
             end = lesser(room, next_start * capacity - used)
             if end > offset:
+                if total + at.LANES >= segments.shape[1]:
+                    return -1
                 piece = (row[at.BEGIN], row[at.BASE], row[at.GROWTH], row[at.PACE])
                 _add(segments, total, units, unit, (offset, end - offset, start), piece)
                 total += 1

@@ -12,6 +12,7 @@ from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm import method
 from socwelfare.alm.method import Settings
+from socwelfare.alm.narrowing import solve_on_samples
 from socwelfare.alm.refinement import solve_by_refinement
 from socwelfare.alm.rows import more_segments, new_segments
 from socwelfare.errors import InputError, SolverError
@@ -19,6 +20,7 @@ from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.layout import rows
 from socwelfare.per_job.step import Answer, Step
+from socwelfare.prices.sampled import Sampled
 from socwelfare.prices.tariff import Pieces
 
 if TYPE_CHECKING:
@@ -119,19 +121,25 @@ def unit_rows(step: Step) -> Floats:
 def prepared(step: Step, settings: Settings) -> Callable[[], Answer]:
     """Lay a step out for the kernel, and return the call that solves it."""
     job, count = step.offer.job, len(step.offer.room)
-    if not isinstance(step.tariff, Pieces) or not isinstance(job.utility, str):
+    tariff = step.tariff
+    if not isinstance(job.utility, str) or not isinstance(tariff, Pieces | Sampled):
         return partial(solve_by_refinement, step, settings)
-    units, pieces = unit_rows(step), step.tariff.array
-    segments = new_segments(count, len(pieces))
-    shape = BUILT_IN.index(job.utility), exponent_of(job), job.size, settings
+    units, shape = unit_rows(step), (BUILT_IN.index(job.utility), exponent_of(job), job.size)
 
-    def solve(segments: Floats = segments) -> Answer:
-        outcome = method.solve_units(units, count, pieces, True, segments, *shape)
+    def on_samples(curve: Sampled) -> Answer:
+        answer = solve_on_samples(units, count, curve, new_segments(count, 3), shape, settings)
+        # The table misses some of the function, such as a bend that is finer than a tiny job.
+        return answer if answer.gap <= settings.gap_limit else solve_by_refinement(step, settings)
+
+    def on_pieces(pieces: Floats, segments: Floats) -> Answer:
+        outcome = method.solve_units(units, count, pieces, True, segments, *shape, settings)
         if outcome[1] < 0:
-            return solve(more_segments(segments))
+            return on_pieces(pieces, more_segments(segments))
         return Answer(units[at.AMOUNT, :count].copy(), *outcome)
 
-    return solve
+    if isinstance(tariff, Sampled):
+        return partial(on_samples, tariff)
+    return partial(on_pieces, tariff.array, new_segments(count, len(tariff.array)))
 
 
 def attempt(step: Step) -> Answer:

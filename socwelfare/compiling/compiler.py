@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -67,6 +67,26 @@ def kernel(function: Function) -> Function:
         with suppress(RuntimeError, OSError):  # No folder is writable.
             cast(Any, compiled)._cache = ForgivingCache(function)  # noqa: SLF001
     return compiled
+
+
+class Direct(Generic[Function]):
+    """A kernel that Python calls for every job, as `call`.
+
+    Numba takes some microseconds to choose the machine code for a call's types. This chooses once,
+    so every call must have the types of the first, down to each array's layout.
+    """
+
+    def __init__(self, function: Function) -> None:
+        self.__module__, self._name = function.__module__, function.__name__
+        self._kernel: Any = kernel(function)
+        self.call = cast(Function, self._first_call if COMPILING else self._kernel)
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = self._kernel.compile(tuple(map(numba.typeof, arguments)))
+        return self.call(*arguments)
+
+    def __reduce__(self) -> str:
+        return self._name
 
 
 def routine(function: Function) -> Function:

@@ -1,16 +1,16 @@
 """One job with the units on which it has room, as arrays for NumPy."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling.compiler import Direct
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.units import gather
 from socwelfare.instance.utilities import functions_of, scaled
-from socwelfare.layout import Scratch
+from socwelfare.layout import JobArrays, Scratch
 
 if TYPE_CHECKING:
     from socwelfare.instance.table import JobTable
@@ -18,12 +18,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class JobUnits:
-    """The arrays have one read-only entry for each unit.
+    """The arrays have one read-only entry for each unit. `job` is made when it is first read.
 
     `node` indexes the mesh's names. `usage` is ω, `room` is min(χ̄, ϱ, C − ω), and `bonus` is β/C.
     """
 
-    job: Job
     node: Ints
     slot: Ints
     capacity: Floats
@@ -31,6 +30,7 @@ class JobUnits:
     room: Floats
     a: Floats
     bonus: Floats
+    job: Job = cast(Any, cached_property(lambda units: vars(units)["_make_job"]()))  # noqa: RUF009
 
     def welfare(self, amounts: Floats) -> Floats:
         """h(x) = a·f(x) + β·x/C on each unit."""
@@ -43,15 +43,27 @@ class JobUnits:
         return scaled(self.a, slope(amounts)) + self.bonus
 
 
+View = TypeVar("View", bound=JobUnits)
+
+
+@Direct
+def _gather(
+    jobs: JobArrays, job: int, capacity: Floats, usage: Floats, first: int, scratch: Scratch
+) -> int:
+    return gather(jobs, job, capacity, usage, first, scratch.units, scratch.places)
+
+
 def gathered(
-    table: "JobTable", index: int, usage: Floats, first: int, scratch: Scratch
-) -> JobUnits:
+    kind: type[View], table: "JobTable", index: int, usage: Floats, first: int, scratch: Scratch
+) -> View:
     """Gather a job's units into `scratch`, and copy them out. `usage` begins at slot `first`."""
-    count = gather(table.arrays, index, table.capacity, usage, first, *scratch)
-    units, places = np.array(scratch.units[:, :count]), np.array(scratch.places[:, :count])
-    units.flags.writeable = places.flags.writeable = False
-    return JobUnits(
-        table.job(index),
+    count = _gather.call(table.arrays, index, table.capacity, usage, first, scratch)
+    units, places = scratch.units[: at.USAGE + 1, :count].copy(), scratch.places[:, :count].copy()
+    units.setflags(write=False)
+    places.setflags(write=False)
+    # A frozen class's own constructor would take as long as all the rest.
+    view = object.__new__(kind)
+    vars(view).update(
         node=places[at.NODE],
         slot=places[at.SLOT],
         capacity=units[at.CAPACITY],
@@ -59,9 +71,11 @@ def gathered(
         room=units[at.ROOM],
         a=units[at.COEFFICIENT],
         bonus=units[at.BONUS],
+        _make_job=table.job_maker(index),
     )
+    return view
 
 
 def on_idle_mesh(table: "JobTable", index: int, scratch: Scratch) -> JobUnits:
     """A job's units while no other job has any work."""
-    return gathered(table, index, table.idle, 0, scratch)
+    return gathered(JobUnits, table, index, table.idle, 0, scratch)

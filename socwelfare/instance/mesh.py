@@ -1,6 +1,5 @@
 """The resource mesh: nodes by time slots."""
 
-import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
@@ -35,8 +34,12 @@ def in_slots(time: float, slot_length: float) -> float:
 
 def span(arrival: float, deadline: float, slot_length: float) -> tuple[int, int]:
     """A window's first slot and the one after its last, with no horizon."""
-    first = math.ceil(in_slots(arrival, slot_length))
-    return first, max(first, math.floor(in_slots(deadline, slot_length)) + 1)
+    opens, closes = arrival / slot_length, deadline / slot_length
+    # `in_slots`, rounded up and down. It is spelled out, as a stream calls this for every job.
+    first, last = round(opens), round(closes)
+    first += opens - first > _ON_BOUNDARY + 1e-15 * opens
+    last -= last - closes > _ON_BOUNDARY + 1e-15 * closes
+    return first, last + 1 if last >= first else first
 
 
 def spans(arrival: Floats, deadline: Floats, slot_length: float) -> tuple[Floats, Floats]:

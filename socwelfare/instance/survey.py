@@ -28,7 +28,7 @@ UNBOUNDED_SHARE = 0.01
 
 
 @kernel
-def _survey(
+def survey_jobs(
     jobs: JobArrays,
     capacity: Floats,
     idle: Floats,
@@ -58,6 +58,11 @@ def _survey(
         ranges[job, 2] = greatest
 
 
+def limits_of(bounds: Bounds) -> tuple[float, float]:
+    """The marginals that count as within the bounds."""
+    return bounds.iota * (1 - 0.5 * TIE), bounds.upsilon * (1 + TIE)
+
+
 @dataclass(frozen=True)
 class Survey:
     """For each job: its usable units, and its least and greatest marginal welfare on them."""
@@ -73,7 +78,7 @@ class Survey:
         scratch = new_scratch(table.widest)
         usable = np.empty(len(table), dtype=np.int64)
         ranges = np.empty((len(table), 3))
-        _survey(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
+        survey_jobs(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
         for index, utility in table.custom.items():
             if usable[index]:
                 offer = on_idle_mesh(table, index, scratch)
@@ -102,7 +107,7 @@ class Survey:
 
     def below(self, bounds: Bounds) -> str | None:
         """Name a job whose marginal welfare falls below ι, if there is one."""
-        if self.least.min(initial=math.inf) >= bounds.iota * (1 - 0.5 * TIE):
+        if self.least.min(initial=math.inf) >= limits_of(bounds)[0]:
             return None
         return (
             f"{self._name(self.least.argmin())} is outside the declared bounds: its marginal "
@@ -112,7 +117,7 @@ class Survey:
     def above(self, bounds: Bounds) -> str | None:
         """Name a job whose marginal welfare passes υ, if there is one."""
         greatest = float(self.greatest.max(initial=0.0))
-        if greatest <= bounds.upsilon * (1 + TIE):
+        if greatest <= limits_of(bounds)[1]:
             return None
         job = self._name(self.greatest.argmax())
         if math.isinf(greatest):

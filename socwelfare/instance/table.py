@@ -1,7 +1,7 @@
 """Jobs placed on a mesh: the plain value that the inner parts pass, in place of an `Instance`."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -117,6 +117,9 @@ class JobTable:
         """A job as an object, which is made once."""
         job = self._made[index] = self._made[index] or self.columns.job(index)
         return job
+
+    def job_maker(self, index: int) -> Callable[[], Job]:
+        return partial(self.job, index)
 
     @cached_property
     def survey(self) -> Survey:

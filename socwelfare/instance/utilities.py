@@ -24,7 +24,9 @@ def evaluate(function: Callable[..., Any], points: Floats, *arguments: float) ->
             except (TypeError, ValueError):
                 each = [function(point, *arguments) for point in points.ravel()]
                 values = np.reshape(each, points.shape)
-            result = np.broadcast_to(np.asarray(values, dtype=np.float64), points.shape)
+            result = np.asarray(values, dtype=np.float64)
+            if result.shape != points.shape:
+                result = np.broadcast_to(result, points.shape)
         except Exception as error:
             raise InputError(f"the function raised {described(error)}") from error
     if np.isnan(result).any():

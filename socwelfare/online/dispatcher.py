@@ -1,14 +1,10 @@
 """A stream of jobs, decided one at a time in bounded memory."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import asdict, dataclass
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any, cast
 
 from socwelfare import checks, limits
-from socwelfare import layout as at
 from socwelfare._typing import FilePath, Floats
 from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
@@ -18,40 +14,13 @@ from socwelfare.files.text import read_text
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.job import Job, job_from_record
 from socwelfare.instance.mesh import Mesh, span
-from socwelfare.instance.table import JobTable
 from socwelfare.layout import Window
-from socwelfare.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK, Ledger
-from socwelfare.online.engine import Engine, Setup
+from socwelfare.online.engine import ArrivalEngine, Setup
+from socwelfare.online.reservation import Reservation, StreamAccount
+from socwelfare.online.stream_table import StreamTable
 from socwelfare.per_job.solvers import StepSolver, step_solver
 from socwelfare.policies.base import Policy, abilities_of, name_of, started
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.printing import prints_anywhere
-
-
-@prints_anywhere
-@dataclass(frozen=True)
-class Reservation:
-    """What one job got. `amounts` lists (node, slot, amount).
-
-    `multiplier`, `iterations` and `gap` report its P3. `within_bounds` is false if its marginal
-    welfare leaves [ι, υ], which voids the guarantee. `repair` is any excess that was cut from a
-    policy's answer.
-    """
-
-    job: str
-    amounts: tuple[tuple[str, int, float], ...]
-    work: float
-    welfare: float
-    multiplier: float
-    iterations: int
-    gap: float
-    within_bounds: bool
-    repair: float = 0.0
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `socwelfare dispatch` prints for a job."""
-        amounts = [{"node": n, "slot": t, "amount": x} for n, t, x in self.amounts]
-        return {**vars(self), "amounts": amounts}
 
 
 class Dispatcher:
@@ -82,8 +51,9 @@ class Dispatcher:
                 f"the policy {name_of(self.policy)!r} decides slot by slot, not when a job arrives"
             )
         setup = Setup(mesh, self.bounds, step_solver(solver), indivisible)
-        self._engine = started(self.policy, setup)
-        self._window = self._engine.empty_window(0, 1)
+        self._engine = cast(ArrivalEngine, started(self.policy, setup))
+        self._window, self._table = self._engine.empty_window(0, 1), StreamTable(mesh)
+        self._account = StreamAccount(self.bounds)
         self.welfare, self.jobs, self._clock = 0.0, 0, 0.0
 
     def submit(self, job: Job | dict[str, Any]) -> Reservation:
@@ -91,22 +61,11 @@ class Dispatcher:
 
         After an error, nothing has changed, but for what a policy of your own did to itself.
         """
-        with self._submitting(job) as reservation:
-            return reservation
-
-    @contextmanager
-    def _submitting(self, job: Job | dict[str, Any]) -> Iterator[Reservation]:
-        job = job if isinstance(job, Job) else job_from_record(job, "the job", {})
-        reservation, changed = self._decide(job, self._engine)
-        yield reservation
-        if reservation.amounts:
-            self._commit(changed)
-        self.welfare += reservation.welfare
-        self.jobs, self._clock = self.jobs + 1, job.arrival
+        return self._decide(job, self._engine, None)
 
     def preview(self, job: Job | dict[str, Any]) -> Reservation:
         """What `submit` would reserve, with nothing reserved."""
-        return self._decide(job, self._engine.on_trial())[0]
+        return self._decide(job, self._engine.on_trial(), lambda reservation: False)
 
     def _excerpt(self, first: int, slots: int) -> Window:
         """A copy of the state of some slots. Those that are not held are empty."""
@@ -116,58 +75,41 @@ class Dispatcher:
             part[: len(known)] = known
         return excerpt
 
-    def _commit(self, changed: Window) -> None:
-        slots = len(changed.usage)
-        if changed.first + slots > self._window.first + len(self._window.usage):
-            # Moving on is rare, as the new window has as much room again to spare.
-            self._window = self._excerpt(changed.first, 2 * slots)
-        skip = changed.first - self._window.first
-        for part, whole in zip(changed[1:], self._window[1:], strict=True):
-            whole[skip : skip + slots] = part
-
-    def _decide(self, job: Job | dict[str, Any], engine: Engine) -> tuple[Reservation, Window]:
-        """Dispatch a job on a copy of its own slots."""
+    def _decide(
+        self,
+        job: Job | dict[str, Any],
+        engine: ArrivalEngine,
+        confirm: Callable[[Reservation], bool] | None,
+    ) -> Reservation:
+        """Dispatch a job, and undo that unless all goes well and it is confirmed."""
         job = job if isinstance(job, Job) else job_from_record(job, "the job", {})
         if job.arrival < self._clock:
             raise InputError(
                 f"job {checks.shown(job.name)}: arrival {job.arrival!r} is before that of the "
                 f"last job, {self._clock!r}; submit jobs in order of arrival"
             )
-        table = JobTable.of(self.mesh, [job])
-        first, slots = table.arrays.shape[0, : at.SLOT_COUNT + 1].tolist()
-        limits.require_within(
-            2 * slots * len(self.mesh.names),
-            limits.UNITS,
-            f"units to hold for job {checks.shown(job.name)}",
-            "use longer slots or an earlier deadline",
-        )
-        survey = table.survey
-        window, reports = self._excerpt(first, max(slots, 1)), np.zeros((1, at.REPORT_COLUMNS))
-        ledger = Ledger(table, window.usage.copy(), first)
-        names = job.nodes or self.mesh.names
-        amounts: list[tuple[str, int, float]] = []
-        for batch in engine.dispatch(table, window, reports):
-            ledger.book(batch)
-            nodes = [names[choice] for choice in batch.choice.tolist()]
-            amounts += zip(nodes, batch.slot.tolist(), batch.amount.tolist(), strict=True)
-        totals, (multiplier, iterations, gap, repair) = (
-            ledger.totals[0].tolist(),
-            reports[0].tolist(),
-        )
-        within = not (survey.below(self.bounds) or survey.above(self.bounds))
-        welfare = totals[JOB_UTILITY] + totals[CLUSTER_UTILITY]
-        reservation = Reservation(
-            job.name,
-            tuple(amounts),
-            totals[WORK],
-            welfare,
-            multiplier,
-            int(iterations),
-            gap,
-            within,
-            repair,
-        )
-        return reservation, window
+        table, first, slots = self._table.holding(job)
+        window = self._window
+        if first + slots > window.first + len(window.usage):
+            what = f"units to hold for job {checks.shown(job.name)}"
+            advice = "use longer slots or an earlier deadline"
+            limits.require_within(2 * slots * len(self.mesh.names), limits.UNITS, what, advice)
+            # Moving on is rare, as the new window has as much room again to spare.
+            window = self._excerpt(first, max(2 * slots, 1))
+        own = slice(first - window.first, first + slots - window.first)
+        usage, kept = window.usage[own].copy(), engine.keeps_numbers and window.kept[own].copy()
+        confirmed = False
+        try:
+            reservation = self._account.reserve(job, table, engine, window, usage, first)
+            confirmed = confirm is None or confirm(reservation)
+        finally:
+            if not confirmed:
+                window.usage[own], window.kept[own] = usage, kept
+        if confirmed:
+            self._window, self._clock = window, job.arrival
+            self.welfare += reservation.welfare
+            self.jobs += 1
+        return reservation
 
     def usage(self, slot: int) -> Floats:
         """The work reserved on each node in a slot that has not passed."""
@@ -231,6 +173,8 @@ class Dispatcher:
         return restored
 
 
-def submitting(dispatcher: Dispatcher, job: dict[str, Any]) -> AbstractContextManager[Reservation]:
-    """`submit`, which takes effect only if the block that passes the answer on ends well."""
-    return dispatcher._submitting(job)  # noqa: SLF001
+def submit_if(
+    dispatcher: Dispatcher, job: dict[str, Any], confirm: Callable[[Reservation], bool]
+) -> None:
+    """`submit`, which takes effect only once the answer has been passed on."""
+    dispatcher._decide(job, dispatcher._engine, confirm)  # noqa: SLF001

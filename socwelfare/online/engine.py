@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from socwelfare import layout as at
-from socwelfare._typing import Floats
+from socwelfare._typing import Floats, Ints
 from socwelfare.alm.rows import more_segments, new_segments
 from socwelfare.alm.solver import ALM, failure, settings_of
+from socwelfare.compiling.compiler import Direct
+from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits, gathered
 from socwelfare.instance.mesh import Mesh
@@ -20,8 +22,10 @@ from socwelfare.per_job.solvers import StepSolver
 from socwelfare.per_job.step import Answer
 
 _BATCH_ENTRIES = 1 << 13
+# Progress is shown after at most so many jobs in Python.
+_BATCH_JOBS = 64
 
-Advance = Callable[[int], object]
+Progress = Callable[[int], object]
 # Final prices by node and slot, or how they follow from the usage.
 Pricing = Floats | Callable[[Floats], Floats] | None
 
@@ -53,7 +57,7 @@ class Engine(ABC):
 
     @abstractmethod
     def dispatch(
-        self, table: JobTable, window: Window, reports: Floats, advance: Advance = int
+        self, table: JobTable, window: Window, reports: Floats, progress: Progress = int
     ) -> Iterator[Entries]:
         """Dispatch a table's jobs. Each batch of entries is valid until the next is asked for."""
 
@@ -69,69 +73,85 @@ class Engine(ABC):
 class ArrivalEngine(Engine):
     """Takes one job at a time: in a kernel for as long as it can, and else by `decide`."""
 
+    # What `decide` is given.
+    view: type[JobUnits] = JobUnits
+    # The table and the index of the job that it is given.
+    current: tuple[JobTable, int]
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.settings = settings_of(setup.solve if isinstance(setup.solve, ALM) else ALM())
         self._widest, self._pieces = -1, 0
 
-    def compile_with(self, kernel: loop.Loop, pieces: Floats, *own: object) -> None:
+    def compile_with(self, kernel: Direct[loop.Loop], pieces: Floats, *own: object) -> None:
         """Run jobs in a kernel, whose last arguments are a price curve and any of its `own`."""
         self.compiled, self._kernel, self._pieces = True, kernel, len(pieces)
         self._own = pieces, *own
 
-    def make_room(self, widest: int) -> None:
+    def _make_room(self, widest: int) -> None:
         """Have working memory for jobs of up to so many units."""
-        if widest > self._widest:
-            size, self._widest = max(widest, _BATCH_ENTRIES), widest
-            job, choice, slot = np.empty((3, size), dtype=np.int64)
-            entries = Entries(job, choice, slot, np.empty(size))
-            segments = new_segments(widest * self.compiled, self._pieces)
-            self.memory = loop.Memory(new_scratch(widest), segments, entries)
+        size, self._widest = max(widest, _BATCH_ENTRIES), widest
+        job, choice, slot = np.empty((3, size), dtype=np.int64)
+        segments = new_segments(widest * self.compiled, self._pieces)
+        entries = Entries(job, choice, slot, np.empty(size))
+        self.memory = loop.Memory(new_scratch(widest), segments, entries)
 
     @abstractmethod
-    def decide(self, units: JobUnits, window: Window) -> Answer:
+    def decide(self, units: Any, window: Window) -> Answer:
         """One job's work. Its units are in `memory.scratch` too."""
 
+    def advance(
+        self, table: JobTable, order: Ints, window: Window, reports: Floats
+    ) -> tuple[int, int]:
+        """Dispatch at least the first of some jobs. Return their count, and that of the entries."""
+        if table.widest > self._widest:
+            self._make_room(table.widest)
+        while self.compiled:
+            done, written, reason = self._kernel.call(
+                table.arrays,
+                order,
+                table.capacity,
+                window,
+                self.memory,
+                self.settings,
+                reports,
+                *self._own,
+            )
+            if done:
+                return done, written
+            if reason == loop.NEEDS_PYTHON:
+                return 1, self._in_python(table, order[:1], window, reports)
+            if reason == loop.FAILED:
+                iterations, gap = reports[order[0], [at.ITERATIONS, at.GAP]]
+                raise failure(table.names[order[0]], iterations, gap, self.settings)
+            self.memory = self.memory._replace(segments=more_segments(self.memory.segments))
+        batch = order[: min(len(self.memory.entries.amount) // (table.widest or 1), _BATCH_JOBS)]
+        return len(batch), self._in_python(table, batch, window, reports)
+
+    def _in_python(self, table: JobTable, jobs: Ints, window: Window, reports: Floats) -> int:
+        memory, written = self.memory, 0
+        for index in jobs.tolist():
+            self.current = table, index
+            units = gathered(self.view, table, index, window.usage, window.first, memory.scratch)
+            if len(units.room):
+                amounts, multiplier, iterations, gap, repair = self.decide(units, window)
+                report = float(multiplier), float(iterations), float(gap), float(repair)
+                amounts = np.ascontiguousarray(amounts, np.float64)
+                if amounts.shape != units.room.shape:
+                    raise SolverError(f"{table.label(index)}: the solver gave the wrong shape")
+                written = loop.take.call(index, amounts, report, window, memory, reports, written)
+        return written
+
+    def entries(self, written: int) -> Entries:
+        job, choice, slot, amount = self.memory.entries
+        return Entries(job[:written], choice[:written], slot[:written], amount[:written])
+
     def dispatch(
-        self, table: JobTable, window: Window, reports: Floats, advance: Advance = int
+        self, table: JobTable, window: Window, reports: Floats, progress: Progress = int
     ) -> Iterator[Entries]:
-        self.make_room(table.widest)
         order = table.order
         while len(order):
-            done, reason = 0, loop.NEEDS_PYTHON
-            if self.compiled:
-                done, written, reason = self._kernel(
-                    *(
-                        table.arrays,
-                        order,
-                        table.capacity,
-                        window,
-                        self.memory,
-                        self.settings,
-                        reports,
-                    ),
-                    *self._own,
-                )
-                job, choice, slot, amount = self.memory.entries
-                yield Entries(job[:written], choice[:written], slot[:written], amount[:written])
-            if reason == loop.NEEDS_PYTHON:
-                yield self._dispatch_in_python(table, int(order[done]), window, reports)
-                done += 1
-            elif reason == loop.NEEDS_MEMORY:
-                self.memory = self.memory._replace(segments=more_segments(self.memory.segments))
-            elif reason == loop.FAILED:
-                iterations, gap = reports[order[done], [at.ITERATIONS, at.GAP]]
-                raise failure(table.names[order[done]], iterations, gap, self.settings)
+            done, written = self.advance(table, order, window, reports)
+            yield self.entries(written)
             order = order[done:]
-            advance(done)
-
-    def _dispatch_in_python(
-        self, table: JobTable, index: int, window: Window, reports: Floats
-    ) -> Entries:
-        units = gathered(table, index, window.usage, window.first, self.memory.scratch)
-        answer = self.decide(units, window) if len(units.room) else Answer(np.zeros(0), 0.0, 0, 0.0)
-        reports[index] = answer[1:]
-        window.usage[units.slot - window.first, units.node] += answer.amounts
-        used = np.flatnonzero(answer.amounts)
-        choices = self.memory.scratch.places[at.CHOICE, used]
-        return Entries(np.full(len(used), index), choices, units.slot[used], answer.amounts[used])
+            progress(done)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm.method import Settings, solve_units
-from socwelfare.compiling.compiler import inline
+from socwelfare.compiling.compiler import Direct, inline
 from socwelfare.instance.units import gather
 from socwelfare.layout import Entries, JobArrays, Scratch, Window
 
@@ -72,3 +72,21 @@ def reserve(job: int, count: int, window: Window, memory: Memory, written: int) 
         entries.amount[written] = amount
         written += amount > 0.0
     return written
+
+
+@Direct
+def take(
+    job: int,
+    amounts: Floats,
+    report: tuple[float, float, float, float],
+    window: Window,
+    memory: Memory,
+    reports: Floats,
+    written: int,
+) -> int:
+    """`reserve` for an answer from Python."""
+    for column in range(len(report)):
+        reports[job, column] = report[column]
+    for u in range(len(amounts)):
+        memory.scratch.units[at.AMOUNT, u] = amounts[u]
+    return reserve(job, len(amounts), window, memory, written)

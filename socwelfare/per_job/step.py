@@ -63,7 +63,7 @@ class Step:
 
     @classmethod
     def on_curve(cls, offer: JobUnits, tariff: Tariff) -> "Step":
-        return cls(offer, tariff, np.zeros_like(offer.room), np.zeros_like(offer.room))
+        return cls(offer, tariff, np.zeros(len(offer.room)), np.zeros(len(offer.room)))
 
     def price(self, amounts: Floats) -> Floats:
         """The price of each unit after it takes these amounts. Units are the last axis."""

@@ -1,17 +1,26 @@
 """The paper's rule for jobs that cannot be split."""
 
+import math
+
 import numpy as np
 
+from socwelfare import layout as at
 from socwelfare._typing import Floats
+from socwelfare.alm.segments import price_at
+from socwelfare.compiling.compiler import routine
+from socwelfare.compiling.elementary import greater, lesser
+from socwelfare.instance.welfare import utility
 from socwelfare.layout import TIE
 from socwelfare.per_job.step import Answer, Step
+
+_FITS = 1 - 1e-12
 
 
 def fits_whole(
     room: Floats, size: float | Floats
 ) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
     """Whether a job fits. Rounding in a unit's usage must not turn away one that fits exactly."""
-    return room >= size * (1 - 1e-12)
+    return room >= size * _FITS
 
 
 def place_whole(step: Step) -> Answer:
@@ -31,3 +40,27 @@ def place_whole(step: Step) -> Answer:
         unit = np.where(best, (offer.usage + whole) / offer.capacity, np.inf).argmin()
         amounts[unit] = whole[unit]
     return Answer(amounts, 0.0, 0, 0.0)
+
+
+@routine
+def choose_whole(
+    units: Floats, count: int, pieces: Floats, kind: int, exponent: float, size: float
+) -> None:
+    """`place_whole` on gathered units, into their AMOUNT."""
+    room, usage, capacity = units[at.ROOM], units[at.USAGE], units[at.CAPACITY]
+    # The surplus of each unit that would do, with its noise added.
+    surpluses, value, best = units[at.AMOUNT], utility(kind, exponent, size), -math.inf
+    for u in range(count):
+        surpluses[u] = -1.0
+        if room[u] >= size * _FITS:
+            welfare = units[at.COEFFICIENT, u] * value + units[at.BONUS, u] * size
+            price = price_at(pieces, (usage[u] + lesser(size, room[u])) / capacity[u])[0]
+            surpluses[u] = welfare - price * size + TIE * welfare
+            best = greater(best, welfare - price * size) if surpluses[u] >= 0.0 else best
+    chosen, least = -1, math.inf
+    for u in range(count):
+        utilisation = (usage[u] + size) / capacity[u]
+        if surpluses[u] >= greater(best, 0.0) and utilisation < least:
+            chosen, least = u, utilisation
+    for u in range(count):
+        units[at.AMOUNT, u] = size if u == chosen else 0.0

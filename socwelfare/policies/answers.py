@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from socwelfare._typing import Floats
-from socwelfare.errors import PolicyError, policy_code
+from socwelfare.compiling.compiler import Direct
+from socwelfare.errors import PolicyError
+from socwelfare.layout import ROOM
 from socwelfare.ledger import ROUNDING
+from socwelfare.per_job.whole_jobs import fits_whole
 
 # A share of the job's size. SCS and OSQP at cvxpy's defaults mostly stay within it, and the
 # interior-point solvers stay far within it.
@@ -16,15 +19,27 @@ TOLERANCE = 2e-5
 _NOISE = 0.1 * ROUNDING
 
 
+def as_amounts(answer: ArrayLike | None) -> Floats | None:
+    return None if answer is None else np.array(answer, np.float64, order="C")
+
+
+@Direct
+def is_feasible(amounts: Floats, units: Floats, size: float) -> bool:
+    """Whether one job's amounts need no repair."""
+    total, inside = 0.0, True
+    for u in range(len(amounts)):
+        total += amounts[u]
+        inside &= 0.0 <= amounts[u] <= units[ROOM, u]
+    return inside and total <= size * (1.0 + _NOISE)
+
+
 class Amounts:
     """The `work` that a policy asked for, and the largest `repair` that it has needed."""
 
-    def __init__(self, ask: Callable[[], ArrayLike | None], room: Floats, place: str) -> None:
-        self._room, self._place, self.repair = room, place, 0.0
-        with policy_code(place):
-            if (answer := ask()) is None:
-                raise PolicyError(f"{place}: the policy returned None in place of its amounts")
-            self.work: Floats = np.array(answer, dtype=np.float64)
+    def __init__(self, answer: Floats | None, room: Floats, place: str) -> None:
+        if answer is None:
+            raise PolicyError(f"{place}: the policy returned None in place of its amounts")
+        self.work, self._room, self._place, self.repair = answer, room, place, 0.0
         if self.work.shape != room.shape:
             raise PolicyError(f"{place}: the policy gave shape {self.work.shape}, not {room.shape}")
         if np.isnan(self.work).any():
@@ -72,4 +87,6 @@ class Amounts:
             size,
             lambda n: f"the amount {work[n]:.9g}, though a job of size {size:.9g} cannot be split",
         )
+        if not fits_whole(self._room, whole).all():
+            raise PolicyError(f"{self._place}: the job does not fit whole on the policy's unit")
         self.work = np.minimum(whole, self._room)

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from socwelfare import checks, limits
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import functions_of
 from socwelfare.layout import Entries, Window
-from socwelfare.online.engine import Advance, Engine, Setup
-from socwelfare.policies.answers import Amounts
+from socwelfare.online.engine import Engine, Progress, Setup
+from socwelfare.policies.answers import Amounts, as_amounts
 from socwelfare.policies.base import Abilities, Policy
 
 # A job with less than this share of its size left is finished.
@@ -107,7 +107,9 @@ class _SharingEngine(Engine):
         self._policy = policy
 
     def _share(self, view: Slot, sizes: Floats) -> Amounts:
-        amounts = Amounts(partial(self._policy.share, view), view.room, f"slot {view.index}")
+        with policy_code(place := f"slot {view.index}"):
+            answer = as_amounts(self._policy.share(view))
+        amounts = Amounts(answer, view.room, place)
         amounts.within_room(np.minimum(sizes, view.capacity.sum() or np.inf)[:, None])
         jobs, nodes = view.jobs, self.setup.mesh.names
         amounts.within_total(
@@ -119,7 +121,7 @@ class _SharingEngine(Engine):
         return amounts
 
     def dispatch(
-        self, table: JobTable, window: Window, reports: Floats, advance: Advance = int
+        self, table: JobTable, window: Window, reports: Floats, progress: Progress = int
     ) -> Iterator[Entries]:
         """Give the entries of each slot in turn. A job is shown from its window's first slot."""
         sizes, waiting = table.arrays.size, table.order[table.survey.usable[table.order] > 0]
@@ -130,7 +132,7 @@ class _SharingEngine(Engine):
                 slot = int(firsts[admitted])
             arrived = int(np.searchsorted(firsts, slot, side="right"))
             live = np.append(live, waiting[admitted:arrived])
-            advance(arrived - admitted)
+            progress(arrived - admitted)
             admitted = arrived
             view, choices = _view(table, slot, live, remaining[live])
             amounts = self._share(view, sizes[live])

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from socwelfare import checks, limits
+from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, located
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
-from socwelfare.instance.utilities import evaluate
 from socwelfare.layout import STRAIGHT
 from socwelfare.policies.base import Abilities, Policy, Recipe
 from socwelfare.policies.posting import PostingEngine
 from socwelfare.prices.guarantee import Guarantee, analyse, require_rising
+from socwelfare.prices.sampled import Sampled
 from socwelfare.prices.tariff import Pieces, Tariff
 
 
@@ -44,7 +44,7 @@ class Curve(Policy):
         if not callable(function):
             raise InputError(f"a curve needs a function, not {checks.shown(function)}")
         name = name or getattr(function, "__name__", "curve")
-        return cls(name, partial(_function_tariff, name, function))
+        return cls(name, partial(Sampled, name, function))
 
     @classmethod
     def from_table(cls, points: ArrayLike, name: str = "table") -> "Curve":
@@ -95,29 +95,6 @@ class Curve(Policy):
 
     def __repr__(self) -> str:
         return f"Curve({self.name!r})"
-
-
-def _function_prices(
-    name: str, function: Callable[..., Any], bounds: Bounds, utilisation: Floats
-) -> Floats:
-    with located(f"curve {name!r}"):
-        prices = evaluate(function, np.minimum(utilisation, 1.0), bounds.iota, bounds.upsilon)
-        valid = (prices >= 0) & (prices <= limits.LARGEST)
-        if not valid.all():
-            raise InputError(
-                f"the price at utilisation {utilisation[~valid][0]:g} is "
-                f"{prices[~valid][0]:g}; it must be finite and not negative"
-            )
-    return prices
-
-
-def _function_tariff(name: str, function: Callable[..., Any], bounds: Bounds) -> Tariff:
-    price = partial(_function_prices, name, function, bounds)
-    grid = np.linspace(0, 1, 1025)
-    samples = price(grid)
-    with located(f"curve {name!r}"):
-        require_rising(grid, samples)
-    return price
 
 
 def _table_tariff(pieces: Pieces, bounds: Bounds) -> Tariff:

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError, PolicyError, SocwelfareWarning, policy_code
+from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import Window
 from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
 from socwelfare.per_job.step import Answer, Step
-from socwelfare.per_job.whole_jobs import fits_whole, place_whole
-from socwelfare.policies.answers import Amounts
+from socwelfare.per_job.whole_jobs import place_whole
+from socwelfare.policies.answers import Amounts, as_amounts, is_feasible
 from socwelfare.policies.base import ORIGIN, Abilities, Policy, abilities_of, name_of, recipe_of
 from socwelfare.policies.curve import Curve
 from socwelfare.prices.tariff import FREE
@@ -36,7 +36,7 @@ class Offer(JobUnits):
     min(χ̄, ϱ, C − ω), `a` is the coefficient, and `bonus` is β/C.
     """
 
-    _respond: Callable[[JobUnits, Any], Floats] = field(repr=False)
+    _respond: Callable[[JobUnits, Any], Floats] = field(repr=False, kw_only=True)
 
     def best_response(self, prices: ArrayLike | Curve) -> Floats:
         """The amounts that solve P3 at one flat price for each unit, or on a curve.
@@ -102,6 +102,8 @@ def _prices(given: Any, shape: tuple[int, ...]) -> Floats:
 
 
 class _AskingEngine(ArrivalEngine):
+    view = Offer
+
     def __init__(self, policy: ArrivalPolicy, setup: Setup) -> None:
         super().__init__(setup)
         self._policy, self._responses = policy, list[tuple[Step, Answer]]()
@@ -122,30 +124,39 @@ class _AskingEngine(ArrivalEngine):
         self._responses.append((step, answer))
         return answer.amounts.copy()
 
-    def decide(self, units: JobUnits, window: Window) -> Answer:
-        offer, size = Offer(**vars(units), _respond=self._respond), np.array([units.job.size])
-        ask = self._policy.decide_whole if self.setup.indivisible else self._policy.decide
-        self._responses.clear()
-        place = f"job {units.job.name!r}"
-        amounts = Amounts(partial(ask, offer), units.room, place)
-        step, answer = None, Answer(amounts.work, 0.0, 0, 0.0)
-        for tried, response in self._responses:
-            if np.array_equal(response.amounts, amounts.work):
-                step, answer = tried, response
+    def decide(self, units: Offer, window: Window) -> Answer:
+        (table, index), whole = self.current, self.setup.indivisible
+        vars(units)["_respond"], self._responses = self._respond, []
+        try:
+            work = as_amounts((self._policy.decide_whole if whole else self._policy.decide)(units))
+        except (Exception, SystemExit) as error:
+            raise_at(table.label(index), error)
+        size, rows = table.arrays.size.item(index), self.memory.scratch.units
+        plain = work is not None and work.shape == units.room.shape and not whole
+        if work is not None and plain and is_feasible.call(work, rows, size):
+            answer = Answer(work, 0.0, 0, 0.0)
+        else:
+            answer = self._repaired(Amounts(work, units.room, table.label(index)), units)
+        for step, response in reversed(self._responses):
+            if np.array_equal(response.amounts, np.asarray(work)):
+                self._post(step, answer.amounts, window)
+                return response._replace(amounts=answer.amounts, repair=answer.repair)
+        return answer
+
+    def _repaired(self, amounts: Amounts, units: JobUnits) -> Answer:
+        size = np.array([units.job.size])
         amounts.within_room(min(units.job.size, units.capacity.sum()))
         if self.setup.indivisible:
             amounts.as_whole(units.job.size)
-            if not fits_whole(units.room, size)[amounts.work > 0].all():
-                raise PolicyError(
-                    f"{place}: the policy chose a unit on which it does not fit whole"
-                )
         amounts.within_total(0, size, size, lambda _: "in all, past the size of")
-        # Only a whole run has a result in which to show prices.
-        if step and len(window.usage) == self.setup.mesh.slots:
+        return Answer(amounts.work, 0.0, 0, 0.0, amounts.repair)
+
+    def _post(self, step: Step, amounts: Floats, window: Window) -> None:
+        """Only a whole run has a result in which to show prices."""
+        if window.first == 0 and len(window.usage) == self.setup.mesh.slots:
             if self._posted is None:
                 self._posted = np.zeros_like(window.usage)
-            self._posted[step.offer.slot, step.offer.node] = step.price(amounts.work)
-        return answer._replace(amounts=amounts.work, repair=amounts.repair)
+            self._posted[step.offer.slot, step.offer.node] = step.price(amounts)
 
     def pricing(self, window: Window) -> Pricing:
         with policy_code("report_prices"):

@@ -14,7 +14,7 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.alm.method import Settings
 from socwelfare.alm.segments import price_at
 from socwelfare.alm.solver import ALM
-from socwelfare.compiling.compiler import kernel
+from socwelfare.compiling.compiler import Direct, kernel
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds, as_bounds
@@ -171,7 +171,7 @@ def _earn_credit(
         window.kept[places[at.SLOT, unit] - window.first, places[at.NODE, unit]] += earned
 
 
-@kernel
+@Direct
 def _dispatch_guarded(
     jobs: JobArrays,
     order: Ints,
