@@ -11,7 +11,7 @@ import numpy as np
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
-from socwelfare.analysis.readout import rounded_up
+from socwelfare.analysis.readout import interval, noted, rounded_up
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility
@@ -23,7 +23,7 @@ from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
 from socwelfare.per_job.whole_jobs import fits_whole
-from socwelfare.printing import prints_anywhere
+from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
 
 SOLVERS = ("auto", "native", "highs", "clarabel", "ecos", "scs")
@@ -52,7 +52,7 @@ def relative_width(lower: float, upper: float) -> float:
 
 @prints_anywhere
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Optimum(Displayed):
     """`lower` ≤ OPT ≤ `upper`.
 
     `allocation` is feasible and worth `lower`. `prices`, by node and slot, are the λ behind
@@ -84,6 +84,17 @@ class Optimum:
             "attempts": [asdict(attempt) for attempt in self.attempts],
             "notes": list(self.notes),
         }
+
+    def _readout(self) -> Rows:
+        rows = [
+            ("optimum", interval(self.lower, self.upper)),
+            ("width", f"{self.width:.2g}  (relative)"),
+            ("solver", f"{self.solver}, on {self.allocation.instance.pairs:,} job-unit pairs"),
+        ]
+        return noted(rows, self.notes)
+
+    def __repr__(self) -> str:
+        return f"Optimum({interval(self.lower, self.upper)}, {self.solver})"
 
 
 def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> Proposal:

@@ -1,10 +1,10 @@
 """Short results for people to read."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from socwelfare.printing import printable
+from socwelfare.printing import Rows, printable
 
 
 def _rounded(value: float, digits: int, direction: str) -> str:
@@ -23,8 +23,12 @@ def interval(lower: float, upper: float, digits: int = 9) -> str:
     return f"[{_rounded(lower, digits, ROUND_FLOOR)}, {rounded_up(upper, digits)}]"
 
 
-def readout(rows: Sequence[tuple[str, str]], notes: Iterable[str] = ()) -> str:
+def noted(rows: Rows, notes: Iterable[str]) -> Rows:
+    return [*rows, *(("note", note) for note in notes)]
+
+
+def readout(rows: Rows, notes: Iterable[str] = ()) -> str:
     """Labels and values in two columns, then any notes."""
-    rows = [*rows, *(("note", note) for note in notes)]
+    rows = noted(rows, notes)
     width = max(len(label) for label, _ in rows)
     return printable("\n".join(f"{label:<{width}}  {value}" for label, value in rows))

@@ -9,7 +9,7 @@ import numpy as np
 from socwelfare import checks
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
-from socwelfare.analysis.readout import interval, readout
+from socwelfare.analysis.readout import interval, noted, readout, rounded_up
 from socwelfare.errors import InputError, SolverError, policy_code
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
@@ -20,7 +20,7 @@ from socwelfare.per_job.solvers import StepSolver
 from socwelfare.policies.base import NO_P3, Policy, abilities_of, guarantee_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.printing import prints_anywhere
+from socwelfare.printing import Displayed, Rows, prints_anywhere
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
 # A larger gap in P3 means that the policy was not really run.
@@ -66,7 +66,7 @@ class AdditiveBound:
 
 @prints_anywhere
 @dataclass(frozen=True, eq=False)
-class Verification:
+class Verification(Displayed):
     """The result of `verify`.
 
     `alpha` is what the run was held against: the claim, else the policy's `guarantee`, else α̂.
@@ -109,6 +109,9 @@ class Verification:
         }
 
     def __str__(self) -> str:
+        return readout(self._readout())
+
+    def _readout(self) -> Rows:
         policy = self.online.policy
         if self.claim is not None:
             meaning = "your claim"
@@ -135,10 +138,11 @@ class Verification:
         if check := self.cross_check:
             text = f"alm and {check.solver} differ by at most {check.worst_difference:.2g}"
             rows.append(("cross-check", f"{text} in objective, over {check.jobs} jobs"))
-        return readout(rows, self.notes)
+        return noted(rows, self.notes)
 
     def __repr__(self) -> str:
-        return f"Verification({self.verdict}, ratio ≤ {self.ratio_upper:.7g}, α = {self.alpha:.6g})"
+        most = rounded_up(self.ratio_upper, 7)
+        return f"Verification({self.verdict}, ratio ≤ {most}, α = {self.alpha:.6g})"
 
 
 def run_notes(result: Result) -> list[str]:

@@ -11,6 +11,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import CLUSTER_UTILITY, JOB_UTILITY, WORK, Ledger
+from socwelfare.printing import Displayed, Rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ def new_ledger(table: JobTable) -> Ledger:
     return Ledger(table, np.zeros(table.mesh_shape))
 
 
-class Allocation:
+class Allocation(Displayed):
     """Work on units that has passed the feasibility check.
 
     `welfare` is `job_utility` plus `cluster_utility`. `job_welfare` and `work` have one entry for
@@ -72,6 +73,15 @@ class Allocation:
         import pandas as pd
 
         return pd.DataFrame(list(self.rows()), columns=list(_COLUMNS))
+
+    def _readout(self) -> Rows:
+        return [
+            ("welfare", f"{self.welfare:.9g}"),
+            ("of jobs", f"{self.job_utility:.9g}"),
+            ("of cluster", f"{self.cluster_utility:.9g}"),
+            ("served", f"{self.served:.2%} of the work of {len(self.work):,} jobs"),
+            ("utilisation", f"{self.utilisation:.2%}"),
+        ]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(welfare={self.welfare!r})"

@@ -1,13 +1,15 @@
-"""Text that can be printed, whatever the encoding of standard output."""
+"""Text that can be printed whatever the output's encoding, and tables for notebooks."""
 
+import html
 import re
 import sys
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
+Rows = Sequence[tuple[str, ...]]
 
 _SPELLINGS = {
     "\N{COMBINING CIRCUMFLEX ACCENT}": "-hat",
@@ -55,3 +57,26 @@ def prints_anywhere(kind: Class) -> Class:
     for name in vars(kind).keys() & {"__str__", "__repr__"}:
         setattr(kind, name, guarded(vars(kind)[name]))
     return kind
+
+
+def html_text(text: str) -> str:
+    # Jupyter reads dollars and backslashes as mathematics, but not across elements.
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
+
+
+def _html_cell(tag: str, text: str) -> str:
+    return f'<{tag} style="text-align: left; vertical-align: top">{html_text(text)}</{tag}>'
+
+
+class Displayed:
+    """What a notebook shows as a short table. Each row is a label and its plain text."""
+
+    def _readout(self) -> Rows:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr>{_html_cell('th', label)}{''.join(_html_cell('td', text) for text in rest)}</tr>"
+            for label, *rest in self._readout()
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'

@@ -1,10 +1,12 @@
-"""Progress on standard error, shown only once work has taken a while."""
+"""Progress on standard error or in a notebook, shown only once work has taken a while."""
 
 import io
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from contextvars import copy_context
+from typing import Any
 
 from tqdm import tqdm
 
@@ -20,31 +22,62 @@ class _Lines(io.StringIO):
         return len(text)
 
 
+class _Display(io.StringIO):
+    """One output of a notebook's cell, which each state replaces and the end empties."""
+
+    def __init__(self, display: Callable[..., Any]) -> None:
+        super().__init__()
+        # Made now, in the caller's thread, so that it belongs to the caller's cell.
+        self._handle, self._drawn = display({}, raw=True, display_id=True), False
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            self._handle.update({"text/plain": text.strip()}, raw=True)
+            self._drawn = True
+        return len(text)
+
+    def close(self) -> None:
+        if self._drawn and not self.closed:
+            self._handle.update({}, raw=True)
+        super().close()
+
+
+def _notebook() -> _Display | None:
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        return _Display(sys.modules["IPython.display"].display)
+    return None
+
+
 @contextmanager
 def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callable[[int], object]]:
     """Give a function that counts finished steps. The clock also runs while none finishes."""
     if not shown:
         yield lambda steps: None
         return
-    live = sys.stderr.isatty()
-    interval = 0.5 if live else 5.0
+    display = _notebook()
+    lines, live = display or _Lines(), not display and sys.stderr.isatty()
+    interval = 0.5 if live or display else 5.0
     finished = threading.Event()
-    with tqdm(
-        desc=label,
-        file=sys.stderr if live else _Lines(),
-        total=total,
-        delay=_QUIET_SECONDS,
-        mininterval=interval,
-        miniters=0,
-        leave=False,
-        bar_format=None if total else "{desc}: {elapsed}",
-    ) as bar:
+    with (
+        closing(lines),
+        tqdm(
+            desc=label,
+            file=sys.stderr if live else lines,
+            total=total,
+            delay=_QUIET_SECONDS,
+            mininterval=interval,
+            miniters=0,
+            leave=False,
+            bar_format=None if total else "{desc}: {elapsed}",
+        ) as bar,
+    ):
 
         def tick() -> None:
             while not finished.wait(interval):
                 bar.update(0)
 
-        clock = threading.Thread(target=tick, daemon=True)
+        clock = threading.Thread(target=copy_context().run, args=(tick,), daemon=True)
         clock.start()
         try:
             yield bar.update

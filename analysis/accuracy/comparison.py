@@ -33,7 +33,7 @@ from socwelfare.per_job import solvers as step_solvers
 from socwelfare.per_job.step import Step
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.printing import prints_anywhere
+from socwelfare.printing import html_text, prints_anywhere
 from socwelfare.progress import progress_bar
 
 TIERS = (1e-3, 1e-6, 1e-9)
@@ -105,6 +105,15 @@ class Comparison:
             for name, frame in _frames(self).items()
         }
         return {**records, "notes": list(self.notes)}
+
+    def _repr_html_(self) -> str:
+        tables: list[Any] = [exhibit.content for exhibit in _tables(self)]
+        notes = (f"<p>{html_text(note)}</p>" for note in self.notes)
+        return "".join([*(shown._repr_html_() for shown in tables), *notes])
+
+    def __repr__(self) -> str:
+        sizes = (f"{name}: {len(frame)} rows" for name, frame in _frames(self).items())
+        return f"Comparison({', '.join(sizes)})"
 
     def __str__(self) -> str:
         return "\n".join([*(str(exhibit.content) for exhibit in _tables(self)), *self.notes])

@@ -14,7 +14,7 @@ from socwelfare.analysis.claims.finding import MEANINGS, Finding
 from socwelfare.analysis.verification import HOLDS, UNDECIDED
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import save
-from socwelfare.printing import prints_anywhere
+from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
 
 FORMAT = 1
@@ -22,7 +22,7 @@ FORMAT = 1
 
 @prints_anywhere
 @dataclass(frozen=True)
-class Audit:
+class Audit(Displayed):
     """The findings, with what holds first."""
 
     claims: tuple[Finding, ...]
@@ -46,6 +46,12 @@ class Audit:
             elif row.is_file():
                 row.unlink()
                 example.unlink(missing_ok=True)
+
+    def _readout(self) -> Rows:
+        return [(claim.id, claim.verdict, claim.claim) for claim in self.claims]
+
+    def __repr__(self) -> str:
+        return f"Audit({len(self.claims)} claims)"
 
     def __str__(self) -> str:
         indent = " " * (max(map(len, MEANINGS)) + 2)

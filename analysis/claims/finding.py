@@ -5,7 +5,7 @@ from typing import Any
 
 from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.instance.instance import Instance
-from socwelfare.printing import prints_anywhere
+from socwelfare.printing import Displayed, Rows, prints_anywhere
 
 HARMLESS_SLIP, DOES_NOT_EXTEND = "harmless-slip", "does-not-extend"
 # In the order in which the audit lists them.
@@ -22,7 +22,7 @@ NOT_CLAIMED = "Not claimed in the paper"
 
 @prints_anywhere
 @dataclass(frozen=True, eq=False)
-class Finding:
+class Finding(Displayed):
     """A claim, its `verdict`, and the `evidence` computed for it.
 
     The verdict is holds, harmless-slip, does-not-extend, violated or undecided. `values` holds the
@@ -35,6 +35,9 @@ class Finding:
     evidence: str
     values: dict[str, Any] = field(default_factory=dict)
     instance: Instance | None = None
+
+    def _readout(self) -> Rows:
+        return [(name, getattr(self, name)) for name in ("id", "claim", "verdict", "evidence")]
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "instance"}

@@ -13,6 +13,7 @@ from socwelfare.instance.columns import Columns
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
+from socwelfare.printing import Displayed, Rows
 
 
 def _all_jobs(instance: "Instance") -> tuple[Job, ...]:
@@ -21,7 +22,7 @@ def _all_jobs(instance: "Instance") -> tuple[Job, ...]:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Instance:
+class Instance(Displayed):
     """Jobs on a mesh with a horizon. They are held as arrays, and `jobs` is made when it is read.
 
     `bounds` declares ι and υ. Without it, a run takes them from the jobs, which looks ahead.
@@ -65,6 +66,17 @@ class Instance:
     def effective_bounds(self) -> Bounds:
         """The declared bounds, or else those that the jobs themselves give."""
         return self.bounds or table_of(self).survey.bounds()
+
+    def _readout(self) -> Rows:
+        mesh, bounds = self.mesh, self.bounds
+        declared = bounds and f"ι = {bounds.iota:.6g}, υ = {bounds.upsilon:.6g}"
+        return [
+            ("jobs", f"{len(table_of(self)):,}"),
+            ("mesh", f"{len(mesh.names):,} × {mesh.slots:,} (nodes × slots)"),
+            ("slot length", f"{mesh.slot_length:g}"),
+            ("work", f"{table_of(self).arrays.size.sum():.6g}"),
+            ("bounds", declared or "not declared"),
+        ]
 
     def __repr__(self) -> str:
         return f"Instance({len(table_of(self))} jobs on {self.mesh!r})"

@@ -18,6 +18,7 @@ from socwelfare.online.engine import Pricing, Setup
 from socwelfare.per_job.solvers import StepSolver, step_solver
 from socwelfare.policies.base import Policy, name_of, started
 from socwelfare.policies.catalogue import get_policy
+from socwelfare.printing import Rows
 from socwelfare.progress import progress_bar
 
 
@@ -60,6 +61,9 @@ class Result(Allocation):
             "largest_repair": self.largest_repair,
             "worst_gap": float(self.gaps.max(initial=0.0)),
         }
+
+    def _readout(self) -> Rows:
+        return [("policy", self.policy), *super()._readout()]
 
     @cached_property
     def prices(self) -> Floats | None:
