@@ -1,87 +1,137 @@
-"""The worst input that can be found for a policy, with its certified ratio."""
+"""The worst input that can be found for a policy."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from socwelfare import checks, limits
 from socwelfare.analysis.attacks import climbing, constructions
-from socwelfare.analysis.readout import readout
-from socwelfare.analysis.verification import Verification, finite, verify
+from socwelfare.analysis.attacks.chance import Player, seeding
+from socwelfare.analysis.attacks.outcome import ONE_PLAY
+from socwelfare.analysis.attacks.outcome import Attack as Attack
+from socwelfare.analysis.attacks.sampling import PLAYS, rehearsed, sampled, seeds_of
+from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.verification import NOT_APPLICABLE, judge, verify
 from socwelfare.errors import InputError
-from socwelfare.instance.bounds import bounds_for
+from socwelfare.instance.bounds import Bounds, bounds_for
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import Instance, from_columns, table_of
+from socwelfare.instance.job import Job
+from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.policies.base import Policy, guarantee_of, name_of
+from socwelfare.online.run import run
+from socwelfare.policies.base import Policy, abilities_of, guarantee_of, name_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.printing import prints_anywhere
 from socwelfare.progress import progress_bar
 
 # Each construction falls short of its limit by about α/steps, so its default is α̂ times this.
 _STEPS = {"staircase": 100, "decoy": 200, "triangle": 55}
 _MOST_STEPS = {"staircase": 100_000, "decoy": 100_000, "triangle": 5_000}
-_WHOLE_STEPS = 200
+_WHOLE_STEPS, _SEARCH_STEPS = 200, 3000
+_PROBE_PLAYS, _SEARCH_PLAYS = 24, 16
 
 
-@prints_anywhere
-@dataclass(frozen=True, eq=False)
-class Attack:
-    """A bad `instance`, the `construction` that made it, and the ratio of each that was `tried`."""
-
-    instance: Instance
-    construction: str
-    verification: Verification
-    tried: dict[str, float]
-
-    @property
-    def ratio(self) -> float:
-        """The certified lower end of OPT/ONLINE."""
-        return self.verification.ratio_lower
-
-    @property
-    def alpha(self) -> float:
-        """The policy's guarantee, or α̂ if it has none."""
-        return self.verification.alpha
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `socwelfare adversary --json` prints."""
-        return {
-            **self.verification.to_dict(),
-            "ratio": finite(self.ratio),
-            "construction": self.construction,
-            "tried": {name: finite(ratio) for name, ratio in self.tried.items()},
-        }
-
-    def __str__(self) -> str:
-        result = self.verification
-        rows = [
-            *((name, f"{ratio:.6g}") for name, ratio in self.tried.items()),
-            ("worst", f"{self.construction}, with {len(table_of(self.instance))} jobs"),
-            ("ratio", f"{self.ratio:.6g}  ({self.ratio / self.alpha:.2%} of alpha)"),
-            ("alpha", f"{self.alpha:.6g}  ({result.online.policy if result.guarantee else 'α̂'})"),
-            ("verdict", result.verdict + (f": {result.premise}" if result.premise else "")),
-        ]
-        return readout(rows)
+def _labelled(instance: Instance, name: str, player: Player, **origin: Any) -> Instance:
+    source = {
+        "adversary": name,
+        "policy": name_of(player.policy),
+        "indivisible": player.indivisible,
+        **origin,
+    }
+    return from_columns(instance.mesh, table_of(instance).columns, instance.bounds, source)
 
 
-def _worst_of(
-    found: dict[str, Instance], policy: Policy, indivisible: bool, **origin: Any
-) -> Attack:
-    results = {}
-    for name, instance in found.items():
-        source = {
-            "adversary": name,
-            "policy": name_of(policy),
-            "indivisible": indivisible,
-            **origin,
-        }
-        labelled = from_columns(instance.mesh, table_of(instance).columns, instance.bounds, source)
-        results[name] = verify(labelled, constructions.unplayed(policy), indivisible=indivisible)
+def _probe(bounds: Bounds) -> Instance:
+    """Small contending jobs of many values, on which chance is likely to show."""
+    values = np.geomspace(bounds.iota, bounds.upsilon, 8).clip(bounds.iota, bounds.upsilon)
+    jobs = [Job(f"j{n}", 0, n % 2, 0.75, a=value) for n, value in enumerate(values)]
+    return Instance(Mesh({"A": 1.0, "B": 1.0}, slots=2), jobs, bounds)
+
+
+def _certified(found: dict[str, Instance], player: Player, **origin: Any) -> Attack:
+    results = {
+        name: verify(
+            _labelled(instance, name, player, **origin),
+            constructions.unplayed(player.policy),
+            indivisible=player.indivisible,
+        )
+        for name, instance in found.items()
+    }
     tried = {name: result.ratio_lower for name, result in results.items()}
     worst = max(tried, key=tried.__getitem__)
-    return Attack(results[worst].online.instance, worst, results[worst], tried)
+    notes = tuple(player.notes)
+    return Attack(results[worst].online.instance, worst, results[worst], tried, None, notes)
+
+
+def _on_average(
+    found: dict[str, Instance], player: Player, seed: int, plays: int, progress: bool
+) -> Attack:
+    rehearsals, seeds = seeds_of(seed, plays)
+    optima = {name: offline(own, indivisible=player.indivisible) for name, own in found.items()}
+    with progress_bar("judging", None, progress):
+        tried = {name: rehearsed(player, found[name], optima[name], rehearsals) for name in found}
+        worst = max(tried, key=tried.__getitem__)
+        instance = _labelled(found[worst], worst, player, seed=int(seed), plays=int(plays))
+        player.is_random(instance)
+        sample = sampled(player, instance, optima[worst], seeds)
+    with player.seeded(seeds[0]) as policy:
+        result = run(instance, policy, indivisible=player.indivisible)
+        first = judge(policy, result, optima[worst], indivisible=player.indivisible)
+    first = replace(first, verdict=NOT_APPLICABLE, premise=first.premise or ONE_PLAY, additive=None)
+    notes = [*player.notes]
+    if player.follows_global_seed:
+        notes.append("verify, given the instance, the policy and a --seed, repeats that one play")
+    return Attack(instance, worst, first, tried, sample, tuple(notes))
+
+
+def _attack(
+    find: Callable[[range | None], dict[str, Instance]],
+    player: Player,
+    bounds: Bounds,
+    how: tuple[int, int, bool],
+    **origin: Any,
+) -> Attack:
+    """`find` gets the seeds on which to rehearse, or None while the policy seems deterministic.
+
+    `how` is the seed, the number of plays, and whether to show progress.
+    """
+    seed, plays, progress = how
+    rehearsals = seeds_of(seed, plays)[0]
+    if not player.is_random(_probe(bounds), _PROBE_PLAYS):
+        with player.seeded(seed):
+            found = find(None)
+            if not any(map(player.is_random, found.values())):
+                return _certified(found, player, **origin)
+    player.check_replay(_probe(bounds), range(_PROBE_PLAYS))
+    return _on_average(find(rehearsals), player, seed, plays, progress)
+
+
+def player_of(policy: str | Policy, seed: int, indivisible: bool = False) -> Player:
+    # A class may draw when it is made.
+    with seeding(seed):
+        return Player(get_policy(policy), indivisible)
+
+
+def playable(policy: Policy) -> list[str]:
+    """The constructions that can be played against a policy. With none, it is searched."""
+    return list(_STEPS) if abilities_of(policy).on_arrival else []
+
+
+def _constructed(
+    name: str, player: Player, bounds: Bounds, steps: int, rehearsals: range | None, *whole: Any
+) -> Instance:
+    construct: Callable[..., Instance] = getattr(constructions, name)
+    if rehearsals is None:
+        return construct(player.policy, bounds, steps, *whole)
+    if name == "staircase":
+        return constructions.oblivious_staircase(player.play, rehearsals, bounds, steps)
+    with player.seeded(rehearsals[0]) as policy:
+        return construct(policy, bounds, steps, *whole)
 
 
 def adversary(
@@ -93,34 +143,59 @@ def adversary(
     iota: float = 1.0,
     indivisible: bool = False,
     job_size: float = 0.1,
+    seed: int = 0,
+    plays: int = PLAYS,
     progress: bool = False,
 ) -> Attack:
-    """Play `staircase`, `decoy`, `triangle` or `all` against a policy that decides on arrival.
+    """Play `staircase`, `decoy`, `triangle` or `all` against a policy, or `search`.
 
+    A slot policy goes to the search. A random one is judged on so many `plays`, from the `seed`.
     More `steps` come closer to the limit. With `indivisible`, only the decoy is played, with and
     without its roomy unit, and whole jobs of at most `job_size` times a unit's capacity.
     """
-    bounds, policy = bounds_for(theta, iota), get_policy(policy)
-    checks.choice(construction, "construction", ("all", *_STEPS))
-    names = list(_STEPS) if construction == "all" else [construction]
+    bounds, player = bounds_for(theta, iota), player_of(policy, seed, indivisible)
+    checks.choice(construction, "construction", ("all", *_STEPS, "search"))
+    names = [name for name in playable(player.policy) if construction in ("all", name)]
+    if not names and construction in _STEPS:
+        raise InputError(
+            f"the policy {name_of(player.policy)!r} decides slot by slot, not when a job arrives, "
+            f"so the {construction} cannot be played; use the construction search"
+        )
+    if not names:
+        return search(
+            theta,
+            player.policy,
+            seed=seed,
+            steps=_SEARCH_STEPS if steps is None else steps,
+            plays=plays,
+            iota=iota,
+            indivisible=indivisible,
+            progress=progress,
+        )
     if indivisible:
         if "decoy" not in names:
             raise InputError("only the decoy and the search are played with indivisible jobs")
         if not 1e-3 <= checks.number(job_size, "job_size") <= 1:
             raise InputError(f"job_size must be from 0.001 to 1, not {job_size:g}")
         names = ["decoy"]
-    found = {}
-    with progress_bar("playing", len(names), progress) as advance:
-        for name in names:
-            usual = _WHOLE_STEPS if indivisible else _STEPS[name] * solve_alpha_hat(bounds.theta)
-            count = math.ceil(usual) if steps is None else checks.whole(steps, "steps", least=2)
-            limits.require_within(count, _MOST_STEPS[name], f"steps of the {name}", "use fewer")
-            whole = [job_size] if indivisible else []
-            found[name] = getattr(constructions, name)(policy, bounds, count, *whole)
-            if indivisible:
-                found["blocker"] = constructions.decoy(policy, bounds, count, job_size, lure=False)
-            advance(1)
-        return _worst_of(found, policy, indivisible)
+
+    def find(rehearsals: range | None) -> dict[str, Instance]:
+        found = {}
+        with progress_bar("playing", len(names), progress) as advance:
+            for name in names:
+                usual = (
+                    _WHOLE_STEPS if indivisible else _STEPS[name] * solve_alpha_hat(bounds.theta)
+                )
+                count = math.ceil(usual) if steps is None else checks.whole(steps, "steps", least=2)
+                limits.require_within(count, _MOST_STEPS[name], f"steps of the {name}", "use fewer")
+                build = partial(_constructed, name, player, bounds, count, rehearsals)
+                found[name] = build(job_size) if indivisible else build()
+                if indivisible:
+                    found["blocker"] = build(job_size, False)
+                advance(1)
+        return found
+
+    return _attack(find, player, bounds, (seed, plays, progress))
 
 
 def search(
@@ -128,35 +203,41 @@ def search(
     policy: str | Policy = "onsocmax",
     *,
     seed: int = 0,
-    steps: int = 3000,
+    steps: int = _SEARCH_STEPS,
+    plays: int = PLAYS,
     utility: str = "mixed",
     iota: float = 1.0,
     indivisible: bool = False,
     progress: bool = False,
 ) -> Attack:
-    """Climb the certified ratio over small instances for so many `steps`, then shrink the best.
+    """Climb the ratio over small instances for so many `steps`, then shrink the best.
 
     `mixed` is linear and log. With `sqrt` or `power`, no instance meets the theorem's premise.
     """
-    bounds, policy = bounds_for(theta, iota), get_policy(policy)
+    bounds, player = bounds_for(theta, iota), player_of(policy, seed, indivisible)
     checks.choice(utility, "utility", ("mixed", *BUILT_IN))
-    with progress_bar("searching", checks.whole(steps, "steps", least=1), progress) as advance:
+    steps = checks.whole(steps, "steps", least=1)
+    utilities = ["linear", "log"] if utility == "mixed" else [utility]
+    fastest = "auto" if indivisible else "native"
 
-        def score(genome: climbing.Genome) -> float:
-            advance(1)
-            instance = climbing.express(genome, bounds)
-            fastest = "auto" if indivisible else "native"
-            result = verify(
-                instance,
-                constructions.unplayed(policy),
-                offline_solver=fastest,
-                indivisible=indivisible,
-            )
-            # Rounded, so that a solver's last digits do not steer the climb.
-            return float(f"{result.ratio_lower:.5g}")
+    def ratio_of(instance: Instance, rehearsals: range | None) -> float:
+        if rehearsals:
+            optimum = offline(instance, fastest, indivisible=indivisible)
+            return rehearsed(player, instance, optimum, rehearsals[:_SEARCH_PLAYS])
+        fresh = constructions.unplayed(player.policy)
+        return verify(instance, fresh, offline_solver=fastest, indivisible=indivisible).ratio_lower
 
-        utilities = ["linear", "log"] if utility == "mixed" else [utility]
-        ratio, genome = climbing.Climber(score, utilities, seeded(seed, 0)).search(steps)
-        genome = climbing.shrink(genome, ratio, guarantee_of(policy, bounds) or math.inf, score)
-    found = {"search": climbing.express(genome, bounds)}
-    return _worst_of(found, policy, indivisible, seed=int(seed))
+    def find(rehearsals: range | None) -> dict[str, Instance]:
+        with progress_bar("searching", steps, progress) as advance:
+
+            def score(genome: climbing.Genome) -> float:
+                advance(1)
+                # Rounded, so that a solver's last digits do not steer the climb.
+                return float(f"{ratio_of(climbing.express(genome, bounds), rehearsals):.5g}")
+
+            ratio, genome = climbing.Climber(score, utilities, seeded(seed, 0)).search(steps)
+            guarantee = guarantee_of(player.policy, bounds) or math.inf
+            genome = climbing.shrink(genome, ratio, guarantee, score)
+        return {"search": climbing.express(genome, bounds)}
+
+    return _attack(find, player, bounds, (seed, plays, progress), seed=checks.whole(seed, "seed"))

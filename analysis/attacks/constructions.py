@@ -11,12 +11,14 @@ from functools import partial
 
 import numpy as np
 
+from socwelfare.errors import policy_code
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.dispatcher import Dispatcher
 from socwelfare.online.reservation import Reservation
+from socwelfare.online.run import Result
 from socwelfare.policies.base import Policy, abilities_of
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.
@@ -27,7 +29,8 @@ _PROBES = 22
 
 def unplayed(policy: Policy) -> Policy:
     """A policy that no earlier run has touched. A curve has no state, and keeps its guarantee."""
-    return copy.deepcopy(policy) if abilities_of(policy).has_state else policy
+    with policy_code("copying the policy"):
+        return copy.deepcopy(policy) if abilities_of(policy).has_state else policy
 
 
 class _Game:
@@ -85,6 +88,18 @@ def staircase(policy: Policy, bounds: Bounds, steps: int) -> Instance:
         game.play(Job(f"j{step}", 0, 0, 1, a=game.within(value)))
         ratios.append(_quotient(value, game.dispatcher.welfare))
     return game.instance(game.jobs[: 1 + int(np.argmax(ratios))])
+
+
+def oblivious_staircase(
+    play: Callable[[Instance, int], Result], seeds: range, bounds: Bounds, steps: int
+) -> Instance:
+    """The staircase, stopped at the moment that is worst for the mean of some plays."""
+    values = np.geomspace(bounds.iota, bounds.upsilon, steps).clip(bounds.iota, bounds.upsilon)
+    jobs = [Job(f"j{step}", 0, 0, 1, a=value) for step, value in enumerate(values)]
+    whole = Instance(Mesh({"A": 1.0}, slots=1), jobs, bounds)
+    earned = np.cumsum(sum(play(whole, seed).job_welfare for seed in seeds))
+    stop = int(np.argmin(earned / values))
+    return Instance(whole.mesh, jobs[: 1 + stop], bounds)
 
 
 def _decoy_job(name: str, size: float, on_b: float, value: float) -> Job:

@@ -18,11 +18,12 @@ from socwelfare.analysis.cli import common
     "--construction",
     type=click.Choice(["all", "staircase", "decoy", "triangle", "search"]),
     default="all",
-    help="all is the first three; search climbs over small instances.",
+    help="all is the first three, or search for a slot policy; search climbs over small instances.",
 )
 @click.option("--steps", type=int, help="Jobs of a construction, or tries of the search.")
 @click.option("--utility", default="mixed", help="For the search: mixed (linear and log), or one.")
-@common.seed("For the search.")
+@common.seed("For the search, and for a policy that draws random numbers.")
+@click.option("--plays", default=200, help="Plays on which a random policy is judged.")
 @common.indivisible
 @click.option("--job-size", default=0.1, help="For an indivisible decoy: size over capacity.")
 @common.as_json
@@ -30,20 +31,24 @@ def adversary(
     output: Path | None, construction: str, utility: str, seed: int, as_json: bool, **options: Any
 ) -> None:
     """Find a worst input for a policy."""
+    from socwelfare.analysis.attacks.attack import playable
+    from socwelfare.analysis.attacks.chance import seeding
+
     common.require_distinct([options["policy"]], output)
-    policy = common.chosen_policy(options)
+    with seeding(seed):
+        policy = common.chosen_policy(options)
     given = {key: value for key, value in options.items() if value is not None}
-    if construction == "search":
+    if construction == "search" or (construction == "all" and not playable(policy)):
         del given["job_size"]
         attack = analysis.search(policy=policy, seed=seed, utility=utility, progress=True, **given)
     elif utility != "mixed":
         raise socwelfare.InputError("--utility needs --construction search")
     else:
         attack = analysis.adversary(
-            policy=policy, construction=construction, progress=True, **given
+            policy=policy, construction=construction, seed=seed, progress=True, **given
         )
     if output:
         socwelfare.save(attack.instance, output)
     common.report(attack.to_dict(), attack, as_json)
-    if attack.verification.verdict == "violated":
+    if attack.verdict == "violated":
         raise click.exceptions.Exit(1)

@@ -1,0 +1,170 @@
+"""Plays of a policy under a seed, and whether chance has a part in them."""
+
+import gc
+import inspect
+import pickle
+import random
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import MethodType
+from typing import Any
+
+import numpy as np
+
+from socwelfare.analysis.attacks.constructions import unplayed
+from socwelfare.instance.bounds import Bounds
+from socwelfare.instance.generator import seed_global_generators
+from socwelfare.instance.instance import Instance
+from socwelfare.instance.mesh import Mesh
+from socwelfare.online.run import Result, run
+from socwelfare.policies.base import Policy, abilities_of
+
+_KINDS = (random.Random, np.random.RandomState, np.random.Generator)
+# What the functions of `random` and `numpy.random` draw from.
+_GLOBAL = [vars(random)["_inst"], vars(np.random.mtrand)["_rand"]]
+
+PINNED = "the policy sets its own seed in start, so anything drawn there is the same in every play"
+UNSEEDED = (
+    "these figures cannot be replayed: the policy draws from a source that cannot be seeded, such "
+    "as a generator made without a seed in the method that draws from it; use numpy.random's "
+    "functions, or make the generator in __init__"
+)
+
+
+def _held_by(holder: Any) -> Iterable[Any]:
+    if inspect.isfunction(holder):
+        named = map(holder.__globals__.get, holder.__code__.co_names)
+        return [*(holder.__closure__ or ()), *(own for own in named if isinstance(own, _KINDS))]
+    if isinstance(holder, type):
+        return [*vars(holder).values(), *holder.__bases__] if issubclass(holder, Policy) else ()
+    if inspect.isroutine(holder):
+        return [getattr(holder, "__self__", None)]
+    return () if inspect.ismodule(holder) else gc.get_referents(holder)
+
+
+def _own_generators(policy: Policy) -> list[Any]:
+    """Those in a policy's attributes or class, and the global variables that its methods name."""
+    found, waiting = [], [vars(policy), type(policy)]
+    seen = {id(known) for known in (policy, *_GLOBAL)}
+    for holder in waiting:
+        if id(holder) not in seen:
+            seen.add(id(holder))
+            if not isinstance(holder, _KINDS):
+                waiting.extend(_held_by(holder))
+            elif not isinstance(holder, random.SystemRandom):
+                found.append(holder)
+    return found
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, random.Random):
+        return generator.getstate()
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
+    return generator.bit_generator.state
+
+
+def _restore(generator: Any, state: Any) -> None:
+    if isinstance(generator, random.Random):
+        generator.setstate(state)
+    elif isinstance(generator, np.random.RandomState):
+        generator.set_state(state)
+    else:
+        generator.bit_generator.state = state
+
+
+def _reseed(generators: list[Any], seed: int, stage: int) -> None:
+    for number, generator in enumerate(generators):
+        key = [seed, stage, number]
+        if isinstance(generator, random.Random):
+            generator.seed(str(key))
+        else:
+            _restore(generator, getattr(np.random, _state(generator)["bit_generator"])(key).state)
+
+
+@contextmanager
+def seeding(seed: int, generators: Iterable[Any] = ()) -> Iterator[None]:
+    """Seed the global generators for a while. Then put them, and any others, back as they were."""
+    kept = [(generator, _state(generator)) for generator in (*_GLOBAL, *generators)]
+    try:
+        seed_global_generators(seed)
+        yield
+    finally:
+        for generator, state in kept:
+            _restore(generator, state)
+
+
+def _snapshot(policy: Policy) -> list[bytes]:
+    return [pickle.dumps(_state(own)) for own in (*_GLOBAL, *_own_generators(policy))]
+
+
+class Player:
+    """Plays fresh copies of a policy, with every generator in reach set from the play's seed."""
+
+    def __init__(self, policy: Policy, indivisible: bool = False) -> None:
+        self.policy, self.indivisible = policy, indivisible
+        self.notes = list[str]()
+        # Whether seeding the global generators before a run is all that a play takes.
+        self.follows_global_seed = True
+
+    @contextmanager
+    def _seeded_copy(self, seed: int) -> Iterator[Policy]:
+        fresh = unplayed(self.policy)
+        generators = _own_generators(fresh)
+        with seeding(seed, generators):
+            _reseed(generators, seed, 0)
+            yield fresh
+
+    @contextmanager
+    def seeded(self, seed: int) -> Iterator[Policy]:
+        """A copy to play within the block. What its `start` makes or seeds is seeded again."""
+
+        def start(policy: Policy, mesh: Mesh, bounds: Bounds) -> None:
+            type(policy).start(policy, mesh, bounds)
+            pinned = _GLOBAL if PINNED in self.notes else []
+            _reseed([*pinned, *_own_generators(policy)], seed, 1)
+
+        with self._seeded_copy(seed) as fresh:
+            if abilities_of(fresh).has_state:
+                vars(fresh)["start"] = MethodType(start, fresh)
+            yield fresh
+
+    def play(self, instance: Instance, seed: int) -> Result:
+        with self.seeded(seed) as policy:
+            return run(instance, policy, indivisible=self.indivisible)
+
+    def note(self, text: str) -> None:
+        self.follows_global_seed = False
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def check_replay(self, instance: Instance, seeds: range) -> None:
+        """Note it if a seed does not settle the play."""
+        if any(self.play(instance, k).welfare != self.play(instance, k).welfare for k in seeds):
+            self.note(UNSEEDED)
+
+    def _watched(self, instance: Instance, seed: int) -> tuple[list[list[bytes]], bytes]:
+        """The generators' states before `start`, after it and at the end, and the outcome."""
+
+        def start(policy: Policy, mesh: Mesh, bounds: Bounds) -> None:
+            states.append(_snapshot(policy))
+            type(policy).start(policy, mesh, bounds)
+            states.append(_snapshot(policy))
+
+        states = list[list[bytes]]()
+        with self._seeded_copy(seed) as fresh:
+            vars(fresh)["start"] = MethodType(start, fresh)
+            result = run(instance, fresh, indivisible=self.indivisible)
+            return [*states, _snapshot(fresh)], result.work.tobytes() + result.usage.tobytes()
+
+    def is_random(self, instance: Instance, tries: int = 2) -> bool:
+        """Whether the policy is seen to draw on an instance, or to decide in more ways than one."""
+        if not abilities_of(self.policy).has_state:
+            return False
+        states, outcomes = zip(*(self._watched(instance, k) for k in range(tries)), strict=True)
+        (before, started, ended), other = states[0], states[1][1]
+        if pinned := bool(set(started) & set(other)):
+            self.note(PINNED)
+        if len(ended) > len(_GLOBAL):
+            self.follows_global_seed = False
+        return len(set(outcomes)) > 1 or started != ended or (before != started and not pinned)
