@@ -22,13 +22,14 @@ from socwelfare.optimum import certificate
 from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.proposal import Proposal
+from socwelfare.optimum.transport import solve_transport
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
 
-SOLVERS = ("auto", "native", "highs", "clarabel", "ecos", "scs")
+SOLVERS = ("auto", "native", "network", "highs", "clarabel", "ecos", "scs")
 MILP_SECONDS = 60.0
-# Above this many pairs, `auto` starts with the native solver.
+# Above this many pairs, `auto` starts with one of the package's own solvers.
 _SMALL = 10_000
 # cvxpy's solvers are asked for more than is needed, since repair widens their interval.
 _SAFETY = 0.01
@@ -101,6 +102,9 @@ def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | Non
     """One solver's uncertified answer, at its own accuracy `tolerance`."""
     if solver == "native":
         return solve_native(pairs, tolerance, time_limit)
+    if solver == "network":
+        edges = pairs.job, pairs.unit, pairs.a + pairs.bonus, pairs.room
+        return solve_transport(*edges, pairs.size, pairs.capacity, time_limit)
     from socwelfare.models.offline import solve_offline
 
     return solve_offline(pairs, solver, tolerance, time_limit)
@@ -110,23 +114,23 @@ def candidates(pairs: Pairs) -> list[str]:
     """The solvers that can take this problem, with cvxpy's first."""
     utilities = [family.utility for family in pairs.families]
     no_conic_form = any(isinstance(own, Utility) and own.conic is None for own in utilities)
+    ours = ["native", *["network"] * pairs.linear]
     if no_conic_form or pairs.count > limits.CVXPY_PAIRS:
-        return ["native"]
+        return ours
     from socwelfare.models.solvers import is_installed
 
-    linear = all(utility == "linear" for utility in utilities)
-    return [*filter(is_installed, ["highs"] * linear + ["clarabel", "ecos", "scs"]), "native"]
+    return [*filter(is_installed, ["highs"] * pairs.linear + ["clarabel", "ecos", "scs"]), *ours]
 
 
 def _order(pairs: Pairs, solver: str) -> Iterator[str]:
-    """The solvers to try. cvxpy is not even loaded if the native solver is enough."""
-    if solver == "auto" and pairs.count > _SMALL:
-        solver = "native"
-    if solver == "highs" and any(family.utility != "linear" for family in pairs.families):
-        raise InputError("highs takes only linear utilities; choose another offline solver")
-    if solver != "auto":
-        yield solver
-    yield from (other for other in candidates(pairs) if other != solver)
+    """The solvers to try. cvxpy is not even loaded if the package's own are enough."""
+    if solver in ("highs", "network") and not pairs.linear:
+        raise InputError(f"{solver} takes only linear utilities; choose another offline solver")
+    first = [] if solver == "auto" else [solver]
+    if solver in ("auto", "network") and pairs.count > _SMALL:
+        first = [*["network"] * pairs.linear, "native"]
+    yield from first
+    yield from (other for other in candidates(pairs) if other not in first)
 
 
 def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> Optimum:
@@ -140,20 +144,34 @@ def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> O
     return best
 
 
-def trivial_interval(pairs: Pairs) -> Optimum:
-    """Where every search starts: no work, and no prices."""
-    nothing = certificate.feasible_allocation(pairs, np.zeros(pairs.count))
+def _unbounded(pairs: Pairs) -> Optimum:
+    """No work, and no upper end yet."""
+    nothing = certificate.feasible_allocation(pairs, np.zeros(0))
     prices = np.zeros(pairs.table.mesh_shape)
-    upper = certificate.upper_bound(pairs.table, prices)
-    return Optimum(0.0, upper, nothing, prices[: pairs.instance.mesh.slots].T, "none")
+    return Optimum(0.0, math.inf, nothing, prices[: pairs.instance.mesh.slots].T, "none")
+
+
+def _or_unpriced(best: Optimum, pairs: Pairs) -> Optimum:
+    """The interval, with the bound from prices of 0 unless its own is tighter."""
+    prices = np.zeros(pairs.table.mesh_shape)
+    if best.upper < (upper := certificate.upper_bound(pairs.table, prices)):
+        return best
+    return replace(best, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
+
+
+def trivial_interval(pairs: Pairs) -> Optimum:
+    """The interval with no work, and no prices."""
+    return _or_unpriced(_unbounded(pairs), pairs)
 
 
 def _divisible(
     pairs: Pairs, solver: str, tolerance: float, time_limit: float | None, progress: bool
 ) -> Optimum:
     deadline = time.monotonic() + (time_limit or math.inf)
-    best, attempts, notes = trivial_interval(pairs), [], []
-    for name in _order(pairs, solver) if pairs.count else ():
+    if not pairs.count:
+        return trivial_interval(pairs)
+    best, attempts, notes = _unbounded(pairs), list[Attempt](), []
+    for name in _order(pairs, solver):
         left = None if time_limit is None else max(deadline - time.monotonic(), 1e-3)
         with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
             try:
@@ -168,6 +186,9 @@ def _divisible(
                 best = improved(
                     replace(best, solver=name), pairs, proposal.amounts, proposal.prices
                 )
+        # The network solver's prices are exact, so no others can improve on them.
+        if not attempts and not (name == "network" and best.width <= tolerance):
+            best = _or_unpriced(best, pairs)
         attempts.append(Attempt(name, proposal.status, best.width))
         if best.width <= tolerance:
             break

@@ -11,6 +11,7 @@ BENCHMARKS = {
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),
     "million-pairs": ("offline", "million_pairs"),
+    "linear-optimum": ("linear", "linear_optimum"),
     "ten-million-pairs": ("offline", "ten_million_pairs"),
     "whole-logs": ("offline", "whole_logs"),
     "online-memory": ("offline", "online_memory"),
@@ -29,8 +30,8 @@ def _cell(value: object) -> str:
 @click.argument("logs", nargs=-1, type=click.Path(exists=True))
 def main(name: str, logs: tuple[str, ...]) -> None:
     """Run one benchmark. Run nothing else beside it."""
-    if bool(logs) != (name == "whole-logs"):
-        raise click.UsageError("whole-logs, and only it, takes SWF logs")
+    if name != "linear-optimum" and bool(logs) != (name == "whole-logs"):
+        raise click.UsageError("whole-logs needs SWF logs, and linear-optimum may take instances")
     module, function = BENCHMARKS[name]
     rows = getattr(import_module(f"socwelfare.analysis.benchmarks.{module}"), function)(*logs)
     for position, row in enumerate(rows):

@@ -85,7 +85,7 @@ bounds = stacked(
     click.option("--theta", type=float, required=True, help="The ratio upsilon / iota."),
     click.option("--iota", default=1.0, help="The least marginal welfare."),
 )
-OFFLINE_SOLVERS = "auto, native, highs, clarabel, ecos or scs"
+OFFLINE_SOLVERS = "auto, native, network, highs, clarabel, ecos or scs"
 
 
 def several_policies(*defaults: str) -> Decorator:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from socwelfare import limits
-from socwelfare._typing import Floats
+from socwelfare._typing import Floats, Ints
 from socwelfare.allocation import Allocation, new_ledger
 from socwelfare.alm.gap import NEGLIGIBLE
 from socwelfare.alm.rows import new_segments
@@ -16,6 +16,7 @@ from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, new_scratch
 from socwelfare.optimum import dual
 from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.threads import WORTH_SPLITTING, side_by_side
 from socwelfare.per_job.step import Step
 from socwelfare.prices.tariff import FREE
 
@@ -23,19 +24,25 @@ from socwelfare.prices.tariff import FREE
 MARGIN = 1e-12
 
 
+def _repair(pairs: Pairs, amounts: Floats, among: Ints | slice) -> Floats:
+    job, unit, size, capacity = pairs.job[among], pairs.unit[among], pairs.size, pairs.capacity
+    amounts = np.clip(np.nan_to_num(amounts[among]), 0.0, pairs.room[among])
+    amounts *= (size / np.maximum(np.bincount(job, amounts, len(size)), size + NEGLIGIBLE))[job]
+    amounts *= (capacity / np.maximum(np.bincount(unit, amounts, len(capacity)), capacity))[unit]
+    return amounts
+
+
 def repaired(pairs: Pairs, amounts: Floats) -> Floats:
     """Any amounts, clipped and scaled into feasibility."""
-    amounts = np.clip(np.nan_to_num(amounts), 0.0, pairs.room)
-    amounts *= (pairs.size / np.maximum(pairs.by_job(amounts), pairs.size + NEGLIGIBLE))[pairs.job]
-    amounts *= (pairs.capacity / np.maximum(pairs.by_unit(amounts), pairs.capacity))[pairs.unit]
-    return amounts
+    return _repair(pairs, amounts, slice(None))
 
 
 def feasible_allocation(pairs: Pairs, amounts: Floats) -> Allocation:
     """Repair any amounts, and put them through the ledger."""
-    amounts = repaired(pairs, amounts)
-    used = np.flatnonzero(amounts > NEGLIGIBLE)
-    entries = Entries(pairs.job[used], pairs.choice[used], pairs.slot[used], amounts[used])
+    used = np.flatnonzero(amounts > 0)
+    amounts = _repair(pairs, amounts, used)
+    used, amounts = used[amounts > NEGLIGIBLE], amounts[amounts > NEGLIGIBLE]
+    entries = Entries(pairs.job[used], pairs.choice[used], pairs.slot[used], amounts)
     ledger = new_ledger(pairs.table)
     ledger.book(entries)
     return Allocation(pairs.instance, ledger, [entries].copy)
@@ -51,13 +58,22 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
 
     `prices` is λ by slot and node, and repeats after its last slot.
     """
-    scratch, segments = new_scratch(table.widest), new_segments(table.widest, 0)
-    surpluses, solver = np.zeros(len(table)), ALM()
+    surpluses, settings, jobs = np.zeros(len(table)), settings_of(ALM()), table.arrays
     prices = np.ascontiguousarray(prices)
-    dual.job_surpluses(
-        *(table.arrays, table.capacity, table.idle, prices, FREE.array),
-        *(scratch, segments, settings_of(solver), budgets, surpluses),
-    )
+
+    def add_up(own: slice) -> None:
+        some = jobs._replace(
+            shape=jobs.shape[own], size=jobs.size[own], exponent=jobs.exponent[own]
+        )
+        dual.job_surpluses(
+            *(some, table.capacity, table.idle, prices, FREE.array, new_scratch(table.widest)),
+            *(new_segments(table.widest, 0), settings, budgets, surpluses[own]),
+        )
+
+    pieces = 8 if table.survey.usable.sum() >= WORTH_SPLITTING else 1
+    cuts = [len(table) * piece // pieces for piece in range(pieces + 1)]
+    side_by_side(add_up, list(map(slice, cuts, cuts[1:])))
+    scratch = new_scratch(table.widest)
     for index in table.custom:
         offer = on_idle_mesh(table, index, scratch)
         if not budgets:
@@ -67,7 +83,7 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
         welfare = offer.welfare(answer.amounts).sum()
         shortfall = (answer.gap + MARGIN) * welfare + answer.gap * NEGLIGIBLE
         surpluses[index] = welfare - price @ answer.amounts + shortfall
-    return math.fsum(surpluses) * (1 + MARGIN)
+    return math.fsum(surpluses.tolist()) * (1 + MARGIN)
 
 
 def usable_prices(prices: Floats) -> Floats:

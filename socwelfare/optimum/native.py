@@ -42,7 +42,7 @@ class _Iterate:
         self._pairs, self._system, self._jobs = pairs, SchurSystem(pairs), len(pairs.size)
         families = pairs.families
         self._own = [family for family in families if isinstance(family.utility, Utility)]
-        self._linear = all(family.utility == "linear" for family in families)
+        self._linear = pairs.linear
         self._newton = Newton(*np.empty((5, pairs.count)))
         # A job with no pairs may have no size, but its row still needs a slack.
         self._limit = np.append(np.where(pairs.size > 0, pairs.size, 1.0), pairs.capacity)

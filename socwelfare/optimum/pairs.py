@@ -1,5 +1,6 @@
 """P1's variables: every usable job-unit pair, job by job."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -39,6 +40,21 @@ def _list_pairs(
             pair += 1
 
 
+@kernel
+def _number_units(slot: Ints, unit: Ints, nodes: int, numbers: Ints) -> None:
+    """Turn each pair's node into its unit. `numbers` counts the places in use, from 1."""
+    for pair in range(len(unit)):
+        unit[pair] += slot[pair] * nodes
+        numbers[unit[pair]] = 1
+    count = 0
+    for place in range(len(numbers)):
+        if numbers[place]:
+            count += 1
+            numbers[place] = count
+    for pair in range(len(unit)):
+        unit[pair] = numbers[unit[pair]] - 1
+
+
 class Family(NamedTuple):
     """The pairs that share a utility."""
 
@@ -71,7 +87,11 @@ class Pairs:
         usable, nodes = table.survey.usable, len(table.mesh.names)
         self.starts: Ints = np.append(0, np.cumsum(usable))
         self.job: Ints = np.repeat(np.arange(len(usable)), usable)
-        self.place, self.unit = np.unique(self.slot * nodes + places[at.NODE], return_inverse=True)
+        # The row of nodes is reused, first for each pair's place and then for its unit.
+        self.unit: Ints = places[at.NODE]
+        numbers = np.zeros(math.prod(table.mesh_shape), dtype=np.int64)
+        _number_units(self.slot, self.unit, nodes, numbers)
+        self.place: Ints = np.flatnonzero(numbers)
         slot, node = np.divmod(self.place, max(nodes, 1))
         self.capacity: Floats = capacity[slot % len(capacity), node]
 
@@ -82,6 +102,10 @@ class Pairs:
     def by_unit(self, values: Floats) -> Floats:
         """Sums over each unit's pairs."""
         return np.asarray(np.bincount(self.unit, values, len(self.capacity)), dtype=np.float64)
+
+    @property
+    def linear(self) -> bool:
+        return all(family.utility == "linear" for family in self.families)
 
     @cached_property
     def families(self) -> list[Family]:

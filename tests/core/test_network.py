@@ -1,0 +1,143 @@
+import threading
+
+import numpy as np
+import pytest
+
+import socwelfare as sw
+from socwelfare.analysis import offline
+from socwelfare.analysis.benchmarks.workloads import congested
+from socwelfare.analysis.optimum import candidates
+from socwelfare.optimum import threads, transport
+from socwelfare.optimum.pairs import Pairs
+from support import load_reference, one_slot, random_instance, recomputed_welfare, reference_cases
+
+# One value for each job takes augmenting paths, and any other takes the simplex.
+each_method = pytest.mark.parametrize("per_job", [True, False], ids=["paths", "simplex"])
+
+
+def by_network(instance, **options):
+    found = offline(instance, "network", **options)
+    assert [attempt.solver for attempt in found.attempts] == ["network"]
+    return found
+
+
+def crowded(jobs, per_job):
+    even = {"a_per": "job", "beta_per": "job", "capacity_sd": 0}
+    return congested(jobs, "linear", **(even if per_job else {}))
+
+
+def drawn(seed, per_job, spread):
+    """With no spread, small whole numbers: ties, degenerate bases and capacities of 0."""
+    random = np.random.default_rng(seed)
+    jobs, nodes = random.integers(5, 60), random.integers(1, 6)
+
+    def numbers(*shape):
+        if spread:
+            return 10 ** random.uniform(-spread, spread, shape)
+        return random.integers(1, 4, shape).astype(float)
+
+    arrival = random.integers(0, 6, jobs)
+    return sw.from_arrays(
+        numbers(nodes, 9) * (random.random((nodes, 9)) < 0.9),
+        arrival,
+        arrival + random.integers(1, 4, jobs),
+        numbers(jobs),
+        a=numbers(jobs) if per_job else numbers(jobs, nodes),
+        beta=0 if per_job else seed % 2 * numbers(jobs),
+        rate=numbers(jobs, nodes),
+        allowed=random.random((jobs, nodes)) < 0.7,
+        utility="linear",
+    )
+
+
+@pytest.mark.parametrize(("value", "best"), [([3.0, 3, 2], 8), ([3.0, 2, 2], 7), ([5.0, 1, 2], 10)])
+def test_plain_arrays_where_a_job_may_have_to_move_aside(value, best):
+    job, unit, room = np.array([0, 0, 1]), np.array([0, 1, 0]), np.full(3, 2.0)
+    size, capacity = np.array([2.0, 1.0]), np.array([2.0, 2.0])
+    found = transport.solve_transport(job, unit, np.array(value), room, size, capacity)
+    assert found.amounts @ value == best
+
+
+@pytest.mark.parametrize(("name", "expected"), reference_cases())
+def test_the_reference_optima(name, expected):
+    instance = load_reference(name)
+    if not Pairs(instance).linear:
+        with pytest.raises(sw.InputError, match="network takes only linear"):
+            offline(instance, "network")
+        return
+    found = by_network(instance, tolerance=1e-11)
+    assert found.lower == pytest.approx(expected["opt"], rel=1e-8)
+
+
+@each_method
+def test_it_agrees_with_highs(per_job):
+    for seed in range(15):
+        for instance in drawn(seed, per_job, 0), random_instance(seed + 15 * per_job, "linear"):
+            ours, theirs = by_network(instance, tolerance=1e-11), offline(instance, "highs")
+            assert ours.lower == pytest.approx(theirs.lower, rel=1e-7)
+            assert recomputed_welfare(instance, ours.allocation.rows()) == pytest.approx(ours.lower)
+
+
+@each_method
+@pytest.mark.parametrize("spread", [0, 1, 4, 9])
+def test_the_finest_tolerance_over_many_magnitudes(per_job, spread):
+    for seed in range(60):
+        assert by_network(drawn(seed, per_job, spread), tolerance=1e-11).converged
+
+
+@each_method
+def test_neither_threads_nor_pauses_spoil_the_answer(per_job, monkeypatch):
+    instance, answers = crowded(1500, per_job), []
+    assert instance.pairs > threads.WORTH_SPLITTING
+    monkeypatch.setattr(transport, "_ALLOWANCE", 20_000)
+    for count in 1, 3:
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        found = offline(instance, tolerance=1e-11)
+        assert (found.solver, found.converged) == ("network", True)
+        answers.append((found.lower, found.upper, list(found.allocation.rows())))
+    assert answers[0] == answers[1]
+
+
+@each_method
+def test_at_a_time_limit_the_interval_is_wide_but_valid(per_job, monkeypatch):
+    monkeypatch.setattr(transport, "_ALLOWANCE", 1)
+    instance = crowded(400, per_job)
+    rushed, best = by_network(instance, time_limit=1e-6), offline(instance, "native")
+    assert 0 < rushed.lower < best.lower < best.upper <= rushed.upper
+    assert "time limit" in rushed.notes[0]
+
+
+@each_method
+def test_too_much_work_hands_over_to_the_native_solver(per_job, monkeypatch):
+    monkeypatch.setattr(transport, "_ALLOWANCE", 100)
+    monkeypatch.setattr(transport, "_WORK_PER_PAIR", 0)
+    found = offline(crowded(400, per_job))
+    tried = [(attempt.solver, attempt.status) for attempt in found.attempts]
+    assert tried == [("network", "iteration limit"), ("native", "optimal")]
+
+
+def test_an_interrupt_stops_the_other_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    stop = threading.Event()
+
+    def work(piece):
+        if piece == 0:
+            raise KeyboardInterrupt
+        stop.wait(10)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.side_by_side(work, [0, 1], stop)
+    assert stop.is_set()
+
+
+def test_a_sweeps_worker_keeps_to_one_thread(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert (
+        threads.side_by_side(lambda _: threading.get_ident(), "ab") == [threading.get_ident()] * 2
+    )
+
+
+def test_it_is_a_candidate_for_linear_utilities_only():
+    for utility in "linear", "log":
+        pairs = Pairs(one_slot([1], {"size": 1, "utility": utility}))
+        assert ("network" in candidates(pairs)) == (utility == "linear")
