@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from socwelfare.policies.base import NO_P3, Policy, abilities_of, guarantee_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Displayed, Rows, prints_anywhere
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
 # A larger gap in P3 means that the policy was not really run.
@@ -107,6 +110,16 @@ class Verification(Displayed):
             "cross_check": self.cross_check and asdict(self.cross_check),
             "notes": list(self.notes),
         }
+
+    def explain(self) -> "pd.DataFrame":
+        """A row for each job: what it got online and in the optimum, and what stopped it.
+
+        `attrs["loss"]` splits `opt_lower` − `welfare` into parts, and `attrs["summary"]` says them
+        in words.
+        """
+        from socwelfare.analysis.explanation.report import explain
+
+        return explain(self.online, self.optimum)
 
     def __str__(self) -> str:
         return readout(self._readout())

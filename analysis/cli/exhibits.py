@@ -147,6 +147,28 @@ def jobs(
 
 
 @figure.command()
+@click.argument("file", type=common.PATH)
+@_canvas
+@common.policy_options
+@common.advice
+@common.indivisible
+@common.offline_accuracy
+@common.seed("Of a policy that draws random numbers.")
+@common.encoding
+def explanation(
+    file: Path, output: Path, width: int, seed: int, encoding: str | None, **options: Any
+) -> None:
+    """Where a run lost welfare, in all and by job."""
+    from socwelfare.instance.generator import seed_global_generators
+
+    seed_global_generators(seed)
+    instance = socwelfare.load(file, encoding=encoding)
+    policy = common.chosen_policy(options, instance.mesh)
+    verified = analysis.verify(instance, policy, progress=True, **options)
+    _draw(analysis.plot_explanation, output, width, verified.explain())
+
+
+@figure.command()
 @_canvas
 @common.several_policies("onsocmax", "balance")
 @click.option("--seeds", default=20, help="Random instances at each theta.")

@@ -22,13 +22,14 @@ from socwelfare.analysis.cli import common
 )
 @click.option("--claim", type=float, help="Hold the run against this ratio of your own.")
 @click.option("--cross-check", is_flag=True, help="Solve each P3 with the ALM and in cvxpy.")
+@click.option("--explain", is_flag=True, help="Say where the welfare went, and job by job why.")
 @common.indivisible
 @common.offline_accuracy
 @common.seed("Of the scenario if there is no FILE, and of a policy that draws random numbers.")
 @common.encoding
 @common.as_json
 def verify(
-    file: Path | None, seed: int, encoding: str | None, as_json: bool, **options: Any
+    file: Path | None, seed: int, encoding: str | None, as_json: bool, explain: bool, **options: Any
 ) -> None:
     """Certify OPT/ONLINE against the policy's guarantee.
 
@@ -37,6 +38,10 @@ def verify(
     from socwelfare.analysis.verification import usual_instance
     from socwelfare.instance.generator import seed_global_generators
 
+    if explain:
+        from socwelfare.analysis.explanation import report
+
+        report.require_allocation(options["offline_solver"] != "none")
     seed_global_generators(seed)
     if file:
         instance = socwelfare.load(file, encoding=encoding)
@@ -48,6 +53,11 @@ def verify(
         progress=True,
         **common.with_solver(options),
     )
-    common.report(result.to_dict(), result, as_json)
+    record, text = result.to_dict(), str(result)
+    if explain and as_json:
+        record |= report.as_record(result.explain())
+    elif explain:
+        text += f"\n\n{report.as_text(result.explain())}"
+    common.report(record, text, as_json)
     if result.verdict == "violated":
         raise click.exceptions.Exit(1)

@@ -18,6 +18,7 @@ from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, Window, new_scratch
 from socwelfare.online import loop
+from socwelfare.online.quotes import Quotes
 from socwelfare.per_job.solvers import StepSolver
 from socwelfare.per_job.step import Answer
 
@@ -46,6 +47,8 @@ class Engine(ABC):
     keeps_numbers = False
     # Whether jobs with built-in utilities run in a kernel, which is cheap and repeats exactly.
     compiled = False
+    # In a whole run, where to note the prices that each job meets, if only the engine sees them.
+    quotes: Quotes | None = None
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,22 @@ from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
 from socwelfare.online.engine import Pricing, Setup
+from socwelfare.online.quotes import Quotes
 from socwelfare.per_job.solvers import StepSolver, step_solver
-from socwelfare.policies.base import Policy, name_of, started
+from socwelfare.policies.base import Policy, abilities_of, name_of, started
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Rows
 from socwelfare.progress import progress_bar
+
+
+class Conduct(NamedTuple):
+    """What a run keeps so that its decisions can be explained."""
+
+    indivisible: bool
+    on_arrival: bool
+    # The policy, if its prices follow from the work that it placed. Else they are in `quotes`.
+    posting: Policy | None
+    quotes: Quotes
 
 
 class Result(Allocation):
@@ -40,9 +51,11 @@ class Result(Allocation):
         bounds: Bounds,
         reports: Floats,
         pricing: Pricing,
+        conduct: Conduct,
     ) -> None:
         super().__init__(instance, ledger, entries)
         self.policy, self.bounds, self._pricing = policy, bounds, pricing
+        self._conduct = conduct
         self.multipliers: Floats = reports[:, at.MULTIPLIER]
         self.iterations = reports[:, at.ITERATIONS].astype(np.int64)
         self.gaps: Floats = reports[:, at.GAP]
@@ -74,6 +87,10 @@ class Result(Allocation):
         return self._pricing(self.usage) if callable(self._pricing) else self._pricing
 
 
+def conduct_of(result: Result) -> Conduct:
+    return result._conduct  # noqa: SLF001
+
+
 def _replay(table: JobTable, policy: Policy, setup: Setup) -> Iterator[Entries]:
     engine, reports = started(policy, setup), np.zeros((len(table), at.REPORT_COLUMNS))
     return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
@@ -95,6 +112,9 @@ def run(
     table, policy = table_of(instance), get_policy(policy)
     setup = Setup(instance.mesh, instance.effective_bounds(), step_solver(solver), indivisible)
     engine, ledger = started(policy, setup), new_ledger(table)
+    abilities, engine.quotes = abilities_of(policy), {}
+    posting = policy if abilities.solves_p3 else None
+    conduct = Conduct(indivisible, abilities.on_arrival, posting, engine.quotes)
     window = engine.empty_window(0, table.mesh_shape[0])
     reports, kept = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
     # An allocation can be as large as all job-unit pairs. A compiled run is cheap and
@@ -107,5 +127,12 @@ def run(
                 kept.append(Entries._make(map(np.array, batch)))
     entries = partial(_replay, table, policy, setup) if replays else kept.copy
     return Result(
-        instance, ledger, entries, name_of(policy), setup.bounds, reports, engine.pricing(window)
+        instance,
+        ledger,
+        entries,
+        name_of(policy),
+        setup.bounds,
+        reports,
+        engine.pricing(window),
+        conduct,
     )

@@ -17,15 +17,13 @@ from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import Window
 from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
+from socwelfare.online.quotes import CLOSED, quote
 from socwelfare.per_job.step import Answer, Step
 from socwelfare.per_job.whole_jobs import place_whole
 from socwelfare.policies.answers import Amounts, as_amounts, is_feasible
 from socwelfare.policies.base import ORIGIN, Abilities, Policy, abilities_of, name_of, recipe_of
 from socwelfare.policies.curve import Curve
 from socwelfare.prices.tariff import FREE
-
-# In place of an infinite price: above any marginal welfare, and far from overflow.
-_CLOSED = 1e200
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +115,10 @@ class _AskingEngine(ArrivalEngine):
         if isinstance(prices, Policy) and (tariff := abilities_of(prices).tariff):
             step = Step.on_curve(offer, tariff(self.setup.bounds))
         else:
-            flat = np.minimum(_prices(prices, offer.room.shape), _CLOSED)
+            flat = np.minimum(_prices(prices, offer.room.shape), CLOSED)
             step = Step(offer, FREE, flat, offer.room)
         answer = (place_whole if self.setup.indivisible else self.setup.solve)(step)
-        answer.amounts[step.flat_price == _CLOSED] = 0.0
+        answer.amounts[step.flat_price == CLOSED] = 0.0
         self._responses.append((step, answer))
         return answer.amounts.copy()
 
@@ -140,6 +138,8 @@ class _AskingEngine(ArrivalEngine):
         for step, response in reversed(self._responses):
             if np.array_equal(response.amounts, np.asarray(work)):
                 self._post(step, answer.amounts, window)
+                if self.quotes is not None:
+                    self.quotes[index] = quote(step, answer.amounts, whole)
                 return response._replace(amounts=answer.amounts, repair=answer.repair)
         return answer
 
@@ -165,5 +165,5 @@ class _AskingEngine(ArrivalEngine):
         return (
             None
             if self._posted is None
-            else np.where(self._posted < _CLOSED, self._posted, np.inf).T
+            else np.where(self._posted < CLOSED, self._posted, np.inf).T
         )
