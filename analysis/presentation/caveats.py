@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 UNCONVERGED = "‡"
 UNCONVERGED_NOTE = (
-    f"{UNCONVERGED} rests on an offline solve that did not converge, or that an online policy beat."
+    f"{UNCONVERGED} rests on an offline solve that was skipped or did not converge, "
+    "or that an online policy beat."
 )
 # The default tolerance of an offline solve. Smaller relative differences are not told apart.
 RESOLUTION = 1e-6
@@ -27,6 +28,11 @@ _BOUNDS = {
     "opt_upper": "The upper end of OPT is a certified bound, rounded up.",
     "opt_lower": "The lower end of OPT is a certified bound, rounded down.",
 }
+
+
+def options_among(factors: list[str]) -> list[str]:
+    """The factors that are options of policies, which a sweep lists after `policy`."""
+    return factors[factors.index("policy") + 1 :] if "policy" in factors else []
 
 
 def _study(results: pd.DataFrame) -> dict[str, Any]:
@@ -82,7 +88,8 @@ def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
     A solve to a loose tolerance may end below an online policy, so its row is flagged then too.
     """
     optimum, unconverged = _is_optimum(results), _unconverged(results)
-    keys = [name for name in (*factors, "seed") if name != "policy" and name in results]
+    own = ["policy", *options_among(factors)]
+    keys = [name for name in (*factors, "seed") if name not in own and name in results]
     if optimum.any() and "welfare" in results:
         online = results["welfare"].mask(optimum)
         instances = [results[key] for key in keys] or [pd.Series(0, results.index)]
@@ -96,7 +103,7 @@ def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
 def from_generator(results: pd.DataFrame) -> bool | None:
     """Whether a study drew its own instances. None if the results are of no study."""
     if study := _study(results):
-        return not study.get("instances")
+        return not (study.get("instances") or study.get("traces"))
     if "from_generator" not in results.attrs and {"seed", "offline_seconds"} <= set(results):
         return "instance" not in results
     return results.attrs.get("from_generator")
@@ -142,6 +149,15 @@ def _cause(measure: Measure, estimate: "Estimate") -> str:
     return "a policy's random draws"
 
 
+def drawn_notes(results: pd.DataFrame) -> list[str]:
+    """What the seeds draw on each named source, where they draw anything."""
+    if not {"drawn", "instance"} <= set(results) or results["drawn"].isna().all():
+        return []
+    drawn = results["drawn"].astype(object).fillna("nothing but a policy's random choices")
+    names = results["instance"].groupby(drawn, sort=False).unique()
+    return [f"On {', '.join(map(str, own))}, a seed draws {what!s}." for what, own in names.items()]
+
+
 def interval_notes(
     results: pd.DataFrame, means: Iterable[tuple[Measure, "Estimate"]], sign: str
 ) -> list[str]:
@@ -154,7 +170,9 @@ def interval_notes(
     counts = [own.seeds for _, own in varying]
     span = " to ".join(map(str, sorted({min(counts), max(counts)})))
     notes = [f"{sign} is a 95% confidence interval over {span} seeds."]
-    if from_generator(results) is False:
+    if drawn := drawn_notes(results):
+        notes += drawn
+    elif from_generator(results) is False:
         causes = dict.fromkeys(_cause(*pair) for pair in varying)
         notes.append(f"The instances are fixed; what varies is {' and '.join(causes)}.")
     reasons = ["did not vary with the seed"] * steady

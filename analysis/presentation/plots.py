@@ -15,6 +15,7 @@ from socwelfare.analysis.presentation import caveats, summary
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.escaping import plot_text
 from socwelfare.analysis.presentation.measures import Measure, measure_of
+from socwelfare.analysis.presentation.options import arranged
 from socwelfare.analysis.presentation.style import (
     add_legend,
     house_style,
@@ -317,7 +318,7 @@ def plot_results(
 ) -> Axes:
     """Each policy's mean against a factor, with 95% intervals. With `y`, a heat map of the mean."""
     assert ax is not None
-    shown = summary.selected(results, where)
+    shown = arranged(results, where, (x, y))[1]
     scale = _colour_scale([shown], x, y, measure) if y else None
     _add_notes(ax, _draw_results(shown, x, y, measure, scale, ax))
     if y:
@@ -336,7 +337,7 @@ def results_figure(
     width: int = 1,
 ) -> Figure:
     """`plot_results`, with one panel for each value of a factor."""
-    shown = summary.selected(results, where)
+    shown = arranged(results, where, (x, y, panels))[1]
     if y and not panels and "policy" not in (x, y) and "policy" in shown:
         panels = "policy"
     summary.require_columns(shown, [panels] if panels else [], "column")

@@ -75,7 +75,15 @@ def factors_of(results: pd.DataFrame) -> list[str]:
     if "factors" in results.attrs:
         return [name for name in results.attrs["factors"] if name in results]
     known = ("instance", *vars(checked_scenario({}))) if "policy" in results else ("tolerance",)
-    settings = [str(name) for name in results if name in known]
+    names = list(map(str, results))
+    if {"policy", "seed", "status"} <= set(names):
+        # As a sweep writes them, the factors come first, and then these two.
+        end = names.index("seed")
+        if names[end + 1 : end + 2] == ["status"] and "policy" in names[:end]:
+            return [
+                name for name in names[:end] if not name.startswith("Unnamed") and name != "index"
+            ]
+    settings = [name for name in names if name in known]
     return [*settings, *(name for name in CONTENDERS if name in results)]
 
 
@@ -113,7 +121,9 @@ def selected(results: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataF
         for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
             same = [level for level in levels.values() if level == value or _reads_as(value, level)]
             kept += same or [levels[checks.choice(level_text(value), name, levels)]]
-        results = results[results[name].isin(kept)]
+        # A policy with no such option is not ruled out by a value of it.
+        spared = results[name].isna() & (name in caveats.options_among(factors_of(results)))
+        results = results[results[name].isin(kept) | spared]
     if results.empty:
         raise InputError("there are no results to show")
     return results

@@ -11,6 +11,7 @@ from socwelfare import checks
 from socwelfare.analysis.presentation import caveats, summary
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.measures import Measure, measure_of
+from socwelfare.analysis.presentation.options import arranged
 from socwelfare.analysis.presentation.rendering import Cell, Table
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.errors import InputError
@@ -179,8 +180,9 @@ def table(
     `better` says whether a measure should be `low` or `high`, for the bold and the worst case.
     Several names may be a list, or one text with commas.
     """
-    everything = summary.selected(results, None)
-    shown, measures = summary.selected(everything, where), _names(measure, everything)
+    flagged = summary.selected(results, None)
+    everything, shown = arranged(flagged, where, _names(rows, flagged) + _names(columns, flagged))
+    measures = _names(measure, everything)
     if not measures:
         raise InputError("a table needs a measure")
     if digits is not None and checks.whole(digits, "digits") > 17:

@@ -2,30 +2,32 @@
 
 import random
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from socwelfare.allocation import Allocation
-from socwelfare.analysis.optimum import Optimum, offline
-from socwelfare.analysis.studies.contenders import contender_key
+from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
+from socwelfare.analysis.studies.contenders import Entrant
 from socwelfare.analysis.studies.environment import (
     differences,
     digest,
-    file_digest,
     source_digest,
     versions,
 )
-from socwelfare.analysis.studies.study import OPTIMUM, Contender
+from socwelfare.analysis.studies.fingerprint import Fingerprint, UnkeyableError
+from socwelfare.analysis.studies.origin import Origin, unpacked
+from socwelfare.analysis.studies.parcels import Parcel
+from socwelfare.analysis.studies.study import OPTIMUM
 from socwelfare.analysis.studies.timing import Stopwatch, warm_up
 from socwelfare.analysis.verification import judge, ratio
-from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning
-from socwelfare.files.instance_file import load
-from socwelfare.instance.generator import generate, seed_global_generators
-from socwelfare.instance.instance import Instance, from_columns, table_of
-from socwelfare.instance.mesh import Mesh
+from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning, described
+from socwelfare.instance.generator import seed_global_generators
+from socwelfare.instance.instance import Instance, table_of
 from socwelfare.online.run import run
 from socwelfare.policies.base import abilities_of
 from socwelfare.policies.catalogue import resolve
@@ -35,20 +37,19 @@ Record = dict[str, Any]
 
 @dataclass(frozen=True)
 class Task:
-    """Plain values only, since cvxpy's objects do not survive the trip to a worker.
+    """One instance's cells.
 
     `contenders` are those still to run, by their keys. `optimum` is kept from an earlier try.
     `versions` are those that the key names, and no others may compute the task.
     """
 
     key: str
-    folder: str
-    file: tuple[str, str] | None
-    parameters: Record
+    origin: Origin
     seed: int
     settings: Record
     source: str
-    contenders: dict[str, Contender]
+    contenders: dict[str, Entrant]
+    metrics: Parcel
     optimum: Record | None = None
     versions: Record | None = None
 
@@ -63,21 +64,41 @@ def failed_task(task: Task, reason: str) -> Record:
 
 
 def _reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, SocwelfareError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, SocwelfareError) else described(error)
 
 
-def _instance(task: Task) -> Instance:
-    if task.file is None:
-        return generate(task.seed, **task.parameters)
-    path = Path(task.folder) / task.file[0]
-    if file_digest(path) != task.file[1]:
-        raise InputError(f"{path} has changed since the sweep began")
-    instance, scale = load(path), task.parameters.get("capacity_scale", 1)
-    if scale == 1:
-        return instance
-    nodes = {name: scale * capacity for name, capacity in instance.mesh.nodes.items()}
-    mesh = Mesh(nodes, instance.mesh.slot_length, instance.mesh.slots)
-    return from_columns(mesh, table_of(instance).columns, instance.bounds)
+@contextmanager
+def own_random_state() -> Iterator[None]:
+    """Cells seed the global generators, which are the user's too."""
+    states = random.getstate(), np.random.get_state()
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
+
+
+def content_of(task: Task, instance: Instance) -> str | None:
+    """A key of what a user's code gave. The other sources give what their keys say."""
+    try:
+        return Fingerprint().key(instance) if task.origin.unsure else None
+    except UnkeyableError:
+        return None
+
+
+def _own_measures(task: Task, allocation: Allocation, optional: bool = False) -> Record:
+    """The user's metrics. One that needs an online run has no value for the optimum."""
+    values: Record = {}
+    for name, given in task.metrics.open().items():
+        try:
+            value = unpacked(given, task.metrics)(allocation)
+            values[name] = None if value is None else float(value)
+        except Exception as error:
+            reason = f"the metric {name!r} raised {described(error)}"
+            if not optional:
+                raise InputError(reason) from error
+            values.setdefault("notes", []).append(reason)
+    return values
 
 
 def measures(allocation: Allocation) -> Record:
@@ -95,14 +116,17 @@ def measures(allocation: Allocation) -> Record:
 
 def prepare(task: Task) -> None:
     """Load what a task will need, before any clock or time limit runs."""
-    warm_up(task.settings, [contender.policy for contender in task.contenders.values()])
+    warm_up(task.settings, [entrant.kind for entrant in task.contenders.values()])
 
 
-def _solve_offline(task: Task, instance: Instance) -> Record:
+def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
     with Stopwatch() as watch:
-        found = offline(instance, task.settings["offline_solver"], **settings)
-    own_ratio = {"ratio_lower": 1.0, "ratio_upper": ratio(found.upper, found.lower)}
+        if task.settings["offline_solver"] == "none":
+            # All policies share one bound, or its slack would decide which seems best.
+            found = bound_from_run(run(instance, indivisible=settings["indivisible"]))
+        else:
+            found = offline(instance, task.settings["offline_solver"], **settings)
     return {
         "opt_lower": found.lower,
         "opt_upper": found.upper,
@@ -110,19 +134,27 @@ def _solve_offline(task: Task, instance: Instance) -> Record:
         "offline_seconds": watch.seconds,
         "offline_converged": found.converged,
         "bounds_declared": instance.bounds is not None,
-        "notes": list(found.notes),
-        "row": {**measures(found.allocation), **own_ratio, "seconds": watch.seconds},
+        "notes": [] if found.solver == "none" else list(found.notes),
+        "content": content_of(task, instance),
+    }, found
+
+
+def _optimums_row(task: Task, optimum: Record, found: Optimum) -> Record:
+    return {
+        **measures(found.allocation),
+        **_own_measures(task, found.allocation, optional=True),
+        "ratio_lower": 1.0,
+        "ratio_upper": ratio(optimum["opt_upper"], optimum["opt_lower"]),
+        "seconds": optimum["offline_seconds"],
     }
 
 
-def _play(task: Task, instance: Instance, contender: Contender, optimum: Record) -> Record:
-    if contender.policy == OPTIMUM:
-        return dict(optimum["row"])
+def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> Record:
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
-    seed_global_generators(int(digest(task.seed, contender.policy), 16))
-    policy = resolve(contender.policy, Path(task.folder), contender.options)
-    indivisible = task.settings["indivisible"]
-    solves_p3 = abilities_of(policy).solves_p3
+    seed_global_generators(int(digest(task.seed, entrant.kind), 16))
+    found, options = entrant.parcel.open()
+    policy = resolve(found, entrant.parcel.folder, options)
+    indivisible, solves_p3 = task.settings["indivisible"], abilities_of(policy).solves_p3
     solver = task.settings["solver"] if solves_p3 else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
@@ -135,6 +167,7 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
     names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
     return {
         **measures(result),
+        **_own_measures(task, result),
         **{name: getattr(verified, name) for name in names},
         "theta": result.bounds.theta,
         "online_solver": solver if solves_p3 and not indivisible else None,
@@ -144,6 +177,7 @@ def _play(task: Task, instance: Instance, contender: Contender, optimum: Record)
     }
 
 
+@own_random_state()
 def run_task(task: Task) -> Record:
     """The optimum, and a row for each contender. A failure is a row too."""
     if task.source != source_digest():
@@ -152,18 +186,20 @@ def run_task(task: Task) -> Record:
         return failed_task(task, f"the worker has other versions than the sweep: {other}")
     try:
         prepare(task)
-        instance = _instance(task)
-        optimum = task.optimum or _solve_offline(task, instance)
+        instance = task.origin.make(task.seed)
+        solved = cache(partial(_solve_offline, task, instance))
+        optimum = task.optimum or solved()[0]
+        if optimum["content"] != content_of(task, instance):
+            raise InputError("the generator gave two instances for one seed; draw from that seed")
     except Exception as error:
         return failed_task(task, _reason(error))
-    rows, states = {}, (random.getstate(), np.random.get_state())
-    for key, contender in task.contenders.items():
+    rows = {}
+    for key, entrant in task.contenders.items():
         try:
-            if contender_key(contender, Path(task.folder)) != key:
-                raise InputError(f"{contender.policy} has changed since the sweep began")
-            rows[key] = _play(task, instance, contender, optimum)
+            if entrant.kind == OPTIMUM:
+                rows[key] = _optimums_row(task, optimum, solved()[1])
+            else:
+                rows[key] = _play(task, instance, entrant, optimum)
         except (Exception, SystemExit) as error:
             rows[key] = failed_row(_reason(error))
-    random.setstate(states[0])
-    np.random.set_state(states[1])
     return {"optimum": optimum, "rows": rows}

@@ -1,60 +1,48 @@
-"""The key of a policy in a study, and making sure that the code which runs is the code it names."""
+"""A study's policies, with their grids spelled out."""
 
-import importlib.util
-import inspect
-import sys
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from socwelfare.analysis.studies.environment import digest, file_digest
-from socwelfare.analysis.studies.study import Contender
-from socwelfare.errors import InputError
-from socwelfare.policies.catalogue import import_object, is_table, searching
-
-# The file and content of each module as it was last run here.
-_LOADED: dict[str, tuple[str, str]] = {}
-
-
-def _refresh(name: str, folder: Path, force: bool = False) -> bool:
-    """Run a module again if its file has changed, as it can in a notebook or a lasting worker."""
-    if name == "__main__" or name.partition(".")[0] == "socwelfare":
-        return False
-    with searching(name, folder):
-        loaded = sys.modules.pop(name, None)
-        try:
-            spec = importlib.util.find_spec(name)
-        finally:
-            if loaded:
-                sys.modules[name] = loaded
-        if not (spec and spec.origin and spec.origin.endswith(".py")):
-            return False
-        stamp = spec.origin, file_digest(Path(spec.origin))
-        if loaded and _LOADED.get(name) == stamp and not force:
-            return False
-        _LOADED.pop(name, None)
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        # From the source, since cached bytecode can miss an edit within the same second.
-        exec(compile(Path(spec.origin).read_bytes(), spec.origin, "exec"), vars(module))
-    _LOADED[name] = stamp
-    return True
+from socwelfare.analysis.studies.parcels import Parcel
+from socwelfare.analysis.studies.study import OPTIMUM, Contender, Study
+from socwelfare.errors import located
+from socwelfare.policies.base import require_whole_rule
+from socwelfare.policies.catalogue import is_table, resolve
 
 
-def _files(path: str, folder: Path) -> list[Path]:
-    """The module that an import path names, and the one that defines the object."""
-    named = path.partition(":")[0]
-    _refresh(named, folder)
-    home = inspect.getmodule(import_object(path, folder))
-    if home and home.__name__ != named and _refresh(home.__name__, folder):
-        _refresh(named, folder, force=True)
-    files = [getattr(module, "__file__", None) for module in (sys.modules[named], home) if module]
-    if not files[0]:
-        raise InputError(
-            f"{path!r} is in no file, so its results could not be told from stale ones"
-        )
-    return [Path(file) for file in files if file]
+class Entrant(NamedTuple):
+    """One policy at one `point` of its grid. The parcel holds it and all its options.
+
+    `kind` is its text in the study, or the name of its class or function.
+    """
+
+    label: str
+    point: dict[str, Any]
+    kind: str
+    parcel: Parcel
 
 
-def contender_key(contender: Contender, folder: Path) -> str:
-    """A key that changes with the policy's options, its table, or the module that defines it."""
-    name = contender.policy
-    files = [folder / name] if is_table(name) else _files(name, folder) if ":" in name else []
-    return digest(name, contender.options, [file_digest(path) for path in files])
+def _entrants(contender: Contender, study: Study, folder: Path) -> Iterator[Entrant]:
+    policy = contender.policy
+    named = isinstance(policy, str)
+    kind = policy if named else f"object {getattr(policy, '__name__', type(policy).__name__)}"
+    paths = [policy] if named and (is_table(policy) or ":" in policy) else []
+    for values in product(*contender.grid.values()):
+        point = dict(zip(contender.grid, values, strict=True))
+        label = f"policy {contender.label!r}"
+        parcel = Parcel((policy, {**contender.options, **point}), label, folder, paths)
+        if kind != OPTIMUM:
+            found, options = parcel.open()
+            require_whole_rule(resolve(found, folder, options), study.indivisible)
+        yield Entrant(contender.label, point, kind, parcel)
+
+
+def entrants_of(study: Study, folder: Path) -> list[Entrant]:
+    """Each is made once here, so that a slip shows before any cell runs."""
+    entrants: list[Entrant] = []
+    for contender in study.policies:
+        with located(f"policy {contender.label!r}"):
+            entrants += _entrants(contender, study, folder)
+    return entrants

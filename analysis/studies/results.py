@@ -12,6 +12,7 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation import caveats
+from socwelfare.analysis.presentation.caveats import options_among
 from socwelfare.analysis.studies.study import Contender
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.files import strict_json
@@ -123,7 +124,8 @@ def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     if missing := [name for name in (*texts, *factors) if name not in names]:
         raise InputError(f"the column {missing[0]!r} is missing; read the file as it was saved")
     sheet.rows = [row for row in sheet.rows if sheet.fault(*row) != "the header again"]
-    keys = {name: names.index(name) for name in (*factors, "seed", "status") if name in names}
+    needed = [name for name in (*factors, "seed", "status") if name not in options_among(factors)]
+    keys = {name: names.index(name) for name in needed if name in names}
     for line, cells in sheet.rows:
         if fault := sheet.fault(line, cells):
             raise InputError(f"row {line} has {fault}; give every column a name")

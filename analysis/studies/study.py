@@ -18,9 +18,10 @@ from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.schema import Schema, validated
 from socwelfare.files.text import read_text
+from socwelfare.instance.utilities import Utility
 from socwelfare.per_job import solvers
 from socwelfare.policies.base import Policy
-from socwelfare.policies.naming import told_apart
+from socwelfare.policies.naming import settings_shown, told_apart
 
 FORMAT = 1
 # The offline optimum may be listed among the policies, to get rows of its own.
@@ -29,15 +30,35 @@ _STUDY_BYTES = 1 << 22
 
 
 class Contender(Schema):
-    """A policy, the name under which results show it, and the options of its class."""
+    """A policy, the name under which results show it, its fixed options, and a grid of others."""
 
-    policy: str = Field(min_length=1)
+    policy: Any
     name: str | None = Field(None, min_length=1)
     options: dict[str, Any] = {}
+    grid: dict[str, list[Any]] = {}
 
     @property
     def label(self) -> str:
-        return self.name or self.policy
+        policy = self.policy
+        if self.name or isinstance(policy, str):
+            return self.name or policy
+        own = getattr(policy, "name", "") or getattr(policy, "__name__", type(policy).__name__)
+        return str(own)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        shown = settings_shown(self.policy) if isinstance(self.policy, Policy) else {}
+        return {**shown, **self.options}
+
+
+class TraceSpec(Schema):
+    """A log, its kind, the options of its import, and how long a stretch each seed draws."""
+
+    name: str = Field(min_length=1)
+    kind: str
+    source: Any
+    options: dict[str, Any] = {}
+    window: float | str | None = None
 
 
 class _Exhibit(Schema):
@@ -73,8 +94,11 @@ class Study(Schema):
     name: str = "study"
     policies: list[Contender] = Field(min_length=1)
     seeds: int | list[int] = 1
-    generator: dict[str, Any] = {}
-    instances: list[str] = []
+    generator: Any = {}
+    instances: list[Any] | dict[str, Any] = []
+    traces: list[TraceSpec] = []
+    utilities: list[Any] = []
+    metrics: dict[str, Any] = {}
     grid: dict[str, list[Any]] = {}
     solver: str = "alm"
     offline_solver: str = "auto"
@@ -89,15 +113,13 @@ class Study(Schema):
     def _spell_out(cls, entries: object) -> object:
         if not isinstance(entries, list):
             return entries
-        if any(isinstance(entry, Policy | type) or callable(entry) for entry in entries):
-            raise ValueError("workers cannot be sent objects, so name each policy as module:name")
-        return [{"policy": entry} if isinstance(entry, str) else entry for entry in entries]
+        return [entry if isinstance(entry, dict) else {"policy": entry} for entry in entries]
 
     @field_validator("policies")
     @classmethod
     def _tell_apart(cls, entries: list[Contender]) -> list[Contender]:
-        """One policy under several options is named by those that differ."""
-        labels = told_apart([own.label for own in entries], [own.options for own in entries])
+        """Policies of one name are told apart by the options in which they differ."""
+        labels = told_apart([own.label for own in entries], [own.settings for own in entries])
         alike = Counter(repr(own) for own in entries)
         return [
             own.model_copy(update={"name": label})
@@ -105,6 +127,17 @@ class Study(Schema):
             else own
             for own, label in zip(entries, labels, strict=True)
         ]
+
+    @property
+    def named_instances(self) -> dict[str, Any]:
+        if isinstance(self.instances, dict):
+            return self.instances
+        listed = enumerate(self.instances, start=1)
+        return {own if isinstance(own, str) else f"instance {n}": own for n, own in listed}
+
+    @property
+    def option_names(self) -> list[str]:
+        return list(dict.fromkeys(name for own in self.policies for name in own.grid))
 
     @property
     def seed_list(self) -> list[int]:
@@ -133,10 +166,13 @@ def _require_distinct(values: list[Any], what: str) -> None:
 
 def _check(study: Study) -> None:
     checks.choice(study.solver, "solver", solvers.NAMES)
-    checks.choice(study.offline_solver, "offline_solver", SOLVERS)
+    checks.choice(study.offline_solver, "offline_solver", (*SOLVERS, "none"))
     seeds = study.seeds if isinstance(study.seeds, int) else len(study.seeds)
-    points = math.prod(map(len, study.grid.values())) * max(len(study.instances), 1)
-    cells = max(points, 1) * checks.whole(seeds, "seeds", least=1) * len(study.policies)
+    points = math.prod(map(len, study.grid.values())) * max(
+        len(study.instances) + len(study.traces), 1
+    )
+    entrants = (math.prod(map(len, own.grid.values())) for own in study.policies)
+    cells = max(points, 1) * checks.whole(seeds, "seeds", least=1) * sum(entrants)
     limits.require_within(cells, limits.CELLS, "cells", "split the study")
     _require_distinct(study.seed_list, "seeds")
     checks.whole(min(study.seed_list), "each seed")
@@ -145,19 +181,48 @@ def _check(study: Study) -> None:
         checks.text(contender.label, "a policy's name")
         if contender.label == OPTIMUM != contender.policy:
             raise InputError(f"the name {OPTIMUM!r} is kept for the offline optimum")
+        if contender.policy == OPTIMUM and study.offline_solver == "none":
+            raise InputError(f"with the offline solver none, there is no {OPTIMUM!r} to list")
+        for name, values in contender.grid.items():
+            _require_distinct(values, f"the grid of {contender.label!r}, {name},")
+            if name in contender.options:
+                raise InputError(
+                    f"{name} is in both the options and the grid of {contender.label!r}"
+                )
     for name, values in study.grid.items():
         _require_distinct(values, f"grid.{name}")
-        if name in study.generator:
+        if isinstance(study.generator, dict) and name in study.generator:
             raise InputError(f"{name} is in both generator and grid")
     for kind, exhibits in (("tables", study.tables), ("figures", study.figures)):
         if exhibits:
             _require_distinct([exhibit.name for exhibit in exhibits], f"the names of {kind}")
-    if study.instances:
-        _require_distinct(study.instances, "instances")
-        if study.generator or set(study.grid) - {"capacity_scale"}:
-            raise InputError(
-                "with instances, there is no generator, and a grid of only capacity_scale"
-            )
+    if files := [own for own in study.instances if isinstance(own, str)]:
+        _require_distinct(files, "instances")
+    parameters = isinstance(study.generator, dict) and "function" not in study.generator
+    if study.generator and parameters and (study.instances or study.traces):
+        raise InputError(
+            "with instances or traces, there is no generator of the paper's scenario; "
+            "give a trace its own options"
+        )
+
+
+def _naming_utilities(document: dict[str, Any]) -> dict[str, Any]:
+    """A `Utility` that stands where a name may is listed under utilities, and named there."""
+    found: list[Utility] = []
+
+    def named(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(named, value))
+        if isinstance(value, dict):
+            return {key: named(item) for key, item in value.items()}
+        found.extend([value] if isinstance(value, Utility) else [])
+        return value.name if isinstance(value, Utility) else value
+
+    changed = {
+        key: named(document[key]) for key in ("generator", "grid", "traces") if key in document
+    }
+    listed = document.get("utilities", [])
+    return document | changed | ({"utilities": listed + found} if isinstance(listed, list) else {})
 
 
 def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
@@ -170,7 +235,7 @@ def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
         return [_with_lists(item, depth - 1) for item in value]
     return (
         value.tolist()
-        if hasattr(value, "tolist")
+        if hasattr(value, "tolist") and not isinstance(value, type)
         else str(value)
         if isinstance(value, Path)
         else value
@@ -197,7 +262,7 @@ def read_study(
     label = "the study" if isinstance(study, Mapping) else str(study)
     with located(label):
         if isinstance(study, Mapping):
-            text, folder, document = None, Path.cwd(), _with_lists(study)
+            text, folder, document = None, Path.cwd(), _naming_utilities(_with_lists(study))
         else:
             text, folder = read_text(study, encoding), Path(study).resolve().parent
             document = _parse(text)

@@ -1,12 +1,10 @@
 """A sweep: plan the cells, skip the finished ones, run the rest, and collect a tidy table."""
 
-import json
-import math
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import closing, suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,125 +12,88 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.presentation.caveats import look_ahead_notes
 from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
-from socwelfare.analysis.studies.cells import Record, Task
-from socwelfare.analysis.studies.contenders import contender_key
-from socwelfare.analysis.studies.environment import digest, file_digest, source_digest, versions
+from socwelfare.analysis.studies.cells import (
+    Record,
+    Task,
+    content_of,
+    failed_task,
+    own_random_state,
+)
+from socwelfare.analysis.studies.contenders import entrants_of
+from socwelfare.analysis.studies.environment import source_digest, versions
+from socwelfare.analysis.studies.frame import factors_of, frame_of, row_of
+from socwelfare.analysis.studies.origin import packed, unpacked
+from socwelfare.analysis.studies.parcels import Parcel, joined_key
 from socwelfare.analysis.studies.results import (
-    FLAGS,
-    LATER_NUMBERS,
-    LATER_TEXTS,
-    NUMBERS,
-    TEXTS,
     save_results,
 )
-from socwelfare.analysis.studies.study import OPTIMUM, Contender, Source, read_study
-from socwelfare.analysis.studies.workers import cluster_versions, locally, on_dask
-from socwelfare.errors import SocwelfareWarning, located
-from socwelfare.files.atomic import write_text
-from socwelfare.files.instance_file import load
-from socwelfare.instance.generator import checked_scenario
-from socwelfare.policies.base import require_whole_rule
-from socwelfare.policies.catalogue import resolve
+from socwelfare.analysis.studies.sources import origins_of
+from socwelfare.analysis.studies.store import Cells, keep_earlier, place_for_earlier
+from socwelfare.analysis.studies.study import Source, read_study
+from socwelfare.analysis.studies.workers import Outcomes, cluster_versions, locally, on_dask
+from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.progress import progress_bar
 
-_SETTINGS = {"solver", "offline_solver", "indivisible", "tolerance", "time_limit"}
+_SETTINGS = ("solver", "offline_solver", "indivisible", "tolerance", "time_limit")
 
 
-def _plan(source: Source, contenders: dict[str, Contender]) -> Iterator[tuple[Record, Task]]:
-    """Each instance's place in the table, and its task."""
-    study = source.study
-    settings = study.model_dump(include=_SETTINGS)
-    files: list[tuple[str, str] | None] = []
-    for name in study.instances:
-        load(source.folder / name)
-        files.append((name, file_digest(source.folder / name)))
-    for file, *values in product(files or [None], *study.grid.values()):
-        point = dict(zip(study.grid, values, strict=True))
-        parameters = {**study.generator, **point}
-        content = checked_scenario(parameters)
+def _plan(source: Source) -> tuple[list[tuple[Record, Task]], dict[str, list[Record]]]:
+    """Each instance's place in the table with its task, and the places of each policy's key."""
+    study, folder = source.study, source.folder
+    factors_of(study)
+    metrics = packed(study.metrics, "the metrics", folder)
+    for name, given in study.metrics.items():
+        if not callable(unpacked(given, metrics)):
+            raise InputError(f"the metric {name!r} must be a function of a result")
+    entrants, places = {}, defaultdict(list)
+    for entrant in entrants_of(study, folder):
+        entrants[key := joined_key(entrant.parcel.key, metrics.key)] = entrant
+        options = {name: entrant.point.get(name) for name in study.option_names}
+        places[key].append({"policy": entrant.label, **options})
+    settings, plan = {name: getattr(study, name) for name in _SETTINGS}, []
+    for place, origin in origins_of(study, folder):
         for seed in study.seed_list:
-            key = digest(source_digest(), file and file[1], vars(content), seed, settings)
-            place = {**({"instance": file[0]} if file else {}), **point, "seed": seed}
-            yield (
-                place,
-                Task(
-                    key,
-                    str(source.folder),
-                    file,
-                    parameters,
-                    seed,
-                    settings,
-                    source_digest(),
-                    contenders,
-                ),
-            )
+            key = joined_key(source_digest(), origin.key, seed, settings)
+            task = Task(key, origin, seed, settings, source_digest(), entrants, metrics)
+            plan.append(({**place, "seed": seed, "drawn": origin.drawn or None}, task))
+    return plan, places
 
 
-class _Store:
-    """Finished cells, one file for each instance. Failed ones are held but never written."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self._folder, self._held = folder, dict[str, Record]()
-
-    def get(self, key: str) -> Record:
-        if key not in self._held:
-            self._held[key] = {"optimum": None, "rows": {}}
-            # A file that is missing or damaged is simply computed again.
-            with suppress(OSError, ValueError, KeyError, TypeError):
-                if self._folder:
-                    kept = json.loads((self._folder / f"{key}.json").read_bytes())
-                    if kept["digest"] == digest(kept["cell"]):
-                        self._held[key] = kept["cell"]
-        return self._held[key]
-
-    def add(self, key: str, outcome: Record) -> None:
-        cell = self.get(key)
-        cell["optimum"] = cell["optimum"] or outcome["optimum"]
-        cell["rows"].update(outcome["rows"])
-        if self._folder and cell["optimum"]:
-            rows = {name: row for name, row in cell["rows"].items() if row["status"] == "ok"}
-            kept = {"optimum": cell["optimum"], "rows": rows}
-            write_text(
-                self._folder / f"{key}.json", json.dumps({"digest": digest(kept), "cell": kept})
-            )
-
-
-def _row(place: Record, label: str, optimum: Record | None, own: Record) -> Record:
-    notes = [*(optimum or {}).get("notes", []), *own.get("notes", [])]
-    return {**(optimum or {}), **own, **place, "policy": label, "notes": "; ".join(notes) or None}
-
-
-def _without_infinity(value: Any) -> Any:
-    """A study as strict JSON: TOML's inf, for no rate cap, becomes text."""
-    if isinstance(value, dict):
-        return {key: _without_infinity(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_without_infinity(item) for item in value]
-    plain = isinstance(value, str | int | None) or (
-        isinstance(value, float) and math.isfinite(value)
-    )
-    return value if plain else str(value)
-
-
-def _frame(source: Source, rows: list[Record], used: Record) -> pd.DataFrame:
-    study = source.study
-    factors = [*["instance"] * bool(study.instances), *study.grid, "policy"]
-    columns = [*factors, "seed", "status", *NUMBERS, *TEXTS, *FLAGS, *LATER_NUMBERS, *LATER_TEXTS]
-    frame = pd.DataFrame(rows, columns=columns)
-    optima = [own.label for own in study.policies if own.policy == OPTIMUM]
-    frame["is_optimum"] = frame["policy"].isin(optima)
-    frame = frame.astype(dict.fromkeys((*NUMBERS, *FLAGS, *LATER_NUMBERS), float))
-    frame.attrs = {
-        "factors": factors,
-        "seeds": study.seed_list,
-        "versions": used,
-        "study": _without_infinity(study.model_dump()),
-        "study_text": source.text,
-        "notes": look_ahead_notes(frame),
+def _parcels(tasks: Iterable[Task]) -> set[Parcel]:
+    return {
+        parcel
+        for task in tasks
+        for parcel in (
+            task.metrics,
+            *task.origin.parcels,
+            *(e.parcel for e in task.contenders.values()),
+        )
     }
-    return frame
+
+
+def _is_stale(task: Task, optimum: Record | None) -> bool:
+    """A user's generator may read a file, or ignore its seed, so its instance is made again."""
+    if not (optimum and task.origin.unsure):
+        return False
+    try:
+        with own_random_state():
+            return bool(content_of(task, task.origin.make(task.seed)) != optimum["content"])
+    except InputError:
+        return True
+
+
+def _outcomes(todo: list[Task], workers: int | None, scheduler: str | None) -> Outcomes:
+    for parcel in _parcels(todo) if scheduler or workers != 1 else ():
+        if reason := parcel.unsendable():
+            message = f"{parcel.label} cannot be sent to a worker ({reason})"
+            if scheduler:
+                raise InputError(f"{message}; make what it holds in `start`, or name it by path")
+            warnings.warn(
+                f"{message}, so the sweep runs in one process", SocwelfareWarning, stacklevel=4
+            )
+            return locally(todo, 1)
+    return on_dask(todo, scheduler) if scheduler and todo else locally(todo, workers)
 
 
 def run_study(
@@ -140,46 +101,54 @@ def run_study(
 ) -> pd.DataFrame:
     """Run a study, and save its results if there is a folder for them."""
     study = source.study
-    with located(source.label):
-        keys = {}
-        for contender in study.policies:
-            with located(f"policy {contender.label!r}"):
-                keys[contender.label] = contender_key(contender, source.folder)
-                if contender.policy != OPTIMUM:
-                    policy = resolve(contender.policy, source.folder, contender.options)
-                    require_whole_rule(policy, study.indivisible)
-        plan = list(_plan(source, dict(zip(keys.values(), study.policies, strict=True))))
-        trial = [
-            _row(place, label, None, {"status": "failed"}) for place, _ in plan for label in keys
+
+    def rows_from(cell_of: Callable[[Task], Record]) -> list[Record]:
+        return [
+            row_of(place | own, cell_of(task)["optimum"], cell_of(task)["rows"][key])
+            for place, task in plan
+            for key, listed in places.items()
+            for own in listed
         ]
-        check_exhibits(study, _frame(source, trial, {}))
+
+    with located(source.label), own_random_state():
+        plan, places = _plan(source)
+        nothing = failed_task(plan[0][1], "")
+        planned = frame_of(source, rows_from(lambda _: nothing), {})
+        check_exhibits(study, planned)
+    aside = output and place_for_earlier(output, planned.attrs)
+    unkeyed = sorted(
+        {
+            f"{parcel.label} is computed again in every sweep, since {parcel.unkeyed}"
+            for parcel in _parcels(task for _, task in plan)
+            if parcel.unkeyed and output
+        }
+    )
+    for note in unkeyed:
+        warnings.warn(note, SocwelfareWarning, stacklevel=3)
 
     # Cells are keyed and labelled by the versions that compute them.
     used = cluster_versions(scheduler) if scheduler else dict(versions())
-    plan = [
-        (place, replace(task, key=digest(used, task.key), versions=used)) for place, task in plan
-    ]
-    store, tasks = _Store(output and output / "cells"), {}
-    for _, task in plan:
+    plan = [(place, replace(t, key=joined_key(used, t.key), versions=used)) for place, t in plan]
+    store, todo = Cells(output and output / "cells"), []
+    for task in {task.key: task for _, task in plan}.values():
+        if _is_stale(task, store.get(task.key)["optimum"]):
+            store.forget(task.key)
         kept = store.get(task.key)
         if missing := {key: own for key, own in task.contenders.items() if key not in kept["rows"]}:
-            tasks[task.key] = replace(task, contenders=missing, optimum=kept["optimum"])
-    todo = list(tasks.values())
-    outcomes = on_dask(todo, scheduler) if scheduler and todo else locally(todo, workers)
-    cells = sum(len(task.contenders) for task in todo)
+            todo.append(replace(task, contenders=missing, optimum=kept["optimum"]))
+    outcomes, cells = _outcomes(todo, workers, scheduler), sum(len(t.contenders) for t in todo)
     with progress_bar(study.name, cells, progress) as advance, closing(outcomes):
         for task, outcome in outcomes:
             store.add(task.key, outcome)
             advance(len(outcome["rows"]))
 
-    rows = [
-        _row(place, label, store.get(task.key)["optimum"], store.get(task.key)["rows"][key])
-        for place, task in plan
-        for label, key in keys.items()
-    ]
-    frame = _frame(source, rows, used)
+    rows = rows_from(lambda task: store.get(task.key))
+    frame = frame_of(source, rows, used)
     frame.attrs["computed"] = cells
+    frame.attrs["notes"] += [f"{note[0].upper()}{note[1:]}." for note in unkeyed]
     if output:
+        if aside:
+            keep_earlier(output, aside)
         save_results(frame, output / "results.csv")
     if noted := [row["notes"] for row in rows if row["notes"]]:
         message = f"{len(noted)} of {len(rows)} cells have notes; the first is: {noted[0]}"
@@ -206,6 +175,8 @@ def sweep(
     progress: bool = False,
 ) -> pd.DataFrame:
     """Run a study, given as a TOML file or a mapping, and return one row for each cell.
+
+    A mapping may hold objects: policies, a generator, instances, utilities and metrics.
 
     With an `output` folder, finished cells are kept there, so a sweep resumes where it stopped,
     and the results, tables and figures are written. `scheduler` is a Dask cluster's address. The

@@ -75,7 +75,8 @@ def warm_up(settings: Mapping[str, Any], policies: Iterable[str]) -> None:
     A user's policy may keep state, so OnSocMax stands in for it.
     """
     with warnings.catch_warnings(action="ignore"):
-        _warm_offline(settings["offline_solver"], settings["indivisible"])
+        if settings["offline_solver"] != "none":
+            _warm_offline(settings["offline_solver"], settings["indivisible"])
         for name in policies:
             if name != OPTIMUM:
                 own = name if name in BUILT_IN else "onsocmax"

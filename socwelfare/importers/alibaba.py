@@ -11,8 +11,7 @@ from socwelfare.errors import InputError, located
 from socwelfare.files.numerals import decimal_mark
 from socwelfare.files.sheet import read_sheet
 from socwelfare.files.text import file_name
-from socwelfare.importers.account import Imported
-from socwelfare.importers.builder import build, checked_options
+from socwelfare.importers.builder import Reading, checked_options, importer
 from socwelfare.importers.log import HOUR, Log, Request, peak_demand
 from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_nodes, read_rows
 
@@ -101,7 +100,7 @@ def _infer_cluster(log: Log) -> None:
     )
 
 
-def import_alibaba(
+def read_alibaba(
     source: FilePath,
     *,
     nodes: FilePath | None = None,
@@ -109,7 +108,7 @@ def import_alibaba(
     qos: Mapping[str, float] | None = None,
     decimal: str | None = None,
     **options: Any,
-) -> Imported:
+) -> Reading:
     """Import a pod list. Work is in GPU-hours, GPU models give locality, and QoS gives a.
 
     `nodes` is the node list, whose machines are pooled by model unless `pool` is false. `qos` adds
@@ -137,4 +136,7 @@ def import_alibaba(
             *["a by qos: " + ", ".join(f"{name} {a:g}" for name, a in values.items())]
             * (columns["qos"] is not None),
         ]
-        return build(log, settings)
+    return Reading(log, settings, source)
+
+
+import_alibaba = importer(read_alibaba)

@@ -3,16 +3,18 @@
 import math
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, fields
+from functools import wraps
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError, SocwelfareWarning
+from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.importers.account import Imported
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
@@ -52,10 +54,14 @@ def checked_options(given: dict[str, Any]) -> Options:
     return options
 
 
+def time_range(log: Log, options: Options) -> tuple[float, float]:
+    start = -math.inf if options.start is None else moment(options.start, "start", log)
+    return start, math.inf if options.end is None else moment(options.end, "end", log)
+
+
 def _place(log: Log, options: Options, slot: float) -> list[tuple[Request, int, int]]:
     """The requests to keep, in order of arrival, each with its first slot and the one after."""
-    start = -math.inf if options.start is None else moment(options.start, "start", log)
-    end = math.inf if options.end is None else moment(options.end, "end", log)
+    start, end = time_range(log, options)
     placed: list[tuple[Request, int, int]] = []
     for request in sorted(log.requests, key=lambda request: request.arrival):
         first = math.ceil(in_slots(request.arrival, slot))
@@ -175,8 +181,8 @@ def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]
     return found
 
 
-def build(log: Log, options: Options) -> Imported:
-    """Lay a log on the slot grid, and give the account."""
+def build(log: Log, options: Options, doubt: bool = True) -> Imported:
+    """Lay a log on the slot grid, and give the account. With `doubt`, look for what is amiss."""
     rows = len(log.requests) + log.skipped.total()
     given = log.default_slot if options.slot_length is None else options.slot_length
     # A bare length is in the table's own unit. For Unix times, that is always seconds.
@@ -214,8 +220,33 @@ def build(log: Log, options: Options) -> Imported:
     }
     instance = from_columns(mesh, _columns(placed, options, slot, origin), source=source)
     load = natural_load * factor
-    found = _warnings(log, instance, rows, load)
+    found = _warnings(log, instance, rows, load) if doubt else []
     for message in found:
         warnings.warn(message, SocwelfareWarning, stacklevel=3)
     theta = instance.effective_bounds().theta
     return Imported(instance, rows, skipped, load, theta, tuple(assumed), tuple(found))
+
+
+class Reading(NamedTuple):
+    """A log as it was read, the options for building on it, and its name in messages."""
+
+    log: Log
+    options: Options
+    label: object
+
+
+Arguments = ParamSpec("Arguments")
+
+
+def importer(read: Callable[Arguments, Reading]) -> Callable[Arguments, Imported]:
+    """Read, and then build. A study does the two apart, to read a log only once."""
+
+    @wraps(read)
+    def both(*arguments: Arguments.args, **options: Arguments.kwargs) -> Imported:
+        log, settings, label = read(*arguments, **options)
+        with located(label):
+            return build(log, settings)
+
+    both.__name__ = both.__qualname__ = read.__name__.replace("read", "import")
+    both.__annotations__ = {**read.__annotations__, "return": Imported}
+    return both

@@ -12,8 +12,7 @@ from socwelfare.files.dates import Calendar
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet, cell, column_key, read_sheet
 from socwelfare.files.text import file_name
-from socwelfare.importers.account import Imported
-from socwelfare.importers.builder import build, checked_options
+from socwelfare.importers.builder import Reading, checked_options, importer
 from socwelfare.importers.durations import clock_span
 from socwelfare.importers.log import HOUR, Log, Request, peak_demand
 from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_rows
@@ -163,7 +162,7 @@ def _columns(sheet: Sheet, use_time_limit: bool) -> dict[str, int | None]:
     return columns
 
 
-def import_sacct(
+def read_sacct(
     source: FilePath,
     *,
     capacity: float | Mapping[str, float] | None = None,
@@ -171,7 +170,7 @@ def import_sacct(
     date_order: str | None = None,
     timezone: str | None = None,
     **options: Any,
-) -> Imported:
+) -> Reading:
     """Import sacct's parsable output. Work is in CPU-hours, and each partition is a node.
 
     `capacity` gives the CPUs of every partition, or of some by name. The others get the most that
@@ -211,4 +210,7 @@ def import_sacct(
             log.assumptions.append(
                 f"{reader.unfinished} jobs still run, and count with their time so far"
             )
-        return build(log, settings)
+    return Reading(log, settings, source)
+
+
+import_sacct = importer(read_sacct)

@@ -8,8 +8,7 @@ from socwelfare import checks, limits
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
 from socwelfare.files.text import file_name, numbered_lines, read_text
-from socwelfare.importers.account import Imported
-from socwelfare.importers.builder import build, checked_options
+from socwelfare.importers.builder import Reading, checked_options, importer
 from socwelfare.importers.log import HOUR, UNIX_TIMES, Log, Request, peak_demand
 
 _FIELDS = 18
@@ -134,14 +133,14 @@ def _machine(
     return dict(zip(sizes, log.speeds, strict=True))
 
 
-def import_swf(
+def read_swf(
     source: FilePath,
     *,
     nodes: int | None = None,
     processors: float | None = None,
     use_time_limit: bool = False,
     **options: Any,
-) -> Imported:
+) -> Reading:
     """Import an SWF log, plain or gzipped. Work is in processor-hours.
 
     `nodes` splits the machine into equal nodes, in place of its partitions. `processors` overrides
@@ -188,4 +187,7 @@ def import_swf(
             "a job's rate cap on each node is its processor count",
             f"its duration is its {'requested time, if longer than its ' * use_time_limit}run time",
         ]
-        return build(log, settings)
+    return Reading(log, settings, source)
+
+
+import_swf = importer(read_swf)

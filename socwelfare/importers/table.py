@@ -13,8 +13,7 @@ from socwelfare.files.dates import parse_stamp
 from socwelfare.files.numerals import decimal_mark, read_number
 from socwelfare.files.sheet import Sheet, cell, read_sheet
 from socwelfare.files.text import file_name
-from socwelfare.importers.account import Imported
-from socwelfare.importers.builder import build, checked_options
+from socwelfare.importers.builder import Reading, checked_options, importer
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_nodes, read_rows
@@ -192,7 +191,7 @@ def _heed_the_rest(
         )
 
 
-def import_table(
+def read_table(
     source: Any,
     *,
     nodes: Any = None,
@@ -210,7 +209,7 @@ def import_table(
     sheet: str | None = None,
     nodes_sheet: str | None = None,
     **options: Any,
-) -> Imported:
+) -> Reading:
     """Import jobs from a CSV, TSV or xlsx file, or a DataFrame.
 
     Give either `nodes`, a second table, or the `capacity` of each node. `columns` maps fields to
@@ -269,4 +268,7 @@ def import_table(
             f"capacities and rates are work per {'hour' if log.in_seconds else 'unit of time'}",
             *timeline.assumptions,
         ]
-        return build(log, settings)
+    return Reading(log, settings, _label(source))
+
+
+import_table = importer(read_table)

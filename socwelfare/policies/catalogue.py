@@ -31,6 +31,7 @@ BUILT_IN = {
     "equal-share-literal": "equal_share:LITERAL",
     "jsq-literal": "jsq:LITERAL",
 }
+_STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 @contextmanager
@@ -63,15 +64,17 @@ def _from_function(function: Callable[..., Any], /, **options: Any) -> Policy:
     return Curve.from_function(partial(function, **options) if options else function, name)
 
 
-def _keywords(function: Callable[..., Any], skip: int = 0) -> list[str] | None:
-    """The keywords that a function takes, or None if it takes any."""
+def keywords_of(
+    function: Callable[..., Any], skip: int = 0, strict: bool = False
+) -> list[str] | None:
+    """The keywords that a function names. Unless `strict`, it is None if that takes any."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:
         return None
-    if any(own.kind is own.VAR_KEYWORD for own in parameters):
+    if not strict and any(own.kind is own.VAR_KEYWORD for own in parameters):
         return None
-    return [own.name for own in parameters[skip:] if own.kind is not own.VAR_POSITIONAL]
+    return [own.name for own in parameters[skip:] if own.kind not in _STARRED]
 
 
 def maker(found: object, folder: Path | None = None) -> tuple[Callable[..., Any], list[str] | None]:
@@ -86,16 +89,16 @@ def maker(found: object, folder: Path | None = None) -> tuple[Callable[..., Any]
     elif isinstance(found, str):
         module, _, name = BUILT_IN[checks.choice(found, "policy", BUILT_IN)].partition(":")
         make = getattr(import_module(f"socwelfare.policies.builtin.{module}"), name)
-        return make, _keywords(make)
+        return make, keywords_of(make)
     if isinstance(found, type) and issubclass(found, Policy):
-        return found, _keywords(found)
+        return found, keywords_of(found)
     if isinstance(found, Policy):
         # An object is made already, and only a dataclass can be made again with changes.
-        names = _keywords(type(found)) if dataclasses.is_dataclass(found) else list[str]()
+        names = keywords_of(type(found)) if dataclasses.is_dataclass(found) else list[str]()
         ready: Any = found
         return lambda **changes: dataclasses.replace(ready, **changes) if changes else ready, names
     if callable(found) and not isinstance(found, type):
-        return partial(_from_function, found), _keywords(found, skip=3)
+        return partial(_from_function, found), keywords_of(found, skip=3)
     raise InputError(
         f"{checks.shown(found)} is not a policy; give a name, a Curve, a function of "
         "(w, iota, upsilon), or a subclass of ArrivalPolicy or SlotPolicy"

@@ -1,5 +1,6 @@
 """Names that tell policies apart."""
 
+import inspect
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from numbers import Number
@@ -35,12 +36,15 @@ def told_apart(names: Sequence[str], options: Sequence[Mapping[str, Any]]) -> li
     return longer
 
 
+def settings_shown(policy: Policy) -> Mapping[str, Any]:
+    """Its options, or else the attributes that its class takes, or else all of them."""
+    names = [*vars(policy), *getattr(policy, "__slots__", ())]
+    attributes = {key.lstrip("_"): getattr(policy, key, None) for key in names if key != ORIGIN}
+    keywords = inspect.signature(type(policy).__init__).parameters
+    taken = {key: own for key, own in attributes.items() if key in keywords}
+    return recipe_of(policy).options or taken or attributes
+
+
 def distinct_names(policies: Sequence[Policy]) -> list[str]:
     """Names for policies that stand side by side."""
-
-    def options(policy: Policy) -> Mapping[str, Any]:
-        names = [*vars(policy), *getattr(policy, "__slots__", ())]
-        attributes = {key.lstrip("_"): getattr(policy, key, None) for key in names if key != ORIGIN}
-        return recipe_of(policy).options or attributes
-
-    return told_apart(list(map(name_of, policies)), list(map(options, policies)))
+    return told_apart(list(map(name_of, policies)), list(map(settings_shown, policies)))

@@ -1,0 +1,137 @@
+"""A real log as a study's source: parsed once, and drawn from anew for each seed."""
+
+import math
+import warnings
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from socwelfare import checks
+from socwelfare.analysis.studies.environment import digest
+from socwelfare.analysis.studies.origin import Origin
+from socwelfare.analysis.studies.parcels import Parcel
+from socwelfare.analysis.studies.study import TraceSpec
+from socwelfare.errors import InputError, SocwelfareWarning
+from socwelfare.importers import alibaba, sacct, swf, table
+from socwelfare.importers.builder import build, checked_options, time_range
+from socwelfare.importers.log import Log
+from socwelfare.importers.options import Options
+from socwelfare.importers.spans import span
+from socwelfare.instance.instance import Instance
+from socwelfare.policies.catalogue import keywords_of
+
+_READERS: dict[str, Any] = {
+    "swf": swf.read_swf,
+    "sacct": sacct.read_sacct,
+    "alibaba": alibaba.read_alibaba,
+    "table": table.read_table,
+}
+_SHARED = [option.name for option in fields(Options)]
+# The shared options on which reading depends. A table's default slot follows from the slack.
+_READ_WITH = {"table": ("encoding", "slack", "utility", "exponent")}
+_GOLDEN = (math.sqrt(5) - 1) / 2
+# Below this share of their total length, the stretches count as overlapping too much.
+_APART = 2 / 3
+
+
+class Trace:
+    """One entry of `traces`, which serves every point of the grid."""
+
+    def __init__(self, spec: TraceSpec, folder: Path) -> None:
+        self._spec, self._folder, self._logs = spec, folder, dict[str, tuple[Log, Parcel]]()
+        self._read = _READERS[checks.choice(spec.kind, "kind", _READERS)]
+        self.takes = [*_SHARED, *(keywords_of(self._read, skip=1, strict=True) or ())]
+        self.takes.remove("seed")
+
+    def _path(self, value: Any) -> Any:
+        return self._folder / value if isinstance(value, str) else value
+
+    def _log(self, options: Mapping[str, Any]) -> tuple[Log, Parcel]:
+        early = _READ_WITH.get(self._spec.kind, ("encoding",))
+        own = {key: value for key, value in options.items() if key in early or key not in _SHARED}
+        if (key := repr(own)) not in self._logs:
+            own |= {"nodes": self._path(own["nodes"])} if own.get("nodes") else {}
+            log = self._read(self._path(self._spec.source), **own).log
+            log.requests.sort(key=lambda request: request.arrival)
+            content = digest(repr((log.requests, log.speeds, log.default_slot, log.scale)))
+            self._logs[key] = log, Parcel(log, "a log", self._folder, key=content)
+        return self._logs[key]
+
+    def origin(self, seeds: Sequence[int], given: dict[str, Any]) -> Origin:
+        (log, parcel), window = self._log(given), self._spec.window
+        drawn = _what_varies(self._spec.name, log, given, window, seeds)
+        key = digest(parcel.key, repr(sorted(given.items())), window)
+        return Origin(key, partial(_draw, parcel, given, window), drawn=drawn)
+
+
+def _stretch(log: Log, options: Options, window: float | str, seed: int) -> tuple[float, float]:
+    """Seeds step through the log by the golden ratio, so that any run of them spreads evenly. A
+    stretch begins with an arrival, so none is empty."""
+    length = checks.number(
+        span(window, "window", log.in_seconds, log.scale), "window", positive=True
+    )
+    start, end = time_range(log, options)
+    times = [request.arrival for request in log.requests if start <= request.arrival < end]
+    if not times or times[-1] - times[0] < length:
+        whole = times[-1] - times[0] if times else 0.0
+        unit = f"{whole / 86400:.3g}d" if log.in_seconds else f"{whole:.3g}"
+        raise InputError(f"window is {window}, but the arrivals span only {unit}")
+    spare = times[-1] - times[0] - length
+    first = times[bisect_left(times, times[0] + spare * ((0.5 + seed * _GOLDEN) % 1))]
+    return first, min(first + length, end)
+
+
+def _draw(
+    parcel: Parcel, given: Mapping[str, Any], window: float | str | None, seed: int
+) -> Instance:
+    return _imported(parcel.open(shared=True), given, window, seed, doubt=False)
+
+
+def _imported(
+    log: Log, given: Mapping[str, Any], window: float | str | None, seed: int, doubt: bool
+) -> Instance:
+    options = checked_options({**{k: v for k, v in given.items() if k in _SHARED}, "seed": seed})
+    requests = log.requests
+    if window is not None:
+        start, end = _stretch(log, options, window, seed)
+        requests = [request for request in requests if start <= request.arrival < end]
+        options = replace(options, start=None, end=None)
+    return build(
+        replace(log, requests=requests, skipped=log.skipped.copy()), options, doubt
+    ).instance
+
+
+def _what_varies(
+    name: str, log: Log, given: Mapping[str, Any], window: float | str | None, seeds: Sequence[int]
+) -> str:
+    """Import once, which raises the import's errors and warnings, and say what the seeds draw."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SocwelfareWarning)
+        _imported(log, given, window, seeds[0], doubt=True)
+    for found in caught:
+        warnings.warn(f"trace {name!r}: {found.message}", SocwelfareWarning, stacklevel=2)
+    options = checked_options({key: value for key, value in given.items() if key in _SHARED})
+    drawn = options.a_min < options.a_max and any(request.a is None for request in log.requests)
+    parts = ["the jobs' values"] * drawn
+    if window is None:
+        return "the jobs' values, on the same arrivals" if drawn else ""
+    stretches = sorted(_stretch(log, options, window, seed) for seed in seeds)
+    total = sum(end - start for start, end in stretches)
+    starts = [*(start for start, _ in stretches[1:]), math.inf]
+    covered = sum(
+        min(end, after) - start for (start, end), after in zip(stretches, starts, strict=True)
+    )
+    text = " and ".join([*parts, f"a stretch of {window} of the log"])
+    if covered >= _APART * total:
+        return text
+    warnings.warn(
+        f"trace {name!r}: its {len(seeds)} windows overlap, and cover as much of the log as "
+        f"{len(seeds) * covered / total:.1f} separate ones, so the intervals are too narrow; "
+        "use a shorter window or fewer seeds",
+        SocwelfareWarning,
+        stacklevel=2,
+    )
+    return f"{text} (the stretches overlap, so the interval is too narrow)"
