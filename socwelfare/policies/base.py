@@ -45,6 +45,8 @@ class Abilities(NamedTuple):
     recipe: Recipe | None = None
     get_state: Callable[[], Any] = lambda: None
     set_state: Callable[[Any], None] = lambda state: None
+    # What it learns of later jobs before they arrive, as a phrase. Empty if it is truly online.
+    looks_ahead: str = ""
 
 
 class Policy:
