@@ -11,7 +11,7 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.models import solvers
 from socwelfare.models.utilities import atom, scaling
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.program import Program
 from socwelfare.optimum.proposal import Proposal
 
 
@@ -23,7 +23,7 @@ def binding_rows(owner: Ints, most: Floats, limit: Floats) -> tuple[Ints, Any]:
 
 
 def solve_offline(
-    pairs: Pairs, solver: str, tolerance: float, time_limit: float | None = None
+    pairs: Program, solver: str, tolerance: float, time_limit: float | None = None
 ) -> Proposal:
     """One solver's allocation and prices, neither repaired nor certified."""
     advice = "use the offline solver native"

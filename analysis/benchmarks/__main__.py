@@ -12,6 +12,7 @@ BENCHMARKS = {
     "hard-set": ("robustness", "hard_set"),
     "million-pairs": ("offline", "million_pairs"),
     "linear-optimum": ("linear", "linear_optimum"),
+    "replan": ("replanning", "replanning"),
     "ten-million-pairs": ("offline", "ten_million_pairs"),
     "whole-logs": ("offline", "whole_logs"),
     "online-memory": ("offline", "online_memory"),
@@ -30,8 +31,10 @@ def _cell(value: object) -> str:
 @click.argument("logs", nargs=-1, type=click.Path(exists=True))
 def main(name: str, logs: tuple[str, ...]) -> None:
     """Run one benchmark. Run nothing else beside it."""
-    if name != "linear-optimum" and bool(logs) != (name == "whole-logs"):
-        raise click.UsageError("whole-logs needs SWF logs, and linear-optimum may take instances")
+    if name not in ("linear-optimum", "replan") and bool(logs) != (name == "whole-logs"):
+        raise click.UsageError(
+            "whole-logs needs SWF logs, and linear-optimum and replan may take instances"
+        )
     module, function = BENCHMARKS[name]
     rows = getattr(import_module(f"socwelfare.analysis.benchmarks.{module}"), function)(*logs)
     for position, row in enumerate(rows):

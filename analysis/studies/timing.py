@@ -63,7 +63,7 @@ def _warm_online(name: str, solver: str, indivisible: bool) -> None:
 
 @cache
 def _warm_offline(solver: str, indivisible: bool) -> None:
-    for name in ("auto", "native") if solver == "auto" else (solver,):
+    for name in ("auto", "native", "network") if solver == "auto" else (solver,):
         for utility in ("linear", "log"):
             with suppress(SocwelfareError):
                 offline(_trial(utility), name, indivisible=indivisible)

@@ -16,6 +16,7 @@ from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, new_scratch
 from socwelfare.optimum import dual
 from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.program import Program
 from socwelfare.optimum.threads import WORTH_SPLITTING, side_by_side
 from socwelfare.per_job.step import Step
 from socwelfare.prices.tariff import FREE
@@ -24,7 +25,7 @@ from socwelfare.prices.tariff import FREE
 MARGIN = 1e-12
 
 
-def _repair(pairs: Pairs, amounts: Floats, among: Ints | slice) -> Floats:
+def _repair(pairs: Program, amounts: Floats, among: Ints | slice) -> Floats:
     job, unit, size, capacity = pairs.job[among], pairs.unit[among], pairs.size, pairs.capacity
     amounts = np.clip(np.nan_to_num(amounts[among]), 0.0, pairs.room[among])
     amounts *= (size / np.maximum(np.bincount(job, amounts, len(size)), size + NEGLIGIBLE))[job]
@@ -32,7 +33,7 @@ def _repair(pairs: Pairs, amounts: Floats, among: Ints | slice) -> Floats:
     return amounts
 
 
-def repaired(pairs: Pairs, amounts: Floats) -> Floats:
+def repaired(pairs: Program, amounts: Floats) -> Floats:
     """Any amounts, clipped and scaled into feasibility."""
     return _repair(pairs, amounts, slice(None))
 

@@ -7,7 +7,6 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import greater
 from socwelfare.instance.welfare import stretch
-from socwelfare.layout import JobArrays
 
 
 class Box(NamedTuple):
@@ -32,11 +31,17 @@ class Newton(NamedTuple):
 
 @kernel
 def differentiate(
-    jobs: JobArrays, starts: Ints, a: Floats, amount: Floats, slope: Floats, bend: Floats
+    kinds: Ints,
+    exponents: Floats,
+    starts: Ints,
+    a: Floats,
+    amount: Floats,
+    slope: Floats,
+    bend: Floats,
 ) -> None:
     """a·f′ and −a·f″ of the built-in utilities."""
-    for job in range(len(jobs.size)):
-        kind, exponent = jobs.shape[job, at.KIND], jobs.exponent[job]
+    for job in range(len(kinds)):
+        kind, exponent = kinds[job], exponents[job]
         for pair in range(starts[job], starts[job + 1] if kind != at.CUSTOM else 0):
             x = amount[pair]
             slope[pair] = own = a[pair] * exponent / stretch(kind, exponent, x)

@@ -6,6 +6,7 @@ what is left. The method stops on the certificate, not on its own residuals.
 
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from socwelfare.optimum import interior
 from socwelfare.optimum.certificate import repaired, upper_bound
 from socwelfare.optimum.interior import Box, Newton
 from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.program import Program
 from socwelfare.optimum.proposal import Proposal
 from socwelfare.optimum.schur import SchurSystem
 
@@ -23,6 +25,9 @@ _MAX_ITERATIONS = 300
 # The share of the way to the boundary that a step may go.
 _DARING = 0.995
 _DIFFERENCE = 1e-6
+
+# An upper bound on the optimum, from amounts, multipliers and prices.
+Bound = Callable[[Floats, Floats, Floats], float]
 
 
 class _Direction(NamedTuple):
@@ -38,7 +43,7 @@ class _Direction(NamedTuple):
 class _Iterate:
     """A strictly interior point. The rows are the jobs' budgets, then the units' capacities."""
 
-    def __init__(self, pairs: Pairs) -> None:
+    def __init__(self, pairs: Program) -> None:
         self._pairs, self._system, self._jobs = pairs, SchurSystem(pairs), len(pairs.size)
         families = pairs.families
         self._own = [family for family in families if isinstance(family.utility, Utility)]
@@ -66,6 +71,10 @@ class _Iterate:
         return rows[: self._jobs], rows[self._jobs :]
 
     @property
+    def multipliers(self) -> Floats:
+        return self._price[: self._jobs]
+
+    @property
     def prices(self) -> Floats:
         return self._price[self._jobs :]
 
@@ -78,8 +87,8 @@ class _Iterate:
 
     def _linearise(self) -> None:
         pairs, amount, newton = self._pairs, self.box.amount, self._newton
-        jobs = pairs.table.arrays
-        interior.differentiate(jobs, pairs.starts, pairs.a, amount, newton.surplus, newton.weight)
+        jobs = pairs.kind, pairs.exponent
+        interior.differentiate(*jobs, pairs.starts, pairs.a, amount, newton.surplus, newton.weight)
         for utility, _, members in self._own:
             assert isinstance(utility, Utility)
             x, a = amount[members], pairs.a[members]
@@ -135,8 +144,8 @@ class _Iterate:
 class _Best:
     """The best bounds so far, with the amounts and prices that gave them."""
 
-    def __init__(self, pairs: Pairs) -> None:
-        self._pairs, self.lower, self.upper = pairs, 0.0, math.inf
+    def __init__(self, pairs: Program, bound: Bound) -> None:
+        self._pairs, self._bound, self.lower, self.upper = pairs, bound, 0.0, math.inf
         self.amounts, self.prices = np.zeros(pairs.count), np.zeros(len(pairs.capacity))
 
     def consider(self, point: _Iterate) -> None:
@@ -144,15 +153,26 @@ class _Best:
         amounts = repaired(pairs, point.box.amount)
         if (lower := float(pairs.welfare(amounts).sum())) > self.lower:
             self.lower, self.amounts = lower, amounts
-        if (upper := upper_bound(pairs.table, pairs.on_mesh(point.prices))) < self.upper:
+        if (upper := self._bound(point.box.amount, point.multipliers, point.prices)) < self.upper:
             self.upper, self.prices = upper, point.prices.copy()
 
 
 def solve_native(pairs: Pairs, tolerance: float, time_limit: float | None = None) -> Proposal:
-    """Iterate until the certified relative width is within `tolerance`, or time is up."""
+    """An instance's P1, on the certificate that is reported."""
+
+    def bound(amounts: Floats, multipliers: Floats, prices: Floats) -> float:
+        return upper_bound(pairs.table, pairs.on_mesh(prices))
+
+    return follow_path(pairs, bound, tolerance, time_limit)[0]
+
+
+def follow_path(
+    pairs: Program, bound: Bound, tolerance: float, time_limit: float | None = None
+) -> tuple[Proposal, float]:
+    """Iterate until the relative width is within `tolerance`, or time is up. Give the bound too."""
     started = time.monotonic()
     deadline = started + (time_limit or math.inf)
-    point, best, status = _Iterate(pairs), _Best(pairs), "iteration limit"
+    point, best, status = _Iterate(pairs), _Best(pairs, bound), "iteration limit"
     best.consider(point)
     with np.errstate(all="ignore"):
         for iteration in range(_MAX_ITERATIONS + 1):
@@ -170,4 +190,4 @@ def solve_native(pairs: Pairs, tolerance: float, time_limit: float | None = None
                     status = "time limit" if time.monotonic() >= deadline else "stalled"
                 break
     seconds = time.monotonic() - started
-    return Proposal(best.amounts, best.prices, status, iteration, seconds, seconds)
+    return Proposal(best.amounts, best.prices, status, iteration, seconds, seconds), best.upper

@@ -20,6 +20,8 @@ NONE = -1
 PARENT, VIA, DEPTH, CHILD, NEXT, PREVIOUS = range(6)
 # Columns of `edges`: the pair to the parent, or the slack of a row that has none.
 AMOUNT, ROOM, VALUE = range(3)
+# What a pair is to a basis: at a bound, or the edge by which its job or its unit hangs.
+EMPTY, FULL, HOLDS_JOB, HOLDS_UNIT = range(4)
 # The shortlist takes the most promising of this many neighbouring pairs.
 GROUP = 16
 # A pivot takes the best of a block of the shortlist, which is drawn anew after so many passes.
@@ -227,3 +229,24 @@ def improve(
         if pivots == before:
             break
     return pivots, work + count + 1
+
+
+@kernel
+def replant(network: Network, basis: Basis, roles: NDArray[np.int8], amounts: Floats) -> None:
+    """Turn the empty basis into one with these feasible amounts, and these pairs in its trees."""
+    way, _, links, edges = basis
+    for pair in range(len(roles)):
+        job, unit = network.job[pair], network.jobs + network.unit[pair]
+        for row in (job, unit):
+            edges[row, AMOUNT] = greater(edges[row, AMOUNT] - amounts[pair], 0.0)
+    for pair in range(len(roles)):
+        way[pair] = -1 if roles[pair] == FULL else 1 if roles[pair] == EMPTY else 0
+        if not way[pair]:
+            job, unit = network.job[pair], network.jobs + network.unit[pair]
+            row, parent = (job, unit) if roles[pair] == HOLDS_JOB else (unit, job)
+            _move(links, row, parent)
+            links[row, VIA], edges[row, AMOUNT] = pair, amounts[pair]
+            edges[row, ROOM], edges[row, VALUE] = network.room[pair], network.value[pair]
+    for row in range(len(links)):
+        if links[row, PARENT] == NONE:
+            _reprice(basis, row)

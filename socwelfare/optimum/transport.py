@@ -3,9 +3,11 @@
 import math
 import threading
 import time
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.optimum import augmenting, pivots
@@ -76,25 +78,55 @@ def _parts(network: Network, starts: Ints, units: int) -> list[Part]:
     return [Part(*pairs, *own) for pairs, own in ranges]
 
 
+def _empty_basis(count: int, limits: Floats) -> Basis:
+    rows = len(limits)
+    links, edges = np.full((rows, 6), NONE, dtype=np.int32), np.zeros((rows, 3))
+    links[:, pivots.DEPTH], edges[:, pivots.AMOUNT], edges[:, pivots.ROOM] = 0, limits, math.inf
+    return Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges)
+
+
+def _pivot_on(
+    network: Network, basis: Basis, deadline: float, stop: threading.Event | None, part: Part
+) -> _Budget:
+    pairs = part.end_pair - part.first_pair
+    budget, length = _Budget(pairs, deadline, stop), pairs // pivots.GROUP + 1
+    listed, job, unit = np.empty((3, length), dtype=np.uint32)
+    shortlist = Shortlist(listed, job, unit, np.empty(length))
+    while True:
+        steps, work = pivots.improve(network, basis, part, shortlist, _ALLOWANCE)
+        if not steps or not budget.allows_more(steps, work):
+            return budget
+
+
+def _amounts(network: Network, basis: Basis) -> Floats:
+    amounts, hanging = network.room * (basis.way < 0), basis.links[:, pivots.VIA] != NONE
+    amounts[basis.links[hanging, pivots.VIA]] = basis.edges[hanging, pivots.AMOUNT]
+    return amounts
+
+
+def resume_pivots(
+    network: Network, limits: Floats, roles: NDArray[np.int8], amounts: Floats
+) -> tuple[Floats, Floats]:
+    """Go on from feasible amounts and their pairs' `roles` in a basis, which are then updated.
+
+    Return the new amounts, and the prices of the jobs and then of the units.
+    """
+    basis, jobs = _empty_basis(len(roles), limits), network.jobs
+    pivots.replant(network, basis, roles, amounts)
+    _pivot_on(network, basis, math.inf, None, Part(0, len(roles), 0, len(limits) - jobs))
+    via = basis.links[:, pivots.VIA]
+    roles[:] = np.where(basis.way < 0, pivots.FULL, pivots.EMPTY)
+    for own, role in ((via[:jobs], pivots.HOLDS_JOB), (via[jobs:], pivots.HOLDS_UNIT)):
+        roles[own[own != NONE]] = role
+    return _amounts(network, basis), np.maximum(basis.price, 0.0)
+
+
 def _by_pivots(
     network: Network, starts: Ints, limits: Floats, deadline: float
 ) -> tuple[Floats, Floats, _Budget]:
-    count, rows, units = len(network.value), len(limits), len(limits) - network.jobs
-    links, edges = np.full((rows, 6), NONE, dtype=np.int32), np.zeros((rows, 3))
-    links[:, pivots.DEPTH], edges[:, pivots.AMOUNT], edges[:, pivots.ROOM] = 0, limits, math.inf
-    basis = Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges)
-    stop = threading.Event()
-
-    def solve(part: Part) -> _Budget:
-        pairs = part.end_pair - part.first_pair
-        budget, length = _Budget(pairs, deadline, stop), pairs // pivots.GROUP + 1
-        listed, job, unit = np.empty((3, length), dtype=np.uint32)
-        shortlist = Shortlist(listed, job, unit, np.empty(length))
-        while True:
-            steps, work = pivots.improve(network, basis, part, shortlist, _ALLOWANCE)
-            if not steps or not budget.allows_more(steps, work):
-                return budget
-
+    count, units = len(network.value), len(limits) - network.jobs
+    basis, stop = _empty_basis(count, limits), threading.Event()
+    solve = partial(_pivot_on, network, basis, deadline, stop)
     parts = _parts(network, starts, units)
     spent = side_by_side(solve, parts, stop)
     # The pairs that cross from part to part mostly disturb their neighbourhood.
@@ -103,9 +135,7 @@ def _by_pivots(
             spent.append(solve(Part(max(cut - _SEAM, 0), min(cut + _SEAM, count), 0, units)))
     budget = solve(Part(0, count, 0, units))
     budget.steps += sum(own.steps for own in spent)
-    amounts, hanging = network.room * (basis.way < 0), links[:, pivots.VIA] != NONE
-    amounts[links[hanging, pivots.VIA]] = edges[hanging, pivots.AMOUNT]
-    return amounts, basis.price, budget
+    return _amounts(network, basis), basis.price, budget
 
 
 def solve_transport(

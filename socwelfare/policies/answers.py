@@ -16,7 +16,7 @@ from socwelfare.per_job.whole_jobs import fits_whole
 # interior-point solvers stay far within it.
 TOLERANCE = 2e-5
 # The ledger takes an excess of this share as it is.
-_NOISE = 0.1 * ROUNDING
+NOISE = 0.1 * ROUNDING
 
 
 def as_amounts(answer: ArrayLike | None) -> Floats | None:
@@ -30,7 +30,7 @@ def is_feasible(amounts: Floats, units: Floats, size: float) -> bool:
     for u in range(len(amounts)):
         total += amounts[u]
         inside &= 0.0 <= amounts[u] <= units[ROOM, u]
-    return inside and total <= size * (1.0 + _NOISE)
+    return inside and total <= size * (1.0 + NOISE)
 
 
 class Amounts:
@@ -53,7 +53,7 @@ class Amounts:
                 f"and at most {allowed[n]:.3g} is repaired as a solver's tolerance; "
                 "tighten the solver, or clip its answer"
             )
-        self.repair = max(self.repair, float(excess.max(where=excess > _NOISE * scale, initial=0)))
+        self.repair = max(self.repair, float(excess.max(where=excess > NOISE * scale, initial=0)))
 
     def within_room(self, scale: Floats | float) -> None:
         """Clip each amount. `scale` is its job's size, or the capacity on offer if that is less."""
@@ -75,7 +75,7 @@ class Amounts:
         totals = self.work.sum(axis=axis).reshape(limit.shape)
         excess = totals - limit
         self._allow(excess, scale, lambda n: f"{totals[n]:.9g} work {what(n)} {limit[n]:.9g}")
-        if (over := excess > _NOISE * scale).any():
+        if (over := excess > NOISE * scale).any():
             shares = np.where(over, limit / np.where(over, totals, 1.0), 1.0)
             self.work *= np.expand_dims(shares, axis) if self.work.ndim > 1 else shares
 

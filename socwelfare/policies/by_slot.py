@@ -18,8 +18,9 @@ from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import functions_of
 from socwelfare.layout import Entries, Window
 from socwelfare.online.engine import Engine, Progress, Setup
-from socwelfare.policies.answers import Amounts, as_amounts
+from socwelfare.policies.answers import NOISE, Amounts, as_amounts
 from socwelfare.policies.base import Abilities, Policy
+from socwelfare.policies.slot_passes import lay_out, needs_no_repair
 
 # A job with less than this share of its size left is finished.
 FINISHED = 1e-12
@@ -77,25 +78,13 @@ class SlotPolicy(Policy, ABC):
 
 def _view(table: JobTable, slot: int, live: Ints, left: Floats) -> tuple[Slot, Ints]:
     """The slot as the policy sees it, and each node's position in each job's own list."""
-    nodes, shape = len(table.mesh.names), table.arrays.shape[live]
+    nodes = len(table.mesh.names)
     limits.require_within(
         len(live) * nodes, limits.OFFLINE_PAIRS, f"jobs × nodes in slot {slot}", "pool nodes"
     )
-    last = shape[:, at.FIRST_SLOT] + shape[:, at.SLOT_COUNT] - 1
-    counts = shape[:, at.NODE_COUNT] * (slot <= last)
-    row = np.repeat(np.arange(len(live)), counts)
-    choice = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
-    job, node = live[row], table.node_of(live[row], choice)
-    rate, a, beta = (
-        table.field_of(field, job, choice, np.array(slot))
-        for field in (at.RATE_AT, at.A_AT, at.BETA_AT)
-    )
-    capacity = table.mesh.capacity[:, slot]
-    room = np.minimum(np.minimum(rate, left[row]), capacity[node]) * (a + beta > 0)
-    dense = np.zeros((3, len(live), nodes))
-    dense[:, row, node] = room, a, beta / np.where(room > 0, capacity[node], np.inf)
-    choices = np.zeros(dense.shape[1:], dtype=np.int64)
-    choices[row, node] = choice
+    dense, choices = np.zeros((3, len(live), nodes)), np.zeros((len(live), nodes), dtype=np.int64)
+    last, left, capacity = np.empty_like(live), left.copy(), table.mesh.capacity[:, slot]
+    lay_out(table.arrays, table.capacity, slot, live, left, dense, choices, last)
     dense.flags.writeable = left.flags.writeable = last.flags.writeable = False
     jobs = tuple(map(table.job, live.tolist()))
     return Slot(slot, jobs, capacity, left, dense[0], dense[1], dense[2], last, table.mesh), choices
@@ -110,6 +99,9 @@ class _SharingEngine(Engine):
         with policy_code(place := f"slot {view.index}"):
             answer = as_amounts(self._policy.share(view))
         amounts = Amounts(answer, view.room, place)
+        totals = view.remaining, sizes, np.array(view.capacity)
+        if needs_no_repair(amounts.work, view.room, *totals, NOISE):
+            return amounts
         amounts.within_room(np.minimum(sizes, view.capacity.sum() or np.inf)[:, None])
         jobs, nodes = view.jobs, self.setup.mesh.names
         amounts.within_total(

@@ -24,6 +24,7 @@ BUILT_IN = {
     "zcl": "zcl:zcl",
     "greedy": "greedy:greedy",
     "guarded": "guarded:Guarded",
+    "replan": "replan:Replan",
     "max-first": "max_first:MaxFirst",
     "equal-share": "equal_share:EqualShare",
     "jsq": "jsq:ShortestQueue",

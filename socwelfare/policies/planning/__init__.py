@@ -1,0 +1,1 @@
+"""What `replan` keeps from slot to slot, and how it solves that again."""

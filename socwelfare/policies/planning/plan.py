@@ -1,0 +1,107 @@
+"""The work that is planned for the jobs which have arrived."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from socwelfare import layout as at
+from socwelfare import limits
+from socwelfare._typing import Floats, Ints
+from socwelfare.instance.job import Job
+from socwelfare.instance.job_units import on_idle_mesh
+from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.table import JobTable
+from socwelfare.instance.utilities import Utility
+from socwelfare.optimum.program import Program
+
+
+class _ByPair(NamedTuple):
+    job: Ints
+    node: Ints
+    slot: Ints
+    room: Floats
+    a: Floats
+    bonus: Floats
+    # What the last solve found.
+    amount: Floats
+    price: Floats
+    role: NDArray[np.int8]
+
+
+class _ByJob(NamedTuple):
+    kind: Ints
+    exponent: Floats
+    multiplier: Floats
+
+
+def _joined(*tables: tuple[Any, ...]) -> list[Any]:
+    return [np.concatenate(column) for column in zip(*tables, strict=True)]
+
+
+def _listed(table: JobTable, first_job: int) -> _ByPair:
+    scratch = at.new_scratch(table.widest)
+    each = [on_idle_mesh(table, index, scratch) for index in range(len(table))]
+    job = np.repeat(first_job + np.arange(len(each)), [len(units.room) for units in each])
+    columns = [(own.node, own.slot, own.room, own.a, own.bonus) for own in each]
+    node, slot, room, a, bonus = _joined(*columns)
+    amount, price = np.zeros((2, len(job)))
+    return _ByPair(job, node, slot, room, a, bonus, amount, price, np.zeros(len(job), np.int8))
+
+
+class Plan(Program):
+    """P1 from slot `now` on, for `jobs` with `size` left. It takes over what the `last` plan knew.
+
+    A solver starts from `amounts`, `prices` (the jobs', then the units') and `roles`, and writes
+    its own there. The jobs of the last plan come first.
+    """
+
+    def __init__(
+        self, mesh: Mesh, now: int, jobs: Sequence[Job], size: Floats, last: "Plan | None"
+    ) -> None:
+        self.now, self.size, self.rows = now, size, {job.name: n for n, job in enumerate(jobs)}
+        known = sum(name in last.rows for name in self.rows) if last else 0
+        table = JobTable.of(mesh, jobs[known:])
+        pairs = _listed(table, known)
+        own = _ByJob(table.arrays.shape[:, at.KIND], table.arrays.exponent, np.zeros(len(table)))
+        if last:
+            old_pairs, old = last.handed_on(self.rows, now)
+            pairs, own = _ByPair._make(_joined(old_pairs, pairs)), _ByJob._make(_joined(old, own))
+        self.job, self.node, self.slot, self.room, self.a, self.bonus = pairs[:6]
+        self.amounts, self.roles, self.count = pairs.amount, pairs.role, len(pairs.job)
+        limits.require_within(self.count, limits.OFFLINE_PAIRS, "planned pairs", "use longer slots")
+        self.kind, self.exponent = np.ascontiguousarray(own.kind), own.exponent
+        self.custom = {
+            n: utility
+            for n in np.flatnonzero(self.kind == at.CUSTOM).tolist()
+            if isinstance(utility := jobs[n].utility, Utility)
+        }
+        self.starts = np.searchsorted(self.job, np.arange(len(jobs) + 1))
+
+        nodes = len(mesh.names)
+        places = (self.slot - now) * nodes + self.node
+        used = np.bincount(places) > 0
+        self.unit = (np.cumsum(used) - 1)[places]
+        later, node = np.divmod(np.flatnonzero(used), nodes)
+        self.capacity = table.capacity[(now + later) % len(table.capacity), node]
+        self.span = int(later[-1]) + 1
+        self.limits = np.append(size, self.capacity)
+        self.prices = np.append(own.multiplier, np.zeros(len(node)))
+        old_ones = slice(self.starts[known])
+        self.prices[len(jobs) + self.unit[old_ones]] = pairs.price[old_ones]
+
+    def renumbered(self, rows: dict[str, int]) -> Ints:
+        """Each job's place among `rows`, or −1."""
+        return np.array([rows.get(name, -1) for name in self.rows], dtype=np.int64)
+
+    def handed_on(self, rows: dict[str, int], now: int) -> tuple[_ByPair, _ByJob]:
+        """What is left of the plan for these jobs, from this slot on."""
+        row, jobs = self.renumbered(rows), len(self.size)
+        job, price = row[self.job], self.prices[jobs:][self.unit]
+        kept = np.flatnonzero((job >= 0) & (self.slot >= now))
+        pairs = job, self.node, self.slot, self.room, self.a, self.bonus, self.amounts, price
+        return (
+            _ByPair._make(column[kept] for column in (*pairs, self.roles)),
+            _ByJob._make(own[row >= 0] for own in (self.kind, self.exponent, self.prices[:jobs])),
+        )

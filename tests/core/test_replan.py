@@ -1,0 +1,126 @@
+"""`replan`: hand-worked plans, its guarantee, and that it sees no later job."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import socwelfare as sw
+from socwelfare.analysis import offline, verify
+from socwelfare.policies.builtin import replan
+from socwelfare.policies.planning import solving
+from support import SHARED, needs_shared, random_instance, recomputed_welfare
+
+UTILITIES = ["linear", "log", "sqrt", "power", "mixed"]
+
+
+def on_one_node(*jobs, slots=4, capacity=1):
+    """Each job is its first and last slot, size, utility and coefficient."""
+    mesh = sw.Mesh({"n": capacity}, slots=slots, slot_length=1)
+    return sw.Instance(
+        mesh,
+        [
+            sw.Job(f"j{n}", first, last, size, utility=utility, a=a)
+            for n, (first, last, size, utility, a) in enumerate(jobs)
+        ],
+    )
+
+
+def schedule(instance):
+    work = np.zeros((len(instance.jobs), instance.mesh.slots))
+    number = {job.name: n for n, job in enumerate(instance.jobs)}
+    for name, _, slot, amount in sw.run(instance, "replan").rows():
+        work[number[name], slot] += amount
+    return work
+
+
+def test_the_two_slot_example_is_all_but_tight():
+    jobs = (0, 0, 1, "linear", 1e-3), (0, 1, 1, "linear", 1), (1, 1, 1, "linear", 1)
+    found = verify(on_one_node(*jobs), "replan")
+    assert found.ratio_lower == pytest.approx(2 / 1.001)
+    assert (found.verdict, found.guarantee) == ("holds", pytest.approx(2.0002))
+
+
+@pytest.mark.parametrize("other", ["linear", "log"])
+def test_among_optimal_plans_the_dearest_work_comes_first(other):
+    jobs = (0, 3, 1, "linear", 1), (0, 3, 1.5, "linear", 2), (0, 0, 1, other, 1e-9)
+    work = schedule(on_one_node(*jobs, capacity=1))
+    # To serve the third job would cost nothing but delay, and it gains less than the discount.
+    assert work[:2] == pytest.approx(np.array([[0, 0.5, 0.5, 0], [1, 0.5, 0, 0]]), abs=1e-3)
+
+
+def test_a_concave_plan_is_spread_and_then_revised():
+    # Alone, the first job takes 2 in each slot. Then 1/(1 + x) = 3/(1 + 4 − x) gives it 0.5.
+    work = schedule(on_one_node((0, 1, 4, "log", 1), (1, 1, 9, "log", 3), slots=2, capacity=4))
+    assert work == pytest.approx(np.array([[2, 0.5], [0, 3.5]]), abs=1e-4)
+
+
+@pytest.mark.parametrize("utility", UTILITIES)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_guarantee_holds_and_no_later_job_matters(utility, seed):
+    instance = random_instance(seed, utility)
+    found, work = verify(instance, "replan"), schedule(instance)
+    assert found.verdict == "holds"
+    assert recomputed_welfare(instance, sw.run(instance, "replan").rows()) == pytest.approx(
+        found.welfare
+    )
+    for count in (3, 8):
+        early = sw.Instance(instance.mesh, instance.jobs[:count])
+        slot = int(instance.jobs[count].arrival // instance.mesh.slot_length)
+        assert np.array_equal(schedule(early)[:, :slot], work[:count, :slot])
+
+
+@pytest.mark.parametrize(
+    "utility", [*UTILITIES, sw.Utility("own", np.tanh, lambda x: np.cosh(x) ** -2)]
+)
+def test_jobs_that_arrive_together_get_the_optimum(utility):
+    instance = random_instance(1, utility if isinstance(utility, str) else "log")
+    own = {} if isinstance(utility, str) else {"utility": utility}
+    mesh = instance.mesh
+    jobs = [
+        replace(job, arrival=0, rate=3, a=1 + n, beta=0.1, **own)
+        for n, job in enumerate(instance.jobs)
+    ]
+    together = sw.Instance(mesh, jobs)
+    assert sw.run(together, "replan").welfare == pytest.approx(offline(together).lower, rel=2e-5)
+
+
+@pytest.mark.parametrize("utility", ["linear", "log", "sqrt"])
+def test_plans_from_the_last_one_agree_with_plans_made_afresh(utility, monkeypatch):
+    instance = sw.generate(3, jobs=30, slots=40, nodes=3, capacity_scale=0.3, utility=utility)
+    afresh, follow_path = [], solving.follow_path
+    monkeypatch.setattr(solving, "follow_path", lambda *a: afresh.append(1) or follow_path(*a))
+    warm = sw.run(instance, "replan").welfare
+    assert not afresh
+    monkeypatch.setattr(solving, "_by_pivots", lambda *_: ())
+    monkeypatch.setattr(solving, "_by_balancing", lambda *_: ())
+    assert sw.run(instance, "replan").welfare == pytest.approx(warm, rel=1e-4)
+    assert len(afresh) == len({job.arrival // instance.mesh.slot_length for job in instance.jobs})
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_wide_scales_are_certified(seed):
+    random = np.random.default_rng(seed)
+    kinds = ["linear", "log", "sqrt"][seed % 4 :][: 1 + seed % 3] or ["linear", "sqrt"]
+    jobs = [
+        (first, first + random.integers(4), size, str(random.choice(kinds)), a)
+        for first, size, a in zip(
+            np.sort(random.integers(5, size=9)), *10 ** random.uniform(-6, 6, (2, 9)), strict=True
+        )
+    ]
+    instance = on_one_node(*jobs, slots=9, capacity=10 ** random.uniform(-4, 4))
+    assert verify(instance, "replan").verdict == "holds"
+
+
+def test_a_plan_that_is_too_poor_for_the_guarantee_is_an_error(monkeypatch):
+    monkeypatch.setattr(replan, "solve", lambda plan, share: (1.0, 1e-3))
+    with pytest.raises(sw.SolverError, match="could not certify"):
+        sw.run(on_one_node((0, 0, 1, "linear", 1)), "replan")
+
+
+@needs_shared
+@pytest.mark.parametrize(("utility", "most"), [("linear", 1.02), ("log", 1.03)])
+def test_on_the_charging_trace(utility, most):
+    path = SHARED / "data" / "ev" / "acn_caltech_2019-09_2019-12.csv"
+    instance = sw.import_table(path, capacity=30, rate=7, utility=utility, load=1).instance
+    assert verify(instance, "replan").ratio_upper <= most
