@@ -1,7 +1,7 @@
 """OPT/ONLINE as an interval, held against a guarantee."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
 # A larger gap in P3 means that the policy was not really run.
 _SOLVED = 1e-6
+ONE_DRAW = (
+    "the policy is random, and this is one play: a guarantee is on its mean welfare, which one "
+    "play can neither confirm nor refute; adversary judges the mean"
+)
 
 
 def ratio(optimum: float, welfare: float) -> float:
@@ -165,6 +169,8 @@ def run_notes(result: Result) -> list[str]:
         notes.append("iota and upsilon are taken from the instance, which looks ahead")
         if math.isinf(table_of(instance).survey.greatest.max()):
             notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
+    if result.looks_ahead:
+        notes.append(f"{result.policy} looks ahead for {result.looks_ahead}")
     if result.unusable_jobs:
         notes.append(
             f"{result.unusable_jobs} of {len(table_of(instance))} jobs have no usable unit"
@@ -257,6 +263,23 @@ def usual_instance(seed: int, indivisible: bool) -> Instance:
     return generate(seed, rate=math.inf) if indivisible else generate(seed)
 
 
+def _generators(policy: Policy) -> list[bytes]:
+    """The states of all the random generators that a policy can reach."""
+    from socwelfare.analysis.attacks.chance import _snapshot
+
+    return _snapshot(policy) if abilities_of(policy).has_state else []
+
+
+def _varies(policy: Policy, instance: Instance, indivisible: bool) -> bool:
+    """Whether more plays show chance that no generator did. Not every policy can be copied."""
+    from socwelfare.analysis.attacks.chance import Player
+
+    try:
+        return Player(policy, indivisible).is_random(instance)
+    except InputError:
+        return False
+
+
 def verify(
     instance: Instance | None = None,
     policy: str | Policy = "onsocmax",
@@ -282,7 +305,9 @@ def verify(
     if cross_check and (indivisible or not abilities_of(policy).solves_p3):
         raise InputError(NO_P3)
     checker = CrossChecker(solver) if cross_check else None
+    before = _generators(policy)
     result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
+    drew = _generators(policy) != before
     if offline_solver == "none":
         optimum = bound_from_run(result)
     else:
@@ -295,4 +320,10 @@ def verify(
             progress=progress,
         )
     report = checker.report if checker else None
-    return judge(policy, result, optimum, indivisible=indivisible, claim=claim, cross_check=report)
+    found = judge(policy, result, optimum, indivisible=indivisible, claim=claim, cross_check=report)
+    # A guard keeps its guarantee in every play, whatever its adviser draws.
+    if abilities_of(policy).solves_p3 and claim is None:
+        return found
+    if drew or (found.verdict == VIOLATED and _varies(policy, instance, indivisible)):
+        return replace(found, notes=(*found.notes, ONE_DRAW))
+    return found

@@ -76,7 +76,11 @@ policy_options = stacked(
         "--guarantee", type=float, help="For guarded: its guarantee.  [default: alpha-hat]"
     ),
 )
-advice = click.option("--advice", type=PATH, help="For guarded: prices, as from offline --prices.")
+advice = click.option(
+    "--advice",
+    type=PATH,
+    help="For guarded: prices, as from offline --prices, or a policy such as dual-descent.",
+)
 offline_accuracy = stacked(
     click.option("--tolerance", default=1e-6, help="The relative width wanted of the optimum."),
     click.option("--time-limit", type=float, help="Seconds for P1.  [default: 60 if indivisible]"),
@@ -98,11 +102,14 @@ def several_policies(*defaults: str) -> Decorator:
 def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Policy":
     """Take the policy's options out of a command's, and make the policy."""
     from socwelfare.files.prices import load_prices
-    from socwelfare.policies.catalogue import resolve
+    from socwelfare.policies.catalogue import BUILT_IN, is_table, resolve
 
     given = {key: options.pop(key, None) for key in ("guarantee", "advice")}
     if given["advice"] and mesh:
-        given["advice"] = load_prices(given["advice"], mesh)
+        text = str(given["advice"])
+        is_policy = text in BUILT_IN or (":" in text and not is_table(text))
+        is_prices = Path(text).exists() or not is_policy
+        given["advice"] = load_prices(given["advice"], mesh) if is_prices else text
     given = {key: value for key, value in given.items() if value is not None}
     return resolve(
         options.pop("policy"), None, given | named_values(options.pop("option"), "--option")

@@ -49,6 +49,8 @@ class Engine(ABC):
     compiled = False
     # In a whole run, where to note the prices that each job meets, if only the engine sees them.
     quotes: Quotes | None = None
+    # Whether the prices that it posts can be worked out again from a run's allocation.
+    retraceable = True
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

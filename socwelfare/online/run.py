@@ -39,7 +39,7 @@ class Result(Allocation):
     `multipliers`, `iterations` and `gaps` report each job's P3, in the instance's order. They are
     0 where none was solved. `unusable_jobs` counts the jobs that have no usable unit.
     `largest_repair` is the most work that was cut from an answer which a policy's own solver had
-    left a little infeasible.
+    left a little infeasible. `looks_ahead` says what the policy was told of later jobs.
     """
 
     def __init__(
@@ -52,10 +52,11 @@ class Result(Allocation):
         reports: Floats,
         pricing: Pricing,
         conduct: Conduct,
+        looks_ahead: str = "",
     ) -> None:
         super().__init__(instance, ledger, entries)
         self.policy, self.bounds, self._pricing = policy, bounds, pricing
-        self._conduct = conduct
+        self._conduct, self.looks_ahead = conduct, looks_ahead
         self.multipliers: Floats = reports[:, at.MULTIPLIER]
         self.iterations = reports[:, at.ITERATIONS].astype(np.int64)
         self.gaps: Floats = reports[:, at.GAP]
@@ -71,12 +72,14 @@ class Result(Allocation):
             "iota": self.bounds.iota,
             "upsilon": self.bounds.upsilon,
             "bounds_declared": self.instance.bounds is not None,
+            "looks_ahead": self.looks_ahead or None,
             "largest_repair": self.largest_repair,
             "worst_gap": float(self.gaps.max(initial=0.0)),
         }
 
     def _readout(self) -> Rows:
-        return [("policy", self.policy), *super()._readout()]
+        told = [("looks ahead for", self.looks_ahead)] if self.looks_ahead else []
+        return [("policy", self.policy), *told, *super()._readout()]
 
     @cached_property
     def prices(self) -> Floats | None:
@@ -92,7 +95,7 @@ def conduct_of(result: Result) -> Conduct:
 
 
 def _replay(table: JobTable, policy: Policy, setup: Setup) -> Iterator[Entries]:
-    engine, reports = started(policy, setup), np.zeros((len(table), at.REPORT_COLUMNS))
+    engine, reports = started(policy, setup, table), np.zeros((len(table), at.REPORT_COLUMNS))
     return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
 
 
@@ -111,9 +114,9 @@ def run(
     """
     table, policy = table_of(instance), get_policy(policy)
     setup = Setup(instance.mesh, instance.effective_bounds(), step_solver(solver), indivisible)
-    engine, ledger = started(policy, setup), new_ledger(table)
+    engine, ledger = started(policy, setup, table), new_ledger(table)
     abilities, engine.quotes = abilities_of(policy), {}
-    posting = policy if abilities.solves_p3 else None
+    posting = policy if abilities.solves_p3 and engine.retraceable else None
     conduct = Conduct(indivisible, abilities.on_arrival, posting, engine.quotes)
     window = engine.empty_window(0, table.mesh_shape[0])
     reports, kept = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
@@ -135,4 +138,5 @@ def run(
         reports,
         engine.pricing(window),
         conduct,
+        abilities.looks_ahead,
     )

@@ -9,6 +9,7 @@ from socwelfare.errors import InputError, PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.table import JobTable
 from socwelfare.online.engine import Engine, Setup
 from socwelfare.prices.guarantee import Guarantee
 from socwelfare.prices.tariff import Tariff
@@ -47,6 +48,9 @@ class Abilities(NamedTuple):
     set_state: Callable[[Any], None] = lambda state: None
     # What it learns of later jobs before they arrive, as a phrase. Empty if it is truly online.
     looks_ahead: str = ""
+    # If so, how it is shown the jobs after `start`, and the option that makes that needless.
+    look: Callable[[JobTable], None] = lambda table: None
+    declared_by: str = ""
 
 
 class Policy:
@@ -93,15 +97,22 @@ def require_whole_rule(policy: Policy, indivisible: bool) -> None:
         raise InputError(f"the policy {name_of(policy)!r} has no rule for indivisible jobs")
 
 
-def started(policy: Policy, setup: Setup) -> Engine:
-    """Set a policy to work."""
+def started(policy: Policy, setup: Setup, table: JobTable | None = None) -> Engine:
+    """Set a policy to work. A stream has no `table` of its jobs."""
     require_whole_rule(policy, setup.indivisible)
     abilities = abilities_of(policy)
     if not isinstance(setup.solve, ALM) and (setup.indivisible or not abilities.solves_p3):
         raise InputError(NO_P3)
+    if abilities.looks_ahead and table is None:
+        raise InputError(
+            f"a stream cannot look ahead, but {name_of(policy)!r} needs {abilities.looks_ahead}; "
+            f"declare that with the option {abilities.declared_by}"
+        )
     engine = abilities.engine(setup)
     with policy_code("start"):
         policy.start(setup.mesh, setup.bounds)
+    if abilities.looks_ahead and table is not None:
+        abilities.look(table)
     return engine
 
 

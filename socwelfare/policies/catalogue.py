@@ -25,6 +25,7 @@ BUILT_IN = {
     "greedy": "greedy:greedy",
     "guarded": "guarded:Guarded",
     "replan": "replan:Replan",
+    "dual-descent": "dual_descent:DualDescent",
     "max-first": "max_first:MaxFirst",
     "equal-share": "equal_share:EqualShare",
     "jsq": "jsq:ShortestQueue",
@@ -78,16 +79,19 @@ def keywords_of(
     return [own.name for own in parameters[skip:] if own.kind not in _STARRED]
 
 
-def maker(found: object, folder: Path | None = None) -> tuple[Callable[..., Any], list[str] | None]:
-    """What makes a policy from its options, and the options that it takes, or None for any."""
+def _found(found: object, folder: Path | None) -> object:
+    """What a file's name or an import path stands for. Anything else stands for itself."""
     if isinstance(found, str) and is_table(found):
         path = (folder or Path()) / found
         points = load_points(path)
         with located(path):
-            found = Curve.from_table(points, path.stem)
-    elif isinstance(found, str) and ":" in found:
-        found = import_object(found, folder)
-    elif isinstance(found, str):
+            return Curve.from_table(points, path.stem)
+    return import_object(found, folder) if isinstance(found, str) and ":" in found else found
+
+
+def maker(found: object, folder: Path | None = None) -> tuple[Callable[..., Any], list[str] | None]:
+    """What makes a policy from its options, and the options that it takes, or None for any."""
+    if isinstance(found := _found(found, folder), str):
         module, _, name = BUILT_IN[checks.choice(found, "policy", BUILT_IN)].partition(":")
         make = getattr(import_module(f"socwelfare.policies.builtin.{module}"), name)
         return make, keywords_of(make)
@@ -112,8 +116,10 @@ def resolve(found: object, folder: Path | None, options: Mapping[str, Any]) -> P
     label = found if isinstance(found, str) else getattr(found, "__name__", type(found).__name__)
     for key in options if known is not None else ():
         if key not in (known or ()):
-            advice = checks.suggestion(key, known) if known else _OPTIONS
-            raise InputError(f"the policy {label!r} has no option {key!r}; {advice}")
+            hint = checks.suggestion(key, known) if known else _OPTIONS
+            raise InputError(f"the policy {label!r} has no option {key!r}; {hint}")
+    if found == "guarded" and isinstance(advice := options.get("advice"), str):
+        options = {**options, "advice": _found(advice, folder)}
     with policy_code(f"cannot make {label!r}"):
         policy: Policy = make(**options)
     abilities_of(policy)
@@ -138,4 +144,6 @@ def rebuilt(recipe: Recipe) -> Policy:
     """A policy from saved data. It runs no code but the package's own."""
     if recipe.policy == "table":
         return Curve.from_table(**checks.record(recipe.options, ("points", "name"), ()))
+    if isinstance(advice := recipe.options.get("advice"), str):
+        checks.choice(advice, "adviser", BUILT_IN)
     return resolve(checks.choice(recipe.policy, "policy", BUILT_IN), None, recipe.options)

@@ -87,7 +87,7 @@ def _state(policy: ArrivalPolicy) -> Any:
     return policy.get_state()
 
 
-def _prices(given: Any, shape: tuple[int, ...]) -> Floats:
+def as_prices(given: Any, shape: tuple[int, ...]) -> Floats:
     try:
         prices = np.broadcast_to(np.array(given, dtype=np.float64), shape)
     except (TypeError, ValueError):
@@ -115,7 +115,7 @@ class _AskingEngine(ArrivalEngine):
         if isinstance(prices, Policy) and (tariff := abilities_of(prices).tariff):
             step = Step.on_curve(offer, tariff(self.setup.bounds))
         else:
-            flat = np.minimum(_prices(prices, offer.room.shape), CLOSED)
+            flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED)
             step = Step(offer, FREE, flat, offer.room)
         answer = (place_whole if self.setup.indivisible else self.setup.solve)(step)
         answer.amounts[step.flat_price == CLOSED] = 0.0
@@ -161,7 +161,7 @@ class _AskingEngine(ArrivalEngine):
     def pricing(self, window: Window) -> Pricing:
         with policy_code("report_prices"):
             if (reported := self._policy.report_prices()) is not None:
-                return _prices(reported, self.setup.mesh.capacity.shape)
+                return as_prices(reported, self.setup.mesh.capacity.shape)
         return (
             None
             if self._posted is None

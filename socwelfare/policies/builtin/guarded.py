@@ -3,7 +3,10 @@
 Each unit has a credit, which the window keeps. The price curve is the reserve R(w).
 """
 
-from typing import NamedTuple
+import copy
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,19 +19,24 @@ from socwelfare.alm.segments import price_at
 from socwelfare.alm.solver import ALM
 from socwelfare.compiling.compiler import Direct, kernel
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
-from socwelfare.errors import InputError
+from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
 from socwelfare.instance.job_units import JobUnits
+from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.units import row_of
 from socwelfare.instance.welfare import marginal, utility
-from socwelfare.layout import JobArrays, Window
+from socwelfare.layout import JobArrays, Window, new_scratch
 from socwelfare.online import loop
 from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
+from socwelfare.online.quotes import quote
+from socwelfare.online.unit_numbers import by_slot_and_node
 from socwelfare.per_job.step import Answer, Step
-from socwelfare.policies.base import Abilities, Policy, Recipe
+from socwelfare.policies.base import Abilities, Policy, Recipe, abilities_of
+from socwelfare.policies.builtin.advisers import Adviser, adviser_of, consult, with_adviser
 from socwelfare.policies.builtin.balance import lowest_curve, solve_alpha_star
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
+from socwelfare.policies.on_arrival import Offer
 
 _PAST_THE_JUMP = 1e-7
 
@@ -37,15 +45,29 @@ class Guarded(Policy):
     """Charges the advised price, or nothing, while each unit's credit stays above a reserve.
 
     `guarantee` is any α ≥ α*, and α̂ by default. `advice` is one price, one for each node, or an
-    array by node and slot, such as `Optimum.prices`. Advice repeats after its last slot.
+    array by node and slot, such as `Optimum.prices`. Advice repeats after its last slot. It may
+    also be a curve or an `ArrivalPolicy`, as `get_policy` takes it, with `advice_options`.
     """
 
+    _adviser: Adviser | None = None
+
     def __init__(
-        self, guarantee: float | None = None, advice: ArrayLike = 0.0, name: str = "guarded"
+        self,
+        guarantee: float | None = None,
+        advice: ArrayLike | str | Policy | Callable[..., Any] = 0.0,
+        name: str = "guarded",
+        *,
+        advice_options: Mapping[str, Any] | None = None,
     ) -> None:
         self.name = checks.text(name, "name")
         self._chosen = None if guarantee is None else checks.number(guarantee, "guarantee")
+        if (adviser := adviser_of(advice, advice_options)) is not None:
+            self._adviser, advice = adviser, 0.0
         self._advice = np.asarray(numbers(advice, "advice", depth=2))
+
+    def start(self, mesh: Mesh, bounds: Bounds) -> None:
+        if self._adviser is not None:
+            self._adviser.start(mesh, bounds)
 
     def guarantee(self, bounds: Bounds) -> float:
         theta = as_bounds(bounds).theta
@@ -61,11 +83,15 @@ class Guarded(Policy):
 
     def _abilities(self) -> Abilities:
         options = {"guarantee": self._chosen, "advice": self._advice, "name": self.name}
-        return Abilities(
-            lambda setup: _GuardedEngine(setup, self.guarantee(setup.bounds), self._advice),
-            solves_p3=True,
-            recipe=Recipe("guarded", options),
-        )
+
+        def engine(setup: Setup) -> _GuardedEngine:
+            alpha = self.guarantee(setup.bounds)
+            if self._adviser is None:
+                return _GuardedEngine(setup, alpha, self._advice)
+            return _AdvisedEngine(setup, alpha, self._adviser)
+
+        own = Abilities(engine, solves_p3=True, recipe=Recipe("guarded", options))
+        return own if self._adviser is None else with_adviser(own, self._adviser, options)
 
     def __repr__(self) -> str:
         return f"Guarded(guarantee={self._chosen!r})"
@@ -81,34 +107,71 @@ class Guard(NamedTuple):
 class _GuardedEngine(ArrivalEngine):
     keeps_numbers = True
 
-    def __init__(self, setup: Setup, alpha: float, advice: Floats) -> None:
+    def __init__(self, setup: Setup, alpha: float, advice: Floats | None) -> None:
+        """Without fixed `advice`, no job runs in the kernel."""
         super().__init__(setup)
-        nodes = len(setup.mesh.names)
-        if advice.ndim and (len(advice) != nodes or 0 in advice.shape[1:]):
-            raise InputError(
-                f"advice has shape {advice.shape}, but needs prices for each of {nodes} nodes"
-            )
-        self._reserve = lowest_curve(setup.bounds, alpha)
-        self._guard = Guard(alpha, np.ascontiguousarray(np.atleast_2d(advice.T) + np.zeros(nodes)))
-        if isinstance(setup.solve, ALM):
-            self.compile_with(_dispatch_guarded, self._reserve.array, self._guard)
+        self._alpha, self._reserve = alpha, lowest_curve(setup.bounds, alpha)
+        if advice is not None:
+            self._advice = by_slot_and_node(advice, setup.mesh, "advice", "prices")
+            if isinstance(setup.solve, ALM):
+                self.compile_with(
+                    _dispatch_guarded, self._reserve.array, Guard(alpha, self._advice)
+                )
 
-    def decide(self, units: JobUnits, window: Window) -> Answer:
-        (rows, places), count = self.memory.scratch, len(units.room)
-        rule = self._reserve.array, self._guard, window
+    def _respond(
+        self, units: JobUnits, credits: Floats, advice: Floats
+    ) -> tuple[Step, Answer, Floats]:
+        """A job's P3 under some advice, its answer, and the credits after it. Nothing changes."""
+        count = len(units.room)
+        rows, places = new_scratch(count)
+        rows[[at.ROOM, at.CAPACITY, at.USAGE], :count] = units.room, units.capacity, units.usage
+        # The kernels see the job's units as the nodes of a single slot.
+        places[at.SLOT], places[at.NODE, :count] = 0, np.arange(count)
+        window = Window(0, np.array([units.usage]), np.array([credits]))
+        rule = self._reserve.array, Guard(self._alpha, np.array([advice])), window
         post_prices(rows, places, count, units.marginal(units.room), *rule)
         flat_price, flat_length = rows[[at.FLAT_PRICE, at.FLAT_LENGTH], :count]
-        answer = self.setup.solve(Step(units, self._reserve, flat_price, flat_length))
+        answer = self.setup.solve(step := Step(units, self._reserve, flat_price, flat_length))
         # The credit jumps with the price, so a solver's error must not carry work past the jump.
         at_jump = answer.amounts <= flat_length * (1 + _PAST_THE_JUMP)
         amounts = np.where(at_jump, np.minimum(answer.amounts, flat_length), answer.amounts)
         rows[at.AMOUNT, :count] = amounts
         willing = units.marginal(amounts) - answer.multiplier
         _earn_credit(rows, places, count, units.welfare(amounts), willing, *rule)
-        return answer._replace(amounts=amounts)
+        return step, answer._replace(amounts=amounts), window.kept[0]
+
+    def decide(self, units: JobUnits, window: Window) -> Answer:
+        own = units.slot - window.first, units.node
+        advice = self._advice[units.slot % len(self._advice), units.node]
+        _, answer, window.kept[own] = self._respond(units, window.kept[own], advice)
+        return answer
 
     def pricing(self, window: Window) -> Pricing:
         return window.kept[: self.setup.mesh.slots].T
+
+
+class _AdvisedEngine(_GuardedEngine):
+    view, retraceable = Offer, False
+
+    def __init__(self, setup: Setup, alpha: float, adviser: Adviser) -> None:
+        super().__init__(setup, alpha, None)
+        self._adviser = adviser
+
+    def on_trial(self) -> Self:
+        if not abilities_of(self._adviser).has_state:
+            return self
+        with policy_code("copying the adviser for a preview"):
+            return type(self)(self.setup, self._alpha, copy.deepcopy(self._adviser))
+
+    def decide(self, units: Any, window: Window) -> Answer:
+        (table, index), own = self.current, (units.slot - window.first, units.node)
+        respond = partial(self._respond, units, window.kept[own])
+        step, answer, window.kept[own] = consult(
+            self._adviser, units, self.setup.bounds, table.label(index), respond
+        )
+        if self.quotes is not None:
+            self.quotes[index] = quote(step, answer.amounts, False)
+        return answer
 
 
 @kernel
