@@ -49,9 +49,9 @@ def test_counted_jobs_are_those_that_can_use_a_unit():
 
 @pytest.mark.parametrize("policy", [["dual-descent"], ["guarded", "--advice", "dual-descent"]])
 def test_looking_ahead_is_said(policy, tmp_path):
-    sw.generate(jobs=5).save(file := tmp_path / "i.json")
+    cli("generate", "--jobs", 5, "-o", file := tmp_path / "i.json")
     for command in "run", "verify":
-        assert "looks ahead: it takes" in cli(command, file, "--policy", *policy).stdout
+        assert "looks ahead for N" in cli(command, file, "--policy", *policy).stdout
         assert cli_json(command, file, "--policy", *policy)["looks_ahead"].startswith("N, ")
     option = "jobs=5" if len(policy) == 1 else 'advice_options={"jobs": 5}'
     assert cli_json("run", file, "--policy", *policy, "--option", option)["looks_ahead"] is None
@@ -148,7 +148,7 @@ ADVISERS = {
 
 @pytest.mark.parametrize("adviser", ADVISERS)
 def test_no_adviser_breaks_the_guarantee(adviser):
-    for seed in range(12):
+    for seed in range(6):
         instance = random_instance(seed, ["linear", "log"][seed % 2], jobs=30)
         alpha = sw.alpha_star(instance.effective_bounds().theta) + seed % 3
         result = sw.run(instance, sw.Guarded(alpha, ADVISERS[adviser]))

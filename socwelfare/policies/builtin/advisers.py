@@ -1,7 +1,7 @@
 """Policies that advise `guarded`. They name prices, and only the guard places work."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from socwelfare.instance.job_units import JobUnits
 from socwelfare.per_job.step import Answer, Step
 from socwelfare.policies.answers import as_amounts
 from socwelfare.policies.base import Abilities, Policy, Recipe, abilities_of, name_of, recipe_of
-from socwelfare.policies.catalogue import BUILT_IN, get_policy
+from socwelfare.policies.catalogue import BUILT_IN, resolve
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.on_arrival import ArrivalPolicy, Offer, as_prices
 
 Adviser = ArrivalPolicy | Curve
-Response = TypeVar("Response", bound=tuple[Step, Answer, Any])
+# A P3 under some advice, its answer, and the credits after it.
+Response = tuple[Step, Answer, Floats]
 
 _ADVISERS = "an adviser is a price curve, or an ArrivalPolicy that calls best_response"
 
@@ -35,7 +36,7 @@ def adviser_of(advice: Any, options: Mapping[str, Any] | None) -> Adviser | None
     if advice == "guarded":
         raise InputError(f"'guarded' cannot advise; {_ADVISERS}")
     with located("advice"):
-        adviser = get_policy(advice, **(options or {}))
+        adviser = resolve(advice, None, options or {})
     if not isinstance(adviser, Adviser):
         raise InputError(f"{name_of(adviser)!r} cannot advise; {_ADVISERS}")
     return adviser

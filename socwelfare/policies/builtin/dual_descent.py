@@ -63,8 +63,5 @@ class DualDescent(ArrivalPolicy):
 
     def _abilities(self) -> Abilities:
         unknown = "N, the number of jobs that can use each unit" if self.jobs is None else ""
-        return (
-            super()
-            ._abilities()
-            ._replace(looks_ahead=unknown, look=self._count_jobs, declared_by="jobs")
-        )
+        usual = super()._abilities()
+        return usual._replace(looks_ahead=unknown, look=self._count_jobs, declared_by="jobs")
