@@ -14,7 +14,9 @@ from socwelfare.analysis.attacks.chance import Player, seeding
 from socwelfare.analysis.attacks.outcome import ONE_PLAY
 from socwelfare.analysis.attacks.outcome import Attack as Attack
 from socwelfare.analysis.attacks.sampling import PLAYS, rehearsed, sampled, seeds_of
+from socwelfare.analysis.attacks.two_slot import two_slot
 from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.presentation.classes import class_text
 from socwelfare.analysis.verification import NOT_APPLICABLE, judge, verify
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds, bounds_for
@@ -24,15 +26,16 @@ from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.online.run import run
-from socwelfare.policies.base import Policy, abilities_of, guarantee_of, name_of
+from socwelfare.policies.base import Policy, abilities_of, guarantee_of, name_of, require_whole_rule
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.progress import progress_bar
 
 # Each construction falls short of its limit by about α/steps, so its default is α̂ times this.
 _STEPS = {"staircase": 100, "decoy": 200, "triangle": 55}
-_MOST_STEPS = {"staircase": 100_000, "decoy": 100_000, "triangle": 5_000}
-_WHOLE_STEPS, _SEARCH_STEPS = 200, 3000
+_MOST_STEPS = {"staircase": 100_000, "decoy": 100_000, "triangle": 5_000, "two-slot": 5_000}
+_WHOLE_STEPS, _SEARCH_STEPS, _TWO_SLOT_STEPS = 200, 3000, 16
+USUAL_THETA = 36.0
 _PROBE_PLAYS, _SEARCH_PLAYS = 24, 16
 
 
@@ -119,12 +122,30 @@ def player_of(policy: str | Policy, seed: int, indivisible: bool = False) -> Pla
 
 def playable(policy: Policy) -> list[str]:
     """The constructions that can be played against a policy. With none, it is searched."""
-    return list(_STEPS) if abilities_of(policy).on_arrival else []
+    abilities = abilities_of(policy)
+    if abilities.looks_ahead:
+        # No adversary can adapt to a policy that has seen the whole instance.
+        return []
+    return list(_STEPS) if abilities.on_arrival else ["two-slot"]
+
+
+def _usual_steps(name: str, bounds: Bounds, indivisible: bool) -> int:
+    if name == "two-slot":
+        return _TWO_SLOT_STEPS
+    return _WHOLE_STEPS if indivisible else math.ceil(_STEPS[name] * solve_alpha_hat(bounds.theta))
+
+
+def _welfare(player: Player, rehearsals: range | None, instance: Instance) -> float:
+    if rehearsals is None:
+        return run(instance, constructions.unplayed(player.policy)).welfare
+    return float(np.mean([player.play(instance, k).welfare for k in rehearsals[:_SEARCH_PLAYS]]))
 
 
 def _constructed(
     name: str, player: Player, bounds: Bounds, steps: int, rehearsals: range | None, *whole: Any
 ) -> Instance:
+    if name == "two-slot":
+        return two_slot(partial(_welfare, player, rehearsals), bounds, steps)
     construct: Callable[..., Instance] = getattr(constructions, name)
     if rehearsals is None:
         return construct(player.policy, bounds, steps, *whole)
@@ -135,7 +156,7 @@ def _constructed(
 
 
 def adversary(
-    theta: float,
+    theta: float | str | Policy,
     policy: str | Policy = "onsocmax",
     construction: str = "all",
     *,
@@ -147,19 +168,25 @@ def adversary(
     plays: int = PLAYS,
     progress: bool = False,
 ) -> Attack:
-    """Play `staircase`, `decoy`, `triangle` or `all` against a policy, or `search`.
+    """Play `staircase`, `decoy`, `triangle`, `two-slot`, `all` that fit a policy, or `search`.
 
-    A slot policy goes to the search. A random one is judged on so many `plays`, from the `seed`.
+    A policy may stand first, in place of θ, which is then 36. One that looks ahead goes to the
+    search. A random one is judged on so many `plays`, from the `seed`.
     More `steps` come closer to the limit. With `indivisible`, only the decoy is played, with and
     without its roomy unit, and whole jobs of at most `job_size` times a unit's capacity.
     """
+    if isinstance(theta, (str, Policy, type)) and policy == "onsocmax":
+        policy, theta = theta, USUAL_THETA
+    theta = checks.number(theta, "theta")
     bounds, player = bounds_for(theta, iota), player_of(policy, seed, indivisible)
-    checks.choice(construction, "construction", ("all", *_STEPS, "search"))
-    names = [name for name in playable(player.policy) if construction in ("all", name)]
-    if not names and construction in _STEPS:
+    checks.choice(construction, "construction", ("all", *_MOST_STEPS, "search"))
+    require_whole_rule(player.policy, indivisible)
+    fitting = playable(player.policy)
+    names = [name for name in fitting if construction in ("all", name)]
+    if not names and construction in _MOST_STEPS:
         raise InputError(
-            f"the policy {name_of(player.policy)!r} decides slot by slot, not when a job arrives, "
-            f"so the {construction} cannot be played; use the construction search"
+            f"the policy {name_of(player.policy)!r} {class_text(player.policy)}, so {construction} "
+            f"cannot be played; use the construction {' or '.join(['search', *fitting])}"
         )
     if not names:
         return search(
@@ -183,10 +210,8 @@ def adversary(
         found = {}
         with progress_bar("playing", len(names), progress) as advance:
             for name in names:
-                usual = (
-                    _WHOLE_STEPS if indivisible else _STEPS[name] * solve_alpha_hat(bounds.theta)
-                )
-                count = math.ceil(usual) if steps is None else checks.whole(steps, "steps", least=2)
+                usual = _usual_steps(name, bounds, indivisible)
+                count = usual if steps is None else checks.whole(steps, "steps", least=2)
                 limits.require_within(count, _MOST_STEPS[name], f"steps of the {name}", "use fewer")
                 build = partial(_constructed, name, player, bounds, count, rehearsals)
                 found[name] = build(job_size) if indivisible else build()

@@ -91,6 +91,10 @@ class Attack(Displayed):
         rows = [
             *((name, f"{ratio:.6g}{stage}") for name, ratio in self.tried.items()),
             ("worst", f"{self.construction}, with {len(table_of(self.instance))} jobs"),
+            (
+                "bounds",
+                f"ι = {result.iota:.6g}, υ = {result.upsilon:.6g}  (as the instance declares)",
+            ),
         ]
         if math.isinf(self.ratio):
             ratio = f"infinite  ({'no play earned anything' if plays else 'nothing was earned'})"

@@ -10,6 +10,7 @@ from socwelfare.analysis.attacks.attack import adversary, player_of
 from socwelfare.analysis.attacks.chance import PINNED, UNSEEDED
 from socwelfare.analysis.attacks.sampling import PLAYS, Plays, rehearsed, sampled, seeds_of
 from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.presentation.classes import class_columns
 from socwelfare.analysis.verification import enclosure, ratio
 from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.bounds import bounds_for
@@ -54,8 +55,9 @@ def ratio_points(
                 with player.seeded(seed):
                     runs = [(best, run(own, player.policy).welfare) for own, best in solved]
                 sample, worst = None, max(ratio(enclosure(*pair)[0], pair[1]) for pair in runs)
-            rows.append(_point(theta, attack.ratio, f"{name}, adversary", attack.plays))
-            rows.append(_point(theta, worst, f"{name}, random", sample))
+            who = {"policy": name, **class_columns(player.policy)}
+            rows.append(_point(theta, attack.ratio, f"{name}, adversary", attack.plays) | who)
+            rows.append(_point(theta, worst, f"{name}, random", sample) | who)
             for note in {PINNED, UNSEEDED} & {*attack.notes, *player.notes}:
                 warnings.warn(f"{name}: {note}", SocwelfareWarning, stacklevel=2)
     return pd.DataFrame(rows, columns=None if rows else ["theta", "ratio", "series"])

@@ -141,9 +141,10 @@ def jobs(
     file: Path, output: Path, width: int, policies: tuple[str, ...], option: tuple[str, ...]
 ) -> None:
     """Welfare per job."""
+    from socwelfare.analysis.presentation.plots import jobs_figure
+
     instance, chosen = socwelfare.load(file), common.chosen_policies(policies, option)
-    runs = {name: socwelfare.run(instance, policy) for name, policy in chosen.items()}
-    _draw(analysis.plot_job_welfare, output, width, runs)
+    analysis.save_figure(jobs_figure(instance, chosen, width), output)
 
 
 @figure.command()

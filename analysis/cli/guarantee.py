@@ -8,7 +8,7 @@ import click
 
 import socwelfare
 from socwelfare.analysis.cli import common
-from socwelfare.analysis.readout import readout
+from socwelfare.analysis.readout import noted, readout
 
 if TYPE_CHECKING:
     from socwelfare.prices.guarantee import Guarantee
@@ -35,13 +35,20 @@ def _described(found: "Guarantee") -> str:
 def guarantee(
     theta: float, iota: float, policies: tuple[str, ...], option: tuple[str, ...], as_json: bool
 ) -> None:
-    """Compute the guarantee of price curves."""
+    """Compute the guarantee of policies, and say how each decides.
+
+    A policy commits on arrival, as price curves, guarded and dual-descent do. Or it decides slot by
+    slot, as replan, max-first, equal-share and jsq do, and so has seen more jobs.
+    """
+    from socwelfare.analysis.presentation.classes import COMMITMENT, class_text
     from socwelfare.instance.bounds import bounds_for
     from socwelfare.policies.base import abilities_of, guarantee_of
 
     bounds, found = bounds_for(theta, iota), []
-    for name, policy in common.chosen_policies(policies, option).items():
-        if analyse := abilities_of(policy).analyse:
+    chosen = common.chosen_policies(policies, option)
+    abilities = {name: abilities_of(policy) for name, policy in chosen.items()}
+    for name, policy in chosen.items():
+        if analyse := abilities[name].analyse:
             found.append((name, analyse(bounds)))
         else:
             alpha = guarantee_of(policy, bounds)
@@ -52,12 +59,22 @@ def guarantee(
         "alpha_hat": socwelfare.alpha_hat(theta),
         "alpha_star": socwelfare.alpha_star(theta),
         "lower_bound": 1 + math.log(theta),
-        "policies": [{"policy": name, **asdict(result)} for name, result in found],
+        "policies": [
+            {
+                "policy": name,
+                **asdict(result),
+                "on_arrival": abilities[name].on_arrival,
+                "looks_ahead": abilities[name].looks_ahead or None,
+            }
+            for name, result in found
+        ],
     }
     rows = [
         ("alpha-hat", f"{record['alpha_hat']:.4f}  (α̂, the paper's)"),
         ("alpha-star", f"{record['alpha_star']:.4f}  (α*, the best of rule A)"),
-        ("1 + ln theta", f"{record['lower_bound']:.4f}  (no policy does better)"),
-        *((name, _described(result)) for name, result in found),
+        ("1 + ln theta", f"{record['lower_bound']:.4f}  (no policy that commits does better)"),
+        *((name, f"{_described(result)}  [{class_text(chosen[name])}]") for name, result in found),
     ]
-    common.report(record, readout(rows), as_json)
+    mixed = len({own.on_arrival for own in abilities.values()}) > 1
+    notes = [f"a policy that decides slot by slot {COMMITMENT}"] * mixed
+    common.report(record, readout(noted(rows, notes)), as_json)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from socwelfare.analysis.presentation.classes import with_class
 from socwelfare.analysis.presentation.measures import TIMES, Measure
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def _unconverged(results: pd.DataFrame) -> pd.Series:
 
 
 def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
-    """The results with the columns `_optimum`, `_unconverged` and `_inexact`.
+    """The results with the columns `_optimum`, `_unconverged`, `_inexact` and `_on_arrival`.
 
     A solve to a loose tolerance may end below an online policy, so its row is flagged then too.
     """
@@ -95,7 +96,7 @@ def flagged(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
         instances = [results[key] for key in keys] or [pd.Series(0, results.index)]
         best = online.groupby(instances, dropna=False).transform("max")
         unconverged = unconverged | (optimum & (results["welfare"] < best * (1 - RESOLUTION)))
-    return results.assign(
+    return with_class(results, _study(results).get("policies", [])).assign(
         _optimum=optimum, _unconverged=unconverged, _inexact=inexact_causes(results)
     )
 

@@ -36,6 +36,7 @@ _LATEX = {
             "†": r"\dagger",
             "‡": r"\ddagger",
             "§": r"\mathsection",
+            "¶": r"\mathparagraph",
             "µ": r"\mu",
             "λ": r"\lambda",
             "Λ": r"\Lambda",

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.presentation import caveats, summary
+from socwelfare.analysis.presentation.classes import BY_SLOT, classes_in, classes_of
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.escaping import plot_text
 from socwelfare.analysis.presentation.measures import Measure, measure_of
@@ -26,6 +27,8 @@ from socwelfare.analysis.presentation.style import (
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
+from socwelfare.instance.instance import Instance
+from socwelfare.online.run import run
 from socwelfare.policies.base import Policy, abilities_of
 from socwelfare.policies.builtin.balance import alpha_star
 from socwelfare.policies.builtin.onsocmax import alpha_hat
@@ -116,11 +119,29 @@ def plot_job_welfare(allocations: Mapping[str, Allocation], *, ax: Axes | None =
     return ax
 
 
+def jobs_figure(
+    instance: Instance,
+    policies: Mapping[str, Policy],
+    width: int = 1,
+    optimum: Allocation | None = None,
+) -> Figure:
+    """`plot_job_welfare` of each policy's run, with their classes."""
+    classes = classes_of(policies)
+    runs: dict[str, Allocation] = {
+        classes.label(name): run(instance, policy) for name, policy in policies.items()
+    }
+    runs |= {} if optimum is None else {"optimum": optimum}
+    figure = panelled(lambda ax, _: plot_job_welfare(runs, ax=ax), 1, width)
+    _add_shared_notes(figure, classes.notes())
+    return figure
+
+
 @styled
 def plot_ratios(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Ratios against θ, under α̂, α* and 1 + ln θ.
 
-    `points` has the columns theta, ratio and series, as `ratio_points` gives them.
+    `points` has the columns theta, ratio and series, as `ratio_points` gives them. Its columns low
+    and high are drawn as bars.
     """
     assert ax is not None
     summary.require_columns(points, ("theta", "ratio", "series"), "column")
@@ -135,11 +156,46 @@ def plot_ratios(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         for values, dashes in zip(limits.values(), ("-", "--", ":"), strict=True)
     ]
     groups = dict(list(points.groupby("series", sort=False)))
-    for position, group in enumerate(groups.values()):
-        lines += ax.plot(group["theta"], group["ratio"], **series_style(position, linestyle=""))
+    classes, names = classes_in(points), []
+    for position, (name, group) in enumerate(groups.items()):
+        by_slot = bool(classes.by_slot) and group["policy"].isin(classes.by_slot).all()
+        style = series_style(position, filled=bool(by_slot), linestyle="")
+        lines += ax.plot(group["theta"], group["ratio"], **style)
+        names.append(f"{name!s} {BY_SLOT}" if by_slot else name)
+    notes = _add_intervals(ax, list(groups.values())) + classes.notes()
+    if classes.by_slot:
+        notes.append(f"1 + ln θ does not bound a policy with {BY_SLOT}.")
     ax.set(xscale="log", xlabel="θ = υ / ι", ylabel="OPT/ONLINE")
-    add_legend(ax, lines, [*limits, *groups])
+    add_legend(ax, lines, [*limits, *names])
+    _add_notes(ax, notes)
     return ax
+
+
+def _add_intervals(ax: Axes, groups: list[pd.DataFrame]) -> list[str]:
+    """Draw the intervals of random policies' ratios, and return their notes."""
+    if not groups or not {"low", "high"} <= set(groups[0]):
+        return []
+    ends = pd.concat(groups)[["low", "high"]].to_numpy(dtype=float)
+    if np.isnan(ends).all():
+        return []
+    top = max(ax.get_ylim()[1], 1.05 * ends[np.isfinite(ends)].max(initial=0))
+    for position, group in enumerate(groups):
+        own, colour = group.dropna(subset=["low", "high"]), series_style(position)["color"]
+        ax.vlines(own["theta"], own["low"], own["high"].clip(upper=top), colour, linewidth=0.6)
+    notes = ["A bar is a random policy's 95% interval: sampled, not certified."]
+    if np.isinf(ends).any():
+        ax.set_ylim(top=top)
+        notes.append("One that reaches the top has no upper end.")
+    return notes
+
+
+def _marked(shown: pd.DataFrame, named: bool) -> tuple[pd.DataFrame, list[str]]:
+    """Results whose policies bear the mark of their class, and the notes on that."""
+    classes = classes_in(shown)
+    if classes.by_slot:
+        names = shown["policy"].astype(str)
+        shown = shown.assign(policy=names.map(classes.label), _filled=names.isin(classes.by_slot))
+    return shown, classes.notes(named)
 
 
 def _colour_scale(parts: list[pd.DataFrame], x: str, y: str, name: str) -> Scale:
@@ -235,7 +291,8 @@ def _lines(data: pd.DataFrame, x: str, measure: Measure, ax: Axes) -> list[Estim
         at, means = [where for where, _ in found], np.array([e.value for _, e in found])
         means[np.isinf(means)] = np.nan
         margins = np.array([e.margin for _, e in found])
-        style = series_style(position, bool(contender and own["_optimum"].all()))
+        filled = "_filled" in own and bool(own["_filled"].all())
+        style = series_style(position, bool(contender and own["_optimum"].all()), filled)
         lines += ax.plot(at, means, **style)
         ax.vlines(at, means - margins, means + margins, color=style["color"], linewidth=0.6)
         for where, estimate in found:
@@ -286,7 +343,7 @@ def _draw_results(
 def _wrapped(notes: list[str], inches: float) -> str:
     # A mark stays on the line that explains it.
     text = " ".join(notes)
-    for sign in (caveats.UNCONVERGED, caveats.INEXACT):
+    for sign in (caveats.UNCONVERGED, caveats.INEXACT, BY_SLOT):
         text = text.replace(f"{sign} ", f"{sign}\u00a0")
     return textwrap.fill(text, max(20, int(_NOTE_LETTERS * inches)))
 
@@ -306,6 +363,13 @@ def _add_notes(ax: Axes, notes: list[str]) -> None:
         )
 
 
+def _add_shared_notes(figure: Figure, notes: list[str]) -> None:
+    if notes:
+        text = _wrapped(notes, figure.get_figwidth())
+        figure.supxlabel(text, fontsize=_NOTE_POINTS)
+        figure.set_figheight(figure.get_figheight() + 0.12 * len(text.splitlines()))
+
+
 @styled
 def plot_results(
     results: pd.DataFrame,
@@ -318,9 +382,9 @@ def plot_results(
 ) -> Axes:
     """Each policy's mean against a factor, with 95% intervals. With `y`, a heat map of the mean."""
     assert ax is not None
-    shown = arranged(results, where, (x, y))[1]
+    shown, on_classes = _marked(arranged(results, where, (x, y))[1], not y or "policy" in (x, y))
     scale = _colour_scale([shown], x, y, measure) if y else None
-    _add_notes(ax, _draw_results(shown, x, y, measure, scale, ax))
+    _add_notes(ax, _draw_results(shown, x, y, measure, scale, ax) + on_classes)
     if y:
         _add_colour_bar([ax])
     return ax
@@ -340,6 +404,7 @@ def results_figure(
     shown = arranged(results, where, (x, y, panels))[1]
     if y and not panels and "policy" not in (x, y) and "policy" in shown:
         panels = "policy"
+    shown, on_classes = _marked(shown, not y or "policy" in (x, y, panels))
     summary.require_columns(shown, [panels] if panels else [], "column")
     parts = list(shown.groupby(panels, sort=False)) if panels else [(None, shown)]
     notes: dict[Axes, list[str]] = {}
@@ -360,8 +425,5 @@ def results_figure(
     shared = [note for note in notes[figure.axes[0]] if all(note in own for own in notes.values())]
     for ax, own in notes.items():
         _add_notes(ax, [note for note in own if note not in shared])
-    if shared:
-        text = _wrapped(shared, figure.get_figwidth())
-        figure.supxlabel(text, fontsize=_NOTE_POINTS)
-        figure.set_figheight(figure.get_figheight() + 0.12 * len(text.splitlines()))
+    _add_shared_notes(figure, shared + on_classes)
     return figure

@@ -70,7 +70,9 @@ def styled(draw: Callable[Arguments, Axes]) -> Callable[Arguments, Axes]:
     return wrapper
 
 
-def series_style(position: int, optimum: bool = False, **changes: Any) -> dict[str, Any]:
+def series_style(
+    position: int, optimum: bool = False, filled: bool = False, **changes: Any
+) -> dict[str, Any]:
     """The look of a series. The optimum is always a plain black line."""
     if optimum:
         return {"color": "black", "linestyle": "-", "marker": "", "linewidth": 0.8}
@@ -78,7 +80,7 @@ def series_style(position: int, optimum: bool = False, **changes: Any) -> dict[s
         "color": _COLOURS[position % len(_COLOURS)],
         "linestyle": _DASHES[position % len(_DASHES)],
         "marker": _MARKERS[position % len(_MARKERS)],
-        "markerfacecolor": "none",
+        "markerfacecolor": _COLOURS[position % len(_COLOURS)] if filled else "none",
         **changes,
     }
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare.analysis.presentation import caveats, summary
+from socwelfare.analysis.presentation.classes import BOLD_NOTE, Classes, classes_in
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.measures import Measure, measure_of
 from socwelfare.analysis.presentation.options import arranged
@@ -76,14 +77,19 @@ class _Block:
         measure: Measure,
         statistic: str,
         digits: int | None,
+        classes: Classes,
+        baseline: str | None,
     ) -> None:
         groups = data.groupby(factors, sort=False, dropna=False) if factors else [((), data)]
         self.measure, self.estimates, self._optima = measure, dict[Key, Estimate](), set[Key]()
+        self._by_slot, self._baseline_by_slot = set[Key](), baseline in classes.by_slot
         for levels, group in groups:
             key = tuple(map(level_text, levels))
             self.estimates[key] = summary.estimate(group, statistic, measure)
             if group["_optimum"].all():
                 self._optima.add(key)
+            if "policy" in factors and key[factors.index("policy")] in classes.by_slot:
+                self._by_slot.add(key)
         # A share needs no word, and nor does the statistic of one row.
         bare = measure.name in _SHARES or all(e.cells == 1 for e in self.estimates.values())
         template = "{}" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
@@ -92,12 +98,22 @@ class _Block:
         fields = _fields(list(self.estimates), factors)
         self._printed = printed(self.estimates, fields, measure.rounding(statistic), digits)
         self._best: set[Key] = set()
+        self.has_two_winners = False
         for field in fields if set(factors) & set(summary.CONTENDERS) else ():
             self._rank(field, statistic)
         self.has_margins = any(not math.isnan(e.margin) for e in self.estimates.values())
         self.has_failures = any(e.failed for e in self.estimates.values())
         self.has_unconverged = any(e.unconverged for e in self.estimates.values())
         self.has_inexact = any(e.inexact for e in self.estimates.values())
+
+    def _winners(self, rivals: dict[Key, Any], against_baseline: bool) -> set[Key]:
+        if not self.measure.has_winner or len(rivals) < 2:
+            return set()
+        best = (max if self.measure.sign > 0 else min)(rivals.values())
+        # Where nothing beats the baseline, the best is not in the table.
+        if against_baseline and not self.measure.sign * best > 0:
+            return set()
+        return {key for key, value in rivals.items() if value == best}
 
     def _rank(self, field: list[Key], statistic: str) -> None:
         """By the text that is shown, find the best online rivals, and an optimum below them."""
@@ -107,11 +123,13 @@ class _Block:
             if key in self._printed and not self.estimates[key].failed
         }
         rivals = {key: value for key, value in seen.items() if key not in self._optima}
-        if self.measure.has_winner and len(rivals) > 1:
-            best = (max if self.measure.sign > 0 else min)(rivals.values())
-            # Where nothing beats the baseline, the best is not in the table.
-            if statistic != "difference" or self.measure.sign * best > 0:
-                self._best |= {key for key, value in rivals.items() if value == best}
+        paired = statistic == "difference"
+        # A policy that commits knows less, so it also wins if only slot policies beat it.
+        committed = {key: value for key, value in rivals.items() if key not in self._by_slot}
+        of_all = self._winners(rivals, paired)
+        of_class = self._winners(committed, paired and not self._baseline_by_slot)
+        self._best |= of_all | of_class
+        self.has_two_winners |= bool(of_class - of_all)
         if self.measure.column == "welfare" and rivals:
             for key in self._optima.intersection(seen):
                 if seen[key] < max(rivals.values()):
@@ -146,7 +164,14 @@ class _Block:
         return [None if math.isnan(number) else number for number in numbers]
 
 
-def _notes(blocks: list[_Block], results: pd.DataFrame, shown: list[str]) -> tuple[str, ...]:
+def _labels(key: Key, factors: list[str], classes: Classes) -> list[str]:
+    pairs = zip(factors, key, strict=True)
+    return [classes.label(level) if name == "policy" else level for name, level in pairs]
+
+
+def _notes(
+    blocks: list[_Block], results: pd.DataFrame, shown: list[str], classes: Classes
+) -> tuple[str, ...]:
     means = [(block.measure, found) for block in blocks for found in block.estimates.values()]
     notes = caveats.interval_notes(results, means, "±")
     if pooled := summary.pooled_over(results, shown):
@@ -155,6 +180,8 @@ def _notes(blocks: list[_Block], results: pd.DataFrame, shown: list[str]) -> tup
         notes.append("Where cells failed, the figure is of the rest.")
     notes += dict.fromkeys(note for block in blocks for note in block.bound_notes)
     notes += caveats.sign_notes([found for _, found in means])
+    notes += classes.notes("policy" in shown)
+    notes += [BOLD_NOTE] * any(block.has_two_winners for block in blocks)
     notes += caveats.look_ahead_notes(results)
     return (" ".join(notes),) if notes else ()
 
@@ -188,7 +215,12 @@ def table(
     if digits is not None and checks.whole(digits, "digits") > 17:
         raise InputError("digits must be at most 17")
     down, across = _layout(shown, rows, columns, len(measures))
-    blocks, against = [], ""
+    compared = shown
+    if baseline is not None and "policy" in shown:
+        compared = pd.concat(
+            [shown, everything[everything["policy"] == baseline]], ignore_index=True
+        )
+    blocks, against, classes = [], "", classes_in(compared)
     for entry in measures:
         name, _, own = entry.partition(":")
         own = checks.choice(own or statistic, "statistic", summary.STATISTICS)
@@ -200,9 +232,9 @@ def table(
         else:
             data, against = (
                 summary.paired(everything, shown, measured, baseline),
-                f" from {baseline}",
+                f" from {classes.label(baseline)}",
             )
-        blocks.append(_Block(data, [*down, *across], measured, own, digits))
+        blocks.append(_Block(data, [*down, *across], measured, own, digits, classes, baseline))
     if baseline is not None and not against:
         raise InputError("a baseline needs the statistic difference")
 
@@ -210,12 +242,19 @@ def table(
     row_keys = _nested(list(dict.fromkeys(key[: len(down)] for key in keys)))
     column_keys = _nested(list(dict.fromkeys(key[len(down) :] for key in keys)))
     heads = [
-        (", ".join([*key, *[block.description] * (len(blocks) > 1 or not key)]), key, block)
+        ([block.description] * (len(blocks) > 1 or not key), key, block)
         for key in column_keys
         for block in blocks
     ]
+    titles = [", ".join([*_labels(key, across, classes), *what]) for what, key, _ in heads]
+    # CSV has no notes, so its names bear no mark.
+    headings = [h for what, key, block in heads for h in block.headings(", ".join([*key, *what]))]
     body = [
-        (*map(Cell, row), *(block.cell(row + key) for _, key, block in heads)) for row in row_keys
+        (
+            *map(Cell, _labels(row, down, classes)),
+            *(block.cell(row + key) for _, key, block in heads),
+        )
+        for row in row_keys
     ]
     numbers = [
         (*row, *(n for _, key, block in heads for n in block.numbers(row + key)))
@@ -225,14 +264,14 @@ def table(
         caption = "; ".join(block.description for block in blocks) + against + "."
         caption = caption[0].upper() + caption[1:] if caption[0].isascii() else caption
     return Table(
-        header=(*map(title, down), *(name for name, _, _ in heads)),
+        header=(*map(title, down), *titles),
         body=tuple(body),
         stubs=len(down),
-        data=((*down, *(h for name, _, block in heads for h in block.headings(name))), *numbers),
+        data=((*down, *headings), *numbers),
         caption=caption,
         label=label,
         spanner=", ".join(title(name) for name in across if name not in summary.CONTENDERS),
-        notes=_notes(blocks, shown, [*down, *across]),
+        notes=_notes(blocks, shown, [*down, *across], classes),
     )
 
 

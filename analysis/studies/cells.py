@@ -12,6 +12,7 @@ import numpy as np
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
+from socwelfare.analysis.presentation.classes import class_columns
 from socwelfare.analysis.studies.contenders import Entrant
 from socwelfare.analysis.studies.environment import (
     differences,
@@ -169,6 +170,7 @@ def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> 
         **measures(result),
         **_own_measures(task, result),
         **{name: getattr(verified, name) for name in names},
+        **class_columns(policy),
         "theta": result.bounds.theta,
         "online_solver": solver if solves_p3 and not indivisible else None,
         "worst_gap": float(result.gaps.max(initial=0.0)),

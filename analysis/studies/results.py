@@ -33,7 +33,8 @@ TEXTS = ("verdict", "offline_solver", "notes", "error")
 # Each is 1 or 0, and empty where the instance could not be solved.
 FLAGS = ("offline_converged", "bounds_declared")
 # These come last, so that the columns of older results keep their places.
-LATER_NUMBERS, LATER_TEXTS = ("is_optimum", "worst_gap"), ("online_solver",)
+LATER_NUMBERS = ("is_optimum", "worst_gap", "on_arrival")
+LATER_TEXTS = ("online_solver", "looks_ahead")
 
 # What Python writes, at any size.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")

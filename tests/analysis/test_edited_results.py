@@ -75,7 +75,7 @@ def test_an_inexact_run_is_marked_and_counted(swept, tmp_path):
     assert "alm-paper left P3 unsolved" in table(frame).notes[0]
     assert table(frame).latex().count(r"$\mathsection$") == 2
     assert [row["welfare inexact"] for row in rows_of(table(frame))] == ["1", "0"]
-    assert "§" in texts(frame, statistic="difference", baseline="onsocmax")["jsq"]
+    assert "§" in texts(frame, statistic="difference", baseline="onsocmax")["jsq ¶"]
     assert "§" not in str(table(frame, measure="opt_upper"))
     assert words(plotted(frame, "seed")).count("§") == 1 + 1
 

@@ -115,9 +115,9 @@ def test_the_search_and_the_scan_average_too():
     assert points["series"][1] == "Coin, random (mean of 8 plays)"
 
 
-def test_a_slot_policy_goes_to_the_search():
+def test_a_slot_policy_has_its_own_construction():
     found = cli_json("adversary", "--theta", 4, "--policy", "jsq", "--steps", 2)
-    assert found["construction"] == "search"
+    assert found["construction"] == "two-slot"
     assert found["ratio"] == adversary(4, "jsq", steps=2).to_dict()["ratio"]
     with pytest.raises(sw.InputError, match="use the construction search"):
         adversary(4, "jsq", "decoy")

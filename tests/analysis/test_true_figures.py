@@ -199,9 +199,9 @@ def test_what_rests_on_an_unconverged_solve_is_marked(stopped, dropped):
 
     assert marked() == marked(measure="jain") == ["OPT"]
     assert marked(statistic="difference", baseline="jsq") == ["OPT"]
-    assert marked(statistic="difference", baseline="OPT") == ["onsocmax", "jsq"]
+    assert marked(statistic="difference", baseline="OPT") == ["onsocmax", "jsq ¶"]
     for measure in ("ratio:worst", "ratio_lower", "opt_lower", "opt_upper:median"):
-        assert marked(measure=measure) == ["onsocmax", "jsq", "OPT"]
+        assert marked(measure=measure) == ["onsocmax", "jsq ¶", "OPT"]
     made = table(frame, "policy", [])
     assert (
         made.markdown().count("‡") == made.html().count("‡") == made.latex().count("ddagger") == 2
