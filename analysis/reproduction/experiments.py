@@ -7,7 +7,6 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.allocation import Allocation
 from socwelfare.analysis.accuracy.comparison import compare, exhibits_of, save_frames
 from socwelfare.analysis.attacks.theta_scan import ratio_points
 from socwelfare.analysis.claims.checklist import audit
@@ -17,6 +16,7 @@ from socwelfare.analysis.presentation.caveats import UNCONVERGED
 from socwelfare.analysis.presentation.exhibits import Exhibit, study_exhibits
 from socwelfare.analysis.presentation.style import panelled
 from socwelfare.analysis.reproduction.report import write_report
+from socwelfare.analysis.reproduction.rivals import RIVALS, rival_exhibits
 from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.studies.study import read_study
 from socwelfare.analysis.studies.sweeping import run_study
@@ -24,6 +24,7 @@ from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.files.atomic import write_text
 from socwelfare.instance.generator import generate
 from socwelfare.online.run import run
+from socwelfare.policies.catalogue import get_policy
 from socwelfare.progress import progress_bar
 
 STUDIES = {
@@ -39,13 +40,17 @@ _POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded", "max-first", "eq
 
 def _illustrations(folder: Path, seeds: int, quick: bool) -> Iterator[Exhibit]:
     points = ratio_points(seeds=seeds, steps=60 if quick else None)
+    planned = ratio_points(policies=["replan"], seeds=seeds, steps=2 if quick else None)
+    points = pd.concat([points, planned], ignore_index=True)
     points.attrs = {"factors": ["theta", "series"], "seeds": list(range(seeds))}
     save_results(points, folder / "results" / "theta.csv")
     caption = (
         f"Certified ratios against θ. Random is the worst of {seeds} seeds of the paper's scenario "
         "at a tenth of its capacity."
     )
-    yield Exhibit("theta", caption, panelled(lambda ax, _: plots.plot_ratios(points, ax=ax)))
+    figure = panelled(lambda ax, _: plots.plot_ratios(points, ax=ax), width=2)
+    figure.set_figheight(3.6)
+    yield Exhibit("theta", caption, figure)
     caption = "The price curves at θ = 36."
     yield Exhibit("prices", caption, panelled(lambda ax, _: plots.plot_prices(ax=ax)))
 
@@ -54,15 +59,23 @@ def _illustrations(folder: Path, seeds: int, quick: bool) -> Iterator[Exhibit]:
         "one instance with log utility and a fifth of the paper's capacity. "
         "ι and υ are taken from it, which looks ahead."
     )
-    runs: dict[str, Allocation] = {policy: run(instance, policy) for policy in _POLICIES}
-    runs["optimum"] = offline(instance).allocation
-    shown = ("onsocmax", "optimum")
+    runs = {"onsocmax": run(instance), "optimum": offline(instance).allocation}
+    shown = list(runs)
     figure = panelled(
         lambda ax, n: plots.plot_utilisation(runs[shown[n]], ax=ax).set_title(shown[n]), 2, width=2
     )
     yield Exhibit("utilisation", f"Utilisation of the mesh on {setting}", figure)
-    figure = panelled(lambda ax, _: plots.plot_job_welfare(runs, ax=ax))
+    policies = {name: get_policy(name) for name in (*_POLICIES, *RIVALS)}
+    figure = plots.jobs_figure(instance, policies, optimum=runs["optimum"])
     yield Exhibit("jobs", f"Welfare per job, with median and quartiles, on {setting}", figure)
+
+
+def _tally(cells: pd.DataFrame) -> str:
+    counts = cells["verdict"].value_counts()
+    held, violated, undecided = (counts.get(name, 0) for name in (HOLDS, VIOLATED, UNDECIDED))
+    return (
+        f"held in {held:,} runs, was violated in {violated:,}, and was undecided in {undecided:,}"
+    )
 
 
 def paper(
@@ -104,6 +117,7 @@ def paper(
     count = len(frames["load"].attrs["seeds"])
     with progress_bar("adversaries, solvers, audit and figures", None, progress):
         sections["Guarantees"] = list(_illustrations(folder, count, quick))
+        sections["Beyond the paper"] = list(rival_exhibits(frames["load"], quick))
         comparison = compare(samples=2 if quick else 20)
         save_frames(comparison, folder / "results" / "solvers")
         sections["Solvers"] = list(exhibits_of(comparison))
@@ -112,12 +126,14 @@ def paper(
         for exhibits in sections.values():
             for exhibit in exhibits:
                 exhibit.save(folder)
-    verdicts = pd.concat([frame["verdict"] for frame in frames.values()]).value_counts()
-    held, violated, undecided = (verdicts.get(name, 0) for name in (HOLDS, VIOLATED, UNDECIDED))
+    cells = pd.concat([frame[["policy", "verdict"]] for frame in frames.values()])
+    beyond = cells["policy"].isin(RIVALS)
     summary = (
         f"Each mean is over {count} seeds, and all policies meet the same instances. The guarantee "
-        f"held in {held:,} runs, was violated in {violated:,}, and was undecided in {undecided:,}. "
-        "It does not apply to the baselines or to sqrt. Bold marks the best online policy. "
+        f"{_tally(cells[~beyond])}. It does not apply to the baselines or to sqrt. "
+        "replan and dual-descent are no part of the paper's claim, and the audit leaves them out. "
+        f"The guarantee of replan, which covers sqrt too, {_tally(cells[beyond])}; dual-descent "
+        "has none. Bold marks the best policy, and the best of those that commit on arrival. "
         "The scenario declares no ι and υ, so they are taken from each instance, which looks ahead."
     )
     if count < 30:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis import adversary
+from socwelfare.analysis import adversary, search, verify
+from support import cli
 
 
 class Deadline(sw.SlotPolicy):
@@ -50,6 +51,29 @@ def test_the_ending_fits_the_policys_move(policy, theta, ratio, jobs):
     attack = adversary(theta, policy, steps=2)
     assert attack.ratio == pytest.approx(ratio, rel=1e-5)
     assert [job.name for job in attack.instance.jobs] == jobs
+
+
+@pytest.mark.parametrize("theta", [1.002, 36, 1000])
+def test_replan_is_held_to_two_at_any_theta(theta):
+    attack = adversary(theta, "replan", steps=2)
+    assert attack.ratio == pytest.approx(max(1.999, 2 * theta / (theta + 1)), rel=1e-5)
+    assert attack.verdict == "holds"
+
+
+def test_the_defaults_reach_replans_guarantee_and_replay(tmp_path):
+    text = cli("adversary", "--policy", "replan", "-o", tmp_path / "worst.json").stdout
+    assert "ι = 1, υ = 36" in text
+    assert text.strip() == str(adversary("replan"))
+    assert verify(sw.load(tmp_path / "worst.json"), "replan").ratio_lower > 1.99
+
+
+@pytest.mark.parametrize("utility", ["mixed", "sqrt"])
+def test_the_search_does_not_pass_replans_guarantee(utility):
+    assert search(36, "replan", steps=40, utility=utility).verdict == "holds"
+
+
+def test_a_policy_that_looks_ahead_is_searched():
+    assert adversary("dual-descent", steps=2).construction == "search"
 
 
 def test_a_random_slot_policy_is_judged_on_its_mean():
