@@ -265,9 +265,9 @@ def usual_instance(seed: int, indivisible: bool) -> Instance:
 
 def _generators(policy: Policy) -> list[bytes]:
     """The states of all the random generators that a policy can reach."""
-    from socwelfare.analysis.attacks.chance import _snapshot
+    from socwelfare.analysis.attacks.chance import snapshot
 
-    return _snapshot(policy) if abilities_of(policy).has_state else []
+    return snapshot(policy) if abilities_of(policy).has_state else []
 
 
 def _varies(policy: Policy, instance: Instance, indivisible: bool) -> bool:

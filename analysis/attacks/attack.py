@@ -10,13 +10,14 @@ import numpy as np
 
 from socwelfare import checks, limits
 from socwelfare.analysis.attacks import climbing, constructions
-from socwelfare.analysis.attacks.chance import Player, seeding
+from socwelfare.analysis.attacks.chance import Player
 from socwelfare.analysis.attacks.outcome import ONE_PLAY
 from socwelfare.analysis.attacks.outcome import Attack as Attack
 from socwelfare.analysis.attacks.sampling import PLAYS, rehearsed, sampled, seeds_of
 from socwelfare.analysis.attacks.two_slot import two_slot
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.presentation.classes import class_text
+from socwelfare.analysis.randomness import seeding
 from socwelfare.analysis.verification import NOT_APPLICABLE, judge, verify
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds, bounds_for

@@ -9,19 +9,13 @@ from contextlib import contextmanager
 from types import MethodType
 from typing import Any
 
-import numpy as np
-
 from socwelfare.analysis.attacks.constructions import unplayed
+from socwelfare.analysis.randomness import GLOBAL, KINDS, reseed, seeding, state_of
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.generator import seed_global_generators
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import Result, run
 from socwelfare.policies.base import Policy, abilities_of
-
-_KINDS = (random.Random, np.random.RandomState, np.random.Generator)
-# What the functions of `random` and `numpy.random` draw from.
-_GLOBAL = [vars(random)["_inst"], vars(np.random.mtrand)["_rand"]]
 
 PINNED = "the policy sets its own seed in start, so anything drawn there is the same in every play"
 UNSEEDED = (
@@ -34,7 +28,7 @@ UNSEEDED = (
 def _held_by(holder: Any) -> Iterable[Any]:
     if inspect.isfunction(holder):
         named = map(holder.__globals__.get, holder.__code__.co_names)
-        return [*(holder.__closure__ or ()), *(own for own in named if isinstance(own, _KINDS))]
+        return [*(holder.__closure__ or ()), *(own for own in named if isinstance(own, KINDS))]
     if isinstance(holder, type):
         return [*vars(holder).values(), *holder.__bases__] if issubclass(holder, Policy) else ()
     if inspect.isroutine(holder):
@@ -45,57 +39,19 @@ def _held_by(holder: Any) -> Iterable[Any]:
 def _own_generators(policy: Policy) -> list[Any]:
     """Those in a policy's attributes or class, and the global variables that its methods name."""
     found, waiting = [], [vars(policy), type(policy)]
-    seen = {id(known) for known in (policy, *_GLOBAL)}
+    seen = {id(known) for known in (policy, *GLOBAL)}
     for holder in waiting:
         if id(holder) not in seen:
             seen.add(id(holder))
-            if not isinstance(holder, _KINDS):
+            if not isinstance(holder, KINDS):
                 waiting.extend(_held_by(holder))
             elif not isinstance(holder, random.SystemRandom):
                 found.append(holder)
     return found
 
 
-def _state(generator: Any) -> Any:
-    if isinstance(generator, random.Random):
-        return generator.getstate()
-    if isinstance(generator, np.random.RandomState):
-        return generator.get_state(legacy=False)
-    return generator.bit_generator.state
-
-
-def _restore(generator: Any, state: Any) -> None:
-    if isinstance(generator, random.Random):
-        generator.setstate(state)
-    elif isinstance(generator, np.random.RandomState):
-        generator.set_state(state)
-    else:
-        generator.bit_generator.state = state
-
-
-def _reseed(generators: list[Any], seed: int, stage: int) -> None:
-    for number, generator in enumerate(generators):
-        key = [seed, stage, number]
-        if isinstance(generator, random.Random):
-            generator.seed(str(key))
-        else:
-            _restore(generator, getattr(np.random, _state(generator)["bit_generator"])(key).state)
-
-
-@contextmanager
-def seeding(seed: int, generators: Iterable[Any] = ()) -> Iterator[None]:
-    """Seed the global generators for a while. Then put them, and any others, back as they were."""
-    kept = [(generator, _state(generator)) for generator in (*_GLOBAL, *generators)]
-    try:
-        seed_global_generators(seed)
-        yield
-    finally:
-        for generator, state in kept:
-            _restore(generator, state)
-
-
-def _snapshot(policy: Policy) -> list[bytes]:
-    return [pickle.dumps(_state(own)) for own in (*_GLOBAL, *_own_generators(policy))]
+def snapshot(policy: Policy) -> list[bytes]:
+    return [pickle.dumps(state_of(own)) for own in (*GLOBAL, *_own_generators(policy))]
 
 
 class Player:
@@ -112,7 +68,7 @@ class Player:
         fresh = unplayed(self.policy)
         generators = _own_generators(fresh)
         with seeding(seed, generators):
-            _reseed(generators, seed, 0)
+            reseed(generators, seed, 0)
             yield fresh
 
     @contextmanager
@@ -121,8 +77,8 @@ class Player:
 
         def start(policy: Policy, mesh: Mesh, bounds: Bounds) -> None:
             type(policy).start(policy, mesh, bounds)
-            pinned = _GLOBAL if PINNED in self.notes else []
-            _reseed([*pinned, *_own_generators(policy)], seed, 1)
+            pinned = GLOBAL if PINNED in self.notes else []
+            reseed([*pinned, *_own_generators(policy)], seed, 1)
 
         with self._seeded_copy(seed) as fresh:
             if abilities_of(fresh).has_state:
@@ -147,15 +103,15 @@ class Player:
         """The generators' states before `start`, after it and at the end, and the outcome."""
 
         def start(policy: Policy, mesh: Mesh, bounds: Bounds) -> None:
-            states.append(_snapshot(policy))
+            states.append(snapshot(policy))
             type(policy).start(policy, mesh, bounds)
-            states.append(_snapshot(policy))
+            states.append(snapshot(policy))
 
         states = list[list[bytes]]()
         with self._seeded_copy(seed) as fresh:
             vars(fresh)["start"] = MethodType(start, fresh)
             result = run(instance, fresh, indivisible=self.indivisible)
-            return [*states, _snapshot(fresh)], result.work.tobytes() + result.usage.tobytes()
+            return [*states, snapshot(fresh)], result.work.tobytes() + result.usage.tobytes()
 
     def is_random(self, instance: Instance, tries: int = 2) -> bool:
         """Whether the policy is seen to draw on an instance, or to decide in more ways than one."""
@@ -165,6 +121,6 @@ class Player:
         (before, started, ended), other = states[0], states[1][1]
         if pinned := bool(set(started) & set(other)):
             self.note(PINNED)
-        if len(ended) > len(_GLOBAL):
+        if len(ended) > len(GLOBAL):
             self.follows_global_seed = False
         return len(set(outcomes)) > 1 or started != ended or (before != started and not pinned)

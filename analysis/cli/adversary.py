@@ -35,7 +35,7 @@ def adversary(
 ) -> None:
     """Find a worst input for a policy."""
     from socwelfare.analysis.attacks.attack import USUAL_THETA, playable
-    from socwelfare.analysis.attacks.chance import seeding
+    from socwelfare.analysis.randomness import seeding
 
     common.require_distinct([options["policy"]], output)
     with seeding(seed):

@@ -186,6 +186,8 @@ def paired(
         raise InputError(f"there is nothing to compare with {baseline!r}")
     taken = ["_value", "_noise", "_failed", "_marked", "_optimum", "_inexact"]
     other = own[keys].merge(base[[*keys, *taken]], on=keys, how="left").set_axis(own.index)
+    # Where the baseline was not run, there is nothing to compare, and nothing failed.
+    own, other = (rows[other["_failed"].notna()] for rows in (own, other))
     difference, noise = own["_value"] - other["_value"], own["_noise"] + other["_noise"]
     if measure.column == "welfare":
         # An optimum that falls short within the solve's own error is level with its rival.

@@ -152,16 +152,17 @@ def _optimums_row(task: Task, optimum: Record, found: Optimum) -> Record:
 
 def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> Record:
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
-    seed_global_generators(int(digest(task.seed, entrant.kind), 16))
-    found, options = entrant.parcel.open()
-    policy = resolve(found, entrant.parcel.folder, options)
+    seed, parcel = int(digest(task.seed, entrant.kind), 16), entrant.parcel
+    seed_global_generators(seed)
+    found, options = parcel.open()
+    policy = resolve(found, parcel.folder, options)
     indivisible, solves_p3 = task.settings["indivisible"], abilities_of(policy).solves_p3
     solver = task.settings["solver"] if solves_p3 else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
         # The instance keeps what this finds, so the first policy would pay for all.
         instance.effective_bounds()
-        with Stopwatch() as watch:
+        with parcel.seeded(policy, seed), Stopwatch() as watch:
             result = run(instance, policy, solver, indivisible=indivisible)
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
     verified = judge(policy, result, interval, indivisible=indivisible)

@@ -28,15 +28,19 @@ def _entrants(contender: Contender, study: Study, folder: Path) -> Iterator[Entr
     policy = contender.policy
     named = isinstance(policy, str)
     kind = policy if named else f"object {getattr(policy, '__name__', type(policy).__name__)}"
-    paths = [policy] if named and (is_table(policy) or ":" in policy) else []
     for values in product(*contender.grid.values()):
         point = dict(zip(contender.grid, values, strict=True))
         label = f"policy {contender.label!r}"
-        parcel = Parcel((policy, {**contender.options, **point}), label, folder, paths)
+        given = {**contender.options, **point}
+        names = [own for own in (policy, given.get("advice")) if isinstance(own, str)]
+        paths = [own for own in names if is_table(own) or ":" in own]
+        parcel = Parcel((policy, given), label, folder, paths)
         if kind != OPTIMUM:
             found, options = parcel.open()
             require_whole_rule(resolve(found, folder, options), study.indivisible)
-        yield Entrant(contender.label, point, kind, parcel)
+        # A fixed value of an option that others vary has its place on that axis too.
+        fixed = {key: own for key, own in contender.settings.items() if key in study.option_names}
+        yield Entrant(contender.label, fixed | point, kind, parcel)
 
 
 def entrants_of(study: Study, folder: Path) -> list[Entrant]:

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from socwelfare.analysis.randomness import GLOBAL, KINDS
 from socwelfare.files.instance_file import mesh_record
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.policies.curve import Curve
@@ -36,7 +37,7 @@ class UnkeyableError(Exception):
     """Why an object cannot be told from an edited one."""
 
 
-def _in_library(name: str, file: str | None) -> bool:
+def in_library(name: str, file: str | None) -> bool:
     roots = tuple(sysconfig.get_path(root) for root in ("stdlib", "purelib", "platlib"))
     if name.partition(".")[0] in ("socwelfare", *sys.stdlib_module_names):
         return name != "__main__"
@@ -44,7 +45,7 @@ def _in_library(name: str, file: str | None) -> bool:
 
 
 def _is_library(module: str | None) -> bool:
-    return _in_library(module or "", getattr(sys.modules.get(module or ""), "__file__", None))
+    return in_library(module or "", getattr(sys.modules.get(module or ""), "__file__", None))
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -55,11 +56,11 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 class Fingerprint:
-    """Gives one value its key. `modules` are then the ones of the user that the value reaches."""
+    """Gives one value its key. It then knows the user's `modules` and `generators` in reach."""
 
     def __init__(self) -> None:
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, object]]()
-        self.modules: set[str] = set()
+        self.modules, self.generators = set[str](), list[Any]()
 
     def key(self, value: object) -> str:
         try:
@@ -83,6 +84,8 @@ class Fingerprint:
         else:
             # The value is held, so that no later one can take its id.
             self._seen[id(value)] = len(self._seen), value
+            if isinstance(value, KINDS) and not any(value is own for own in GLOBAL):
+                self.generators.append(value)
             self._add(self._parts(value))
 
     def _library(self, module: str, name: str) -> tuple[object, ...]:
@@ -98,10 +101,12 @@ class Fingerprint:
         for step in _instructions(function.__code__):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
                 used[step.argval] = function.__globals__[step.argval]
+            elif step.opname == "LOAD_GLOBAL" and step.argval in ("globals", "eval", "exec"):
+                raise UnkeyableError(f"{function.__name__} calls {step.argval}")
             elif step.opname == "IMPORT_NAME":
                 top = step.argval.partition(".")[0]
                 spec = importlib.util.find_spec(top) if top and top != "__main__" else None
-                if not (spec and _in_library(top, spec.origin)):
+                if not (spec and in_library(top, spec.origin)):
                     raise UnkeyableError(f"{function.__name__} imports {step.argval} as it runs")
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         defaults = function.__defaults__, function.__kwdefaults__

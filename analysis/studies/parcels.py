@@ -6,12 +6,15 @@ import sys
 import uuid
 import weakref
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
+from random import SystemRandom
 from typing import Any
 
 import cloudpickle
 
+from socwelfare.analysis.randomness import varied
 from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.fingerprint import Fingerprint, UnkeyableError
 from socwelfare.analysis.studies.modules import files_key
@@ -44,6 +47,8 @@ class Parcel:
         except UnkeyableError as error:
             self.key, self.unkeyed = ONCE + self._token, str(error)
         self._modules = fingerprint.modules
+        # What an import path names has not been looked into.
+        self._may_draw = bool(fingerprint.generators or self._files or self.unkeyed)
         _HERE[self._token] = self
 
     @cached_property
@@ -82,6 +87,15 @@ class Parcel:
             return value if shared else copy.deepcopy(value)
         except TypeError:
             return value
+
+    def seeded(self, opened: object, seed: int) -> AbstractContextManager[None]:
+        """Every cell gets the same copy of a random generator, so each must seed it."""
+        fingerprint = Fingerprint()
+        if self._may_draw:
+            with suppress(UnkeyableError):
+                fingerprint.key(opened)
+        own = [found for found in fingerprint.generators if not isinstance(found, SystemRandom)]
+        return varied(seed, own)
 
 
 _unpacked = lru_cache(maxsize=4)(pickle.loads)

@@ -45,7 +45,8 @@ def _from_function(parcel: Parcel, parameters: Point, seed: int) -> Instance:
     make = unpacked(parcel.open(), parcel)
     seed_global_generators(seed)
     try:
-        return _an_instance(make(seed, **parameters), parcel.label)
+        with parcel.seeded(make, seed):
+            return _an_instance(make(seed, **parameters), parcel.label)
     except SocwelfareError:
         raise
     except Exception as error:

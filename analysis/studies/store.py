@@ -69,13 +69,19 @@ def _cells_of(attrs: Record) -> Record:
     return {key: own for key, own in study.items() if key not in ("name", "tables", "figures")}
 
 
+def _repeats(new: Record, old: Record) -> bool:
+    """Whether a study gives all the cells and measures of an earlier one."""
+    metrics = {name: own for name, own in new["metrics"].items() if name in old.get("metrics", ())}
+    return _includes(new | {"metrics": metrics}, old)
+
+
 def place_for_earlier(folder: Path, attrs: Any) -> Path | None:
     """If the folder holds results that these would not repeat, say so, and where they will go."""
     if not (folder / "results.csv").exists():
         return None
     with suppress(OSError, ValueError, KeyError, TypeError):
         earlier = json.loads((folder / "results.json").read_bytes())
-        if _includes(_cells_of(attrs), _cells_of(earlier)):
+        if _repeats(_cells_of(attrs), _cells_of(earlier)):
             return None
     place = next(own for n in count(1) if not (own := folder / "replaced" / str(n)).exists())
     message = f"{folder} holds the results of another study; they will be kept in {place}"

@@ -6,6 +6,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -42,13 +43,15 @@ class Contender(Schema):
         policy = self.policy
         if self.name or isinstance(policy, str):
             return self.name or policy
+        policy = policy.func if isinstance(policy, partial) else policy
         own = getattr(policy, "name", "") or getattr(policy, "__name__", type(policy).__name__)
         return str(own)
 
     @property
     def settings(self) -> Mapping[str, Any]:
         shown = settings_shown(self.policy) if isinstance(self.policy, Policy) else {}
-        return {**shown, **self.options}
+        bound = self.policy.keywords if isinstance(self.policy, partial) else {}
+        return {**shown, **bound, **self.options}
 
 
 class TraceSpec(Schema):

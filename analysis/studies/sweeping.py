@@ -83,6 +83,19 @@ def _is_stale(task: Task, optimum: Record | None) -> bool:
         return True
 
 
+def _doubt_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None]]) -> None:
+    """A user's generator that takes any keyword may ignore one."""
+    for name in (name for name, values in grid.items() if len(values) > 1):
+        contents = defaultdict(set)
+        for place, optimum in cells:
+            if optimum and optimum["content"]:
+                contents[repr({**place, name: None})].add(optimum["content"])
+        if contents and all(len(own) == 1 for own in contents.values()):
+            message = f"the generator gives the same instances at every {name} in the grid"
+            advice = "a policy's options go in that policy's own grid"
+            warnings.warn(f"{message}; {advice}", SocwelfareWarning, stacklevel=4)
+
+
 def _outcomes(todo: list[Task], workers: int | None, scheduler: str | None) -> Outcomes:
     for parcel in _parcels(todo) if scheduler or workers != 1 else ():
         if reason := parcel.unsendable():
@@ -145,6 +158,7 @@ def run_study(
     rows = rows_from(lambda task: store.get(task.key))
     frame = frame_of(source, rows, used)
     frame.attrs["computed"] = cells
+    _doubt_grid(study.grid, [(place, store.get(task.key)["optimum"]) for place, task in plan])
     frame.attrs["notes"] += [f"{note[0].upper()}{note[1:]}." for note in unkeyed]
     if output:
         if aside:

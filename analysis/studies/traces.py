@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
+from operator import attrgetter, lt
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,8 @@ from socwelfare.analysis.studies.parcels import Parcel
 from socwelfare.analysis.studies.study import TraceSpec
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.importers import alibaba, sacct, swf, table
-from socwelfare.importers.builder import build, checked_options, time_range
-from socwelfare.importers.log import Log
+from socwelfare.importers.builder import build, checked_options, slot_length, time_range, window_of
+from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.importers.spans import span
 from socwelfare.instance.instance import Instance
@@ -35,6 +36,7 @@ _READ_WITH = {"table": ("encoding", "slack", "utility", "exponent")}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Below this share of their total length, the stretches count as overlapping too much.
 _APART = 2 / 3
+_MOST_DRAWS = 10_000
 
 
 class Trace:
@@ -67,21 +69,30 @@ class Trace:
         return Origin(key, partial(_draw, parcel, given, window), drawn=drawn)
 
 
-def _stretch(log: Log, options: Options, window: float | str, seed: int) -> tuple[float, float]:
-    """Seeds step through the log by the golden ratio, so that any run of them spreads evenly. A
-    stretch begins with an arrival, so none is empty."""
+def _stretch(
+    log: Log, options: Options, window: float | str, seed: int
+) -> tuple[float, float, list[Request]]:
+    """Its start, its end and its jobs. Seeds step through the log by the golden ratio, so that any
+    run of them spreads evenly. A stretch with no job is drawn again."""
     length = checks.number(
         span(window, "window", log.in_seconds, log.scale), "window", positive=True
     )
-    start, end = time_range(log, options)
-    times = [request.arrival for request in log.requests if start <= request.arrival < end]
-    if not times or times[-1] - times[0] < length:
-        whole = times[-1] - times[0] if times else 0.0
+    (start, end), slot = time_range(log, options), slot_length(log, options)
+    if length < slot:
+        hint = '; give it a unit, as in "14d"' * log.in_seconds
+        raise InputError(f"window is {window}, which is shorter than one slot{hint}")
+    jobs = [own for own in log.requests if start <= own.arrival < end]
+    whole = jobs[-1].arrival - jobs[0].arrival if jobs else 0.0
+    if whole < length:
         unit = f"{whole / 86400:.3g}d" if log.in_seconds else f"{whole:.3g}"
         raise InputError(f"window is {window}, but the arrivals span only {unit}")
-    spare = times[-1] - times[0] - length
-    first = times[bisect_left(times, times[0] + spare * ((0.5 + seed * _GOLDEN) % 1))]
-    return first, min(first + length, end)
+    for again in range(_MOST_DRAWS):
+        first = jobs[0].arrival + (whole - length) * ((0.5 + seed * _GOLDEN + again * 2**0.5) % 1)
+        ends = [bisect_left(jobs, at, key=attrgetter("arrival")) for at in (first, first + length)]
+        inside = [own for own in jobs[slice(*ends)] if lt(*window_of(own, options.slack, slot))]
+        if inside:
+            return first, first + length, inside[: options.max_jobs]
+    raise InputError(f"hardly any window of {window} holds a job; use a longer one")
 
 
 def _draw(
@@ -96,9 +107,12 @@ def _imported(
     options = checked_options({**{k: v for k, v in given.items() if k in _SHARED}, "seed": seed})
     requests = log.requests
     if window is not None:
-        start, end = _stretch(log, options, window, seed)
-        requests = [request for request in requests if start <= request.arrival < end]
+        start, end, requests = _stretch(log, options, window, seed)
         options = replace(options, start=None, end=None)
+        if options.load is not None:
+            # An import would count the slots up to the last deadline, which may lie far past this.
+            supply, work = sum(log.speeds.values()) * (end - start), sum(r.work for r in requests)
+            options = replace(options, load=None, load_factor=options.load * supply / work)
     return build(
         replace(log, requests=requests, skipped=log.skipped.copy()), options, doubt
     ).instance
@@ -118,7 +132,7 @@ def _what_varies(
     parts = ["the jobs' values"] * drawn
     if window is None:
         return "the jobs' values, on the same arrivals" if drawn else ""
-    stretches = sorted(_stretch(log, options, window, seed) for seed in seeds)
+    stretches = sorted(_stretch(log, options, window, seed)[:2] for seed in seeds)
     total = sum(end - start for start, end in stretches)
     starts = [*(start for start, _ in stretches[1:]), math.inf]
     covered = sum(

@@ -59,17 +59,29 @@ def time_range(log: Log, options: Options) -> tuple[float, float]:
     return start, math.inf if options.end is None else moment(options.end, "end", log)
 
 
+def slot_length(log: Log, options: Options) -> float:
+    given = log.default_slot if options.slot_length is None else options.slot_length
+    # A bare length is in the table's own unit. For Unix times, that is always seconds.
+    scale = log.scale if options.slot_length is not None and log.epoch is None else 1.0
+    length = span(given, "slot_length", log.in_seconds, scale)
+    return checks.number(length, "slot_length", positive=True)
+
+
+def window_of(request: Request, slack: float, slot: float) -> tuple[int, int]:
+    """A request's first slot, and the one after its last."""
+    first = math.ceil(in_slots(request.arrival, slot))
+    if request.due is not None:
+        return first, math.floor(in_slots(request.due, slot))
+    assert request.duration is not None
+    return first, first + max(1, math.ceil(in_slots(slack * request.duration, slot)))
+
+
 def _place(log: Log, options: Options, slot: float) -> list[tuple[Request, int, int]]:
     """The requests to keep, in order of arrival, each with its first slot and the one after."""
     start, end = time_range(log, options)
     placed: list[tuple[Request, int, int]] = []
     for request in sorted(log.requests, key=lambda request: request.arrival):
-        first = math.ceil(in_slots(request.arrival, slot))
-        if request.due is None:
-            assert request.duration is not None
-            after = first + max(1, math.ceil(in_slots(options.slack * request.duration, slot)))
-        else:
-            after = math.floor(in_slots(request.due, slot))
+        first, after = window_of(request, options.slack, slot)
         if not start <= request.arrival < end:
             log.skip("outside the time range")
         elif len(placed) == options.max_jobs:
@@ -183,13 +195,7 @@ def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]
 
 def build(log: Log, options: Options, doubt: bool = True) -> Imported:
     """Lay a log on the slot grid, and give the account. With `doubt`, look for what is amiss."""
-    rows = len(log.requests) + log.skipped.total()
-    given = log.default_slot if options.slot_length is None else options.slot_length
-    # A bare length is in the table's own unit. For Unix times, that is always seconds.
-    scale = log.scale if options.slot_length is not None and log.epoch is None else 1.0
-    slot = checks.number(
-        span(given, "slot_length", log.in_seconds, scale), "slot_length", positive=True
-    )
+    rows, slot = len(log.requests) + log.skipped.total(), slot_length(log, options)
     placed = _place(log, options, slot)
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))

@@ -95,7 +95,8 @@ def maker(found: object, folder: Path | None = None) -> tuple[Callable[..., Any]
         module, _, name = BUILT_IN[checks.choice(found, "policy", BUILT_IN)].partition(":")
         make = getattr(import_module(f"socwelfare.policies.builtin.{module}"), name)
         return make, keywords_of(make)
-    if isinstance(found, type) and issubclass(found, Policy):
+    made = found.func if isinstance(found, partial) else found
+    if isinstance(made, type) and issubclass(made, Policy) and callable(found):
         return found, keywords_of(found)
     if isinstance(found, Policy):
         # An object is made already, and only a dataclass can be made again with changes.
@@ -117,6 +118,8 @@ def resolve(found: object, folder: Path | None, options: Mapping[str, Any]) -> P
     for key in options if known is not None else ():
         if key not in (known or ()):
             hint = checks.suggestion(key, known) if known else _OPTIONS
+            if isinstance(found, Policy) and key in (keywords_of(type(found)) or ()):
+                hint = "give its class in place of an object that is already made"
             raise InputError(f"the policy {label!r} has no option {key!r}; {hint}")
     if found == "guarded" and isinstance(advice := options.get("advice"), str):
         options = {**options, "advice": _found(advice, folder)}

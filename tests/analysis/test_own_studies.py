@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -158,9 +159,9 @@ def test_an_option_is_an_axis_or_part_of_the_name_and_is_never_pooled():
     frame = sweep(study_of(notebook()), workers=1)
     for results in (frame, pd.DataFrame(frame.to_dict())):
         assert table(results, rows="policy", columns="k").data[1:] == (
-            ("greedy", 4, 4),
-            ("Share(k=0.5)", 2, 2),
-            ("Share", 0.4, 4),
+            ("greedy", 4, 4, 4),
+            ("Share(k=0.5)", None, 2, None),
+            ("Share", 0.4, None, 4),
         )
         assert [row[0] for row in table(results).data[3:]] == ["Share(k=0.1)", "Share(k=1)"]
     assert len(table(frame, where={"k": 1}).body) == 3
@@ -315,3 +316,77 @@ def test_a_notebook_in_a_real_kernel(tmp_path):
     assert (len(results), set(results["status"])) == (30, {"ok"})
     assert json.loads((tmp_path / "out" / "results.json").read_text())["computed"] == 0
     assert (tmp_path / "ratio.png").stat().st_size > 10_000
+
+
+DRAWING = """
+import numpy as np
+import socwelfare as sw
+shared = np.random.default_rng(0)
+class Coin(sw.ArrivalPolicy):
+    def __init__(self):
+        self.own = np.random.default_rng(1)
+    def decide(self, offer):
+        return offer.room * self.own.random()
+class Global(sw.ArrivalPolicy):
+    def decide(self, offer):
+        return offer.room * shared.random()
+def make(seed):
+    return sw.Instance(sw.Mesh({"n": 9}, slots=1), [sw.Job("j", 0, 0, 1 + shared.random())])
+"""
+
+
+def test_a_users_own_random_generators_follow_the_seed_on_any_worker():
+    names = notebook(DRAWING)
+    study = {"policies": ["greedy", names["Coin"](), names["Global"]], "generator": names["make"]}
+    here, there = (sweep(study, seeds=3, workers=workers) for workers in (1, 2))
+    assert here["welfare"].equals(there["welfare"])
+    assert (here["welfare"].nunique(), here["served"].round(9).nunique()) == (9, 7)
+    assert names["shared"].random() == np.random.default_rng(0).random()
+
+
+@pytest.mark.parametrize("use", ["import behind", "from behind import SCALE"])
+def test_an_edit_to_a_module_behind_an_import_path_is_seen(use, tmp_path, monkeypatch):
+    for name in ("front", "behind"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    scale = "behind.SCALE" if use.startswith("import") else "SCALE"
+    (tmp_path / "front.py").write_text(
+        CELL.replace("k * SCALE", f"k * {scale}").replace("SCALE = 1", use)
+    )
+    (tmp_path / "s.toml").write_text('policies = ["front:Share"]\ngenerator = "front:make"')
+    for value in (1, 2):
+        (tmp_path / "behind.py").write_text(f"SCALE = {value}")
+        assert sweep(tmp_path / "s.toml", tmp_path / "out", workers=1)["welfare"][0] == value
+
+
+def test_a_global_that_is_looked_up_by_name_is_never_trusted(tmp_path):
+    study = study_of(notebook(CELL.replace("k * SCALE", "k * globals()['SCALE']")))
+    with pytest.warns(sw.SocwelfareWarning, match="calls globals"):
+        assert [sweep(study, tmp_path, workers=1).attrs["computed"] for _ in "ab"] == [4, 3]
+
+
+def test_the_load_of_a_window_is_that_of_its_own_stretch(trace):
+    def load(result):
+        return sum(job.size for job in result.instance.jobs) / result.instance.mesh.capacity[0, 0]
+
+    options = {"load": 2, "slot_length": "1h", "slack": 5}
+    study = {"policies": ["greedy"], "metrics": {"slots": load}, "seeds": 3}
+    frame = sweep(study | {"traces": [trace | {"window": "1d", "options": options}]}, workers=1)
+    assert frame["slots"].tolist() == pytest.approx([2 * 24] * 3)
+    with pytest.raises(sw.InputError, match="shorter than one slot; give it a unit"):
+        sweep(study | {"traces": [trace | {"window": 14}]})
+
+
+def test_a_fixed_option_stands_at_its_own_value_and_a_missing_baseline_is_no_failure():
+    names = notebook()
+    policies = [{"policy": names["Share"], "grid": {"k": [0.1, 1]}}]
+    policies.append({"policy": partial(names["Share"], k=0.5), "name": "Half"})
+    policies.append({"policy": names["Share"], "name": "Other", "grid": {"k": [0.5, 1]}})
+    frame = sweep({"policies": policies, "generator": names["make"]}, workers=1)
+    assert frame.loc[frame["policy"] == "Half", "k"].tolist() == [0.5]
+    assert "fail" not in str(table(frame, "policy", "k", statistic="difference", baseline="Share"))
+
+
+def test_a_generator_that_ignores_a_key_of_the_grid_is_doubted():
+    study = {"policies": ["greedy"], "generator": lambda seed, **point: sw.generate(seed, jobs=2)}
+    with pytest.warns(sw.SocwelfareWarning, match="same instances at every k"):
+        sweep(study | {"grid": {"k": [1, 4]}}, workers=1)
