@@ -28,23 +28,12 @@ _decimal = click.option("--decimal", help="The decimal mark, where the numbers d
 
 
 def _import(kind: str, source: Path, output: Path, as_json: bool, **options: Any) -> None:
+    from socwelfare.importers.account import account_rows
+
     common.require_distinct([source, options.get("nodes")], output)
     imported = getattr(socwelfare, f"import_{kind}")(source, **options)
     socwelfare.save(imported.instance, output)
-    record = imported.to_dict()
-    rows = [
-        ("rows", f"{imported.rows:,}"),
-        ("jobs", f"{imported.jobs:,}"),
-        *(("skipped", f"{count:,}  {reason}") for reason, count in imported.skipped.items()),
-        (
-            "mesh",
-            "{nodes:,} × {slots:,} (nodes × slots), {pairs:,} job-unit pairs".format(**record),
-        ),
-        ("load", f"{imported.load:.3g}  (work / capacity)"),
-        ("theta", f"{imported.theta:.4g}"),
-        *(("assumed", assumption) for assumption in imported.assumptions),
-    ]
-    common.report(record, readout(rows), as_json)
+    common.report(imported.to_dict(), readout(account_rows(imported)), as_json)
 
 
 @click.group("import")
@@ -98,6 +87,7 @@ def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
 @click.option("--nodes", type=common.PATH, help="A table with the columns node and capacity.")
 @click.option("--column", multiple=True, help="FIELD=NAME says which column holds a field.")
 @click.option("--size", type=float, help="The size, where no cell gives it.")
+@click.option("--size-unit", help="Such as gpu-seconds: sizes are converted to hours of it.")
 @click.option("--rate", type=float, help="The rate cap in work per hour, likewise.")
 @click.option("--a", type=float, help="The coefficient, likewise.  [default: drawn]")
 @click.option("--duration", help="The duration of a job with no deadline, likewise.")
@@ -111,7 +101,8 @@ def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
 def table(column: tuple[str, ...], **arguments: Any) -> None:
     """Your own jobs, from CSV, TSV or xlsx.
 
-    The fields are name, arrival, deadline or duration, size, rate, a, beta, nodes, utility and
-    exponent. If the times are numbers with no --time-unit, "per hour" is per unit of them.
+    The fields are name, arrival, deadline, relative_deadline, duration, size, width, rate, a, beta,
+    nodes, utility and exponent. A width, such as a count of GPUs, and a duration give size and
+    rate. If the times are numbers with no --time-unit, "per hour" is per unit of them.
     """
     _import("table", columns=dict(common.named(column, "--column")), **arguments)

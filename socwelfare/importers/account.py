@@ -1,6 +1,6 @@
 """The account of an import: what was read, made, skipped and assumed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from socwelfare.instance.instance import Instance, table_of
@@ -13,6 +13,7 @@ class Imported(Displayed):
     """An imported instance. Every row read is a job or is skipped for a reason.
 
     `load` is the work asked for over the capacity of the horizon, and `theta` is υ/ι.
+    `skipped_work` is the work in skipped rows, by reason, as far as those rows tell it.
     """
 
     instance: Instance
@@ -22,6 +23,8 @@ class Imported(Displayed):
     theta: float
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    work: float = 0.0
+    skipped_work: dict[str, float] = field(default_factory=dict)
 
     @property
     def jobs(self) -> int:
@@ -34,6 +37,8 @@ class Imported(Displayed):
             "rows": self.rows,
             "jobs": self.jobs,
             "skipped": dict(self.skipped),
+            "work": self.work,
+            "skipped_work": dict(self.skipped_work),
             "nodes": len(self.instance.mesh.names),
             "slots": self.instance.mesh.slots,
             "pairs": self.instance.pairs,
@@ -44,17 +49,30 @@ class Imported(Displayed):
         }
 
     def _readout(self) -> Rows:
-        mesh = "{nodes:,} × {slots:,} (nodes × slots), {pairs:,} job-unit pairs"
-        return [
-            ("rows", f"{self.rows:,}"),
-            ("jobs", f"{self.jobs:,}"),
-            *(("skipped", f"{count:,}  {reason}") for reason, count in self.skipped.items()),
-            ("mesh", mesh.format(**self.to_dict())),
-            ("load", f"{self.load:.3g}  (work / capacity)"),
-            ("theta", f"{self.theta:.4g}"),
-            *(("assumed", assumption) for assumption in self.assumptions),
-            *(("warning", warning) for warning in self.warnings),
-        ]
+        return [*account_rows(self), *(("warning", warning) for warning in self.warnings)]
 
     def __repr__(self) -> str:
         return f"Imported({self.rows} rows, {self.instance!r})"
+
+
+def _amount(work: float) -> str:
+    return f"{work:,.3f}" if 1 <= work < 1e12 else f"{work:.4g}"
+
+
+def account_rows(imported: Imported) -> Rows:
+    """The account as it is printed, without the warnings."""
+    mesh = "{nodes:,} × {slots:,} (nodes × slots), {pairs:,} job-unit pairs"
+    return [
+        ("rows", f"{imported.rows:,}"),
+        ("jobs", f"{imported.jobs:,}"),
+        *(("skipped", f"{count:,}  {reason}") for reason, count in imported.skipped.items()),
+        ("work", f"{_amount(imported.work)}  imported"),
+        *(
+            ("work", f"{_amount(lost)}  skipped: {why}")
+            for why, lost in imported.skipped_work.items()
+        ),
+        ("mesh", mesh.format(**imported.to_dict())),
+        ("load", f"{imported.load:.3g}  (work / capacity)"),
+        ("theta", f"{imported.theta:.4g}"),
+        *(("assumed", assumption) for assumption in imported.assumptions),
+    ]

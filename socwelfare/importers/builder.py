@@ -16,22 +16,15 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.importers.account import Imported
+from socwelfare.importers.doubts import OFF_GRID, doubts, long_span, unused_seed
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.importers.spans import moment, span
 from socwelfare.instance.columns import Columns, Ragged
 from socwelfare.instance.generator import seeded
-from socwelfare.instance.instance import Instance, from_columns, table_of
+from socwelfare.instance.instance import from_columns
 from socwelfare.instance.mesh import Mesh, in_slots, require_mesh_size
 from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.online.run import run
-from socwelfare.optimum.certificate import total_surplus
-
-# If sharing the cluster costs less than this share of the welfare, it counts as idle.
-_IDLE = 1e-3
-# Losing more than this share of the rows to the grid deserves a warning.
-_MANY = 0.1
-_OFF_GRID = "no whole slot before the deadline"
 
 
 def checked_options(given: dict[str, Any]) -> Options:
@@ -76,27 +69,36 @@ def window_of(request: Request, slack: float, slot: float) -> tuple[int, int]:
     return first, first + max(1, math.ceil(in_slots(slack * request.duration, slot)))
 
 
-def _place(log: Log, options: Options, slot: float) -> list[tuple[Request, int, int]]:
-    """The requests to keep, in order of arrival, each with its first slot and the one after."""
+def _place(
+    log: Log, options: Options, slot: float, lost: dict[str, float]
+) -> list[tuple[Request, int, int]]:
+    """The requests to keep, in order of arrival, each with its first slot and the one after.
+
+    The work of the others is added to `lost`.
+    """
     start, end = time_range(log, options)
     placed: list[tuple[Request, int, int]] = []
     for request in sorted(log.requests, key=lambda request: request.arrival):
         first, after = window_of(request, options.slack, slot)
         if not start <= request.arrival < end:
-            log.skip("outside the time range")
+            reason = "outside the time range"
         elif len(placed) == options.max_jobs:
-            log.skip("past max_jobs")
+            reason = "past max_jobs"
         elif after <= first:
-            log.skip(_OFF_GRID)
+            reason = OFF_GRID
         else:
             placed.append((request, first, after))
+            continue
+        log.skip(reason)
+        lost[reason] = lost.get(reason, 0.0) + request.work
     if not placed:
         reasons = ", ".join(f"{reason}: {count}" for reason, count in log.skipped.items())
         advice = [f"{reason}, as in {example}" for reason, example in log.examples.items()]
         if times := [request.arrival for request in log.requests]:
             advice.append(f"arrivals run from {min(times):.10g} to {max(times):.10g}")
-        if _OFF_GRID in log.skipped:
+        if OFF_GRID in log.skipped:
             advice.append("try a shorter --slot-length")
+        advice += [caution for caution in log.cautions if "relative_deadline=" in caution]
         raise InputError(
             "; ".join([f"no row gives a job ({reasons or 'it has no rows'})", *advice])
         )
@@ -176,36 +178,26 @@ def _assumptions(log: Log, requests: list[Request], options: Options, slot: floa
     return assumed
 
 
-def _warnings(log: Log, instance: Instance, rows: int, load: float) -> list[str]:
-    found = log.cautions + [
-        f"{log.skipped[reason]} of {rows} rows skipped: {reason}; the first is {example}"
-        for reason, example in log.examples.items()
-    ]
-    if log.skipped[_OFF_GRID] > _MANY * rows:
-        found.append(f"{log.skipped[_OFF_GRID]} rows have {_OFF_GRID}; try a shorter --slot-length")
-    uncontested = total_surplus(table_of(instance), table_of(instance).idle)
-    if run(instance, "greedy").welfare >= (1 - _IDLE) * uncontested:
-        state = "so idle" if load < 1 else "kept so idle by the jobs' rate caps and locality"
-        found.append(
-            f"the cluster is {state} (load {load:.2g}) that jobs hardly compete, and every policy "
-            "that spreads work well will tie; raise --load or --load-factor"
-        )
-    return found
-
-
 def build(log: Log, options: Options, doubt: bool = True) -> Imported:
     """Lay a log on the slot grid, and give the account. With `doubt`, look for what is amiss."""
     rows, slot = len(log.requests) + log.skipped.total(), slot_length(log, options)
-    placed = _place(log, options, slot)
+    lost = dict(log.lost_work)
+    placed = _place(log, options, slot, lost)
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))
     slots = max(after for _, _, after in placed) - origin
-    require_mesh_size(len(log.speeds), slots)
+    try:
+        require_mesh_size(len(log.speeds), slots)
+    except InputError as error:
+        if causes := long_span(log, requests, options):
+            raise type(error)(f"{causes[0]}. As it is: {error}") from None
+        raise
 
     supply = sum(log.speeds.values()) * slot * slots
     if not supply:
         raise InputError("the nodes have no capacity")
-    natural_load = math.fsum(request.work for request in requests) / supply
+    work = math.fsum(request.work for request in requests)
+    natural_load = work / supply
     factor = options.load_factor if options.load is None else options.load / natural_load
     mesh = Mesh({name: speed * slot / factor for name, speed in log.speeds.items()}, slot, slots)
     assumed = [*log.assumptions, *_assumptions(log, requests, options, slot)]
@@ -226,11 +218,11 @@ def build(log: Log, options: Options, doubt: bool = True) -> Imported:
     }
     instance = from_columns(mesh, _columns(placed, options, slot, origin), source=source)
     load = natural_load * factor
-    found = _warnings(log, instance, rows, load) if doubt else []
+    found = doubts(log, requests, options, instance, load) if doubt else []
     for message in found:
         warnings.warn(message, SocwelfareWarning, stacklevel=3)
     theta = instance.effective_bounds().theta
-    return Imported(instance, rows, skipped, load, theta, tuple(assumed), tuple(found))
+    return Imported(instance, rows, skipped, load, theta, tuple(assumed), tuple(found), work, lost)
 
 
 class Reading(NamedTuple):
@@ -250,6 +242,8 @@ def importer(read: Callable[Arguments, Reading]) -> Callable[Arguments, Imported
     @wraps(read)
     def both(*arguments: Arguments.args, **options: Arguments.kwargs) -> Imported:
         log, settings, label = read(*arguments, **options)
+        # Not in `build`, as a study sets the seed whether or not the user did.
+        log.cautions += unused_seed(log, settings)
         with located(label):
             return build(log, settings)
 

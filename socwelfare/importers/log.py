@@ -50,6 +50,10 @@ class Log:
     scale: float = 1.0
     # The Unix time at which the log's clock reads 0, if that is known.
     epoch: float | None = None
+    # The work in skipped rows, by reason, where the reader could tell it.
+    lost_work: dict[str, float] = field(default_factory=dict)
+    # Whether sizes were read as such, and so may be in another unit than the rates.
+    states_sizes: bool = False
 
     def skip(self, reason: str, example: str | None = None) -> None:
         """Count a row. One that is faulty, and not merely no job, gives an `example` to warn of."""
