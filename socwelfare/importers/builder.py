@@ -16,7 +16,7 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.importers.account import Imported
-from socwelfare.importers.doubts import OFF_GRID, doubts, long_span, unused_seed
+from socwelfare.importers.doubts import OFF_GRID, blaming_the_span, doubts, unused_seed
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.importers.spans import moment, span
@@ -186,12 +186,8 @@ def build(log: Log, options: Options, doubt: bool = True) -> Imported:
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))
     slots = max(after for _, _, after in placed) - origin
-    try:
+    with blaming_the_span(log, requests, options):
         require_mesh_size(len(log.speeds), slots)
-    except InputError as error:
-        if causes := long_span(log, requests, options):
-            raise type(error)(f"{causes[0]}. As it is: {error}") from None
-        raise
 
     supply = sum(log.speeds.values()) * slot * slots
     if not supply:
@@ -216,7 +212,8 @@ def build(log: Log, options: Options, doubt: bool = True) -> Imported:
         },
         "assumptions": assumed,
     }
-    instance = from_columns(mesh, _columns(placed, options, slot, origin), source=source)
+    with blaming_the_span(log, requests, options):
+        instance = from_columns(mesh, _columns(placed, options, slot, origin), source=source)
     load = natural_load * factor
     found = doubts(log, requests, options, instance, load) if doubt else []
     for message in found:

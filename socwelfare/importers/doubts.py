@@ -2,8 +2,11 @@
 
 import math
 import statistics
+from collections.abc import Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 
+from socwelfare.errors import InputError
 from socwelfare.importers.log import HOUR, Log, Request
 from socwelfare.importers.options import Options
 from socwelfare.instance.instance import Instance, table_of
@@ -65,7 +68,7 @@ def _sizes(log: Log, requests: list[Request], options: Options) -> list[str]:
     return []
 
 
-def long_span(log: Log, requests: list[Request], options: Options) -> list[str]:
+def _long_span(log: Log, requests: list[Request], options: Options) -> list[str]:
     """A warning if the jobs, which are in order of arrival, span more time than any log does."""
     first, last = requests[0], max(requests, key=lambda r: r.arrival + _window(r, options))
     years = (last.arrival + _window(last, options) - first.arrival) / _YEAR
@@ -77,6 +80,17 @@ def long_span(log: Log, requests: list[Request], options: Options) -> list[str]:
         f"{last.name!r}; {unit}look for a date that stands for none, such as 1970 or 9999: "
         "mend its row, or leave it out with --start or --end"
     ]
+
+
+@contextmanager
+def blaming_the_span(log: Log, requests: list[Request], options: Options) -> Iterator[None]:
+    """Give a refusal for size its likely cause, if the span is implausible."""
+    try:
+        yield
+    except InputError as error:
+        if causes := _long_span(log, requests, options):
+            raise type(error)(f"{causes[0]}. As it is: {error}") from None
+        raise
 
 
 def _all_have(requests: list[Request], field: str) -> bool:
@@ -139,6 +153,6 @@ def doubts(
     if log.skipped[OFF_GRID] > _MANY * rows:
         found.append(f"{log.skipped[OFF_GRID]} rows have {OFF_GRID}; try a shorter --slot-length")
     sizes = _sizes(log, requests, options)
-    found += sizes + long_span(log, requests, options) + _unused_options(log, requests, options)
+    found += sizes + _long_span(log, requests, options) + _unused_options(log, requests, options)
     # Sizes in a wrong unit make the load meaningless.
     return found + ([] if sizes and load > 0.99 else _no_competition(instance, load))

@@ -135,7 +135,14 @@ def read_table(
         titles = {field: table.header[n] for field, n in found.items() if n is not None}
         timeline = Timeline(times, titles, mark, time_unit, date_order, timezone)
         log = Log("table", file_name(_label(source)), 1.0, in_seconds=timeline.in_seconds)
-        heed_the_rest(table, found, timeline, log, converted=size_unit is not None)
+        heed_the_rest(
+            table,
+            found,
+            timeline,
+            log,
+            converted=size_unit is not None,
+            arrival_named="arrival" in chosen,
+        )
         log.scale = timeline.scale or 1.0
         if size_unit is not None and not log.in_seconds:
             raise InputError("the sizes have a unit, but the times have none; give --time-unit")

@@ -44,9 +44,12 @@ def _is_hour_of(hours: list[Any], stamps: list[Any]) -> bool:
 
 
 def _heed_timestamps(
-    table: Sheet, found: Found, unused: Mapping[int, str], timeline: Timeline, log: Log
+    table: Sheet, found: Found, unused: Mapping[int, str], timeline: Timeline, log: Log, named: bool
 ) -> None:
-    """Look for unused timestamps that hold what the arrivals have lost."""
+    """Look for unused timestamps that hold what the arrivals have lost.
+
+    Arrivals that the user `named` are only warned of.
+    """
     rows = table.rows[:: len(table.rows) // _SAMPLE + 1]
 
     def sample(column: int | None) -> list[Any]:
@@ -62,10 +65,14 @@ def _heed_timestamps(
     if "arrival" in twins:
         hours = " and ".join(repr(cell(table.header, found[field])) for field in twins)
         advice = " ".join(f"--column {quote(f'{f}={title}')}" for f, title in twins.items())
-        raise InputError(
+        message = (
             f"only the hour of the day is in {hours}, so different days would coincide; full "
             f"timestamps are in {' and '.join(map(repr, twins.values()))}: give {advice}"
         )
+        if not named:
+            raise InputError(message)
+        log.cautions.append(message)
+        return
     arrivals = len(set(map(str, sample(found["arrival"]))))
     for title, values in stamped.items():
         if len(set(map(str, values))) >= _FINER * max(arrivals, 2):
@@ -87,7 +94,7 @@ def _stamped(columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
 
 
 def heed_the_rest(
-    table: Sheet, found: Found, timeline: Timeline, log: Log, converted: bool
+    table: Sheet, found: Found, timeline: Timeline, log: Log, converted: bool, arrival_named: bool
 ) -> None:
     """Say what the header holds that is not used, and stop if that changes what the rest means."""
     unused = {n: title for n, title in enumerate(table.header) if title and n not in found.values()}
@@ -99,7 +106,7 @@ def heed_the_rest(
                 f"the times have no dates, but the column {title!r} has; join date and time in "
                 "one column, or name a column of dates with --column"
             )
-    _heed_timestamps(table, found, unused, timeline, log)
+    _heed_timestamps(table, found, unused, timeline, log, arrival_named)
     size, rate = (bracketed(cell(table.header, found[field])) for field in ("size", "rate"))
     if (
         not converted

@@ -142,6 +142,7 @@ def test_hours_of_the_day_do_not_win_over_timestamps(table):
     advice = "'startTime' and 'endTime'.*--column arrival=created --column deadline=ended"
     with pytest.raises(sw.InputError, match=advice):
         table(HOURS)
+    assert warned(table(HOURS, columns={"arrival": "startTime"}), "only the hour of the day")
     first, second = table(HOURS, columns={"arrival": "created", "deadline": "ended"}).instance.jobs
     assert round((second.arrival - first.arrival) / 86400) == 105
 
