@@ -20,7 +20,7 @@ from socwelfare.importers.table_columns import (
     known_titles,
     node_columns,
 )
-from socwelfare.importers.table_doubts import heed_the_rest, without_effect
+from socwelfare.importers.table_doubts import day_numbers, heed_the_rest, without_effect
 from socwelfare.importers.table_jobs import Converter, hours_in
 from socwelfare.importers.timeline import Timeline, bracketed
 
@@ -157,6 +157,7 @@ def read_table(
         read_rows(table, found, mark, log, convert)
         log.states_sizes = "--size-unit" in convert.used
         if timeline.scale is not None:
+            log.cautions += day_numbers(log)
             convert.used.add("--time-unit")
         if timeline.is_unix:
             convert.used |= {"--timezone", "--date-order"}

@@ -10,6 +10,7 @@ from socwelfare.files.dates import parse_stamp
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet, cell
 from socwelfare.importers.log import Log
+from socwelfare.importers.spans import SECONDS
 from socwelfare.importers.table_columns import Found
 from socwelfare.importers.timeline import Timeline, bracketed
 
@@ -17,6 +18,8 @@ from socwelfare.importers.timeline import Timeline, bracketed
 _SAMPLE = 500
 # Arrivals have collapsed if another column tells this many times more moments apart.
 _FINER = 4
+# As a spreadsheet's day numbers, these are the years from 1995 to 2050.
+_FIRST_DAY, _LAST_DAY = 34_700, 54_800
 _HOUR_OF = re.compile(r"(?<![\d:+])(\d\d?):\d\d")
 _WHY_UNUSED = {
     "--size": "every job has its own size",
@@ -24,7 +27,7 @@ _WHY_UNUSED = {
     "--a": "every job has its own a",
     "--duration": "every job has its own deadline or duration",
     "--size-unit": "every size is a width × a duration",
-    "--time-unit": "no time or duration is a bare number",
+    "--time-unit": "no time or duration in use is a bare number",
     "--timezone": "the times are not dates",
     "--date-order": "the times are not dates",
     "width": "every job has its own size and rate",
@@ -119,6 +122,22 @@ def heed_the_rest(
         )
 
 
+def day_numbers(log: Log) -> list[str]:
+    """A warning if a unit meant for the durations has made seconds of a spreadsheet's days."""
+    numbers = [request.arrival / log.scale for request in log.requests]
+    if (
+        not log.in_seconds
+        or log.scale == SECONDS["d"]
+        or not all(_FIRST_DAY < number < _LAST_DAY for number in numbers)
+        or all(round(number, 6).is_integer() for number in numbers)
+    ):
+        return []
+    return [
+        f"arrivals such as {numbers[0]:g} look like a spreadsheet's day numbers; if they are, "
+        "give --time-unit d, and state the durations' unit in the header, as in duration (s)"
+    ]
+
+
 def without_effect(
     options: Mapping[str, Any], titles: Mapping[str, str], used: set[str], log: Log
 ) -> list[str]:
@@ -138,11 +157,14 @@ def without_effect(
     ]
     due = next((field for field in ("deadline", "relative_deadline") if field in titles), None)
     if due and "duration" in titles and "duration" not in used:
+        # The unit was most likely meant for these durations.
+        found = [warning for warning in found if not warning.startswith("--time-unit")]
         found.append(
             f"the column {titles['duration']!r} had no effect, as {titles[due]!r} is taken as the "
             f"deadline; if that is only when a job ended, give --column {due}= to derive "
             "deadlines from durations, and otherwise --column duration="
         )
+    found = found if log.requests else []
     if "deadline" in titles and log.skipped["deadline before arrival"] > len(log.requests) / 4:
         found.append(
             "many deadlines lie before their arrivals; if they count from arrival, give "

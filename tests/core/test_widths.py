@@ -134,6 +134,7 @@ def test_an_end_taken_as_the_deadline_is_warned_of(table):
     assert found.jobs == 2
     assert warned(found, "--slack had no effect", "--column deadline=")
     assert warned(found, "'duration' had no effect", "'end_time'", "--column deadline=")
+    assert not warned(found, "--time-unit")
     mended = table(ENDS, time_unit="s", slack=4, columns={"deadline": ""})
     assert mended.jobs == 3 and not warned(mended, "no effect")
 
@@ -151,6 +152,17 @@ def test_collapsed_arrivals_are_warned_of(table):
     rows = [f"2020-06-01,2020-06-03,1,2020-06-01 {hour}:30:00\n" for hour in range(10, 20)]
     found = table("start,end,size,logged\n" + "".join(rows))
     assert warned(found, "collapse", "--column arrival=logged")
+
+
+def test_day_numbers_read_as_seconds_are_warned_of(table):
+    text = "submit,gpus,duration (s)\n44986.25,8,7200\n44999.5,2,1800\n"
+    assert warned(table(text, time_unit="s"), "day numbers", "--time-unit d")
+    assert not warned(table(text, time_unit="d"), "day numbers")
+
+
+def test_a_table_with_no_rows_blames_no_column(table):
+    with pytest.raises(sw.InputError, match=r"\(it has no rows\)$"):
+        table("arrival,gpus,duration,due in\n")
 
 
 def test_a_span_of_centuries_is_named_even_past_the_mesh_limit(table):
