@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from socwelfare import checks
+from socwelfare._typing import FilePath
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
@@ -124,6 +125,12 @@ class Verification(Displayed):
         from socwelfare.analysis.explanation.report import explain
 
         return explain(self.online, self.optimum)
+
+    def save_certificate(self, folder: FilePath) -> None:
+        """Write `certificate.json`, and `check.py`, which proves its claims in plain Python."""
+        from socwelfare.analysis.proof.writing import save_certificate
+
+        save_certificate(self, folder)
 
     def __str__(self) -> str:
         return readout(self._readout())

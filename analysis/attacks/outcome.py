@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from socwelfare._typing import FilePath
 from socwelfare.analysis.attacks.sampling import CONFIDENCE, Plays
 from socwelfare.analysis.readout import interval, noted, readout
 from socwelfare.analysis.verification import (
@@ -13,6 +14,7 @@ from socwelfare.analysis.verification import (
     compare_with,
     finite,
 )
+from socwelfare.errors import InputError
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 
@@ -57,6 +59,15 @@ class Attack(Displayed):
     @property
     def _premise(self) -> str | None:
         return None if self.verification.premise == ONE_PLAY else self.verification.premise
+
+    def save_certificate(self, folder: FilePath) -> None:
+        """As `Verification.save_certificate`."""
+        if self.plays:
+            raise InputError(
+                "a random policy's ratio is a sampled mean, which no certificate can prove; "
+                "to certify one play, verify the attack's instance"
+            )
+        self.verification.save_certificate(folder)
 
     def to_dict(self) -> dict[str, Any]:
         """What `socwelfare adversary --json` prints."""
@@ -114,7 +125,9 @@ class Attack(Displayed):
             ("alpha", f"{self.alpha:.6g}  ({result.online.policy if result.guarantee else 'α̂'})"),
             ("verdict", self.verdict + (f": {self._premise}" if self._premise else "")),
         ]
-        return noted(rows, self.notes)
+        online = self.verification.online
+        ahead = [f"{online.policy} looks ahead for {online.looks_ahead}"] * bool(online.looks_ahead)
+        return noted(rows, [*ahead, *self.notes])
 
     def __str__(self) -> str:
         return readout(self._readout())

@@ -13,6 +13,7 @@ BENCHMARKS = {
     "million-pairs": ("offline", "million_pairs"),
     "linear-optimum": ("linear", "linear_optimum"),
     "replan": ("replanning", "replanning"),
+    "proof": ("proofs", "proofs"),
     "ten-million-pairs": ("offline", "ten_million_pairs"),
     "whole-logs": ("offline", "whole_logs"),
     "online-memory": ("offline", "online_memory"),

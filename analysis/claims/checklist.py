@@ -10,6 +10,7 @@ from typing import Any
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.claims import experiments, proofs, scope, theorems
+from socwelfare.analysis.claims.counterexamples import runs_behind
 from socwelfare.analysis.claims.finding import MEANINGS, Finding
 from socwelfare.analysis.verification import HOLDS, UNDECIDED
 from socwelfare.files.atomic import write_text
@@ -46,6 +47,12 @@ class Audit(Displayed):
             elif row.is_file():
                 row.unlink()
                 example.unlink(missing_ok=True)
+
+    def save_certificates(self, folder: FilePath) -> None:
+        """Write a certificate of each run behind a counterexample, in a folder named after it."""
+        for claim in self.claims:
+            for name, verification in runs_behind(claim):
+                verification.save_certificate(Path(folder) / name)
 
     def _readout(self) -> Rows:
         return [(claim.id, claim.verdict, claim.claim) for claim in self.claims]

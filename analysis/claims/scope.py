@@ -91,11 +91,15 @@ def indivisible() -> Iterator[Finding]:
     )
 
 
+def refuse(step: Step) -> Answer:
+    return Answer(np.zeros_like(step.offer.room), 0.0, 0, 0.0)
+
+
 def ties() -> Iterator[Finding]:
     instance = _one_unit([{"size": 0.5}], Bounds(1, 1))
     ruled, [(step, answer)] = recorded_run(instance)
     nothing = np.zeros(1)
-    refusing = run(instance, solver=lambda _: Answer(nothing, 0.0, 0, 0.0))
+    refusing = run(instance, solver=refuse)
     also_optimal = step.objective(nothing) >= step.objective(answer.amounts)
     yield finding(
         "any-maximiser",

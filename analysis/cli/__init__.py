@@ -15,6 +15,7 @@ from socwelfare._version import __version__
 from socwelfare.analysis.cli import (
     adversary,
     audit,
+    check,
     compare,
     dispatch,
     exhibits,
@@ -87,7 +88,7 @@ def commands(context: click.Context) -> None:
 for command in (
     *(verify.verify, run.run, offline.offline, generate.generate, dispatch.dispatch),
     *(importing.import_group, compare.compare, guarantee.guarantee, adversary.adversary),
-    *(audit.audit, sweep.sweep, sweep.paper, exhibits.table, exhibits.figure),
+    *(check.check, audit.audit, sweep.sweep, sweep.paper, exhibits.table, exhibits.figure),
 ):
     commands.add_command(command)
 

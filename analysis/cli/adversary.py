@@ -14,6 +14,7 @@ from socwelfare.analysis.cli import common
 @click.option("--theta", type=float, help="The ratio upsilon / iota.  [default: 36]")
 @click.option("--iota", default=1.0, help="The least marginal welfare.")
 @common.output("Write the worst input as an instance file.")
+@common.certificate
 @common.policy_options
 @click.option(
     "--construction",
@@ -38,6 +39,8 @@ def adversary(
     from socwelfare.analysis.randomness import seeding
 
     common.require_distinct([options["policy"]], output)
+    folder = options.pop("certificate")
+    common.require_distinct([], output, folder and folder / "certificate.json")
     with seeding(seed):
         policy = common.chosen_policy(options)
     given = {key: value for key, value in options.items() if value is not None}
@@ -53,6 +56,8 @@ def adversary(
         )
     if output:
         socwelfare.save(attack.instance, output)
+    if folder:
+        attack.save_certificate(folder)
     common.report(attack.to_dict(), attack, as_json)
     if attack.verdict == "violated":
         raise click.exceptions.Exit(1)

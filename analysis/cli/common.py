@@ -25,6 +25,9 @@ PATH = click.Path(path_type=Path, readable=False)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 encoding = click.option("--encoding", help="The file's encoding, if it is not UTF-8 or UTF-16.")
 indivisible = click.option("--indivisible", is_flag=True, help="A job goes whole onto one unit.")
+certificate = click.option(
+    "--certificate", type=PATH, help="A folder for a proof that others can check in plain Python."
+)
 
 
 def seed(meaning: str) -> Decorator:

@@ -23,6 +23,7 @@ from socwelfare.analysis.cli import common
 @click.option("--claim", type=float, help="Hold the run against this ratio of your own.")
 @click.option("--cross-check", is_flag=True, help="Solve each P3 with the ALM and in cvxpy.")
 @click.option("--explain", is_flag=True, help="Say where the welfare went, and job by job why.")
+@common.certificate
 @common.indivisible
 @common.offline_accuracy
 @common.seed("Of the scenario if there is no FILE, and of a policy that draws random numbers.")
@@ -42,6 +43,8 @@ def verify(
         from socwelfare.analysis.explanation import report
 
         report.require_allocation(options["offline_solver"] != "none")
+    if folder := options.pop("certificate"):
+        common.require_distinct([file], folder / "certificate.json")
     seed_global_generators(seed)
     if file:
         instance = socwelfare.load(file, encoding=encoding)
@@ -53,6 +56,8 @@ def verify(
         progress=True,
         **common.with_solver(options),
     )
+    if folder:
+        result.save_certificate(folder)
     record, text = result.to_dict(), str(result)
     if explain and as_json:
         record |= report.as_record(result.explain())

@@ -82,7 +82,7 @@ def load(
         return from_columns(mesh, columns, record.get("bounds"), source)
 
 
-def _lines(instance: Instance) -> Iterator[str]:
+def instance_lines(instance: Instance) -> Iterator[str]:
     """One node or job to a line, so that files can be read and compared."""
     table = table_of(instance)
     by_name(table.custom.values())
@@ -108,4 +108,4 @@ def save(instance: Instance, path: FilePath) -> None:
     """Write an instance file. A utility of your own is stored by its name."""
     table_of(instance)
     with replacing(path) as stream:
-        stream.writelines(_lines(instance))
+        stream.writelines(instance_lines(instance))

@@ -6,7 +6,7 @@ import pytest
 from audit_flips import FLIPS, sampled
 
 import socwelfare as sw
-from socwelfare.analysis import Audit, Finding, verify
+from socwelfare.analysis import Audit, Finding, check, verify
 from socwelfare.analysis.claims import experiments, proofs, theorems
 from socwelfare.analysis.claims.finding import NOT_CLAIMED
 from socwelfare.analysis.reproduction.report import write_report
@@ -40,7 +40,17 @@ def claims(folder):
         patch.setattr(proofs, "sample_runs", lambda seed: sampled())
         patch.setattr(experiments, "algorithm_two", partial(experiments.algorithm_two, jobs=3))
         patch.setattr(experiments, "always_best", partial(experiments.always_best, count=2))
-        return {claim["id"]: claim for claim in cli_json("audit", "-o", folder)["claims"]}
+        folders = "-o", folder, "--certificate", folder.parent / "audit-proofs"
+        return {claim["id"]: claim for claim in cli_json("audit", *folders)["claims"]}
+
+
+def test_each_counterexample_has_a_certificate(claims, folder):
+    reports = {own.name: check(own) for own in (folder.parent / "audit-proofs").iterdir()}
+    assert all(reports.values())
+    assert {name for name in claims if claims[name]["verdict"] == "violated"} < set(reports)
+    assert "heavy-load-max-first" in reports
+    for name in ("sqrt-covered", "indivisible-ratio", "indivisible-pricing", "any-maximiser"):
+        assert "OPT <= alpha-hat * W: violated" in reports[name].report
 
 
 def test_the_verdicts(claims):

@@ -1,0 +1,1 @@
+"""Certificates that can be checked with no trust in this package."""

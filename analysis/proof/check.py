@@ -1,0 +1,370 @@
+"""Check a certificate of a competitive ratio: python -I -S check.py certificate.json
+
+A unit is a node in a slot, with capacity C. Work x of a job on a unit is worth
+h(x) = a*f(x) + beta*x/C, with f concave. OPT is the most that an allocation is worth if it keeps to
+the jobs' windows, rate caps and sizes, and to the capacities. W is the online allocation's worth.
+
+Each number in the file means its nearest double, which is read as the rational that it is. Sums and
+products of such numbers are exact. All else is enclosed in intervals that are rounded outward.
+Floats only guess points, and any guess gives a valid bound. Exit status 0: every claim is proven.
+"""
+
+from __future__ import annotations
+
+import decimal
+import json
+import math
+import sys
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+EXACT = decimal.Context(prec=decimal.MAX_PREC)
+DOWN, UP = (decimal.Context(30, way) for way in (decimal.ROUND_FLOOR, decimal.ROUND_CEILING))
+ZERO, ONE, NEAR = Decimal(0), Decimal(1), Decimal("1e-9")
+# The premise counts as met with this slack on the marginals, and this share of OPT as P3's gap.
+MOST_SLACK, MOST_GAP = Decimal("1e-13"), Decimal("1e-6")
+DATA = "format instance policy indivisible online offline prices multipliers online_multipliers"
+CLAIMS = "welfare opt_lower opt_upper ratio iota upsilon curve root gap slack alpha verdict"
+Unit = tuple[str, int]
+Curve = Callable[[Decimal], "Span"]
+
+
+def require(fact: object, fault: str) -> None:
+    if not fact:
+        raise ValueError(fault)
+
+
+class Span:
+    """An interval that holds a real number. The right operand may also be an exact number."""
+
+    def __init__(self, low: Decimal, high: Decimal | None = None) -> None:
+        self.low, self.high = low, low if high is None else high
+
+    def __add__(self, other: Span | Decimal) -> Span:
+        low, high = ends(other)
+        return Span(DOWN.add(self.low, low), UP.add(self.high, high))
+
+    def __sub__(self, other: Span | Decimal) -> Span:
+        low, high = ends(other)
+        return Span(DOWN.subtract(self.low, high), UP.subtract(self.high, low))
+
+    def __mul__(self, other: Span | Decimal) -> Span:
+        corners = [(x, y) for x in (self.low, self.high) for y in ends(other)]
+        return Span(min(DOWN.multiply(*c) for c in corners), max(UP.multiply(*c) for c in corners))
+
+    def __truediv__(self, other: Span | Decimal) -> Span:
+        low, high = ends(other)
+        require(low > 0, "a divisor is not positive")
+        return self * Span(DOWN.divide(1, high), UP.divide(1, low))
+
+    def rising(self, function: Callable[[Decimal], Decimal]) -> Span:
+        """Python's ln and exp round to nearest in any context, so step one place outward."""
+        low = function(self.low)
+        high = low if self.low == self.high else function(self.high)
+        return Span(DOWN.next_minus(low), UP.next_plus(high))
+
+    def versus(self, choose: Callable[..., Decimal], other: Span | Decimal) -> Span:
+        """The `min` or the `max` of two numbers."""
+        return Span(*map(choose, ends(self), ends(other)))
+
+
+def ends(value: Span | Decimal) -> tuple[Decimal, Decimal]:
+    return (value.low, value.high) if isinstance(value, Span) else (value, value)
+
+
+def number(value: Any) -> Decimal:
+    require(type(value) in (int, float) and 0 <= value < math.inf, f"{value!a} is no number >= 0")
+    return Decimal(float(value))
+
+
+def keyed(items: Any) -> dict[Any, Any]:
+    found: dict[Any, Any] = {}
+    for key, value in items:
+        require(key not in found, f"{key!a} is there twice")
+        found[key] = value
+    return found
+
+
+class Pair(NamedTuple):
+    """A job on a unit. f is ln(1 + x) if `power` is 0, and else x to that power."""
+
+    power: Decimal
+    a: Decimal
+    bonus: Span  # beta/C
+    top: Decimal  # The least of the rate cap, the job's size and C.
+    capacity: Decimal
+
+    def tangent(self, x: Decimal) -> tuple[Span, Span]:
+        """h(x) and h'(x). For a power below 1, x must be above 0."""
+        if self.power == 1:
+            value, slope = Span(x), Span(ONE)
+        elif self.power == 0:
+            value, slope = Span(1 + x).rising(UP.ln) if x else Span(x), Span(ONE) / (1 + x)
+        else:
+            value = (Span(x).rising(UP.ln) * self.power).rising(UP.exp)
+            slope = value * self.power / x
+        return value * self.a + self.bonus * x, slope * self.a + self.bonus
+
+    def surplus(self, price: Span, top: Decimal) -> Decimal:
+        """At least h(x) - price*x for all x in [0, top], since h lies below any of its tangents."""
+        net, power, guess = float((price - self.bonus).high), float(self.power), math.inf
+        if net > 0 and 0 < power < 1:
+            level = math.log(max(float(self.a) * power / net, 1e-300)) / (1 - power)
+            guess = math.exp(min(max(level, -700), 700))
+        elif net > 0:
+            guess = 0.0 if power else max(float(self.a) / net - 1, 0.0)
+        x = min(Decimal(guess), top)
+        value, slope = self.tangent(x)
+        rise = max(((slope - price) * (end - x)).high for end in (ZERO, top))
+        return (value - price * x + rise).high
+
+
+class Model:
+    """An instance file's object."""
+
+    def __init__(self, record: Any) -> None:
+        require(record["format"] == 1 and type(record["slots"]) is int, "not an instance")
+        self.slots, self.length = record["slots"], Fraction(number(record["slot_length"]))
+        self.nodes = keyed((node["name"], node["capacity"]) for node in record["nodes"])
+        self.jobs = keyed((job["name"], job) for job in record["jobs"])
+
+    def capacity(self, node: str, slot: int) -> Decimal:
+        require(type(slot) is int and 0 <= slot < self.slots, f"there is no slot {slot!a}")
+        given = self.nodes[node]
+        return number(given[slot] if isinstance(given, list) else given)
+
+    def slot_at(self, time: Any) -> Fraction | int:
+        """A time within 1e-9 slots of a boundary is on it."""
+        place = Fraction(number(time)) / self.length
+        return round(place) if abs(place - round(place)) <= (10**6 + place) / 10**15 else place
+
+    def pairs(self, job: Any) -> Iterator[tuple[Unit, Pair]]:
+        """The units in a job's window on which it has room and is worth something."""
+        known = "name arrival deadline size nodes rate utility exponent a beta"
+        require(set(job) <= set(known.split()), f"job {job['name']!a} has an unknown key")
+        powers = {"linear": 1, "log": 0, "sqrt": 0.5, "power": job.get("exponent")}
+        power, size = number(powers[job["utility"]]), number(job["size"])
+        require(job["utility"] != "power" or 0 < power < 1, "an exponent is not between 0 and 1")
+        first, last = math.ceil(self.slot_at(job["arrival"])), self.slot_at(job["deadline"])
+        for row, node in enumerate(keyed((node, 0) for node in job.get("nodes", self.nodes))):
+            fields = [job.get("rate", job["size"]), job["a"], job.get("beta", 0)]
+            fields = [own[row] if isinstance(own, list) else own for own in fields]
+            for step, slot in enumerate(range(first, min(math.floor(last) + 1, self.slots))):
+                rate, a, beta = (number(v[step] if isinstance(v, list) else v) for v in fields)
+                top = min(rate, size, capacity := self.capacity(node, slot))
+                if top and a + beta:
+                    bonus = Span(beta) / capacity
+                    yield (node, slot), Pair(power if a else ONE, a, bonus, top, capacity)
+
+
+class Allocation:
+    """Rows of job, node, slot and amount, which are checked as each job is booked."""
+
+    def __init__(self, label: str, rows: Any, whole: bool) -> None:
+        self.label, self.whole, self.welfare = label, whole, Span(ZERO)
+        self.used: dict[Unit, Decimal] = defaultdict(Decimal)
+        self.unbooked = keyed(((job, (node, slot)), number(x)) for job, node, slot, x in rows)
+
+    def book(self, job: Any, pairs: dict[Unit, Pair]) -> dict[Unit, Decimal]:
+        work = {unit: self.unbooked.pop((job["name"], unit), ZERO) for unit in pairs}
+        who, size = f"{self.label}, job {job['name']!a}", number(job["size"])
+        require(sum(work.values()) <= size, f"{who} passes its size")
+        for unit, x in ((unit, x) for unit, x in work.items() if x):
+            self.used[unit] += x
+            require(x <= pairs[unit].top, f"{who} passes its rate cap or a capacity on {unit!a}")
+            require(self.used[unit] <= pairs[unit].capacity, f"{who} overfills {unit!a}")
+            require(not self.whole or x >= size * (1 - NEAR), f"{who} is not whole")
+            self.welfare += pairs[unit].tangent(x)[0]
+        return work
+
+
+def equation(curve: str, alpha: Decimal, theta: Span) -> Span:
+    """It rises with alpha > 1. Its root is alpha-hat for onsocmax, and alpha* for balance."""
+    if curve == "balance":
+        return (Span(ONE) - (Span(alpha) / (alpha - 1)).rising(UP.ln)) * alpha - theta.rising(UP.ln)
+    growth = ((theta * alpha - ONE) / (alpha - 1)).rising(UP.ln)
+    return Span(alpha - 1) - Span(ONE) / (alpha - 1) - growth
+
+
+def price_curve(file: Any) -> Curve:
+    """The price at a utilisation w. It never falls as w rises."""
+    curve, iota, one = file["curve"], number(file["iota"]), Span(ONE)
+    theta = Span(number(file["upsilon"])) / iota
+    if curve in ("onsocmax", "balance"):
+        alpha = Span(*map(number, file["root"]))
+        below, above = (equation(curve, end, theta) for end in ends(alpha))
+        require(below.high <= 0 <= above.low, "root does not enclose the root of its equation")
+    if curve == "onsocmax":  # Its exponential meets iota at the knee.
+        base, knee = Span(iota) / alpha, one / (alpha - ONE)
+        rise = Span(iota) - base
+        return lambda w: (base + rise * (alpha * (Span(w) - knee)).rising(UP.exp)).versus(max, iota)
+    if curve == "balance":
+        knee, scale = (alpha / (alpha - ONE)).rising(UP.ln), (alpha - ONE) * iota
+        return lambda w: (
+            (scale * (knee.versus(min, w).rising(UP.exp) - ONE))
+            * (alpha * (Span(w) - knee).versus(max, ZERO)).rising(UP.exp)
+        )
+    if curve == "zcl":
+        pace = theta.rising(UP.ln) + ONE
+        return lambda w: ((pace * w - ONE).rising(UP.exp) * iota).versus(max, iota)
+    points = [[0, 0], [1, 0]] if curve == "greedy" else curve
+    at, cost = ([number(point[k]) for point in points] for k in (0, 1))
+    require((at, cost, at[0], at[-1]) == (sorted(at), sorted(cost), ZERO, ONE), "a bad table")
+
+    def from_table(w: Decimal) -> Span:
+        if (k := bisect_right(at, w)) == len(at):
+            return Span(cost[-1])
+        return Span(cost[k] - cost[k - 1]) * (w - at[k - 1]) / (at[k] - at[k - 1]) + cost[k - 1]
+
+    return from_table
+
+
+def unit_gap(pair: Pair, x: Decimal, used: Decimal, mu: Decimal, price: Curve) -> Span:
+    """A bound on what other work y in place of x adds to h(y) - mu*y - the price's integral.
+
+    `used` includes x. Let p lie between the prices just below and above that utilisation. Then the
+    integral from x to y is at least p*(y - x), less the area in which the price may cross p.
+    """
+    if not (top := min(pair.top, pair.capacity - used + x)):
+        return Span(ZERO)
+    w = Span(used) / pair.capacity
+    left, right = max(w.low - NEAR, ZERO), min(w.high + NEAR, ONE)
+    below, above = price(left), price(right)
+    value, slope = pair.tangent(x) if x or pair.power in (0, 1) else (Span(ZERO), above + mu)
+    p = below.versus(max, slope.high - mu).versus(min, above) + mu
+    crossing = (above - below) * (right - left) * pair.capacity
+    return crossing + pair.surplus(p, top) - value + p * x
+
+
+def measure(file: Any) -> dict[str, Any]:
+    """Check both allocations, and find the bounds that the file's data prove."""
+    model, whole = Model(file["instance"]), file["indivisible"]
+    iota, upsilon = number(file["iota"]), number(file["upsilon"])
+    bounds = {"iota": file["iota"], "upsilon": file["upsilon"]}
+    require(0 < iota <= upsilon and file["instance"].get("bounds", bounds) == bounds, "bad bounds")
+    online, offline = (Allocation(key, file[key], whole) for key in ("online", "offline"))
+    prices = keyed(((node, slot), number(price)) for node, slot, price in file["prices"])
+    # Weak duality: OPT <= sum of price*C + sum of mu*size + each pair's surplus at price + mu.
+    upper = Span(sum((price * model.capacity(*unit) for unit, price in prices.items()), ZERO))
+    curve = file["curve"] and cache(price_curve(file))
+    gap, slack = Span(ZERO), ZERO
+    jobs = zip(model.jobs.values(), file["multipliers"], file["online_multipliers"], strict=True)
+    for job, *given in sorted(jobs, key=lambda entry: number(entry[0]["arrival"])):
+        pairs, size, (mu, own_mu) = dict(model.pairs(job)), number(job["size"]), map(number, given)
+        offline.book(job, pairs)
+        work = online.book(job, pairs)
+        upper += mu * size
+        gap += own_mu * (size - sum(work.values()))
+        for unit, pair in pairs.items():
+            upper += pair.surplus(Span(mu + prices.get(unit, ZERO)), pair.top)
+            if curve and not whole:
+                gap += unit_gap(pair, work[unit], online.used[unit], own_mu, curve)
+            if file["curve"] == "onsocmax" and 0 < pair.power < 1:
+                slack = Decimal("inf")
+            elif file["curve"] == "onsocmax":
+                least, most = pair.tangent(pair.top)[1] / iota, (pair.bonus + pair.a) / upsilon
+                slack = max(slack, 1 - least.low, most.high - 1)
+    for own in (online, offline):
+        require(not own.unbooked, f"{own.label}, no such job and unit: {[*own.unbooked][:1]!a}")
+    lower = max(online.welfare.low, offline.welfare.low)
+    gap_or_none = gap.high if curve and not whole else None
+    return {"W": online.welfare, "L": lower, "U": upper.high, "gap": gap_or_none, "slack": slack}
+
+
+def compared(file: Any, found: dict[str, Any], alpha: Span) -> str:
+    """Whether OPT <= alpha*W, by the file's own interval."""
+    limit, lower, upper = alpha * found["W"], number(file["opt_lower"]), number(file["opt_upper"])
+    return "holds" if upper <= limit.low else "violated" if lower > limit.high else "undecided"
+
+
+def verdict(file: Any, found: dict[str, Any]) -> str | None:
+    """Against a stated `alpha`, or else by the theorem on onsocmax."""
+    if file["alpha"] is not None:
+        return compared(file, found, Span(number(file["alpha"])))
+    if file["curve"] != "onsocmax":
+        return None
+    solved = found["gap"] is not None and found["gap"] <= MOST_GAP * found["L"]
+    if not solved or found["slack"] > MOST_SLACK:
+        return "not-applicable"
+    return compared(file, found, Span(*map(number, file["root"])))
+
+
+def prove(file: Any) -> Iterator[tuple[bool, str]]:
+    """Each statement, and whether it is proved or is beyond this check. A false claim raises."""
+    require(type(file["format"]) is int and file["format"] == 1, "only format 1 can be checked")
+    require(set(file) == {*DATA.split(), *CLAIMS.split()}, "a key is missing or unknown")
+    found, curve, (least, most) = measure(file), file["curve"], file["ratio"]
+    welfare, lower, upper = (number(file[key]) for key in ("welfare", "opt_lower", "opt_upper"))
+    (low, high), jobs = ends(found["W"]), len(file["instance"]["jobs"])
+    yield True, f"both allocations of the {jobs} jobs are feasible"
+    require(max(high - welfare, welfare - low) * 10**14 <= welfare, "welfare is not the online one")
+    yield True, f"the online welfare W is {file['welfare']!r}, to within 1e-14 of itself"
+    require(lower <= found["L"], "opt_lower is above what the allocations are worth")
+    require(upper >= found["U"], "opt_upper is below what the duals prove")
+    yield True, f"{file['opt_lower']!r} <= OPT <= {file['opt_upper']!r}"
+    # null is infinity, and 0/0 is 1. OPT/W is at least 1 in any case.
+    if least != 1:
+        fits = high == 0 if least is None else number(least) * high <= lower
+        require(fits and lower > 0, "the ratio's lower end is too high")
+    if most is not None:
+        require(most >= 1 and number(most) * low >= upper, "the ratio's upper end is too low")
+    yield True, f"{'inf' if least is None else least} <= OPT/W <= {'inf' if most is None else most}"
+    if file["indivisible"]:
+        yield True, "each job that is served is whole on one unit, to within 1e-9 of its size"
+        yield False, "for whole jobs, any upper bound tighter than that for divisible ones"
+    if found["gap"] is None:
+        require(file["gap"] is None, "a gap is claimed where P3 is not checked")
+        yield False, f"that the online allocation is the one that {file['policy']!a} makes"
+    else:
+        require(number(file["gap"]) >= found["gap"], "the jobs' gaps in P3 may be above gap")
+        name = curve if isinstance(curve, str) else "in the table"
+        within = f"to within {file['gap']!r} welfare in all"
+        yield True, f"in turn, each job solves its P3 on the curve {name}, {within}"
+        yield False, "which of several best reservations a job took (the tie rule)"
+    require((file["root"] is None) == (curve not in ("onsocmax", "balance")), "root has no meaning")
+    if file["root"]:
+        name = "alpha-hat" if curve == "onsocmax" else "alpha*"
+        yield (
+            True,
+            f"{name} is in {file['root']}, at iota {file['iota']}, upsilon {file['upsilon']}",
+        )
+    if file["slack"] is not None:
+        require(curve == "onsocmax" and number(file["slack"]) >= found["slack"], "slack is too low")
+        yield (
+            True,
+            f"every marginal is in [iota, upsilon], with a relative slack of {file['slack']}",
+        )
+    elif curve == "onsocmax":
+        yield False, "that the marginals are in [iota, upsilon], as the theorem needs"
+    require(file["verdict"] == verdict(file, found), f"the verdict is {verdict(file, found)}")
+    if file["alpha"] is not None:
+        yield True, f"OPT <= {file['alpha']!r} * W: {file['verdict']}"
+        yield False, f"that {file['alpha']!r} is a guarantee of this policy"
+    elif curve == "onsocmax":
+        bare = compared(file, found, Span(*map(number, file["root"])))
+        yield True, f"OPT <= alpha-hat * W: {bare}; the theorem's verdict: {file['verdict']}"
+
+
+def check(path: str) -> tuple[bool, str]:
+    """Whether every claim in a file is proven, and the report."""
+    try:
+        with Path(path).open("rb") as stream, decimal.localcontext(EXACT):
+            file = json.load(stream, object_pairs_hook=keyed, parse_constant=number)
+            lines = sorted(prove(file), key=lambda line: not line[0])
+    except Exception as error:
+        fault = error if type(error) is ValueError else f"unreadable: {error!a}"
+        return False, f"REFUSED: {fault}"
+    report = [f"{'proved' if proved else 'not proved'}: {text}" for proved, text in lines]
+    return True, "\n".join([*report, "Every claim in the file is proven."])
+
+
+if __name__ == "__main__":
+    accepted, message = check(sys.argv[1]) if len(sys.argv) == 2 else (False, __doc__)
+    print(message)
+    sys.exit(0 if accepted else 1)

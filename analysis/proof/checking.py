@@ -1,0 +1,32 @@
+"""The checker, for a caller who has the package."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from socwelfare._typing import FilePath
+from socwelfare.analysis.proof import check as checker
+from socwelfare.errors import InputError
+from socwelfare.printing import prints_anywhere
+
+
+@prints_anywhere
+@dataclass(frozen=True)
+class Checked:
+    """Whether every claim of a certificate is `proven`, and the checker's `report`."""
+
+    proven: bool
+    report: str
+
+    def __bool__(self) -> bool:
+        return self.proven
+
+    def __str__(self) -> str:
+        return self.report
+
+
+def check(path: FilePath) -> Checked:
+    """Check a certificate, or the one in a folder, with the same code as its `check.py`."""
+    file = Path(path) / "certificate.json" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"{file}: there is no such file")
+    return Checked(*checker.check(str(file)))

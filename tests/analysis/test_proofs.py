@@ -1,0 +1,268 @@
+"""Certificates, and the checker that a stranger runs on them."""
+
+import ast
+import copy
+import decimal
+import json
+import math
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import socwelfare as sw
+from socwelfare import analysis
+from socwelfare.analysis.proof import check
+from socwelfare.analysis.proof.writing import certificate_of
+from support import ROOT, cli, load_reference, one_slot, random_instance, reference_cases
+
+JUMP = sw.Curve.from_table([(0, 0.2), (0.5, 0.2), (0.5, 1.5), (1, 3)])
+
+
+def proven(record, folder):
+    (folder / "certificate.json").write_text(json.dumps(record))
+    return analysis.check(folder)
+
+
+def checked(found, folder):
+    """The certificate of a verification, which must be proven and as narrow."""
+    record = certificate_of(found)
+    assert (outcome := proven(record, folder)), outcome.report
+    width = max(2 * (found.opt_upper - found.opt_lower), 1e-9 * found.opt_upper)
+    assert record["opt_upper"] - record["opt_lower"] <= width
+    assert record["welfare"] == pytest.approx(found.welfare, rel=1e-10)
+    return record
+
+
+def test_a_stranger_needs_only_python(tmp_path):
+    cli("verify", "--certificate", tmp_path)
+    command = [sys.executable, "-I", "-S", "check.py", "certificate.json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "the theorem's verdict: holds" in done.stdout
+    assert cli("check", tmp_path / "certificate.json").stdout == done.stdout
+    source = (tmp_path / "check.py").read_text(encoding="ascii")
+    assert len(source.splitlines()) <= 400
+    ast.parse(source, feature_version=(3, 10))
+    record = json.loads((tmp_path / "certificate.json").read_text())
+    (tmp_path / "i.json").write_text(json.dumps(record["instance"]))
+    assert sw.run(sw.load(tmp_path / "i.json")).welfare == pytest.approx(record["welfare"])
+    proven(record | {"opt_upper": record["opt_lower"]}, tmp_path)
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True, check=False).returncode == 1
+    assert "REFUSED" in cli("check", tmp_path, status=1).stdout
+
+
+def test_a_stored_certificate_of_format_1_is_proven():
+    assert analysis.check(ROOT / "tests" / "stored" / "certificate-1.json")
+
+
+@pytest.mark.parametrize(("name", "case"), reference_cases())
+def test_every_reference_case(name, case, tmp_path):
+    found = analysis.verify(load_reference(name))
+    record = checked(found, tmp_path)
+    assert record["verdict"] == found.verdict
+    assert record["gap"] <= 1e-7 * record["welfare"]
+
+
+@pytest.mark.parametrize("utility", ["linear", "log", "sqrt", "power", "mixed"])
+@pytest.mark.parametrize("policy", ["onsocmax", "balance", "zcl", "greedy", JUMP])
+def test_every_curve_solves_p3_with_every_utility(utility, policy, tmp_path):
+    record = checked(
+        analysis.verify(random_instance(2, utility), policy, offline_solver="native"), tmp_path
+    )
+    assert record["gap"] <= 1e-6 * record["welfare"]
+
+
+@pytest.mark.parametrize(
+    ("policy", "construction"),
+    [*(("onsocmax", own) for own in ("staircase", "decoy", "triangle")), ("replan", "two-slot")],
+)
+def test_every_adversary(policy, construction, tmp_path):
+    attack = analysis.adversary(36, policy, construction=construction, steps=40)
+    record = checked(attack.verification, tmp_path)
+    assert (record["verdict"], record["ratio"][0]) == ("holds", pytest.approx(attack.ratio))
+
+
+def test_the_search_writes_a_certificate(tmp_path):
+    cli("adversary", "--construction", "search", "--steps", 5, "--certificate", tmp_path)
+    assert analysis.check(tmp_path)
+
+
+def test_it_says_what_it_did_not_prove(tmp_path):
+    def report(*arguments, **options):
+        analysis.verify(*arguments, **options).save_certificate(tmp_path)
+        return analysis.check(tmp_path).report
+
+    instance = one_slot([0.3], {"size": 0.1}, {"size": 0.2})
+    impostor = sw.Curve.from_function(lambda w, iota, upsilon: 0 * w, "onsocmax")
+    for policy in ("max-first", "guarded", impostor):
+        assert "not proved: that the online allocation is the one" in report(instance, policy)
+    assert "not proved: for whole jobs" in report(instance, indivisible=True)
+    assert "0.5 * W: violated" in report(instance, claim=0.5, offline_solver="none")
+    assert "1.0 <= OPT/W <= 1.0" in report(one_slot([0], {"size": 1}))
+
+
+def test_what_cannot_be_certified_or_would_be_lost(tmp_path):
+    own = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
+    with pytest.raises(sw.InputError, match="only built-in utilities"):
+        analysis.verify(one_slot([1], {"size": 1, "utility": own})).save_certificate(tmp_path)
+    (tmp_path / "check.py").write_text("print('mine')")
+    assert "would be lost" in cli("verify", "--certificate", tmp_path, status=2).output
+    assert "no such file" in cli("check", tmp_path / "absent.json", status=2).output
+
+
+def _scale(*path, by):
+    def forge(record, random):
+        *way, last = path
+        for key in way:
+            record = record[key]
+        record[last] *= by
+
+    return forge
+
+
+def _any(items, random):
+    return items[random.integers(len(items))]
+
+
+def _served(record, random):
+    name = _any(record["online"], random)[0]
+    return next(job for job in record["instance"]["jobs"] if job["name"] == name)
+
+
+def _set(items, column, value):
+    return lambda record, random: _any(record[items], random).__setitem__(column, value)
+
+
+def _halve(record, key):
+    record[key] = (np.array(record[key]) / 2).tolist()
+
+
+FORGERIES = {
+    "more welfare": _scale("welfare", by=1 + 1e-12),
+    "less welfare": _scale("welfare", by=1 - 1e-12),
+    "opt_lower": _scale("opt_lower", by=1 + 1e-14),
+    "opt_upper": _scale("opt_upper", by=1 - 1e-14),
+    "least ratio": _scale("ratio", 0, by=1 + 1e-14),
+    "most ratio": _scale("ratio", 1, by=1 - 1e-14),
+    "an infinite ratio": lambda r, _: r["ratio"].__setitem__(0, None),
+    "gap": _scale("gap", by=0.5),
+    "root from": _scale("root", 0, by=1 + 1e-14),
+    "root to": _scale("root", 1, by=1 - 1e-14),
+    "iota": _scale("iota", by=1 + 1e-9),
+    "upsilon": _scale("upsilon", by=1 - 1e-9),
+    "verdict": lambda r, random: r.update(verdict=_any(["violated", "not-applicable"], random)),
+    "alpha": lambda r, _: r.update(alpha=1),
+    "another curve": lambda r, _: r.update(curve="zcl", root=None, slack=None, verdict=None),
+    "whole jobs": lambda r, _: r.update(indivisible=True),
+    "an unknown claim": lambda r, _: r.update(optimal=True),
+    "a later format": lambda r, _: r.update(format=2),
+    "less capacity": lambda r, _: [_halve(node, "capacity") for node in r["instance"]["nodes"]],
+    "more capacity": lambda r, _: [n.update(capacity=1e3) for n in r["instance"]["nodes"]],
+    "a value": lambda r, random: _halve(_served(r, random), "a"),
+    "a size": lambda r, random: _served(r, random).update(size=1e-9),
+    "a rate cap": lambda r, random: _served(r, random).update(rate=1e-9),
+    "a job dropped": lambda r, random: r["instance"]["jobs"].remove(_served(r, random)),
+    "a job twice": lambda r, random: r["instance"]["jobs"].append(_served(r, random)),
+    "an online amount": _set("online", 3, 1e-9),
+    "an offline amount": _set("offline", 3, 1e3),
+    "a negative amount": _set("offline", 3, -1e-9),
+    "outside the horizon": _set("offline", 2, -1),
+    "outside the window": lambda r, _: r["online"].append([*r["online"][-1][:2], 0, 1e-300]),
+    "no such node": _set("online", 1, "elsewhere"),
+    "prices": lambda r, _: r.update(prices=[]),
+    "multipliers": lambda r, _: r.update(multipliers=[own + 1 for own in r["multipliers"]]),
+    "a negative price": _set("prices", 2, -1e-9),
+    "a negative multiplier": lambda r, _: r["multipliers"].__setitem__(0, -1e-9),
+    "a price outside": _set("prices", 1, 99),
+    "NaN": lambda r, random: r.update({_any(["welfare", "opt_upper", "gap"], random): math.nan}),
+    "an infinite bound": lambda r, _: r.update(opt_upper=math.inf),
+    "a NaN amount": _set("offline", 3, math.nan),
+    "text": _set("offline", 3, "0"),
+    "a repeated amount": lambda r, random: r["offline"].append(_any(r["offline"], random)),
+    "a repeated price": lambda r, random: r["prices"].append(_any(r["prices"], random)),
+}
+
+
+@pytest.fixture(scope="module", params=range(3))
+def honest(request):
+    options = {"jobs": 12, "nodes": 2, "capacity_scale": 0.2, "utility": "log"}
+    return certificate_of(analysis.verify(sw.generate(request.param, **options)))
+
+
+@pytest.mark.parametrize("name", FORGERIES)
+def test_a_forgery_is_refused(name, honest, tmp_path):
+    for seed in range(2):
+        forged = copy.deepcopy(honest)
+        FORGERIES[name](forged, np.random.default_rng(seed))
+        assert not proven(forged, tmp_path)
+
+
+def test_a_repeated_key_and_a_false_slack_are_refused(honest, tmp_path):
+    assert proven(honest, tmp_path)
+    (tmp_path / "twice.json").write_text('{"welfare": 1, ' + json.dumps(honest)[1:])
+    assert "twice" in analysis.check(tmp_path / "twice.json").report
+    outside = certificate_of(analysis.verify(one_slot([1], {"size": 1, "a": 3}, bounds=(1, 2))))
+    assert (outside["slack"], outside["verdict"]) == (None, "not-applicable")
+    assert proven(outside | {"slack": 0.51}, tmp_path)
+    assert not proven(outside | {"slack": 0.49}, tmp_path)
+    assert not proven(outside | {"verdict": "holds"}, tmp_path)
+
+
+def test_the_gap_is_at_least_what_a_lazy_job_left(tmp_path):
+    """At the price 0, half of a job worth 2 leaves 1. On the rise to 3, it leaves ½·(2 − 1.5)·⅙."""
+    for curve, amount, left in (
+        ("greedy", 0.5, 1),
+        (JUMP, 0.5, 1 / 24),
+        (JUMP, 0.25, 0.45 + 1 / 24),
+    ):
+        found = analysis.verify(one_slot([1], {"size": 1, "a": 2}), curve)
+        record = certificate_of(found) | {"online": [["j0", "n0", 0, amount]]}
+        with decimal.localcontext(check.EXACT):
+            assert left <= check.measure(record)["gap"] <= 10 * left
+
+
+def test_a_second_opinion_agrees_with_the_enclosures():
+    flint = pytest.importorskip("flint")
+    arb, random = flint.arb, np.random.default_rng(0)
+
+    def encloses(span, truth):
+        tight = span.high - span.low <= abs(span.high) / 10**22
+        return (
+            tight
+            and arb(str(span.low)) - truth * 1e-90 < truth < arb(str(span.high)) + truth * 1e-90
+        )
+
+    flint.ctx.prec, before = 400, flint.ctx.prec
+    with decimal.localcontext(check.EXACT):
+        for _ in range(300):
+            a, beta, capacity, x, price = 10 ** random.uniform(-9, 9, 5)
+            power = random.choice([0, 0.5, 1, random.random()])
+            top, bonus = Decimal(x), check.Span(Decimal(beta)) / Decimal(capacity)
+            pair = check.Pair(Decimal(power), Decimal(a), bonus, top, Decimal(capacity))
+            f = (lambda y, p=power: y ** arb(p)) if power else arb.log1p
+            slope = arb(power) * f(arb(x)) / x if power else 1 / (1 + arb(x))
+            extra = arb(beta) / capacity
+            assert encloses(pair.tangent(top)[0], f(arb(x)) * a + extra * x)
+            assert encloses(pair.tangent(top)[1], slope * a + extra)
+            bound = arb(str(pair.surplus(check.Span(Decimal(price)), top)))
+            for y in map(arb, x * np.geomspace(1e-12, 1, 25)):
+                assert not f(y) * a + (extra - price) * y > bound
+    for theta in (1.0, 1 + 1e-9, 2.0, 36.0, 1e12):
+        low, high = certificate_of(analysis.verify(one_slot([1], bounds=(1, theta))))["root"]
+        below, above = (
+            own - 1 - 1 / (own - 1) - ((own * theta - 1) / (own - 1)).log()
+            for own in (arb(low), arb(high))
+        )
+        assert below < 0 < above
+        assert high - low < 1e-14 * high
+    flint.ctx.prec = before
+
+
+def test_the_checker_imports_only_the_standard_library():
+    tree = ast.parse(Path(check.__file__).read_text())
+    names = [n.module for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
+    names += [own.name for n in ast.walk(tree) if isinstance(n, ast.Import) for own in n.names]
+    assert {name.partition(".")[0] for name in names} <= sys.stdlib_module_names
