@@ -14,6 +14,7 @@ _shared = common.stacked(common.options_of(Options), common.as_json)
 _files = common.stacked(
     click.argument("source", type=common.PATH),
     common.output("The instance file to write.", required=True),
+    click.option("--member", help="The file to read in a zip or tar archive."),
 )
 _time_limit = click.option(
     "--use-time-limit", is_flag=True, help="Derive deadlines from the requested time."
@@ -24,6 +25,8 @@ _dates = common.stacked(
     click.option("--date-order", help="dmy, mdy or ymd, where the dates do not show it."),
     click.option("--timezone", help="The zone of times with no offset, such as Europe/Oslo."),
 )
+_header = click.option("--header", help="a,b,c names the columns of a file with no header.")
+_nodes_member = click.option("--nodes-member", help="The file of nodes in an archive.")
 _decimal = click.option("--decimal", help="The decimal mark, where the numbers do not show it.")
 
 
@@ -57,6 +60,7 @@ def swf(**arguments: Any) -> None:
 @click.option("--capacity", multiple=True, help="CPUs of every partition, or NAME=CPUS of one.")
 @_time_limit
 @_dates
+@_header
 @_shared
 def sacct(capacity: tuple[str, ...], **arguments: Any) -> None:
     """Slurm's accounting output, from sacct -P or -p."""
@@ -75,6 +79,8 @@ def sacct(capacity: tuple[str, ...], **arguments: Any) -> None:
     "--qos", multiple=True, help="NAME=VALUE.  [default: BE=1 Burstable=2 LS=3 Guaranteed=4]"
 )
 @_decimal
+@_header
+@_nodes_member
 @_shared
 def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
     """A pod list of Alibaba's GPU trace of 2023."""
@@ -91,15 +97,17 @@ def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
 @click.option("--rate", type=float, help="The rate cap in work per hour, likewise.")
 @click.option("--a", type=float, help="The coefficient, likewise.  [default: drawn]")
 @click.option("--duration", help="The duration of a job with no deadline, likewise.")
-@click.option("--time-unit", help="Of times that are numbers: ms, s, m, h, d or w.")
+@click.option("--time-unit", help="Of times that are numbers: ns, us, ms, s, m, h, d or w.")
 @_dates
 @_decimal
 @click.option("--delimiter", help="One character, or tab.  [default: detected]")
 @click.option("--sheet", help="The workbook's sheet of jobs.")
 @click.option("--nodes-sheet", help="Its sheet of nodes.")
+@_header
+@_nodes_member
 @_shared
 def table(column: tuple[str, ...], **arguments: Any) -> None:
-    """Your own jobs, from CSV, TSV or xlsx.
+    """Your own jobs, from CSV, TSV, xlsx or Parquet.
 
     The fields are name, arrival, deadline, relative_deadline, duration, size, width, rate, a, beta,
     nodes, utility and exponent. A width, such as a count of GPUs, and a duration give size and

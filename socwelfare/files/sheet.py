@@ -1,17 +1,22 @@
-"""Tables as people save them: delimited text, workbooks and DataFrames."""
+"""Tables as people save them: delimited text, workbooks, Parquet and DataFrames."""
 
 import csv
 import io
+import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from os import PathLike
+from statistics import median_low
 from typing import Any
 
 from socwelfare import checks, limits
 from socwelfare.errors import InputError
-from socwelfare.files.text import decode, read_bytes
+from socwelfare.files.archives import read_member
+from socwelfare.files.foreign import refuse_foreign_text
+from socwelfare.files.parquet import parquet_table
+from socwelfare.files.text import decode
 
 # The header must be among this many rows at the top.
 _TOP_ROWS = 100
@@ -19,6 +24,7 @@ _TOP_ROWS = 100
 _SURE = 3
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_DATUM = re.compile(r"[-+]?\d[\d.,:/T +-]*Z?")
 
 Row = tuple[int, list[Any]]
 
@@ -26,6 +32,11 @@ Row = tuple[int, list[Any]]
 def column_key(name: object) -> str:
     """A column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", str(name)).casefold()
+
+
+def _is_data(cells: Sequence[Any]) -> bool:
+    """Whether a row has too many numbers and times to be a header."""
+    return 3 * sum(bool(_DATUM.fullmatch(str(own))) for own in cells) >= max(len(cells), 1)
 
 
 @dataclass
@@ -65,6 +76,11 @@ class Sheet:
         found = {label: self.find(*names) for label, names in needed.items()}
         if missing := [label for label, column in found.items() if column is None]:
             present = ", ".join(map(checks.shown, self.header[:30])) or "none"
+            if _is_data(self.header):
+                raise InputError(
+                    f"there seems to be no header, as the table begins with {present}; "
+                    f"name its columns in order with --header a,b,c (missing: {', '.join(missing)})"
+                )
             raise InputError(
                 f"missing column{'s' * (len(missing) > 1)} {', '.join(missing)}{advice}; "
                 f"the columns are {present}"
@@ -116,9 +132,39 @@ def _header_of(top: list[Row], known: Collection[str]) -> tuple[tuple[int, int],
     return best, next(sure, 0)
 
 
-def _sheet(rows: list[Row], known: Collection[str], delimiter: str | None = None) -> Sheet:
+def _names(header: str | Sequence[str] | None) -> list[str] | None:
+    if header is None:
+        return None
+    names = re.split("[,|]", header) if isinstance(header, str) else header
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"header must be names, such as a,b,c, not {checks.shown(header)}")
+    return [name.strip() for name in names]
+
+
+def _require_width(names: list[str], least: int, most: float) -> None:
+    if not least <= len(names) <= most:
+        raise InputError(
+            f"--header names {len(names)} columns, but the table has {least}; name each, in order"
+        )
+
+
+def _under(names: list[str], rows: list[Row], delimiter: str | None) -> Sheet:
+    """The rows under the user's header, which replaces one that the file has."""
+    notes = ["the columns are named as given: " + ", ".join(names)]
+    _require_width(names, median_low(len(cells) for _, cells in rows), math.inf)
+    if len(rows) > 1 and not any(_is_data([own]) for own in rows[0][1]) and _is_data(rows[1][1]):
+        notes.append(f"row {rows[0][0]} is the file's own header, and is ignored")
+        rows = rows[1:]
+    return Sheet(names, rows, delimiter, notes)
+
+
+def _sheet(
+    rows: list[Row], known: Collection[str], names: list[str] | None, delimiter: str | None = None
+) -> Sheet:
     if not rows:
         raise InputError("it is empty; expected a table with a header")
+    if names is not None:
+        return _under(names, rows, delimiter)
     _, position = _header_of(rows[:_TOP_ROWS], known)
     number, titles = rows[position]
     notes = [f"the header is row {number}; what stands above it is ignored"] if position else []
@@ -142,7 +188,10 @@ def _split(text: str, delimiter: str, quoted: bool) -> Iterator[tuple[int, list[
         ) from None
 
 
-def _delimited(text: str, known: Collection[str], delimiter: str | None, bare: str) -> Sheet:
+def _delimited(
+    text: str, known: Collection[str], delimiter: str | None, bare: str, names: list[str] | None
+) -> Sheet:
+    refuse_foreign_text(text)
     if declared := _SEP_LINE.match(text):
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
     if delimiter is None:
@@ -150,6 +199,10 @@ def _delimited(text: str, known: Collection[str], delimiter: str | None, bare: s
 
         def score(candidate: str) -> tuple[int, int]:
             top = [(0, line.split(candidate, limits.COLUMNS)) for line in start]
+            if names is not None:
+                return sum(len(cells) - len(names) in (0, 1) for _, cells in top), len(
+                    top and top[0][1]
+                )
             return _header_of(top, known)[0]
 
         delimiter = max(_DELIMITERS, key=score)
@@ -167,9 +220,13 @@ def _delimited(text: str, known: Collection[str], delimiter: str | None, bare: s
             yield number, cells
 
     rows = list(_trimmed(measured()))
-    sheet = _sheet(rows, known, delimiter)
+    sheet = _sheet(rows, known, names, delimiter)
     # A stray delimiter shifts cells, and would go unseen in a row whose last cell is empty.
-    expected = widths[rows[-len(sheet.rows) - 1][0]]
+    if names is None:
+        expected = widths[rows[-len(sheet.rows) - 1][0]]
+    else:
+        expected = median_low(widths[line] for line, _ in sheet.rows)
+        _require_width(names, min(expected, len(names)), expected)
     if all(widths[line] == expected + 1 for line, _ in sheet.rows):
         expected += 1
     sheet.ragged = {
@@ -186,26 +243,45 @@ def read_sheet(
     delimiter: str | None = None,
     sheet: str | None = None,
     never_quoted: str = "",
+    header: str | Sequence[str] | None = None,
+    member: str | None = None,
 ) -> Sheet:
     """Read a file or a DataFrame. `known` column names tell the header from a title above it.
 
     With a delimiter in `never_quoted`, quotes are ordinary text. Callers add the path to errors.
+    `header` names the columns of a file that does not, and `member` is a file in an archive.
     """
+    names = _names(header)
     if not isinstance(source, str | PathLike):
-        return _from_frame(source)
-    content = read_bytes(source)
+        if member is not None:
+            raise InputError("a member was named, but this is not a zip or tar archive")
+        return _renamed(_from_frame(source), names)
+    content, notes = read_member(source, member)
     if content.startswith(b"PK\x03\x04"):
         from socwelfare.files.workbook import worksheets
 
         found = {
-            title: _sheet(rows, known)
+            title: _sheet(rows, known, names)
             for title, cells in worksheets(content, sheet)
             if (rows := list(_trimmed(cells)))
         }
-        return _best_worksheet(found, known)
-    if sheet is not None:
+        table = _best_worksheet(found, known)
+    elif sheet is not None:
         raise InputError("a sheet was named, but this is not an xlsx workbook")
-    return _delimited(decode(content, encoding, source), known, delimiter, never_quoted)
+    elif content.startswith(b"PAR1\x15"):
+        titles, records = parquet_table(content)
+        table = _renamed(Sheet(titles, list(_trimmed(enumerate(records, 1)))), names)
+    else:
+        table = _delimited(decode(content, encoding, source), known, delimiter, never_quoted, names)
+    table.notes[:0] = notes
+    return table
+
+
+def _renamed(table: Sheet, names: list[str] | None) -> Sheet:
+    if names is not None:
+        _require_width(names, len(table.header), len(table.header))
+        table.header = names
+    return table
 
 
 def _best_worksheet(found: dict[str, Sheet], known: Collection[str]) -> Sheet:

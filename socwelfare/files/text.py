@@ -1,17 +1,20 @@
 """The one place where a user's file is opened, unpacked and decoded."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from socwelfare import limits
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, SocwelfareWarning
+from socwelfare.files.foreign import refuse_foreign_bytes
 
 _SPLIT_IT = "split the file, or cut it to the rows that you need"
 _BLOCK = 1 << 22
@@ -23,26 +26,36 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PACKINGS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+}
 
 
-def _unpacked(packed: bytes) -> bytes:
-    try:
-        # Measure first, and keep nothing, so that a refusal takes no memory.
-        with gzip.open(io.BytesIO(packed)) as stream:
-            total = 0
-            while block := stream.read(_BLOCK):
-                total += len(block)
-                limits.require_within(
-                    total, limits.UNPACKED_BYTES, "bytes or more when unpacked", _SPLIT_IT
-                )
-        return gzip.decompress(packed)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip data is damaged or cut short: {error}") from None
+def unpacked(content: bytes) -> bytes:
+    """The content, unpacked if gzip, bzip2 or xz packed it."""
+    for name, (mark, opened) in _PACKINGS.items():
+        if not re.match(mark, content):
+            continue
+        try:
+            # Measure first, and keep nothing, so that a refusal takes no memory.
+            with opened(io.BytesIO(content)) as stream:
+                total = 0
+                while block := stream.read(_BLOCK):
+                    total += len(block)
+                    limits.require_within(
+                        total, limits.UNPACKED_BYTES, "bytes or more when unpacked", _SPLIT_IT
+                    )
+                stream.seek(0)
+                return stream.read()
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"the {name} data is damaged or cut short: {error}") from None
+    return content
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """A file's content, unpacked if it is gzipped. The caller adds the path to any error."""
+    """A file's content, unpacked if it is compressed. The caller adds the path to any error."""
     try:
         limits.require_within(Path(path).stat().st_size, limits.FILE_BYTES, "bytes", _SPLIT_IT)
         with Path(path).open("rb") as stream:
@@ -54,8 +67,7 @@ def read_bytes(path: FilePath) -> bytes:
                 limits.require_within(size, limits.FILE_BYTES, "bytes or more", _SPLIT_IT)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
-    content = b"".join(blocks)
-    return _unpacked(content) if content.startswith(b"\x1f\x8b") else content
+    return unpacked(b"".join(blocks))
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -91,8 +103,7 @@ def _as_western(content: bytes, line: int, name: object) -> str:
 
 def decode(content: bytes, encoding: str | None, name: object) -> str:
     """Text with plain line ends. A guess at a code page is never silent."""
-    if content.startswith(_OTHER_ARCHIVES):
-        raise InputError("this is an archive or a workbook; give plain or gzipped text")
+    refuse_foreign_bytes(content)
     lines = max(content.count(b"\n"), content.count(b"\r"))
     limits.require_within(lines, limits.LINES, "lines", _SPLIT_IT)
     chosen = encoding or marked_encoding(content[:400])

@@ -1,7 +1,7 @@
 """Alibaba's GPU cluster trace of 2023: a list of pods, and one of nodes."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,11 +22,11 @@ _FIELDS = (*_NUMBERS, "name", "gpu_spec", "qos")
 
 
 def _read_cluster(
-    path: FilePath, pool: bool, encoding: str | None, log: Log
+    path: FilePath, member: str | None, pool: bool, encoding: str | None, log: Log
 ) -> dict[str, list[str]]:
     """Fill in the log's nodes, and return those of each model."""
     with located(path):
-        sheet = read_sheet(path, ("sn", "gpu", "model"), encoding=encoding)
+        sheet = read_sheet(path, ("sn", "gpu", "model"), encoding=encoding, member=member)
         columns = {
             **sheet.require({"gpu": ("gpu",), "model": ("model",)}),
             "name": sheet.find("sn", "name"),
@@ -107,6 +107,9 @@ def read_alibaba(
     pool: bool = True,
     qos: Mapping[str, float] | None = None,
     decimal: str | None = None,
+    header: str | Sequence[str] | None = None,
+    member: str | None = None,
+    nodes_member: str | None = None,
     **options: Any,
 ) -> Reading:
     """Import a pod list. Work is in GPU-hours, GPU models give locality, and QoS gives a.
@@ -117,12 +120,17 @@ def read_alibaba(
     settings = checked_options(options)
     given = {**QOS_VALUES, **(qos or {})}
     values = {str(name).lower(): checks.number(a, f"qos {name}") for name, a in given.items()}
-    if nodes is None and not pool:
+    if nodes is None and nodes_member is None and not pool:
         raise InputError("only a node list can be left unpooled; give one with --nodes")
     log = Log("alibaba", file_name(source), HOUR, assumptions=["work is in GPU-hours"])
-    models = None if nodes is None else _read_cluster(nodes, pool, settings.encoding, log)
+    nodes = source if nodes is None and nodes_member is not None else nodes
+    models = (
+        None if nodes is None else _read_cluster(nodes, nodes_member, pool, settings.encoding, log)
+    )
     with located(source):
-        sheet = read_sheet(source, _FIELDS, encoding=settings.encoding)
+        sheet = read_sheet(
+            source, _FIELDS, encoding=settings.encoding, header=header, member=member
+        )
         sheet.require({field: (field,) for field in _REQUIRED})
         columns = {field: sheet.find(field) for field in _FIELDS}
         mark = decimal_mark(sheet, [columns[field] for field in _NUMBERS], decimal)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from socwelfare import checks
@@ -169,6 +169,8 @@ def read_sacct(
     use_time_limit: bool = False,
     date_order: str | None = None,
     timezone: str | None = None,
+    header: str | Sequence[str] | None = None,
+    member: str | None = None,
     **options: Any,
 ) -> Reading:
     """Import sacct's parsable output. Work is in CPU-hours, and each partition is a node.
@@ -178,7 +180,14 @@ def read_sacct(
     """
     settings = checked_options(options)
     with located(source):
-        sheet = read_sheet(source, _FIELDS, encoding=settings.encoding, never_quoted="|")
+        sheet = read_sheet(
+            source,
+            _FIELDS,
+            encoding=settings.encoding,
+            never_quoted="|",
+            header=header,
+            member=member,
+        )
         columns = _columns(sheet, use_time_limit)
         if sheet.delimiter == "|":
             _realign(sheet, [column for column in columns.values() if column is not None])

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
-from socwelfare.files.text import file_name, numbered_lines, read_text
+from socwelfare.files.archives import read_member
+from socwelfare.files.foreign import refuse_foreign_text
+from socwelfare.files.text import decode, file_name, numbered_lines
 from socwelfare.importers.builder import Reading, checked_options, importer
 from socwelfare.importers.log import HOUR, UNIX_TIMES, Log, Request, peak_demand
 
@@ -139,9 +141,10 @@ def read_swf(
     nodes: int | None = None,
     processors: float | None = None,
     use_time_limit: bool = False,
+    member: str | None = None,
     **options: Any,
 ) -> Reading:
-    """Import an SWF log, plain or gzipped. Work is in processor-hours.
+    """Import an SWF log, which may be the `member` of an archive. Work is in processor-hours.
 
     `nodes` splits the machine into equal nodes, in place of its partitions. `processors` overrides
     its size. With `use_time_limit`, deadlines come from the requested time where there is one.
@@ -155,7 +158,11 @@ def read_swf(
         checks.number(processors, "processors", positive=True)
     log = Log("swf", file_name(source), 1800.0, assumptions=["work is in processor-hours"])
     with located(source):
-        records, header = _read(read_text(source, settings.encoding), log)
+        content, notes = read_member(source, member)
+        log.assumptions += notes
+        text = decode(content, settings.encoding, source)
+        refuse_foreign_text(text)
+        records, header = _read(text, log)
         if not records and log.examples:
             raise InputError(f"not an SWF log: {log.examples['not 18 numbers']} is not 18 numbers")
         usable = []

@@ -1,7 +1,7 @@
 """A user's own table of jobs, and optionally one of nodes."""
 
 import statistics
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -13,6 +13,7 @@ from socwelfare.files.text import file_name
 from socwelfare.importers.builder import Reading, checked_options, importer
 from socwelfare.importers.log import Log
 from socwelfare.importers.rows import read_nodes, read_rows
+from socwelfare.importers.split_times import join_dates, named_dates
 from socwelfare.importers.table_columns import (
     JOB_COLUMNS,
     NODE_COLUMNS,
@@ -92,9 +93,12 @@ def read_table(
     sheet: str | None = None,
     nodes_sheet: str | None = None,
     size_unit: str | None = None,
+    header: str | Sequence[str] | None = None,
+    member: str | None = None,
+    nodes_member: str | None = None,
     **options: Any,
 ) -> Reading:
-    """Import jobs from a CSV, TSV or xlsx file, or a DataFrame.
+    """Import jobs from a CSV, TSV, xlsx or Parquet file, or a DataFrame.
 
     Give either `nodes`, a second table, or the `capacity` of each node. `columns` maps fields to
     column names, and `size`, `rate`, `a` and `duration` fill what is absent. Capacities and rates
@@ -109,21 +113,32 @@ def read_table(
         k: v if v is None else checks.number(v, k) for k, v in given.items()
     }
     constants["duration"] = duration
-    nodes = source if nodes is None and nodes_sheet is not None else nodes
+    nodes = source if nodes is None and (nodes_sheet, nodes_member) != (None, None) else nodes
     if nodes is not None and capacity is not None:
         raise InputError("give nodes or capacity, not both")
     reading: dict[str, Any] = {"encoding": settings.encoding, "delimiter": delimiter}
     listed = (
         None
         if nodes is None
-        else _listed_nodes(nodes, chosen, decimal, sheet=nodes_sheet, **reading)
+        else _listed_nodes(
+            nodes, chosen, decimal, sheet=nodes_sheet, member=nodes_member, **reading
+        )
     )
 
     with located(_label(source)):
-        table = read_sheet(source, known_titles(JOB_COLUMNS, chosen), sheet=sheet, **reading)
+        table = read_sheet(
+            source,
+            known_titles(JOB_COLUMNS, chosen),
+            sheet=sheet,
+            header=header,
+            member=member,
+            **reading,
+        )
+        chosen, dates = named_dates(table, chosen)
         found = job_columns(
             table, chosen, has_size=size is not None, has_duration=duration is not None
         )
+        join_dates(table, found, dates, date_order)
         if listed is None and capacity is None:
             raise InputError("nothing gives the capacity; give --capacity, or a table with --nodes")
         mark = decimal_mark(table, [found[field] for field in _NUMBERS], decimal)

@@ -17,9 +17,12 @@ from socwelfare.importers.spans import SECONDS, span
 
 # As day numbers, these are the years from 1995 to 2050.
 _SERIALS = (34_700, 54_800)
-_UNITS = {"ms": 1e-3, **SECONDS}
+_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, **SECONDS}
 _SPELLED = {
     **_UNITS,
+    **dict.fromkeys(("nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("µs", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("msec", "millis", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("hr", "hrs", "hour", "hours"), 3600.0),
@@ -107,7 +110,7 @@ class Timeline:
                 f"times such as {typical:g} may be a spreadsheet's day numbers; "
                 "give --time-unit d if they are, or else their unit"
             )
-        for scale in [unit] if unit else [1.0, 1e-3]:
+        for scale in [unit] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
             if scale <= 1 and UNIX_TIMES < typical * scale < 10 * UNIX_TIMES:
                 self.is_unix, self.scale = True, scale
                 self.assumptions.append(f"times are Unix times, in units of {scale:g} s")
