@@ -58,6 +58,12 @@ def swf(**arguments: Any) -> None:
 @import_group.command()
 @_files
 @click.option("--capacity", multiple=True, help="CPUs of every partition, or NAME=CPUS of one.")
+@click.option(
+    "--resource",
+    type=click.Choice(["cpu", "gpu"]),
+    default="cpu",
+    help="What work and --capacity count.  [default: cpu]",
+)
 @_time_limit
 @_dates
 @_header
