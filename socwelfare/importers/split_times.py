@@ -80,15 +80,19 @@ def _pairs(
 
 def join_dates(
     sheet: Sheet, found: Mapping[str, int | None], named: Mapping[str, int], order: str | None
-) -> None:
-    """Make whole timestamps of the arrivals and deadlines whose other half is in another column."""
+) -> dict[str, int]:
+    """Make whole timestamps of arrivals and deadlines, and return the columns of their halves."""
     used = {field: column for field in _FIELDS if (column := found[field]) is not None}
     pairs = _pairs(sheet, used, named)
     days = [(n, _day(cell(cells, day))) for n, cells in sheet.rows for day, _ in pairs.values()]
     only_clocks = all(_kind(sheet, column) == "clock" for column in used.values())
-    if not pairs or (only_clocks and not named and len({str(day) for _, day in days}) < 2):
-        # Within one day, the times say it all.
-        return
+    one_day = len({str(day) for _, day in days}) < 2
+    numbered = not any(
+        parse_stamp(cell(c, day)) for _, c in sheet.rows[:1] for day, _ in pairs.values()
+    )
+    if not pairs or (only_clocks and one_day and numbered and not named):
+        # Beside one number such as 20260304, times of day stay on their own clock.
+        return {}
     calendar = Calendar(days, order)
     shared = len(pairs) > len({day for day, _ in pairs.values()})
     overnight = 0
@@ -122,3 +126,8 @@ def join_dates(
     sheet.notes += [note for note in calendar.assumptions if "no offset" not in note]
     if overnight:
         sheet.notes.append(f"{overnight} deadlines are before their arrival, so on the next day")
+    return {
+        f"{field} {half}": column
+        for field, pair in pairs.items()
+        for half, column in zip(("date", "time"), pair, strict=True)
+    }

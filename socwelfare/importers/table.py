@@ -138,7 +138,7 @@ def read_table(
         found = job_columns(
             table, chosen, has_size=size is not None, has_duration=duration is not None
         )
-        join_dates(table, found, dates, date_order)
+        halves = join_dates(table, found, dates, date_order)
         if listed is None and capacity is None:
             raise InputError("nothing gives the capacity; give --capacity, or a table with --nodes")
         mark = decimal_mark(table, [found[field] for field in _NUMBERS], decimal)
@@ -152,7 +152,7 @@ def read_table(
         log = Log("table", file_name(_label(source)), 1.0, in_seconds=timeline.in_seconds)
         heed_the_rest(
             table,
-            found,
+            {**found, **halves},
             timeline,
             log,
             converted=size_unit is not None,

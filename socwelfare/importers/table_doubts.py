@@ -106,8 +106,8 @@ def heed_the_rest(
     for column, title in unused.items() if timeline.is_time_of_day else ():
         if any(parse_stamp(cell(cells, column)) for _, cells in table.rows[:100]):
             raise InputError(
-                f"the times have no dates, but the column {title!r} has; join date and time in "
-                "one column, or name a column of dates with --column"
+                f"the times have no dates, but the column {title!r} has; join date and time "
+                "with --column arrival=DATE+TIME, and likewise for the deadline"
             )
     _heed_timestamps(table, found, unused, timeline, log, arrival_named)
     size, rate = (bracketed(cell(table.header, found[field])) for field in ("size", "rate"))

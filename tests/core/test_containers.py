@@ -143,3 +143,10 @@ def test_damage_gives_only_input_errors(windows):
             content[rng.randrange(len(seed))] = rng.randrange(256)
             with suppress(InputError), warnings.catch_warnings(action="ignore"):
                 windows(bytes(content))
+
+
+def test_joined_columns_count_as_used(tmp_path):
+    (tmp_path / "a.csv").write_text("Date,Start,End,size,note\n2018-09-13,07:00,09:00,1,x\n")
+    log = read_table(tmp_path / "a.csv", capacity=8).log
+    assert log.requests[0].arrival == at(13, 7)
+    assert "not used: note" in log.assumptions

@@ -128,6 +128,14 @@ READERS = {
         b"arrival,duration,size,nodes,rate\n0,2,1.5,x,\n1,3,2,y|x,1\n",
         lambda path: sw.import_table(path, capacity=9),
     ),
+    "split": (
+        b"Date,Start,End,size\n13/09/2018,07:21,06:00,1\n15/09/2018,07:00,09:00,2\n",
+        lambda path: sw.import_table(path, capacity=9),
+    ),
+    "bare": (
+        b"0,2,1.5\n1,3,2\n",
+        lambda path: sw.import_table(path, capacity=9, header="arrival,duration,size"),
+    ),
     "xlsx": (None, lambda path: sw.import_table(path, capacity=9)),
     "instance": (STORED / "instance-1.json", lambda path: sw.run(sw.load(path))),
     "study": (STORED / "study-1.toml", read_study),

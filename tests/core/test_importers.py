@@ -133,7 +133,7 @@ def test_what_is_ambiguous_names_its_option(table, rows, cause, settled_by, expe
         (CLEAN.replace("café", "задача").encode("cp1251"), "--encoding"),
         (CLEAN.encode().replace(b"blink", b"bl\xefnk"), "--encoding"),
         ("arrival,deadline,size\n46093.25,46093.5,1", "--time-unit d"),
-        ("day,start time,end time,size\n2026-03-01,08:00,12:00,1", "join date and time"),
+        ("booked,start time,end time,size\n2026-03-01,08:00,12:00,1", "join date and time"),
     ],
     ids=["another script", "damaged", "day numbers", "dates apart"],
 )
