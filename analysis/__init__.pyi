@@ -20,6 +20,7 @@ from .presentation.plots import plot_utilisation as plot_utilisation
 from .presentation.rendering import Table as Table
 from .presentation.style import save_figure as save_figure
 from .presentation.tables import table as table
+from .presentation.wording import Latex as Latex
 from .proof.checking import Checked as Checked
 from .proof.checking import check as check
 from .reproduction.experiments import paper as paper

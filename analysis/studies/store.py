@@ -66,7 +66,8 @@ def _includes(new: Any, old: Any) -> bool:
 
 def _cells_of(attrs: Record) -> Record:
     study = {**attrs["study"], "seeds": attrs["seeds"]}
-    return {key: own for key, own in study.items() if key not in ("name", "tables", "figures")}
+    shown = ("name", "names", "tables", "figures")
+    return {key: own for key, own in study.items() if key not in shown}
 
 
 def _repeats(new: Record, old: Record) -> bool:

@@ -15,6 +15,7 @@ from pydantic import Field, field_validator
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
 from socwelfare.analysis.optimum import SOLVERS
+from socwelfare.analysis.presentation import wording
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.schema import Schema, validated
@@ -108,6 +109,7 @@ class Study(Schema):
     indivisible: bool = False
     tolerance: float = Field(1e-6, ge=1e-11, lt=1)
     time_limit: float | None = Field(None, gt=0)
+    names: dict[str, str] = {}
     tables: list[TableSpec] = []
     figures: list[FigureSpec] = []
 
@@ -170,6 +172,7 @@ def _require_distinct(values: list[Any], what: str) -> None:
 def _check(study: Study) -> None:
     checks.choice(study.solver, "solver", solvers.NAMES)
     checks.choice(study.offline_solver, "offline_solver", (*SOLVERS, "none"))
+    wording.checked_names(study.names)
     seeds = study.seeds if isinstance(study.seeds, int) else len(study.seeds)
     points = math.prod(map(len, study.grid.values())) * max(
         len(study.instances) + len(study.traces), 1
@@ -232,6 +235,8 @@ def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
     """A mapping from Python as TOML would give it: arrays, ranges and tuples become lists."""
     if depth == 0:
         raise InputError(strict_json.TOO_DEEP)
+    if isinstance(value, wording.Latex):
+        return wording.PREFIX + value
     if isinstance(value, Mapping):
         return {key: _with_lists(item, depth - 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
