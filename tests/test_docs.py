@@ -18,16 +18,23 @@ WITH_OUTPUT = re.compile(r"^## (.*?)\n.*?```python\n(.*?)```\n\n```text\n(.*?)``
 
 @pytest.mark.parametrize(
     ("code", "output"),
-    [pytest.param(*rest, id=name) for name, *rest in WITH_OUTPUT.findall(EXAMPLES.read_text("utf-8"))],
+    [
+        pytest.param(*rest, id=name)
+        for name, *rest in WITH_OUTPUT.findall(EXAMPLES.read_text("utf-8"))
+    ],
 )
-def test_each_example_stands_alone_and_prints_its_result(code, output, tmp_path, monkeypatch, capsys):
+def test_each_example_stands_alone_and_prints_its_result(
+    code, output, tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     exec(code, {"__name__": "__main__"})
     assert capsys.readouterr().out.split() == output.split()
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if p != EXAMPLES and BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if p != EXAMPLES and BLOCK.search(p.read_text("utf-8"))],
+    ids=lambda p: p.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     mpl.use("agg")

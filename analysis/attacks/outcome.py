@@ -112,7 +112,8 @@ class Attack(Displayed):
         elif plays:
             ratio = f"{self.ratio:.4g}  (OPT over mean welfare)"
         else:
-            ratio = f"{self.ratio:.6g}  ({self.ratio / self.alpha:.2%} of alpha)"
+            whose = "OnSocMax's " * (self.verification.guarantee is None)
+            ratio = f"{self.ratio:.6g}  ({self.ratio / self.alpha:.2%} of {whose}alpha)"
         rows.append(("ratio", ratio))
         if plays:
             kind = f"{CONFIDENCE:.0%} confidence; sampled, not certified"

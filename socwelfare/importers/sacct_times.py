@@ -9,7 +9,7 @@ from socwelfare.errors import InputError
 from socwelfare.files.dates import Calendar, parse_stamp
 from socwelfare.files.numerals import read_number
 from socwelfare.importers.rows import Cells, SkipError, is_blank
-from socwelfare.importers.timeline import _SERIALS, _spelled_out
+from socwelfare.importers.timeline import SERIALS, spelled_out
 
 _REMEDY = "export again with SLURM_TIME_FORMAT=standard"
 # What "relative" prints within a year of the export: 09:00:00, Ystday 08:00, 6 Jun 08:00.
@@ -53,13 +53,13 @@ class Times:
             for value in values
             if (number := read_number(value) or read_number(value, ","))
         }
-        if numbers and all(_SERIALS[0] < days < _SERIALS[1] for days in numbers.values()):
+        if numbers and all(SERIALS[0] < days < _SERIALS[1] for days in numbers.values()):
             self.cautions.append(
                 f"times such as {min(numbers.values()):g} were read as a spreadsheet's day "
                 f"numbers, which may be rounded; for exact times, {_REMEDY}"
             )
             return {v: _DAY_ZERO + timedelta(seconds=round(n * 86400)) for v, n in numbers.items()}
-        compact = {value: _spelled_out(value) for value in numbers}
+        compact = {value: spelled_out(value) for value in numbers}
         # Ten digits are a Unix time, unless every number is a date.
         if any(date == value for value, date in compact.items()):
             compact = {v: date for v, date in compact.items() if not 1e9 <= numbers[v] < 1e10}

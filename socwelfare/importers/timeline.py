@@ -16,7 +16,7 @@ from socwelfare.importers.rows import SkipError, as_name, is_blank
 from socwelfare.importers.spans import SECONDS, span
 
 # As day numbers, these are the years from 1995 to 2050.
-_SERIALS = (34_700, 54_800)
+SERIALS = (34_700, 54_800)
 _UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, **SECONDS}
 _SPELLED = {
     **_UNITS,
@@ -30,7 +30,7 @@ _SPELLED = {
 }
 
 
-def _spelled_out(value: Any) -> Any:
+def spelled_out(value: Any) -> Any:
     """A date written as one number, such as 20260304 or 202603040930, in ISO form."""
     digits = as_name(value)
     if re.fullmatch(r"(19|20)[0-9]{6}([0-9]{2}){0,3}", digits):
@@ -62,7 +62,7 @@ class Timeline:
     ) -> None:
         self._mark, self._compact = mark, date_order == "ymd"
         if self._compact:
-            cells = [(row, _spelled_out(value)) for row, value in cells]
+            cells = [(row, spelled_out(value)) for row, value in cells]
         self._calendar = Calendar(cells, date_order, timezone)
         self.assumptions = self._calendar.assumptions
         given = None if time_unit is None else _UNITS[checks.choice(time_unit, "time unit", _UNITS)]
@@ -100,12 +100,12 @@ class Timeline:
 
     def _settle_numbers(self, typical: float, unit: float | None) -> None:
         self.scale = unit
-        if unit is None and isinstance(_spelled_out(typical), str):
+        if unit is None and isinstance(spelled_out(typical), str):
             raise InputError(
                 f"times such as {typical:.0f} may be dates or numbers; give --date-order ymd "
                 "if they are dates, or else --time-unit"
             )
-        if unit is None and _SERIALS[0] < typical < _SERIALS[1]:
+        if unit is None and SERIALS[0] < typical < _SERIALS[1]:
             raise InputError(
                 f"times such as {typical:g} may be a spreadsheet's day numbers; "
                 "give --time-unit d if they are, or else their unit"
@@ -125,7 +125,7 @@ class Timeline:
                 raise SkipError(f"no {field}", value)
             found = None if number is None else number * (self.scale or 1.0)
         elif self._kind == "stamps":
-            found = self._calendar.seconds(_spelled_out(value) if self._compact else value)
+            found = self._calendar.seconds(spelled_out(value) if self._compact else value)
         else:
             found = clock_span(value)
         if found is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from socwelfare import checks, limits
 from socwelfare import layout as at
@@ -73,7 +73,7 @@ class SlotPolicy(Policy, ABC):
         """Return the work by job and node, within the room, the capacities and what remains."""
 
     def _abilities(self) -> Abilities:
-        return Abilities(partial(_SharingEngine, self), on_arrival=False)
+        return Abilities(partial(SharingEngine, self), on_arrival=False)
 
 
 def _view(table: JobTable, slot: int, live: Ints, left: Floats) -> tuple[Slot, Ints]:
@@ -90,10 +90,14 @@ def _view(table: JobTable, slot: int, live: Ints, left: Floats) -> tuple[Slot, I
     return Slot(slot, jobs, capacity, left, dense[0], dense[1], dense[2], last, table.mesh), choices
 
 
-class _SharingEngine(Engine):
+class SharingEngine(Engine):
     def __init__(self, policy: SlotPolicy, setup: Setup) -> None:
         super().__init__(setup)
         self._policy = policy
+
+    def finished(self, remaining: Floats, sizes: Floats) -> NDArray[np.bool_]:
+        """Which of the last slot's jobs need not be shown again."""
+        return remaining <= FINISHED * sizes
 
     def _share(self, view: Slot, sizes: Floats) -> Amounts:
         with policy_code(place := f"slot {view.index}"):
@@ -132,5 +136,5 @@ class _SharingEngine(Engine):
             yield Entries(live[row], choices[row, node], np.full(len(row), slot), work[row, node])
             reports[live[0], at.REPAIR] = max(reports[live[0], at.REPAIR], amounts.repair)
             remaining[live] -= work.sum(axis=1)
-            live = live[(view.last > slot) & (remaining[live] > FINISHED * sizes[live])]
+            live = live[(view.last > slot) & ~self.finished(remaining[live], sizes[live])]
             slot += 1

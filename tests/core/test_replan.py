@@ -124,3 +124,44 @@ def test_on_the_charging_trace(utility, most):
     path = SHARED / "data" / "ev" / "acn_caltech_2019-09_2019-12.csv"
     instance = sw.import_table(path, capacity=30, rate=7, utility=utility, load=1).instance
     assert verify(instance, "replan").ratio_upper <= most
+
+
+@pytest.mark.parametrize("sliver", [1e-13, 1e-17])
+def test_a_sliver_that_is_worth_much_is_not_lost(sliver):
+    dear = sw.Job("j", 0, 1, 1, beta=[[0, 100]])
+    steep = sw.Job("j", 0, 20, 1, utility="power", exponent=0.05)
+    for job, slots in ((dear, 1), (steep, 20)):
+        mesh = sw.Mesh({"n": [1] + [sliver] * slots}, slots=1 + slots, slot_length=1)
+        best = 101 if job is dear else 1 + 20 * sliver**0.05
+        assert sw.run(sw.Instance(mesh, [job]), "replan").welfare == pytest.approx(best, rel=1e-4)
+
+
+def test_a_utility_with_a_kink():
+    kinked = sw.Utility("k", lambda x: np.minimum(x, 0.5 + 0.5 * x), lambda x: 1 - 0.5 * (x >= 1))
+    jobs = (0, 2, 2.5, kinked, 1), (1, 2, 5, kinked, 1.5)
+    # The first job gets 1 in slot 0. Then each slot has 1 for the second, 0.75 for the first,
+    # and 0.75 more for the second at half its slope.
+    welfare = sw.run(on_one_node(*jobs, capacity=2.5), "replan").welfare
+    assert welfare == pytest.approx(1 + 2 * (1.5 + 0.75 + 0.75 * 0.75), rel=1e-4)
+
+
+@pytest.mark.parametrize("utility", ["linear", "log"])
+def test_a_wrapper_that_skips_or_changes_a_slot_gets_a_new_plan(utility):
+    class Late(sw.SlotPolicy):
+        def __init__(self, asks):
+            self.inner, self.asks = sw.get_policy("replan"), asks
+
+        def start(self, mesh, bounds):
+            self.inner.start(mesh, bounds)
+
+        def share(self, slot):
+            return (
+                self.inner.share(slot) * bool(slot.index)
+                if slot.index or self.asks
+                else 0 * slot.room
+            )
+
+    for asks in (False, True):
+        assert sw.run(on_one_node((0, 3, 2, utility, 1)), Late(asks)).work == pytest.approx(
+            [2], rel=1e-5
+        )

@@ -36,6 +36,9 @@ class _ByJob(NamedTuple):
     multiplier: Floats
 
 
+_NO_UNITS = *np.zeros((2, 0), np.int64), *np.zeros((3, 0))
+
+
 def _joined(*tables: tuple[Any, ...]) -> list[Any]:
     return [np.concatenate(column) for column in zip(*tables, strict=True)]
 
@@ -43,9 +46,9 @@ def _joined(*tables: tuple[Any, ...]) -> list[Any]:
 def _listed(table: JobTable, first_job: int) -> _ByPair:
     scratch = at.new_scratch(table.widest)
     each = [on_idle_mesh(table, index, scratch) for index in range(len(table))]
-    job = np.repeat(first_job + np.arange(len(each)), [len(units.room) for units in each])
+    job = first_job + np.repeat(np.arange(len(each)), np.array([len(u.room) for u in each], int))
     columns = [(own.node, own.slot, own.room, own.a, own.bonus) for own in each]
-    node, slot, room, a, bonus = _joined(*columns)
+    node, slot, room, a, bonus = _joined(_NO_UNITS, *columns)
     amount, price = np.zeros((2, len(job)))
     return _ByPair(job, node, slot, room, a, bonus, amount, price, np.zeros(len(job), np.int8))
 
@@ -64,6 +67,8 @@ class Plan(Program):
         known = sum(name in last.rows for name in self.rows) if last else 0
         table = JobTable.of(mesh, jobs[known:])
         pairs = _listed(table, known)
+        if pairs.slot.min(initial=now) < now:
+            pairs = _ByPair._make(column[pairs.slot >= now] for column in pairs)
         own = _ByJob(table.arrays.shape[:, at.KIND], table.arrays.exponent, np.zeros(len(table)))
         if last:
             old_pairs, old = last.handed_on(self.rows, now)
@@ -85,19 +90,15 @@ class Plan(Program):
         self.unit = (np.cumsum(used) - 1)[places]
         later, node = np.divmod(np.flatnonzero(used), nodes)
         self.capacity = table.capacity[(now + later) % len(table.capacity), node]
-        self.span = int(later[-1]) + 1
+        self.span = int(later.max(initial=0)) + 1
         self.limits = np.append(size, self.capacity)
         self.prices = np.append(own.multiplier, np.zeros(len(node)))
         old_ones = slice(self.starts[known])
         self.prices[len(jobs) + self.unit[old_ones]] = pairs.price[old_ones]
 
-    def renumbered(self, rows: dict[str, int]) -> Ints:
-        """Each job's place among `rows`, or −1."""
-        return np.array([rows.get(name, -1) for name in self.rows], dtype=np.int64)
-
     def handed_on(self, rows: dict[str, int], now: int) -> tuple[_ByPair, _ByJob]:
         """What is left of the plan for these jobs, from this slot on."""
-        row, jobs = self.renumbered(rows), len(self.size)
+        row, jobs = np.array([rows.get(name, -1) for name in self.rows]), len(self.size)
         job, price = row[self.job], self.prices[jobs:][self.unit]
         kept = np.flatnonzero((job >= 0) & (self.slot >= now))
         pairs = job, self.node, self.slot, self.room, self.a, self.bonus, self.amounts, price

@@ -1,6 +1,7 @@
 """Solve a plan to a certified gap: from what the last plan knew if that works, and else afresh."""
 
 import copy
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,7 @@ from socwelfare.optimum.certificate import MARGIN, repaired
 from socwelfare.optimum.native import follow_path
 from socwelfare.optimum.pivots import EMPTY, Network
 from socwelfare.optimum.transport import resume_pivots
+from socwelfare.policies.planning.chords import by_chords
 from socwelfare.policies.planning.plan import Plan
 
 # A plan aims to be within this share of the best, and it discounts each slot by at most as much.
@@ -65,7 +67,7 @@ def _attempts(plan: Plan, share: float) -> Iterator[Attempt]:
         yield from _by_pivots(plan, share)
     elif strict and not plan.custom:
         yield from _by_balancing(plan)
-    # The last resort leaves no basis behind.
+    # The methods below leave no basis behind.
     plan.roles[:] = EMPTY
     ties = bool(plan.custom) or not strict
     sooner, least = discounted(plan, share * ties)
@@ -74,6 +76,8 @@ def _attempts(plan: Plan, share: float) -> Iterator[Attempt]:
     assert found.amounts is not None
     plan.prices[len(plan.size) :] = found.prices
     yield found.amounts, upper, least
+    for amounts, upper in by_chords(sooner):
+        yield amounts, upper, least
 
 
 def solve(plan: Plan, share: float) -> tuple[float, float]:
@@ -81,10 +85,14 @@ def solve(plan: Plan, share: float) -> tuple[float, float]:
 
     The discount and the solver's error may each cost this `share` of the welfare.
     """
+    best, welfare, bound = plan.amounts, -math.inf, math.inf
     for amounts, upper, least in _attempts(plan, share):
-        plan.amounts = repaired(plan, amounts)
-        welfare = float(plan.welfare(plan.amounts).sum())
-        gap = upper * (1 + MARGIN) / least - welfare
-        if gap <= (1 / least - 1 + min(share, ACCURACY)) * welfare:
+        feasible = repaired(plan, amounts)
+        # Amounts that come with a basis are kept with it.
+        if (value := float(plan.welfare(feasible).sum())) >= welfare or plan.roles.any():
+            best, welfare = feasible, value
+        bound = min(bound, upper * (1 + MARGIN) / least)
+        if bound - welfare <= (1 / least - 1 + min(share, ACCURACY)) * welfare:
             break
-    return welfare, gap
+    plan.amounts = best
+    return welfare, bound - welfare
