@@ -53,7 +53,7 @@ class Times:
             for value in values
             if (number := read_number(value) or read_number(value, ","))
         }
-        if numbers and all(SERIALS[0] < days < _SERIALS[1] for days in numbers.values()):
+        if numbers and all(SERIALS[0] < days < SERIALS[1] for days in numbers.values()):
             self.cautions.append(
                 f"times such as {min(numbers.values()):g} were read as a spreadsheet's day "
                 f"numbers, which may be rounded; for exact times, {_REMEDY}"

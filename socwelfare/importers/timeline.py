@@ -105,7 +105,7 @@ class Timeline:
                 f"times such as {typical:.0f} may be dates or numbers; give --date-order ymd "
                 "if they are dates, or else --time-unit"
             )
-        if unit is None and SERIALS[0] < typical < _SERIALS[1]:
+        if unit is None and SERIALS[0] < typical < SERIALS[1]:
             raise InputError(
                 f"times such as {typical:g} may be a spreadsheet's day numbers; "
                 "give --time-unit d if they are, or else their unit"
