@@ -12,14 +12,12 @@ from socwelfare.files.sheet import Sheet, cell
 from socwelfare.importers.log import Log
 from socwelfare.importers.spans import SECONDS
 from socwelfare.importers.table_columns import Found
-from socwelfare.importers.timeline import Timeline, bracketed
+from socwelfare.importers.timeline import SERIALS, Timeline, bracketed
 
 # Columns are compared on about this many rows, spread over the table.
 _SAMPLE = 500
 # Arrivals have collapsed if another column tells this many times more moments apart.
 _FINER = 4
-# As a spreadsheet's day numbers, these are the years from 1995 to 2050.
-_FIRST_DAY, _LAST_DAY = 34_700, 54_800
 _HOUR_OF = re.compile(r"(?<![\d:+])(\d\d?):\d\d")
 _WHY_UNUSED = {
     "--size": "every job has its own size",
@@ -128,7 +126,7 @@ def day_numbers(log: Log) -> list[str]:
     if (
         not log.in_seconds
         or log.scale == SECONDS["d"]
-        or not all(_FIRST_DAY < number < _LAST_DAY for number in numbers)
+        or not all(SERIALS[0] < number < SERIALS[1] for number in numbers)
         or all(round(number, 6).is_integer() for number in numbers)
     ):
         return []
