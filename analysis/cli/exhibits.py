@@ -39,10 +39,19 @@ def _split(
 @click.option("--baseline", help="The policy from which a difference is taken.")
 @click.option("--better", multiple=True, help="MEASURE=low or MEASURE=high. May be repeated.")
 @_where
-@click.option("--caption", help="Plain text.")
+@click.option(
+    "--name", "names", multiple=True, help="NAME=SHOWN or NAME=latex:SHOWN. May be repeated."
+)
+@click.option("--caption", help="Plain text, or LaTeX after latex:.")
+@click.option(
+    "--bold", default="ties", help="ties, by a paired test, or only the best.  [default: ties]"
+)
 @click.option("--label", default="", help="The LaTeX label.")
 @click.option("--digits", type=int, help="Decimals.  [default: by the intervals]")
-@click.option("--wide", is_flag=True, help="In LaTeX, span both columns.")
+@click.option(
+    "--width", type=click.IntRange(1, 2), help="In columns of a page.  [default: as needed]"
+)
+@click.option("--wide", is_flag=True, help="The same as --width 2.")
 @click.option(
     "--format",
     "form",
@@ -55,6 +64,7 @@ def table(
     output: Path | None,
     where: tuple[str, ...],
     better: tuple[str, ...],
+    names: tuple[str, ...],
     encoding: str | None,
     wide: bool,
     form: str | None,
@@ -64,11 +74,14 @@ def table(
     from socwelfare.analysis.presentation.rendering import format_of
     from socwelfare.files.atomic import write_text
 
+    if wide and options["width"] == 1:
+        raise click.UsageError("give --wide or --width 1, not both")
     common.require_distinct([results, results / "results.csv"], output)
     made = analysis.table(
         analysis.load_results(results, encoding=encoding),
         where=_conditions(where),
         better={name: way.strip() for name, way in common.named(better, "--better")},
+        names=dict(common.named(names, "--name")),
         **options,
     )
     form = form or (format_of(output) if output else "markdown")

@@ -1,12 +1,13 @@
 """What figures rest on, and the notes that say so under tables and plots."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from socwelfare.analysis.presentation.classes import with_class
 from socwelfare.analysis.presentation.measures import TIMES, Measure
+from socwelfare.analysis.presentation.wording import joined, listed
 
 if TYPE_CHECKING:
     from socwelfare.analysis.presentation.summary import Estimate
@@ -48,8 +49,8 @@ def _column(results: pd.DataFrame, name: str) -> pd.Series:
 
 def _is_optimum(results: pd.DataFrame) -> pd.Series:
     """By the row's own word, or else by its name or its being the one that is never judged."""
-    listed = _study(results).get("policies", [])
-    renamed = [own["name"] for own in listed if own["policy"] == "optimum" and own.get("name")]
+    policies = _study(results).get("policies", [])
+    renamed = [own["name"] for own in policies if own["policy"] == "optimum" and own.get("name")]
     seems = _column(results, "policy").isin(["optimum", *renamed])
     if {"verdict", "theta", "ratio_lower"} <= set(results):
         seems |= results["verdict"].isna() & results["theta"].isna() & results["ratio_lower"].eq(1)
@@ -150,17 +151,23 @@ def _cause(measure: Measure, estimate: "Estimate") -> str:
     return "a policy's random draws"
 
 
-def drawn_notes(results: pd.DataFrame) -> list[str]:
+def drawn_notes(results: pd.DataFrame, names: Mapping[str, str] | None = None) -> list[str]:
     """What the seeds draw on each named source, where they draw anything."""
     if not {"drawn", "instance"} <= set(results) or results["drawn"].isna().all():
         return []
     drawn = results["drawn"].astype(object).fillna("nothing but a policy's random choices")
-    names = results["instance"].groupby(drawn, sort=False).unique()
-    return [f"On {', '.join(map(str, own))}, a seed draws {what!s}." for what, own in names.items()]
+    sources = results["instance"].groupby(drawn, sort=False).unique()
+    return [
+        joined(["On ", listed(own, names), f", a seed draws {what!s}."])
+        for what, own in sources.items()
+    ]
 
 
 def interval_notes(
-    results: pd.DataFrame, means: Iterable[tuple[Measure, "Estimate"]], sign: str
+    results: pd.DataFrame,
+    means: Iterable[tuple[Measure, "Estimate"]],
+    sign: str,
+    names: Mapping[str, str] | None = None,
 ) -> list[str]:
     """What the intervals are over, and why a mean has none. `sign` is how they are shown."""
     means = list(means)
@@ -171,7 +178,7 @@ def interval_notes(
     counts = [own.seeds for _, own in varying]
     span = " to ".join(map(str, sorted({min(counts), max(counts)})))
     notes = [f"{sign} is a 95% confidence interval over {span} seeds."]
-    if drawn := drawn_notes(results):
+    if drawn := drawn_notes(results, names):
         notes += drawn
     elif from_generator(results) is False:
         causes = dict.fromkeys(_cause(*pair) for pair in varying)

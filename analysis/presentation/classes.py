@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from socwelfare.analysis.presentation.wording import display, joined, listed
 from socwelfare.policies.base import Policy, abilities_of
 from socwelfare.policies.catalogue import BUILT_IN, get_policy
 
@@ -13,7 +14,6 @@ COMMITMENT = (
     "sees all jobs that arrive up to a slot before it shares that slot. A lead that comes from "
     "this is the price of commitment, and no fault of a policy that commits on arrival."
 )
-BOLD_NOTE = f"Bold marks the best of all, and the best without {BY_SLOT}."
 
 
 def class_columns(policy: Policy) -> dict[str, Any]:
@@ -28,14 +28,14 @@ def class_text(policy: Policy) -> str:
     return text + f"; looks ahead for {abilities.looks_ahead}" * bool(abilities.looks_ahead)
 
 
-def with_class(results: pd.DataFrame, listed: list[dict[str, Any]]) -> pd.DataFrame:
+def with_class(results: pd.DataFrame, policies: list[dict[str, Any]]) -> pd.DataFrame:
     """Fill in what older results and failed cells lack, for the built-in policies that a study
-    `listed`. A row's name alone proves nothing, since any policy may bear it."""
+    lists. A row's name alone proves nothing, since any policy may bear it."""
     if "policy" not in results:
         return results
     built_in = {
         own.get("name") or own["policy"]: float(abilities_of(get_policy(own["policy"])).on_arrival)
-        for own in listed
+        for own in policies
         if own["policy"] in BUILT_IN
     }
     known = results["policy"].astype(object).map(built_in).astype(float)
@@ -51,32 +51,33 @@ class Classes(NamedTuple):
     mark_notes: tuple[str, ...] = ()
     look_ahead_notes: tuple[str, ...] = ()
 
-    def label(self, policy: str) -> str:
-        return f"{policy} {BY_SLOT}" if policy in self.by_slot else policy
+    def label(self, policy: str, names: Mapping[str, str] | None = None) -> str:
+        shown = display(policy, names or {})
+        return joined([shown, BY_SLOT], " ") if policy in self.by_slot else shown
 
     def notes(self, named: bool = True) -> list[str]:
         """No mark is explained where the policies are pooled, and so not `named`."""
         return [*self.mark_notes * named, *self.look_ahead_notes]
 
 
-def classes_in(results: pd.DataFrame) -> Classes:
+def classes_in(results: pd.DataFrame, names: Mapping[str, str] | None = None) -> Classes:
     """Of flagged results, or of any rows with a `policy` and its `class_columns`."""
     column = next((name for name in ("_on_arrival", "on_arrival") if name in results), None)
     if not column or "policy" not in results:
         return Classes()
     online = results[~results["_optimum"]] if "_optimum" in results else results
-    names = online["policy"].astype(str)
-    kinds = online[column].groupby(names, sort=False).min()
+    policies = online["policy"].astype(str)
+    kinds = online[column].groupby(policies, sort=False).min()
     ahead = []
     if "looks_ahead" in online:
-        for what, own in names.groupby(online["looks_ahead"], sort=False):
+        for what, own in policies.groupby(online["looks_ahead"], sort=False):
             verb = "looks" if own.nunique() == 1 else "look"
-            ahead.append(f"{', '.join(own.unique())} {verb} ahead for {what!s}.")
+            ahead.append(joined([listed(own.unique(), names), f" {verb} ahead for {what!s}."]))
     if not kinds.eq(0).any() or not kinds.eq(1).any():
         return Classes(look_ahead_notes=tuple(ahead))
     notes = [f"{BY_SLOT} decides slot by slot, and so {COMMITMENT}"]
     if unknown := list(kinds.index[kinds.isna()]):
-        notes.append(f"The results do not say how {', '.join(unknown)} decided.")
+        notes.append(joined(["The results do not say how ", listed(unknown, names), " decided."]))
     return Classes(frozenset(kinds.index[kinds.eq(0)]), tuple(notes), tuple(ahead))
 
 

@@ -41,7 +41,8 @@ class Exhibit:
 def _tables(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
     for spec in study.tables or _USUAL_TABLES:
         with located(f"table {spec.name!r}"):
-            made = table(results, **spec.model_dump(exclude={"name"}), label=f"tab:{spec.name}")
+            options = spec.model_dump(exclude={"name"})
+            made = table(results, **options, label=f"tab:{spec.name}", names=study.names)
         yield Exhibit(spec.name, made.caption, made)
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from socwelfare.analysis.presentation.caveats import options_among
-from socwelfare.analysis.presentation.summary import factors_of, level_text, selected
+from socwelfare.analysis.presentation.summary import factors_of, level_text, selected, title
+from socwelfare.analysis.presentation.wording import display, joined, listed
 from socwelfare.policies.naming import with_options
 
 
@@ -43,3 +44,18 @@ def arranged(
     everything = _arranged(everything.assign(_picked=everything.index.isin(picked.index)), axes)
     again = {name: own for name, own in (where or {}).items() if name in options and name in axes}
     return everything, selected(everything[everything["_picked"]], again)
+
+
+def reference_notes(
+    picked: pd.DataFrame, axes: Collection[str | None], names: Mapping[str, str]
+) -> list[str]:
+    """Which policies `arranged` repeats, of selected results that it has not yet arranged."""
+    notes = []
+    for option in options_among(factors_of(picked)):
+        lacking = picked["policy"][picked[option].isna()].unique()
+        if option in axes and len(lacking) and picked[option].nunique() > 1:
+            has, stands = ("has", "is") if len(lacking) == 1 else ("have", "are")
+            parts = [listed(lacking, names), f" {has} no option "]
+            parts += [display(option, names, title(option))]
+            notes.append(joined([*parts, f", and {stands} repeated at each value as a reference."]))
+    return notes

@@ -2,24 +2,34 @@
 
 import html
 import io
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.presentation import escaping
+from socwelfare.analysis.presentation import escaping, typesetting
+from socwelfare.analysis.presentation.wording import plain, source
 from socwelfare.files.atomic import write_text
 from socwelfare.files.csv_writer import write_rows
 from socwelfare.printing import prints_anywhere
 
 FORMATS = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html"}
+# Letters in a line of a row's name, and the least in a line of a head, where LaTeX wraps them.
+_STUB_ROOM, _HEAD_ROOM = 20, 10
 
 
 def format_of(path: FilePath) -> str:
     """The format that a file's ending asks for."""
     return FORMATS[checks.choice(Path(path).suffix.lower(), "ending for a table", FORMATS)]
+
+
+def _markdown(text: str) -> str:
+    return escaping.markdown(plain(text))
+
+
+def _html(text: str) -> str:
+    return html.escape(plain(text))
 
 
 class Cell(NamedTuple):
@@ -33,6 +43,7 @@ class Table:
     """Text cells for readers, and the same numbers at full precision for CSV.
 
     The first `stubs` columns name the rows. `spanner` names what the other columns run over.
+    `width` is in columns of a page, and None leaves it to LaTeX.
     """
 
     header: tuple[str, ...]
@@ -43,6 +54,7 @@ class Table:
     label: str = ""
     spanner: str = ""
     notes: tuple[str, ...] = ()
+    width: int | None = None
 
     def _outline(self) -> list[tuple[bool, list[Cell]]]:
         """Rows with repeated outer names left out, and whether each starts a new group."""
@@ -57,55 +69,52 @@ class Table:
             above = row
         return rows
 
-    def _tabular(self) -> tuple[str, list[str], list[str]]:
-        """LaTeX's column types, head and body."""
+    def _latex_cell(self, column: int, cell: Cell) -> str:
+        if column < self.stubs:
+            text = typesetting.wrapped(cell.text, _STUB_ROOM, "t", "l")
+        elif cell.text.endswith(" failed)"):
+            figure, _, failures = cell.text.rpartition(" (")
+            text = rf"\swlines{{t}}{{r}}{{{source(figure)}\swspace ({source(failures)}}}"
+        else:
+            text = source(cell.text)
+        return rf"\textbf{{{text}}}" if cell.bold else text
+
+    def _tabular(self) -> list[str]:
         values = len(self.header) - self.stubs
-        head = [r"\toprule"]
+        lines = [rf"\begin{{tabular}}{{{'l' * self.stubs}{'r' * values}}}", r"\toprule"]
         if self.spanner:
-            spanner = rf"\multicolumn{{{values}}}{{c}}{{{escaping.latex(self.spanner)}}}"
-            head.append("& " * self.stubs + spanner + r" \\")
-            head.append(rf"\cmidrule(l){{{self.stubs + 1}-{len(self.header)}}}")
-        head += [" & ".join(map(escaping.latex, self.header)) + r" \\", r"\midrule"]
-        lines = []
+            spanner = typesetting.wrapped(self.spanner, _HEAD_ROOM * values, "b", "c")
+            lines.append("& " * self.stubs + rf"\multicolumn{{{values}}}{{c}}{{{spanner}}} \\")
+            lines.append(rf"\cmidrule(l){{{self.stubs + 1}-{len(self.header)}}}")
+        heads = [typesetting.wrapped(t, _STUB_ROOM, "b", "l") for t in self.header[: self.stubs]]
+        heads += [typesetting.wrapped(t, _HEAD_ROOM, "b", "r") for t in self.header[self.stubs :]]
+        rows = [(False, heads)]
         for starts_group, row in self._outline():
-            texts = [escaping.latex(cell.text) for cell in row]
-            texts = [rf"\textbf{{{t}}}" if c.bold else t for t, c in zip(texts, row, strict=True)]
-            # The braces keep a rule from taking a leading parenthesis for its own argument.
-            lines += [r"\midrule"] * starts_group + [
-                "{}" * texts[0].startswith("(") + " & ".join(texts) + r" \\"
-            ]
-        return "l" * self.stubs + "r" * values, head, [*lines, r"\bottomrule"]
+            texts = [self._latex_cell(column, cell) for column, cell in enumerate(row)]
+            rows.append((starts_group or len(rows) == 1, texts))
+        for ruled, texts in rows:
+            # The braces keep a rule or a row's end from taking what follows for its own argument.
+            guard = "{}" * texts[0].startswith(("(", "[", "*"))
+            lines += [r"\midrule"] * ruled + [guard + " & ".join(texts) + r" \\"]
+        return [*lines, r"\bottomrule", r"\end{tabular}"]
 
     def latex(self, *, wide: bool = False) -> str:
-        """A float that needs only booktabs. `wide` spans both columns of a two-column page."""
-        columns, head, lines = self._tabular()
-        environment = "table*" if wide else "table"
-        label = re.sub(r"[^A-Za-z0-9:._-]+", "-", self.label)
-        parts = [
-            rf"\begin{{{environment}}}[tbp]",
-            r"\centering",
-            *[rf"\caption{{{escaping.latex(self.caption)}}}"] * bool(self.caption or label),
-            *[rf"\label{{{label}}}"] * bool(label),
-            rf"\begin{{tabular}}{{{columns}}}",
-            *head,
-            *lines,
-            r"\end{tabular}",
-            *(rf"\par\smallskip{{\footnotesize {escaping.latex(note)}}}" for note in self.notes),
-            rf"\end{{{environment}}}",
-        ]
-        return "\n".join(parts) + "\n"
+        """A float that needs only booktabs, and fits itself to the page.
+
+        It spans both columns of a two-column page if it must, or if `wide` is true.
+        """
+        width = 2 if wide else self.width
+        return typesetting.floated(self._tabular(), self.caption, self.label, self.notes, width)
 
     def markdown(self) -> str:
         """A pipe table, under its caption."""
         header = list(self.header)
         if self.spanner:
-            header[self.stubs] = f"{self.spanner}: {header[self.stubs]}"
-        rows = [[escaping.markdown(text) for text in header]]
+            header[self.stubs] = f"{plain(self.spanner)}: {plain(header[self.stubs])}"
+        rows = [[_markdown(text) for text in header]]
         for _, row in self._outline():
             marks = ["**" * cell.bold for cell in row]
-            rows.append(
-                [m + escaping.markdown(c.text) + m for m, c in zip(marks, row, strict=True)]
-            )
+            rows.append([m + _markdown(c.text) + m for m, c in zip(marks, row, strict=True)])
         widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
         rows.insert(
             1, ["-" * w if n < self.stubs else "-" * (w - 1) + ":" for n, w in enumerate(widths)]
@@ -116,9 +125,9 @@ class Table:
             for row in rows
         ]
         parts = [
-            escaping.markdown(self.caption),
+            _markdown(self.caption),
             "\n".join(lines),
-            *map(escaping.markdown, self.notes),
+            *map(_markdown, self.notes),
         ]
         return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -126,21 +135,19 @@ class Table:
         """A table element."""
 
         def row(tag: str, cells: list[Cell], group: bool = False) -> str:
-            texts = [
-                f"<b>{html.escape(c.text)}</b>" if c.bold else html.escape(c.text) for c in cells
-            ]
+            texts = [f"<b>{_html(c.text)}</b>" if c.bold else _html(c.text) for c in cells]
             kinds = [' class="stub"' * (n < self.stubs) for n in range(len(cells))]
             inner = "".join(f"<{tag}{k}>{t}</{tag}>" for k, t in zip(kinds, texts, strict=True))
             return f"<tr{' class=group' * group}>{inner}</tr>"
 
         values, everything = len(self.header) - self.stubs, len(self.header)
-        spanner = f'<th class="spanner" colspan="{values}">{html.escape(self.spanner)}</th>'
+        spanner = f'<th class="spanner" colspan="{values}">{_html(self.spanner)}</th>'
         notes = "".join(
-            f'<tr><td class="stub" colspan="{everything}">{html.escape(note)}</td></tr>'
+            f'<tr><td class="stub" colspan="{everything}">{_html(note)}</td></tr>'
             for note in self.notes
         )
         parts = [
-            f"<table><caption>{html.escape(self.caption)}</caption><thead>",
+            f"<table><caption>{_html(self.caption)}</caption><thead>",
             *[f"<tr>{'<th></th>' * self.stubs}{spanner}</tr>"] * bool(self.spanner),
             row("th", [Cell(text) for text in self.header]) + "</thead><tbody>",
             *(row("td", cells, group) for group, cells in self._outline()),

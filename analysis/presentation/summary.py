@@ -13,6 +13,7 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.analysis.presentation import caveats
 from socwelfare.analysis.presentation.measures import BESIDE_THE_RUN, FROM_OFFLINE, Measure, public
+from socwelfare.analysis.presentation.wording import display
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.generator import checked_scenario
 
@@ -87,10 +88,16 @@ def factors_of(results: pd.DataFrame) -> list[str]:
     return [*settings, *(name for name in CONTENDERS if name in results)]
 
 
-def pooled_over(results: pd.DataFrame, shown: Iterable[str]) -> list[str]:
+def pooled_over(
+    results: pd.DataFrame, shown: Iterable[str], names: Mapping[str, str] | None = None
+) -> list[str]:
     """What varies within a figure, for readers. It warns of rows that nothing tells apart."""
     shown, factors = [name for name in shown if name in results], factors_of(results)
-    pooled = [title(n) for n in factors if n not in shown and results[n].nunique() > 1]
+    pooled = [
+        display(n, names or {}, title(n))
+        for n in factors
+        if n not in shown and results[n].nunique() > 1
+    ]
     if {"policy", "seed"} <= set(results) and results.duplicated([*factors, *shown, "seed"]).any():
         warnings.warn(
             "some rows share their seed and every known factor, and are pooled; show the column "
@@ -225,6 +232,11 @@ def _with_mean(found: Estimate, rows: pd.DataFrame) -> Estimate:
         return found._replace(steady=len(shifts) > 1)
     quantile = special.stdtrit(len(shifts) - 1, 0.975)
     return found._replace(margin=float(quantile * shifts.std(ddof=1) / math.sqrt(len(shifts))))
+
+
+def mean_of(rows: pd.DataFrame) -> Estimate:
+    """Of rows that did not fail, each with a `seed`, a `_case`, a `_value` and its `_noise`."""
+    return _with_mean(Estimate(math.nan, math.nan, 0, len(rows)), rows)
 
 
 def _geometric_mean(values: Floats) -> float:

@@ -8,26 +8,28 @@ from typing import Any
 import pandas as pd
 
 from socwelfare import checks
-from socwelfare.analysis.presentation import caveats, summary
-from socwelfare.analysis.presentation.classes import BOLD_NOTE, Classes, classes_in
+from socwelfare.analysis.presentation import caveats, summary, ties
+from socwelfare.analysis.presentation.classes import Classes, classes_in
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.measures import Measure, measure_of
-from socwelfare.analysis.presentation.options import arranged
+from socwelfare.analysis.presentation.options import arranged, reference_notes
 from socwelfare.analysis.presentation.rendering import Cell, Table
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
+from socwelfare.analysis.presentation.ties import Key
+from socwelfare.analysis.presentation.wording import checked_names, display, joined, marked, plain
 from socwelfare.errors import InputError
 
 Names = str | Sequence[str] | None
-Key = tuple[Any, ...]
 
 _EMPTY = Estimate(math.nan, math.nan, 0, 0)
 _DESCRIPTIONS = {
-    "mean": "mean {}",
-    "worst": "worst {}",
-    "median": "median {}",
-    "geomean": "geometric mean of {}",
-    "difference": "paired difference in {}",
+    "mean": "mean ",
+    "worst": "worst ",
+    "median": "median ",
+    "geomean": "geometric mean of ",
+    "difference": "paired difference in ",
 }
+_NO_LEVEL = "n/a"
 _SHARES = ("solved", "optimal_was_true")
 
 
@@ -58,6 +60,10 @@ def _layout(
     return down, across
 
 
+def _level(level: Any) -> str:
+    return _NO_LEVEL if pd.isna(level) else level_text(level)
+
+
 def _fields(keys: list[Key], factors: list[str]) -> list[list[Key]]:
     """The cells that differ only in their contender, or all of them if none is shown."""
     place = next((n for n, name in enumerate(factors) if name in summary.CONTENDERS), None)
@@ -79,12 +85,14 @@ class _Block:
         digits: int | None,
         classes: Classes,
         baseline: str | None,
+        bold: str,
+        names: Mapping[str, str],
     ) -> None:
         groups = data.groupby(factors, sort=False, dropna=False) if factors else [((), data)]
         self.measure, self.estimates, self._optima = measure, dict[Key, Estimate](), set[Key]()
         self._by_slot, self._baseline_by_slot = set[Key](), baseline in classes.by_slot
-        for levels, group in groups:
-            key = tuple(map(level_text, levels))
+        samples = {tuple(map(_level, levels)): group for levels, group in groups}
+        for key, group in samples.items():
             self.estimates[key] = summary.estimate(group, statistic, measure)
             if group["_optimum"].all():
                 self._optima.add(key)
@@ -92,30 +100,20 @@ class _Block:
                 self._by_slot.add(key)
         # A share needs no word, and nor does the statistic of one row.
         bare = measure.name in _SHARES or all(e.cells == 1 for e in self.estimates.values())
-        template = "{}" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
-        self.description = template.format(title(measure.name))
+        self.prefix = "" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
+        self.description = joined([self.prefix, _title(measure.name, names)])
         self.bound_notes = caveats.bound_notes(measure, statistic)
         fields = _fields(list(self.estimates), factors)
         self._printed = printed(self.estimates, fields, measure.rounding(statistic), digits)
-        self._best: set[Key] = set()
-        self.has_two_winners = False
+        self.ranking = ties.Ranking(samples, measure, statistic, bold)
         for field in fields if set(factors) & set(summary.CONTENDERS) else ():
-            self._rank(field, statistic)
+            self._rank(field)
         self.has_margins = any(not math.isnan(e.margin) for e in self.estimates.values())
         self.has_failures = any(e.failed for e in self.estimates.values())
         self.has_unconverged = any(e.unconverged for e in self.estimates.values())
         self.has_inexact = any(e.inexact for e in self.estimates.values())
 
-    def _winners(self, rivals: dict[Key, Any], against_baseline: bool) -> set[Key]:
-        if not self.measure.has_winner or len(rivals) < 2:
-            return set()
-        best = (max if self.measure.sign > 0 else min)(rivals.values())
-        # Where nothing beats the baseline, the best is not in the table.
-        if against_baseline and not self.measure.sign * best > 0:
-            return set()
-        return {key for key, value in rivals.items() if value == best}
-
-    def _rank(self, field: list[Key], statistic: str) -> None:
+    def _rank(self, field: list[Key]) -> None:
         """By the text that is shown, find the best online rivals, and an optimum below them."""
         seen = {
             key: self._printed[key].value
@@ -123,13 +121,7 @@ class _Block:
             if key in self._printed and not self.estimates[key].failed
         }
         rivals = {key: value for key, value in seen.items() if key not in self._optima}
-        paired = statistic == "difference"
-        # A policy that commits knows less, so it also wins if only slot policies beat it.
-        committed = {key: value for key, value in rivals.items() if key not in self._by_slot}
-        of_all = self._winners(rivals, paired)
-        of_class = self._winners(committed, paired and not self._baseline_by_slot)
-        self._best |= of_all | of_class
-        self.has_two_winners |= bool(of_class - of_all)
+        self.ranking.rank(rivals, self._by_slot, self._baseline_by_slot)
         if self.measure.column == "welfare" and rivals:
             for key in self._optima.intersection(seen):
                 if seen[key] < max(rivals.values()):
@@ -141,7 +133,7 @@ class _Block:
             return Cell("failed" if found.failed else "–")
         text = self._printed[key].text + caveats.signs(found)
         failures = f" ({found.failed}/{found.cells} failed)" * bool(found.failed)
-        return Cell(text + failures, key in self._best)
+        return Cell(text + failures, key in self.ranking.bold)
 
     def headings(self, name: str) -> list[str]:
         return [
@@ -164,26 +156,58 @@ class _Block:
         return [None if math.isnan(number) else number for number in numbers]
 
 
-def _labels(key: Key, factors: list[str], classes: Classes) -> list[str]:
-    pairs = zip(factors, key, strict=True)
-    return [classes.label(level) if name == "policy" else level for name, level in pairs]
+def _title(name: str, names: Mapping[str, str]) -> str:
+    return display(name, names, title(name))
+
+
+def _labels(key: Key, factors: list[str], classes: Classes, names: Mapping[str, str]) -> list[str]:
+    return [
+        classes.label(level, names) if name == "policy" else display(level, names)
+        for name, level in zip(factors, key, strict=True)
+    ]
+
+
+def _require_distinct(keys: list[Key], names: Mapping[str, str]) -> None:
+    for levels in zip(*keys, strict=True):
+        owners: dict[str, str] = {}
+        for level in levels:
+            if (other := owners.setdefault(display(level, names), level)) != level:
+                raise InputError(f"names would show {other!r} and {level!r} alike; change one")
+
+
+def _caption(blocks: list[_Block], against: str, names: Mapping[str, str]) -> str:
+    parts = [block.description for block in blocks]
+    first = blocks[0]
+    if first.prefix:
+        parts[0] = joined([first.prefix.capitalize(), _title(first.measure.name, names)])
+    elif first.measure.name not in names and parts[0][:1].isascii():
+        parts[0] = parts[0][:1].upper() + parts[0][1:]
+    return joined([joined(parts, "; "), against, "."])
 
 
 def _notes(
-    blocks: list[_Block], results: pd.DataFrame, shown: list[str], classes: Classes
+    blocks: list[_Block],
+    results: pd.DataFrame,
+    shown: list[str],
+    classes: Classes,
+    references: list[str],
+    names: Mapping[str, str],
 ) -> tuple[str, ...]:
     means = [(block.measure, found) for block in blocks for found in block.estimates.values()]
-    notes = caveats.interval_notes(results, means, "±")
-    if pooled := summary.pooled_over(results, shown):
-        notes.append(f"Pooled over {', '.join(pooled)}.")
+    notes = caveats.interval_notes(results, means, "±", names)
+    if pooled := summary.pooled_over(results, shown, names):
+        notes.append(joined(["Pooled over ", joined(pooled, ", "), "."]))
+    notes += references
+    on_bold = ties.bold_notes([block.ranking for block in blocks])
     if any(block.has_failures for block in blocks):
         notes.append("Where cells failed, the figure is of the rest.")
+        on_bold += ["A figure with failed cells does not compete."] * bool(on_bold)
     notes += dict.fromkeys(note for block in blocks for note in block.bound_notes)
     notes += caveats.sign_notes([found for _, found in means])
     notes += classes.notes("policy" in shown)
-    notes += [BOLD_NOTE] * any(block.has_two_winners for block in blocks)
+    notes += on_bold
     notes += caveats.look_ahead_notes(results)
-    return (" ".join(notes),) if notes else ()
+    return (joined(notes, " "),) if notes else ()
 
 
 def table(
@@ -199,6 +223,9 @@ def table(
     label: str = "",
     digits: int | None = None,
     better: Mapping[str, str] | None = None,
+    names: Mapping[str, str] | None = None,
+    bold: str = "ties",
+    width: int | None = None,
 ) -> Table:
     """Tabulate results. `rows` and `columns` name factors, and `where` picks values of others.
 
@@ -206,9 +233,18 @@ def table(
     the `baseline`). With several measures, each gets columns, and may be `name:statistic`.
     `better` says whether a measure should be `low` or `high`, for the bold and the worst case.
     Several names may be a list, or one text with commas.
+
+    `names` maps levels, factors and measures to what is shown for them. These, the `caption` and
+    the `label` may be `Latex`. `bold` is `ties`, for all that a paired test cannot tell from the
+    best, or `best`. `width` forces 1 or 2 columns of a page in LaTeX.
     """
+    names = checked_names(names)
+    checks.choice(bold, "rule for bold", ties.RULES)
+    if width not in (None, 1, 2):
+        raise InputError(f"width must be 1 or 2 columns, or None, not {checks.shown(width)}")
     flagged = summary.selected(results, None)
-    everything, shown = arranged(flagged, where, _names(rows, flagged) + _names(columns, flagged))
+    axes = _names(rows, flagged) + _names(columns, flagged)
+    everything, shown = arranged(flagged, where, axes)
     measures = _names(measure, everything)
     if not measures:
         raise InputError("a table needs a measure")
@@ -220,7 +256,7 @@ def table(
         compared = pd.concat(
             [shown, everything[everything["policy"] == baseline]], ignore_index=True
         )
-    blocks, against, classes = [], "", classes_in(compared)
+    blocks, against, classes = [], "", classes_in(compared, names)
     for entry in measures:
         name, _, own = entry.partition(":")
         own = checks.choice(own or statistic, "statistic", summary.STATISTICS)
@@ -232,51 +268,78 @@ def table(
         else:
             data, against = (
                 summary.paired(everything, shown, measured, baseline),
-                f" from {classes.label(baseline)}",
+                joined([" from ", classes.label(baseline, names)]),
             )
-        blocks.append(_Block(data, [*down, *across], measured, own, digits, classes, baseline))
+        blocks.append(
+            _Block(data, [*down, *across], measured, own, digits, classes, baseline, bold, names)
+        )
     if baseline is not None and not against:
         raise InputError("a baseline needs the statistic difference")
 
     keys = [key for block in blocks for key in block.estimates]
-    row_keys = _nested(list(dict.fromkeys(key[: len(down)] for key in keys)))
-    column_keys = _nested(list(dict.fromkeys(key[len(down) :] for key in keys)))
+    _require_distinct(keys, names)
+    row_keys = _nested([key[: len(down)] for key in keys], down, shown)
+    column_keys = _nested([key[len(down) :] for key in keys], across, shown)
     heads = [
         ([block.description] * (len(blocks) > 1 or not key), key, block)
         for key in column_keys
         for block in blocks
     ]
-    titles = [", ".join([*_labels(key, across, classes), *what]) for what, key, _ in heads]
+    titles = [
+        joined([*_labels(key, across, classes, names), *what], ", ") for what, key, _ in heads
+    ]
     # CSV has no notes, so its names bear no mark.
-    headings = [h for what, key, block in heads for h in block.headings(", ".join([*key, *what]))]
+    headings = [
+        heading
+        for what, key, block in heads
+        for heading in block.headings(", ".join([*_unmarked(key, names), *map(plain, what)]))
+    ]
     body = [
         (
-            *map(Cell, _labels(row, down, classes)),
+            *map(Cell, _labels(row, down, classes, names)),
             *(block.cell(row + key) for _, key, block in heads),
         )
         for row in row_keys
     ]
     numbers = [
-        (*row, *(n for _, key, block in heads for n in block.numbers(row + key)))
+        (*_unmarked(row, names), *(n for _, key, block in heads for n in block.numbers(row + key)))
         for row in row_keys
     ]
-    if caption is None:
-        caption = "; ".join(block.description for block in blocks) + against + "."
-        caption = caption[0].upper() + caption[1:] if caption[0].isascii() else caption
+    picked = summary.selected(flagged, where)
+    if baseline is not None and "policy" in picked:
+        picked = picked[picked["policy"] != baseline]
+    references = reference_notes(picked, axes, names)
+    spanned = [_title(name, names) for name in across if name not in summary.CONTENDERS]
     return Table(
-        header=(*map(title, down), *titles),
+        header=(*(_title(name, names) for name in down), *titles),
         body=tuple(body),
         stubs=len(down),
-        data=((*down, *headings), *numbers),
-        caption=caption,
-        label=label,
-        spanner=", ".join(title(name) for name in across if name not in summary.CONTENDERS),
-        notes=_notes(blocks, shown, [*down, *across], classes),
+        data=((*_unmarked(down, names), *headings), *numbers),
+        caption=_caption(blocks, against, names) if caption is None else marked(caption),
+        label=marked(label),
+        spanner=joined(spanned, ", "),
+        notes=_notes(blocks, shown, [*down, *across], classes, references, names),
+        width=width,
     )
 
 
-def _nested(keys: list[Key]) -> list[Key]:
-    """Keys sorted from the outer factor in, with each factor's levels in their first order."""
-    orders = [list(dict.fromkeys(levels)) for levels in zip(*keys, strict=True)]
-    ranks = [{level: rank for rank, level in enumerate(order)} for order in orders]
-    return sorted(keys, key=lambda key: [r[level] for r, level in zip(ranks, key, strict=True)])
+def _unmarked(levels: Sequence[str], names: Mapping[str, str]) -> list[str]:
+    return [plain(display(level, names)) for level in levels]
+
+
+def _ranks(levels: pd.Series, first_seen: Sequence[str]) -> dict[str, int]:
+    """Numbers ascend unless they came descending, text keeps its order, and n/a comes last."""
+    present = levels.dropna().drop_duplicates().astype(object).infer_objects()
+    order = list(dict.fromkeys(first_seen))
+    if pd.api.types.is_any_real_numeric_dtype(present):
+        sizes = {level_text(level): level for level in present}
+        descending = present.is_monotonic_decreasing
+        order.sort(key=lambda level: sizes.get(level, math.inf), reverse=descending)
+    order.sort(key=lambda level: level == _NO_LEVEL)
+    return {level: rank for rank, level in enumerate(order)}
+
+
+def _nested(keys: list[Key], factors: list[str], results: pd.DataFrame) -> list[Key]:
+    """The distinct keys, sorted from the outer factor in."""
+    ranks = [_ranks(results[name], [key[n] for key in keys]) for n, name in enumerate(factors)]
+    return sorted(set(keys), key=lambda key: [r[own] for r, own in zip(ranks, key, strict=True)])

@@ -151,6 +151,11 @@ def joined(parts: Iterable[str], between: str = "") -> str:
     return Latex(escaping.latex(between).join(map(source, parts)), text)
 
 
+def listed(levels: Iterable[object], names: Mapping[str, str] | None) -> str:
+    """Display names with commas, for a note."""
+    return joined((display(str(level), names or {}) for level in levels), ", ")
+
+
 def checked_names(names: Mapping[str, str] | None) -> dict[str, str]:
     """A user's `names`, with their marks read."""
     if not isinstance(names, Mapping | None) or not all(

@@ -81,6 +81,8 @@ class TableSpec(_Exhibit):
     baseline: str | None = None
     digits: int | None = None
     better: dict[str, Literal["low", "high"]] = {}
+    bold: Literal["ties", "best"] = "ties"
+    width: Literal[1, 2] | None = None
 
 
 class FigureSpec(_Exhibit):

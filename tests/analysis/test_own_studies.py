@@ -160,8 +160,8 @@ def test_an_option_is_an_axis_or_part_of_the_name_and_is_never_pooled():
     for results in (frame, pd.DataFrame(frame.to_dict())):
         assert table(results, rows="policy", columns="k").data[1:] == (
             ("greedy", 4, 4, 4),
-            ("Share(k=0.5)", 2, None, None),
-            ("Share", None, 0.4, 4),
+            ("Share(k=0.5)", None, 2, None),
+            ("Share", 0.4, None, 4),
         )
         assert [row[0] for row in table(results).data[3:]] == ["Share(k=0.1)", "Share(k=1)"]
     assert len(table(frame, where={"k": 1}).body) == 3
