@@ -13,6 +13,7 @@ from socwelfare.analysis.presentation.plots import results_figure
 from socwelfare.analysis.presentation.rendering import Table
 from socwelfare.analysis.presentation.style import save_figure
 from socwelfare.analysis.presentation.tables import table
+from socwelfare.analysis.presentation.wording import checked_names, display, joined, marked
 from socwelfare.analysis.studies.study import Study, TableSpec
 from socwelfare.errors import located
 
@@ -53,6 +54,7 @@ def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
         with located(f"figure {spec.name!r}"):
             shown = summary.selected(planned, spec.where)
             measure_of(planned, spec.measure)
+            marked(spec.caption or "")
             summary.require_columns(shown, filter(None, (spec.x, spec.y, spec.panels)), "column")
 
 
@@ -60,5 +62,6 @@ def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
     """The figures and tables that a study asks for."""
     for spec in study.figures:
         figure = results_figure(results, **spec.model_dump(exclude={"name", "caption"}))
-        yield Exhibit(spec.name, spec.caption or f"Mean {summary.title(spec.measure)}.", figure)
+        measure = display(spec.measure, checked_names(study.names), summary.title(spec.measure))
+        yield Exhibit(spec.name, marked(spec.caption or joined(["Mean ", measure, "."])), figure)
     yield from _tables(study, results)

@@ -193,8 +193,10 @@ def paired(
         raise InputError(f"there is nothing to compare with {baseline!r}")
     taken = ["_value", "_noise", "_failed", "_marked", "_optimum", "_inexact"]
     other = own[keys].merge(base[[*keys, *taken]], on=keys, how="left").set_axis(own.index)
-    # Where the baseline was not run, there is nothing to compare, and nothing failed.
-    own, other = (rows[other["_failed"].notna()] for rows in (own, other))
+    # At a setting where the baseline was never run, nothing failed. A missing seed has.
+    if settings := [name for name in keys if name != "seed"]:
+        found = other["_failed"].notna().groupby([own[name] for name in settings], dropna=False)
+        own, other = (rows[found.transform("any")] for rows in (own, other))
     difference, noise = own["_value"] - other["_value"], own["_noise"] + other["_noise"]
     if measure.column == "welfare":
         # An optimum that falls short within the solve's own error is level with its rival.

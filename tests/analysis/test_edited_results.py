@@ -40,7 +40,8 @@ def test_the_optimum_keeps_its_role(swept, dropped, tmp_path):
     frame["policy"] = frame["policy"].replace("OPT", "Offline")
     save_results(frame, tmp_path / "results.csv")
     for own in (frame, merged(frame), load_results(tmp_path)):
-        assert bold(own) == ["onsocmax"]
+        assert bold(own, bold="best") == ["onsocmax"]
+        assert "Offline" not in bold(own)
         assert texts(own, measure="ratio:worst", digits=3)["Offline"] == "1.000"
 
 

@@ -5,10 +5,10 @@ import shutil
 import subprocess
 
 import pytest
+from table_support import results, stacked
 
 from socwelfare.analysis import Latex, save_figure, table
 from socwelfare.analysis.presentation.plots import results_figure
-from table_support import results, stacked
 
 POLICIES = [
     "OnSocMax with a guarded price curve",
@@ -17,10 +17,10 @@ POLICIES = [
     "zcl",
 ]
 NAMES = {"zcl": Latex(r"ZCL, $\eta = 1$~\cite{zcl}"), "load": Latex(r"offered load $\rho$")}
-# The class's options, and files that it needs.
+# The class's options, and files that it needs. acmart's balancing drops floats at a paper's end.
 CLASSES = {
     "IEEEtran": ("conference", ["ptmr7t.tfm"]),
-    "acmart": ("sigconf", ["xstring.sty", "binhex.tex"]),
+    "acmart": ("sigconf,balance=false", ["xstring.sty", "binhex.tex"]),
     "article": ("twocolumn", []),
 }
 

@@ -39,7 +39,8 @@ def test_on_an_instance_file_only_a_random_policy_has_an_interval(tmp_path):
     assert ["±" in text for text in texts(frame).values()] == [False, True]
     assert table(frame).notes == (
         "± is a 95% confidence interval over 5 seeds. The instances are fixed; what varies is a "
-        "policy's random draws. A mean without one did not vary with the seed.",
+        "policy's random draws. A mean without one did not vary with the seed. "
+        "Bold marks the best, and any that no rival beats in a paired t-test over seeds (5%).",
     )
     assert [row["mean welfare ci95"] == "" for row in rows_of(table(frame))] == [True, False]
     assert len(bars(plotted(frame, "instance"))) == 1
