@@ -70,7 +70,7 @@ def test_nothing_overflows(name, manuscript):
     packages = "booktabs" if name == "article" else "booktabs,graphicx"
     if name != "article":
         for width, kind in ((1, "figure"), (2, "figure*")):
-            size = r"[width=\linewidth]" * (name == "acmart")
+            size = r"[width=\linewidth]"
             body += rf"\begin{{{kind}}}\centering\includegraphics{size}{{{width}.pdf}}"
             body += rf"\caption{{Welfare.}}\end{{{kind}}}" + "\n"
     (folder / f"{name}.tex").write_text(

@@ -164,9 +164,9 @@ def test_an_option_is_an_axis_or_part_of_the_name_and_is_never_pooled():
             ("Share", 0.4, None, 4),
         )
         assert [row[0] for row in table(results).data[3:]] == ["Share(k=0.1)", "Share(k=1)"]
-    assert len(table(frame, where={"k": 1}).body) == 3
+    assert len(table(frame, where={"k": 1}).body) == 2
     differences = table(frame, "policy", "k", statistic="difference", baseline="greedy")
-    assert differences.data[2] == ("Share", pytest.approx(-3.6), 0)
+    assert differences.data[2] == ("Share", pytest.approx(-3.6), None, 0)
     lines = plot_results(frame, x="k").get_lines()
     assert [line.get_ydata().tolist() for line in lines[:3]] == [[4, 4], [2, 2], [0.4, 4]]
 
