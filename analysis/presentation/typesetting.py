@@ -19,6 +19,7 @@ _FIT = r"""\sbox0{\swtabular}%
 \ifdim\wd0>\linewidth\sbox0{\swtight\swtabular}\fi
 \ifdim\wd0>\linewidth\sbox0{\footnotesize\swtight\swtabular}\fi
 \ifdim\wd0>\linewidth
+  \PackageWarning{socwelfare}{Table \thetable\space is scaled down; show fewer columns}%
   \ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}%
   \else\ifdefined\pdfsetmatrix
     \edef\swscale{\csname strip@pt\endcsname\dimexpr1pt*\linewidth/\wd0\relax}%

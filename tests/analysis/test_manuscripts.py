@@ -87,6 +87,7 @@ def test_nothing_overflows(name, manuscript):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-2000:]
     assert re.findall(r"Overfull.*|Float too large.*", done.stdout) == []
+    assert len(re.findall(r"Table \w+ is scaled down", done.stdout)) == 2
     floats = re.findall(r"float: (\w+)", done.stdout)
     assert [kind and own for own, kind in zip(floats, kinds, strict=True)] == kinds
     assert r"\citation{zcl}" in (folder / f"{name}.aux").read_text()

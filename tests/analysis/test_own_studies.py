@@ -168,7 +168,7 @@ def test_an_option_is_an_axis_or_part_of_the_name_and_is_never_pooled():
     differences = table(frame, "policy", "k", statistic="difference", baseline="greedy")
     assert differences.data[2] == ("Share", pytest.approx(-3.6), None, 0)
     lines = plot_results(frame, x="k").get_lines()
-    assert [line.get_ydata().tolist() for line in lines[:3]] == [[4, 4], [2, 2], [0.4, 4]]
+    assert [line.get_ydata().tolist() for line in lines[:3]] == [[4, 4, 4], [2], [0.4, 4]]
 
 
 def test_a_grid_over_theta_and_over_guarantees():
