@@ -29,6 +29,8 @@ DOWN, UP = (decimal.Context(30, way) for way in (decimal.ROUND_FLOOR, decimal.RO
 ZERO, ONE, NEAR = Decimal(0), Decimal(1), Decimal("1e-9")
 # The premise counts as met with this slack on the marginals, and this share of OPT as P3's gap.
 MOST_SLACK, MOST_GAP = Decimal("1e-13"), Decimal("1e-6")
+# As when whole jobs are dispatched, they fit if they pass no limit by more than this factor.
+FIT = Decimal("1.00000000001")
 DATA = "format instance policy indivisible online offline prices multipliers online_multipliers"
 CLAIMS = "welfare opt_lower opt_upper ratio iota upsilon curve root gap slack alpha verdict"
 Unit = tuple[str, int]
@@ -91,6 +93,16 @@ def keyed(items: Any) -> dict[Any, Any]:
     return found
 
 
+def require_keys(record: Any, known: str) -> None:
+    require(not (unknown := set(record) - set(known.split())), f"unknown key in {unknown!a}")
+
+
+def spread(value: Any, *lengths: int) -> list[Any]:
+    """A list of one of these lengths, or one value that stands for such a list."""
+    require(not isinstance(value, list) or len(value) in lengths, "a list has the wrong length")
+    return value if isinstance(value, list) else [value] * lengths[0]
+
+
 class Pair(NamedTuple):
     """A job on a unit. f is ln(1 + x) if `power` is 0, and else x to that power."""
 
@@ -129,9 +141,13 @@ class Model:
     """An instance file's object."""
 
     def __init__(self, record: Any) -> None:
-        require(record["format"] == 1 and type(record["slots"]) is int, "not an instance")
+        require_keys(record, "format slot_length slots nodes jobs bounds source")
+        require(number(record["format"]) == 1 and type(record["slots"]) is int, "no instance")
         self.slots, self.length = record["slots"], Fraction(number(record["slot_length"]))
         self.nodes = keyed((node["name"], node["capacity"]) for node in record["nodes"])
+        for node in record["nodes"]:
+            require_keys(node, "name capacity")
+            spread(node["capacity"], 1 if type(node["capacity"]) is not list else self.slots)
         self.jobs = keyed((job["name"], job) for job in record["jobs"])
 
     def capacity(self, node: str, slot: int) -> Decimal:
@@ -146,17 +162,19 @@ class Model:
 
     def pairs(self, job: Any) -> Iterator[tuple[Unit, Pair]]:
         """The units in a job's window on which it has room and is worth something."""
-        known = "name arrival deadline size nodes rate utility exponent a beta"
-        require(set(job) <= set(known.split()), f"job {job['name']!a} has an unknown key")
+        require_keys(job, "name arrival deadline size nodes rate utility exponent a beta")
         powers = {"linear": 1, "log": 0, "sqrt": 0.5, "power": job.get("exponent")}
         power, size = number(powers[job["utility"]]), number(job["size"])
-        require(job["utility"] != "power" or 0 < power < 1, "an exponent is not between 0 and 1")
+        fits = 0 < power < 1 if job["utility"] == "power" else "exponent" not in job
+        require(fits, "only power has an exponent, which is between 0 and 1")
         first, last = math.ceil(self.slot_at(job["arrival"])), self.slot_at(job["deadline"])
-        for row, node in enumerate(keyed((node, 0) for node in job.get("nodes", self.nodes))):
-            fields = [job.get("rate", job["size"]), job["a"], job.get("beta", 0)]
-            fields = [own[row] if isinstance(own, list) else own for own in fields]
-            for step, slot in enumerate(range(first, min(math.floor(last) + 1, self.slots))):
-                rate, a, beta = (number(v[step] if isinstance(v, list) else v) for v in fields)
+        count, nodes = max(math.floor(last) + 1 - first, 0), job.get("nodes", [*self.nodes])
+        slots = range(first, min(first + count, self.slots))
+        require(type(nodes) is list and len(self.nodes.keys() & nodes) == len(nodes), "bad nodes")
+        fields = job.get("rate", job["size"]), job["a"], job.get("beta", 0)
+        for node, *by_node in zip(nodes, *(spread(own, len(nodes)) for own in fields), strict=True):
+            by_slot = [map(number, spread(own, len(slots), count)) for own in by_node]
+            for slot, rate, a, beta in zip(slots, *by_slot, strict=False):
                 top = min(rate, size, capacity := self.capacity(node, slot))
                 if top and a + beta:
                     bonus = Span(beta) / capacity
@@ -167,7 +185,7 @@ class Allocation:
     """Rows of job, node, slot and amount, which are checked as each job is booked."""
 
     def __init__(self, label: str, rows: Any, whole: bool) -> None:
-        self.label, self.whole, self.welfare = label, whole, Span(ZERO)
+        self.label, self.fit, self.welfare = label, FIT if whole else ONE, Span(ZERO)
         self.used: dict[Unit, Decimal] = defaultdict(Decimal)
         self.unbooked = keyed(((job, (node, slot)), number(x)) for job, node, slot, x in rows)
 
@@ -177,9 +195,9 @@ class Allocation:
         require(sum(work.values()) <= size, f"{who} passes its size")
         for unit, x in ((unit, x) for unit, x in work.items() if x):
             self.used[unit] += x
-            require(x <= pairs[unit].top, f"{who} passes its rate cap or a capacity on {unit!a}")
-            require(self.used[unit] <= pairs[unit].capacity, f"{who} overfills {unit!a}")
-            require(not self.whole or x >= size * (1 - NEAR), f"{who} is not whole")
+            require(x <= pairs[unit].top * self.fit, f"{who} passes a limit on {unit!a}")
+            require(self.used[unit] <= pairs[unit].capacity * self.fit, f"{who} overfills {unit!a}")
+            require(self.fit == 1 or x == size, f"{who} is not whole")
             self.welfare += pairs[unit].tangent(x)[0]
         return work
 
@@ -238,7 +256,7 @@ def unit_gap(pair: Pair, x: Decimal, used: Decimal, mu: Decimal, price: Curve) -
     below, above = price(left), price(right)
     value, slope = pair.tangent(x) if x or pair.power in (0, 1) else (Span(ZERO), above + mu)
     p = below.versus(max, slope.high - mu).versus(min, above) + mu
-    crossing = (above - below) * (right - left) * pair.capacity
+    crossing = (above - below) * min((right - left) * pair.capacity, top)
     return crossing + pair.surplus(p, top) - value + p * x
 
 
@@ -273,8 +291,9 @@ def measure(file: Any) -> dict[str, Any]:
     for own in (online, offline):
         require(not own.unbooked, f"{own.label}, no such job and unit: {[*own.unbooked][:1]!a}")
     lower = max(online.welfare.low, offline.welfare.low)
-    gap_or_none = gap.high if curve and not whole else None
-    return {"W": online.welfare, "L": lower, "U": upper.high, "gap": gap_or_none, "slack": slack}
+    upper *= online.fit  # By concavity, limits passed by a factor gain no more.
+    most_gap = gap.high if curve and not whole else None
+    return {"W": online.welfare, "L": lower, "U": upper.high, "gap": most_gap, "slack": slack}
 
 
 def compared(file: Any, found: dict[str, Any], alpha: Span) -> str:
@@ -283,22 +302,32 @@ def compared(file: Any, found: dict[str, Any], alpha: Span) -> str:
     return "holds" if upper <= limit.low else "violated" if lower > limit.high else "undecided"
 
 
+def doubt(file: Any, found: dict[str, Any]) -> str:
+    """Why the theorem on onsocmax may not cover this run, or nothing."""
+    if found["gap"] is None or found["gap"] > MOST_GAP * found["L"]:
+        return "the jobs are whole, or P3 is not shown to be solved closely"
+    if found["slack"] > MOST_SLACK:
+        return "the marginals are not shown to be in [iota, upsilon]"
+    # To refuse work that gains little or nothing leaves a tiny gap, and can lose all the welfare.
+    refuted = compared(file, found, Span(*map(number, file["root"]))) == "violated"
+    return "to refute it takes an exact P3 with ties accepted, which is not shown" * refuted
+
+
 def verdict(file: Any, found: dict[str, Any]) -> str | None:
     """Against a stated `alpha`, or else by the theorem on onsocmax."""
     if file["alpha"] is not None:
         return compared(file, found, Span(number(file["alpha"])))
     if file["curve"] != "onsocmax":
         return None
-    solved = found["gap"] is not None and found["gap"] <= MOST_GAP * found["L"]
-    if not solved or found["slack"] > MOST_SLACK:
-        return "not-applicable"
-    return compared(file, found, Span(*map(number, file["root"])))
+    bare = compared(file, found, Span(*map(number, file["root"])))
+    return "not-applicable" if doubt(file, found) else bare
 
 
 def prove(file: Any) -> Iterator[tuple[bool, str]]:
     """Each statement, and whether it is proved or is beyond this check. A false claim raises."""
-    require(type(file["format"]) is int and file["format"] == 1, "only format 1 can be checked")
-    require(set(file) == {*DATA.split(), *CLAIMS.split()}, "a key is missing or unknown")
+    require(number(file["format"]) == 1, "only format 1 can be checked")
+    require_keys(file, f"{DATA} {CLAIMS}")
+    require(type(file["indivisible"]) is bool, "indivisible is neither true nor false")
     found, curve, (least, most) = measure(file), file["curve"], file["ratio"]
     welfare, lower, upper = (number(file[key]) for key in ("welfare", "opt_lower", "opt_upper"))
     (low, high), jobs = ends(found["W"]), len(file["instance"]["jobs"])
@@ -309,39 +338,34 @@ def prove(file: Any) -> Iterator[tuple[bool, str]]:
     require(upper >= found["U"], "opt_upper is below what the duals prove")
     yield True, f"{file['opt_lower']!r} <= OPT <= {file['opt_upper']!r}"
     # null is infinity, and 0/0 is 1. OPT/W is at least 1 in any case.
-    if least != 1:
+    if least is None or number(least) != 1:
         fits = high == 0 if least is None else number(least) * high <= lower
         require(fits and lower > 0, "the ratio's lower end is too high")
     if most is not None:
         require(most >= 1 and number(most) * low >= upper, "the ratio's upper end is too low")
     yield True, f"{'inf' if least is None else least} <= OPT/W <= {'inf' if most is None else most}"
     if file["indivisible"]:
-        yield True, "each job that is served is whole on one unit, to within 1e-9 of its size"
+        yield True, "jobs are whole. Here and in OPT, they may pass a limit by 1e-11 of it"
         yield False, "for whole jobs, any upper bound tighter than that for divisible ones"
+    if curve:
+        source = "as the instance declares" if "bounds" in file["instance"] else "as the file says"
+        yield True, f"all below is for iota {file['iota']} and upsilon {file['upsilon']}, {source}"
     if found["gap"] is None:
         require(file["gap"] is None, "a gap is claimed where P3 is not checked")
-        yield False, f"that the online allocation is the one that {file['policy']!a} makes"
     else:
         require(number(file["gap"]) >= found["gap"], "the jobs' gaps in P3 may be above gap")
         name = curve if isinstance(curve, str) else "in the table"
         within = f"to within {file['gap']!r} welfare in all"
         yield True, f"in turn, each job solves its P3 on the curve {name}, {within}"
-        yield False, "which of several best reservations a job took (the tie rule)"
+    beyond = "" if found["gap"] is None else ", as far as that gap and the rule for ties go"
+    yield False, f"that the online allocation is the one that {file['policy']!a} makes{beyond}"
     require((file["root"] is None) == (curve not in ("onsocmax", "balance")), "root has no meaning")
     if file["root"]:
         name = "alpha-hat" if curve == "onsocmax" else "alpha*"
-        yield (
-            True,
-            f"{name} is in {file['root']}, at iota {file['iota']}, upsilon {file['upsilon']}",
-        )
+        yield True, f"{name} is in {file['root']}"
     if file["slack"] is not None:
         require(curve == "onsocmax" and number(file["slack"]) >= found["slack"], "slack is too low")
-        yield (
-            True,
-            f"every marginal is in [iota, upsilon], with a relative slack of {file['slack']}",
-        )
-    elif curve == "onsocmax":
-        yield False, "that the marginals are in [iota, upsilon], as the theorem needs"
+        yield True, f"every marginal is in [iota, upsilon], to within {file['slack']} of the bound"
     require(file["verdict"] == verdict(file, found), f"the verdict is {verdict(file, found)}")
     if file["alpha"] is not None:
         yield True, f"OPT <= {file['alpha']!r} * W: {file['verdict']}"
@@ -349,6 +373,8 @@ def prove(file: Any) -> Iterator[tuple[bool, str]]:
     elif curve == "onsocmax":
         bare = compared(file, found, Span(*map(number, file["root"])))
         yield True, f"OPT <= alpha-hat * W: {bare}; the theorem's verdict: {file['verdict']}"
+        if reason := doubt(file, found):
+            yield False, f"that the theorem covers this run: {reason}"
 
 
 def check(path: str) -> tuple[bool, str]:

@@ -56,9 +56,11 @@ def _rounded(value: Decimal | Fraction, toward: float) -> float:
     return math.nextafter(near, toward) if wrong_side else near
 
 
-def _exactly_feasible(allocation: Allocation, model: check.Model) -> list[list[Any]]:
+def _exactly_feasible(allocation: Allocation, model: check.Model, whole: bool) -> list[list[Any]]:
     """The rows, with any sum that passes its limit by rounding scaled down."""
     rows: list[list[Any]] = [list(row) for row in allocation.rows()]
+    if whole:
+        return [[*row[:3], model.jobs[row[0]]["size"]] for row in rows]
     by_job, by_unit = defaultdict(list), defaultdict(list)
     for row in rows:
         by_job[row[0]].append(row)
@@ -109,22 +111,22 @@ def _root(curve: Any, iota: float, upsilon: float) -> list[float] | None:
 
 def _data(found: "Verification") -> Record:
     result, prices = found.online, found.optimum.prices
-    instance, curve = result.instance, _curve(result)
+    instance, curve, whole = result.instance, _curve(result), conduct_of(result).indivisible
     record = json.loads("".join(instance_lines(instance)))
     model, names = check.Model(record), instance.mesh.names
     # The theorem judges onsocmax. Any other run is held against a number, if one applies.
     stated = found.claim or (curve != "onsocmax" and found.premise is None)
     return {
         "policy": result.policy,
-        "indivisible": conduct_of(result).indivisible,
+        "indivisible": whole,
         "iota": found.iota,
         "upsilon": found.upsilon,
         "curve": curve,
         "root": _root(curve, found.iota, found.upsilon),
         "alpha": found.alpha if stated else None,
         "instance": record,
-        "online": _exactly_feasible(result, model),
-        "offline": _exactly_feasible(found.optimum.allocation, model),
+        "online": _exactly_feasible(result, model, whole),
+        "offline": _exactly_feasible(found.optimum.allocation, model, whole),
         "prices": [[names[n], int(t), float(prices[n, t])] for n, t in np.argwhere(prices)],
         "multipliers": list(_multipliers(instance, prices)),
         "online_multipliers": np.maximum(result.multipliers, 0.0).tolist(),

@@ -180,6 +180,11 @@ FORGERIES = {
     "NaN": lambda r, random: r.update({_any(["welfare", "opt_upper", "gap"], random): math.nan}),
     "an infinite bound": lambda r, _: r.update(opt_upper=math.inf),
     "a NaN amount": _set("offline", 3, math.nan),
+    "a longer list": lambda r, random: _served(r, random).update(beta=[0, 0, 0]),
+    "a misspelt key": lambda r, _: r["instance"].update(bound={"iota": 1, "upsilon": 1}),
+    "a key of a node": lambda r, _: r["instance"]["nodes"][0].update(speed=2),
+    "an idle exponent": lambda r, random: _served(r, random).update(exponent=0.3),
+    "true for 1": lambda r, _: r["ratio"].__setitem__(0, True),
     "text": _set("offline", 3, "0"),
     "a repeated amount": lambda r, random: r["offline"].append(_any(r["offline"], random)),
     "a repeated price": lambda r, random: r["prices"].append(_any(r["prices"], random)),
@@ -209,6 +214,31 @@ def test_a_repeated_key_and_a_false_slack_are_refused(honest, tmp_path):
     assert proven(outside | {"slack": 0.51}, tmp_path)
     assert not proven(outside | {"slack": 0.49}, tmp_path)
     assert not proven(outside | {"verdict": "holds"}, tmp_path)
+
+
+def test_refusing_a_tie_refutes_no_theorem(tmp_path):
+    for a in (1, 1.0000005):
+        record = certificate_of(analysis.verify(one_slot([1], {"size": 1, "a": a}, bounds=(1, 36))))
+        record |= {"online": [], "welfare": 0, "ratio": [None, None], "gap": 1e-6}
+        assert not proven(record | {"verdict": "violated"}, tmp_path)
+        report = proven(record | {"verdict": "not-applicable"}, tmp_path).report
+        assert "not proved: that the theorem covers this run: to refute it" in report
+
+
+def test_windows_that_are_endless_or_empty(tmp_path):
+    jobs = [sw.Job("endless", 0, 1e30, 1), sw.Job("empty", 0.2, 0.4, 1), sw.Job("late", 1e20, 1e20, 1)]
+    instance = sw.Instance(sw.Mesh({"n": 1}, slot_length=1, slots=2), jobs)
+    assert checked(analysis.verify(instance), tmp_path)["welfare"] == pytest.approx(1)
+
+
+def test_nearly_whole_jobs_do_not_raise_the_optimum(tmp_path):
+    found = analysis.verify(one_slot([1], *[{"size": 0.5000000004}] * 2), indivisible=True)
+    assert proven(record := certificate_of(found), tmp_path)
+    for amount in (0.5, 0.5000000004):
+        offline = [[job, "n0", 0, amount] for job in ("j0", "j1")]
+        assert not proven(record | {"offline": offline, "opt_lower": 1}, tmp_path)
+    attack = analysis.adversary(36, indivisible=True, job_size=0.1)
+    assert proven(certificate_of(attack.verification), tmp_path)
 
 
 def test_the_gap_is_at_least_what_a_lazy_job_left(tmp_path):
