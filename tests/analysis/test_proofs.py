@@ -226,7 +226,11 @@ def test_refusing_a_tie_refutes_no_theorem(tmp_path):
 
 
 def test_windows_that_are_endless_or_empty(tmp_path):
-    jobs = [sw.Job("endless", 0, 1e30, 1), sw.Job("empty", 0.2, 0.4, 1), sw.Job("late", 1e20, 1e20, 1)]
+    jobs = [
+        sw.Job("endless", 0, 1e30, 1),
+        sw.Job("empty", 0.2, 0.4, 1),
+        sw.Job("late", 1e20, 1e20, 1),
+    ]
     instance = sw.Instance(sw.Mesh({"n": 1}, slot_length=1, slots=2), jobs)
     assert checked(analysis.verify(instance), tmp_path)["welfare"] == pytest.approx(1)
 
