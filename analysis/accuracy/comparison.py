@@ -39,6 +39,8 @@ from socwelfare.progress import progress_bar
 TIERS = (1e-3, 1e-6, 1e-9)
 # A whole run through cvxpy takes milliseconds a job, so it gets only so many jobs for each sample.
 _RUN_JOBS = 5
+# Algorithm 2 is followed on states chosen from at least so many. A few may all be trivial.
+_HISTORY_STATES = 20
 _ERRORS = ["solved:mean", "optimal_was_true:mean", "violation:worst", "gap:worst", "distance:worst"]
 _TABLES: dict[str, tuple[str, list[str], str]] = {
     "p3-accuracy": ("steps", _ERRORS, "P3: accuracy before any repair."),
@@ -240,6 +242,8 @@ def compare(
             )
             advance(1)
 
+    if (finer := max(1, len(jobs) // _HISTORY_STATES)) < every:
+        states = [Yardstick(*state) for state in recorded_run(instance, policy, finer)[1]]
     iterations = _histories([] if own else [state.step for state in states])
     frames = (_frame(rows, policy=result.policy, notes=notes) for rows in (steps, runs, offline))
     return Comparison(next(frames), next(frames), next(frames), iterations, tuple(notes))

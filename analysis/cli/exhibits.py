@@ -13,6 +13,13 @@ _where = click.option("--where", multiple=True, help="Keep only NAME=VALUE. May 
 _canvas = common.stacked(
     common.output("The figure: .pdf, .png or .svg.", required=True),
     click.option("--width", type=click.IntRange(1, 2), default=1, help="In columns of a page."),
+    click.option(
+        "--name",
+        "names",
+        multiple=True,
+        callback=lambda _context, _option, pairs: dict(common.named(pairs, "--name")),
+        help="NAME=SHOWN or NAME=latex:SHOWN. May be repeated.",
+    ),
 )
 
 
@@ -140,10 +147,12 @@ def prices(policies: tuple[str, ...], option: tuple[str, ...], **options: Any) -
 @click.argument("file", type=common.PATH)
 @_canvas
 @common.policy_options
-def utilisation(file: Path, output: Path, width: int, **options: Any) -> None:
+def utilisation(
+    file: Path, output: Path, width: int, names: dict[str, str], **options: Any
+) -> None:
     """The mesh after a run, as a heat map."""
     result = socwelfare.run(socwelfare.load(file), common.chosen_policy(options))
-    _draw(analysis.plot_utilisation, output, width, result)
+    _draw(analysis.plot_utilisation, output, width, result, names=names)
 
 
 @figure.command()
@@ -151,13 +160,18 @@ def utilisation(file: Path, output: Path, width: int, **options: Any) -> None:
 @_canvas
 @common.several_policies("onsocmax", "greedy", "max-first", "equal-share", "jsq")
 def jobs(
-    file: Path, output: Path, width: int, policies: tuple[str, ...], option: tuple[str, ...]
+    file: Path,
+    output: Path,
+    width: int,
+    names: dict[str, str],
+    policies: tuple[str, ...],
+    option: tuple[str, ...],
 ) -> None:
     """Welfare per job."""
     from socwelfare.analysis.presentation.plots import jobs_figure
 
     instance, chosen = socwelfare.load(file), common.chosen_policies(policies, option)
-    analysis.save_figure(jobs_figure(instance, chosen, width), output)
+    analysis.save_figure(jobs_figure(instance, chosen, width, names=names), output)
 
 
 @figure.command()
@@ -170,7 +184,13 @@ def jobs(
 @common.seed("Of a policy that draws random numbers.")
 @common.encoding
 def explanation(
-    file: Path, output: Path, width: int, seed: int, encoding: str | None, **options: Any
+    file: Path,
+    output: Path,
+    width: int,
+    names: dict[str, str],
+    seed: int,
+    encoding: str | None,
+    **options: Any,
 ) -> None:
     """Where a run lost welfare, in all and by job."""
     from socwelfare.instance.generator import seed_global_generators
@@ -179,7 +199,7 @@ def explanation(
     instance = socwelfare.load(file, encoding=encoding)
     policy = common.chosen_policy(options, instance.mesh)
     verified = analysis.verify(instance, policy, progress=True, **options)
-    _draw(analysis.plot_explanation, output, width, verified.explain())
+    _draw(analysis.plot_explanation, output, width, verified.explain(), names=names)
 
 
 @figure.command()
@@ -187,8 +207,19 @@ def explanation(
 @common.several_policies("onsocmax", "balance")
 @click.option("--seeds", default=20, help="Random instances at each theta.")
 def ratios(
-    output: Path, width: int, policies: tuple[str, ...], option: tuple[str, ...], seeds: int
+    output: Path,
+    width: int,
+    policies: tuple[str, ...],
+    option: tuple[str, ...],
+    seeds: int,
+    names: dict[str, str],
 ) -> None:
     """Random and adversarial ratios against theta."""
     chosen = list(common.chosen_policies(policies, option).values())
-    _draw(analysis.plot_ratios, output, width, analysis.ratio_points(policies=chosen, seeds=seeds))
+    _draw(
+        analysis.plot_ratios,
+        output,
+        width,
+        analysis.ratio_points(policies=chosen, seeds=seeds),
+        names=names,
+    )

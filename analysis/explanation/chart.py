@@ -1,5 +1,7 @@
 """The figure of where a run lost welfare."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,22 +10,30 @@ from matplotlib.patches import Patch
 from socwelfare.analysis.explanation.parts import PARTS
 from socwelfare.analysis.explanation.report import decimals, most_changed, shown
 from socwelfare.analysis.presentation.escaping import plot_text
-from socwelfare.analysis.presentation.style import add_legend, series_style, styled
+from socwelfare.analysis.presentation.fitting import name_ticks
+from socwelfare.analysis.presentation.lettering import Names, level_label
+from socwelfare.analysis.presentation.palette import numbered
+from socwelfare.analysis.presentation.style import add_legend, styled
 from socwelfare.analysis.presentation.summary import require_columns
+from socwelfare.analysis.presentation.wording import checked_names
 from socwelfare.errors import InputError
 
 _JOBS, _NAME_LETTERS = 8, 16
 _HATCHES = ("", "/////", "xxxxx", ".....")
 
 
-def _label(name: str, stop: str) -> str:
+def _label(name: str, stop: str, names: Names) -> str:
+    if name in names:
+        return f"{level_label(name, names)} ({plot_text(stop)})"
     half = _NAME_LETTERS // 2
     short = name if len(name) <= _NAME_LETTERS else f"{name[: half - 1]}…{name[-half:]}"
     return plot_text(f"{short} ({stop})")
 
 
 @styled
-def plot_explanation(explanation: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_explanation(
+    explanation: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
+) -> Axes:
     """The parts of the loss, in all and for the jobs that differ most, with what stopped each.
 
     `explanation` is what `Verification.explain` gives, or some of its rows.
@@ -34,7 +44,8 @@ def plot_explanation(explanation: pd.DataFrame, *, ax: Axes | None = None) -> Ax
     require_columns(explanation, ["job", "stopped_by", "opt_welfare", "loss", *PARTS], "column")
     jobs, places = most_changed(explanation, _JOBS), decimals(explanation["opt_welfare"].sum())
     total, own = explanation[list(PARTS)].sum().to_numpy(), jobs[list(PARTS)].to_numpy()
-    rows, labels = [total, *own], ["all jobs", *map(_label, jobs["job"], jobs["stopped_by"])]
+    names, stops = checked_names(names), zip(jobs["job"], jobs["stopped_by"], strict=True)
+    rows, labels = [total, *own], ["all jobs", *(_label(*stop, names) for stop in stops)]
     if others := len(explanation) - len(jobs):
         rows.append(total - own.sum(axis=0))
         labels.append(f"{others:,} more")
@@ -43,15 +54,18 @@ def plot_explanation(explanation: pd.DataFrame, *, ax: Axes | None = None) -> Ax
     for part, hatch in enumerate(_HATCHES):
         earlier, width = values[:, :part], values[:, part]
         left = np.where(width < 0, earlier.clip(max=0).sum(1), earlier.clip(min=0).sum(1))
-        colour = series_style(part)["color"]
+        colour = numbered(part)["color"]
         handles.append(Patch(facecolor=colour, hatch=hatch, edgecolor="white", linewidth=0))
         ax.barh(at, width, left=left, color=colour, hatch=hatch, edgecolor="white", linewidth=0)
     ax.use_sticky_edges = False
     ax.axvline(0, color="black", linewidth=0.6)
     ax.axhline(0.5, color="grey", linewidth=0.4)
-    ax.set_yticks(at, labels)
+    name_ticks(ax.yaxis, at, labels)
     ax.set(xlabel="welfare lost, OPT − ONLINE", ylim=(len(rows) - 0.4, -0.6))
     ax.set_ylabel("job (stopped by)")
-    names = [f"{part}: {shown(value, places)}" for part, value in zip(PARTS, total, strict=True)]
-    add_legend(ax, handles, names)
+    sums = [
+        f"{level_label(part, names)}: {shown(value, places)}"
+        for part, value in zip(PARTS, total, strict=True)
+    ]
+    add_legend(ax, handles, sums)
     return ax

@@ -27,6 +27,7 @@ _BOUNDS = {
     "ratio_upper": "OPT/ONLINE is a certified upper bound, rounded up, so even an exactly optimal "
     "policy can read above 1.",
     "ratio_lower": "The lower end of OPT/ONLINE is a certified bound, rounded down.",
+    "share_of_optimum": "The share of the optimum is a certified lower bound, rounded down.",
     "opt_upper": "The upper end of OPT is a certified bound, rounded up.",
     "opt_lower": "The lower end of OPT is a certified bound, rounded down.",
 }

@@ -14,11 +14,13 @@ TIMES = ("seconds", "offline_seconds", "build_seconds", "compile_seconds", "solv
 FROM_OFFLINE = ("opt_lower", "opt_upper", "ratio_lower", "ratio_upper", "offline_seconds")
 # What does not depend on how well a run solved P3.
 BESIDE_THE_RUN = ("opt_lower", "opt_upper", "offline_seconds", "theta", "guarantee")
+# ONLINE/OPT, which no file stores: it is read off the certified upper end of OPT/ONLINE.
+SHARE = "share_of_optimum"
 
 _SIGNS = {"high": 1, "low": -1}
 _HIGH = (
     *("welfare", "job_utility", "cluster_utility", "served", "utilisation", "jain"),
-    *("solved", "optimal_was_true"),
+    *("solved", "optimal_was_true", SHARE),
 )
 _LOW = (
     *("ratio", "ratio_lower", "ratio_upper", "guarantee", "theta", "iqr", "iterations", *TIMES),
@@ -31,7 +33,7 @@ _LOW = (
 _NO_WINNER = ("iqr", "utilisation", "iterations", "worst_gap", "theta", "offline_seconds")
 _OUTWARD = {
     **dict.fromkeys(("opt_upper", "ratio_upper"), ROUND_CEILING),
-    **dict.fromkeys(("opt_lower", "ratio_lower"), ROUND_FLOOR),
+    **dict.fromkeys(("opt_lower", "ratio_lower", SHARE), ROUND_FLOOR),
 }
 
 
@@ -56,6 +58,8 @@ def public(names: Iterable[object]) -> list[str]:
 
 def _column(results: pd.DataFrame, name: str) -> str:
     """The column of a measure. `ratio` is the certified upper end."""
+    if name == SHARE and name not in results and "ratio_upper" in results:
+        return name
     column = "ratio_upper" if name == "ratio" and "ratio_upper" in results else name
     kinds = results.dtypes.items()
     numeric = [str(own) for own, kind in kinds if pd.api.types.is_numeric_dtype(kind)]

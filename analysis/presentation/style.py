@@ -1,25 +1,34 @@
-"""Figures at a journal's column widths, readable in grey and with colour blindness."""
+"""Figures at a journal's column widths, with their legends and notes clear of the data."""
 
 import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.presentation.escaping import plot_text
+from socwelfare.analysis.presentation import caveats, fitting
+from socwelfare.analysis.presentation.classes import BY_SLOT
+from socwelfare.analysis.presentation.lettering import lettered, wrapped
 from socwelfare.errors import InputError
 from socwelfare.files.atomic import replacing
 
-# Inches, for one and for two columns of an IEEE page.
-WIDTHS = {1: 3.5, 2: 7.16}
+# Inches, for IEEEtran's column and its text, which are 252 and 516 of TeX's points.
+WIDTHS = {1: 252 / 72.27, 2: 516 / 72.27}
+# In points: the size of notes, what stays clear at a figure's sides, and the height of the data.
+_NOTE_SIZE, _MARGINS, _HEIGHT = 6.5, 10, 130
+# Inches for each row of panels until they are measured. Too few would collapse the layout.
+_AMPLE = 12
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -28,17 +37,16 @@ _SETTINGS: dict[Any, Any] = {
     "legend.handlelength": 2.8,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
+    # So that text is as wide in every format as it was measured.
+    "text.hinting": "no_hinting",
     # TrueType, as IEEE refuses Type 3 fonts.
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
     "svg.hashsalt": "socwelfare",
 }
-# Okabe and Ito's colours. Dashes and markers tell the series apart without them.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
-_MARKERS = "os^vDP<X>h*"
 # With no date, the same figure is the same file.
 _METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
@@ -55,71 +63,133 @@ def house_style() -> Iterator[None]:
         yield
 
 
+@dataclass
+class _Extras:
+    """What goes with some axes, and is placed once all else is drawn."""
+
+    entries: list[tuple[str, Artist]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+_pending: WeakKeyDictionary[Axes, _Extras] = WeakKeyDictionary()
+
+
+def add_legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    """`labels` are `lettered` already."""
+    _pending[ax].entries += zip(labels, handles, strict=True)
+
+
+def add_notes(ax: Axes, notes: Sequence[str]) -> None:
+    _pending[ax].notes += notes
+
+
+def _note_text(notes: Sequence[str], width: float) -> str:
+    # A mark stays on the line that explains it.
+    text = " ".join(map(lettered, notes))
+    for sign in (caveats.UNCONVERGED, caveats.INEXACT, BY_SLOT):
+        text = text.replace(f"{sign} ", f"{sign}\u00a0")
+    return wrapped(text, width, _NOTE_SIZE)
+
+
+def _set_below(ax: Axes, extras: _Extras) -> None:
+    """Set a legend and notes under the label of the x axis."""
+    width = fitting.points(ax, ax.bbox.width)
+    last: Artist = ax.xaxis.label
+    if extras.entries:
+        box = ax.xaxis.get_tightbbox() or ax.bbox
+        drop = ScaledTranslation(
+            0, (box.y0 - ax.bbox.y0) / ax.figure.dpi, ax.figure.dpi_scale_trans
+        )
+        place = {"bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes + drop}
+        last = fitting.legend_in(ax, extras.entries, width, loc="upper center", **place)
+    if extras.notes:
+        ax.annotate(
+            _note_text(extras.notes, width),
+            (0.5, 0),
+            xycoords=last,
+            xytext=(0, -3),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize=_NOTE_SIZE,
+        )
+
+
+def _set_height(figure: Figure, axes: Sequence[Axes], down: int) -> None:
+    """Give the data their height, whatever is written around them."""
+    wanted = max(_HEIGHT, *map(fitting.least_height, axes))
+    for _ in range(4):
+        fitting.lay_out(axes[0])
+        lacking = wanted - fitting.points(figure, min(ax.bbox.height for ax in axes))
+        if -8 < lacking < 1:
+            break
+        figure.set_figheight(figure.get_figheight() + down * lacking / 72)
+
+
 def styled(draw: Callable[Arguments, Axes]) -> Callable[Arguments, Axes]:
     """Draw in the house style, on a new one-column pyplot figure if no `ax` is given."""
 
     @wraps(draw)
     def wrapper(*arguments: Arguments.args, **options: Arguments.kwargs) -> Axes:
         with house_style():
+            figure = None
             if options.get("ax") is None:
                 from matplotlib import pyplot
 
-                options["ax"] = pyplot.subplots(figsize=(WIDTHS[1], 2.5), layout="constrained")[1]
-            return draw(*arguments, **options)
+                figure, options["ax"] = pyplot.subplots(
+                    figsize=(WIDTHS[1], _AMPLE), layout="constrained"
+                )
+            ax: Any = options["ax"]
+            if ax in _pending:
+                # It is a panel, and is fitted with the others.
+                return draw(*arguments, **options)
+            _pending[ax] = extras = _Extras()
+            try:
+                draw(*arguments, **options)
+            finally:
+                del _pending[ax]
+            fitting.fit_labels([ax], fitting.points(ax, (figure or ax).bbox.width))
+            _set_below(ax, extras)
+            if figure:
+                _set_height(figure, [ax], 1)
+            fitting.thin_ticks([ax])
+            return ax  # type: ignore[no-any-return]
 
     return wrapper
-
-
-def series_style(
-    position: int, optimum: bool = False, filled: bool = False, **changes: Any
-) -> dict[str, Any]:
-    """The look of a series. The optimum is always a plain black line."""
-    if optimum:
-        return {"color": "black", "linestyle": "-", "marker": "", "linewidth": 0.8}
-    return {
-        "color": _COLOURS[position % len(_COLOURS)],
-        "linestyle": _DASHES[position % len(_DASHES)],
-        "marker": _MARKERS[position % len(_MARKERS)],
-        "markerfacecolor": _COLOURS[position % len(_COLOURS)] if filled else "none",
-        **changes,
-    }
-
-
-def add_legend(ax: Axes, handles: Sequence[Artist], names: Sequence[object]) -> None:
-    """Labels are given by hand, as matplotlib would drop a name that starts with an underscore."""
-    legend = ax.legend(handles, ["name"] * len(handles))
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(plot_text(name))
 
 
 def panelled(draw: Callable[[Axes, int], object], panels: int = 1, width: int = 1) -> Figure:
     """A figure of panels side by side, or stacked if they would be too narrow, with one legend."""
     if width not in WIDTHS:
         raise InputError(f"width must be 1 or 2 columns, not {checks.shown(width)}")
-    across = min(panels, 1 if width == 1 else 3)
-    down = -(-panels // across)
+    across = 1 if width == 1 else 2 if panels == 4 else min(panels, 3)
+    down, room = -(-panels // across), 72 * WIDTHS[width] - _MARGINS
     with house_style():
-        figure = Figure(figsize=(WIDTHS[width], 0.5 + 2.1 * down), layout="constrained")
+        figure = Figure(figsize=(WIDTHS[width], _AMPLE * down), layout="constrained")
         axes = [figure.add_subplot(down, across, panel + 1) for panel in range(panels)]
-        entries: dict[str, Any] = {}
-        for panel, ax in enumerate(axes):
-            draw(ax, panel)
-            if legend := ax.get_legend():
-                names = [text.get_text() for text in legend.get_texts()]
-                entries = {**entries, **dict(zip(names, legend.legend_handles, strict=True))}
-                legend.remove()
+        extras = [_pending.setdefault(ax, _Extras()) for ax in axes]
+        try:
+            for panel, ax in enumerate(axes):
+                draw(ax, panel)
+        finally:
+            for ax in axes:
+                del _pending[ax]
+        fitting.fit_labels(axes, room / across)
+        # What is true of every panel is said once, under them all.
+        shared = [note for note in extras[0].notes if all(note in own.notes for own in extras)]
+        for ax, own in zip(axes, extras, strict=True):
+            _set_below(ax, _Extras(notes=[note for note in own.notes if note not in shared]))
+        if shared:
+            figure.supxlabel(_note_text(shared, room), fontsize=_NOTE_SIZE)
+        entries = {
+            (label, str(getattr(handle, "get_color", str)())): (label, handle)
+            for own in extras
+            for label, handle in own.entries
+        }
         if entries:
-            # About so many letters fit in a column's width, with each handle counted as eight.
-            fitting = 68 * width // (8 + min(max(map(len, entries)), 24))
-            shared = figure.legend(
-                list(entries.values()),
-                ["name"] * len(entries),
-                loc="outside upper center",
-                ncols=max(1, min(fitting, len(entries))),
-                columnspacing=1.2,
-            )
-            for text, name in zip(shared.get_texts(), entries, strict=True):
-                text.set_text(name)
+            fitting.legend_in(figure, list(entries.values()), room, loc="outside upper center")
+        _set_height(figure, axes, down)
+        fitting.thin_ticks(axes)
     return figure
 
 

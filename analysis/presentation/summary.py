@@ -12,7 +12,7 @@ from scipy import special
 from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.analysis.presentation import caveats
-from socwelfare.analysis.presentation.measures import BESIDE_THE_RUN, FROM_OFFLINE, Measure, public
+from socwelfare.analysis.presentation.measures import BESIDE_THE_RUN, FROM_OFFLINE, SHARE, Measure, public
 from socwelfare.analysis.presentation.wording import display
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.generator import checked_scenario
@@ -160,6 +160,9 @@ def sample(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     `_marked` as resting on an unconverged solve, any cause of its being `_inexact`, and its
     `_case`, which all seeds share.
     """
+    if measure.column == SHARE and SHARE not in results:
+        ratios = sample(results, measure._replace(column="ratio_upper"))
+        return ratios.assign(_value=1 / ratios["_value"])
     values, factors = results[measure.column].astype(float), factors_of(results)
     if measure.column == "ratio_upper":
         # OPT/OPT is 1. What the row holds beyond that is the certificate's width.

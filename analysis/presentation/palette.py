@@ -1,0 +1,108 @@
+"""The one look of each policy and solver, readable in grey and with colour blindness."""
+
+import zlib
+from collections.abc import Iterable
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
+
+from socwelfare._typing import Floats
+
+Look = dict[str, Any]
+
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
+# Okabe and Ito's colours come first. Dashes and markers tell the series apart without them.
+_BUILT_IN = {
+    "onsocmax": ("#0072b2", "o"),
+    "balance": ("#e69f00", "s"),
+    "zcl": ("#009e73", "^"),
+    "greedy": ("#d55e00", "v"),
+    "guarded": ("#cc79a7", "D"),
+    "replan": ("#56b4e9", "P"),
+    "dual-descent": ("#6a3d9a", "X"),
+    "max-first": ("#8c510a", "<"),
+    "equal-share": ("#999933", ">"),
+    "jsq": ("#777777", "h"),
+    "max-first-literal": ("#d8b38a", "p"),
+    "equal-share-literal": ("#445500", "*"),
+    "jsq-literal": ("#b5b5c5", "d"),
+    "alm": ("#332288", "o"),
+    "alm-paper": ("#cc3311", "s"),
+    "ecos": ("#117733", "^"),
+    "scs": ("#ee8844", "v"),
+    "clarabel": ("#aa4499", "D"),
+    "native": ("#3399ee", "P"),
+    "network": ("#882255", "X"),
+    "highs": ("#44aa99", "h"),
+}
+_MARKERS = "os^vDP<X>h*pd"
+# Distances between colours in the RGB cube: from any built-in one, and within a figure.
+_FROM_BUILT_IN, _APART = 0.2, 0.3
+_OPTIMUM: Look = {"color": "black", "linestyle": "-", "marker": "", "linewidth": 0.8}
+
+
+def _look(colour: str, marker: str, dashes: int) -> Look:
+    return {
+        "color": colour,
+        "marker": marker,
+        "linestyle": _DASHES[dashes % len(_DASHES)],
+        "markerfacecolor": "none",
+    }
+
+
+def _distance(colours: Floats, others: Iterable[str]) -> Floats:
+    """From each colour to the nearest of the others."""
+    gaps = colours[:, None] - np.array([to_rgb(other) for other in others])
+    return np.asarray(np.linalg.norm(gaps, axis=2).min(axis=1))
+
+
+@cache
+def _free_colours() -> Floats:
+    """Those that show on white, and pass neither for black nor for a built-in one."""
+    cube = np.array(list(product(np.linspace(0, 1, 16), repeat=3)))
+    lightness = cube @ [0.3, 0.59, 0.11]
+    far = _distance(cube, [colour for colour, _ in _BUILT_IN.values()]) > _FROM_BUILT_IN
+    return np.asarray(cube[far & (lightness > 0.2) & (lightness < 0.62)])
+
+
+def looks(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, Look]:
+    """The looks of all the series of one figure. An optimum is a plain black line.
+
+    Any other name decides its own look, which gives way only to a like one in the same figure.
+    """
+    wanted = set(names)
+    found = {name: dict(_OPTIMUM) for name in sorted(wanted & set(optima))[:1]}
+    for place, (name, own) in enumerate(_BUILT_IN.items()):
+        if name in wanted:
+            found.setdefault(name, _look(*own, place))
+    free = _free_colours()
+    room = _distance(free, ["black", *(look["color"] for look in found.values())])
+    own_room, used = np.full(len(free), np.inf), set[tuple[str, Any]]()
+    for name in sorted(wanted - set(found)):
+        code = zlib.crc32(name.encode(errors="replace"))
+        place = code % len(free)
+        if own_room[place] < _APART:
+            place = int(np.minimum(room, own_room).argmax())
+        colour = to_hex(tuple(free[place]))
+        while not own_room[place] and any(colour == look["color"] for look in found.values()):
+            colour = f"#{(int(colour[1:], 16) + 1) % 2**24:06x}"
+        own_room = np.minimum(own_room, _distance(free, [colour]))
+        turns = range(code, code + len(_MARKERS) * len(_DASHES))
+        options = [_look(colour, _MARKERS[turn % len(_MARKERS)], turn) for turn in turns]
+        unused = (own for own in options if (own["marker"], own["linestyle"]) not in used)
+        found[name] = next(unused, options[0])
+        used.add((found[name]["marker"], found[name]["linestyle"]))
+    return found
+
+
+def filled(look: Look, by_slot: bool) -> Look:
+    """A policy that decides slot by slot has a filled marker."""
+    return look | {"markerfacecolor": look["color"]} if by_slot else look
+
+
+def numbered(position: int) -> Look:
+    """For the few series of a figure that shows no policy and no solver."""
+    return _look(*list(_BUILT_IN.values())[position % len(_BUILT_IN)], position)
