@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter, NullLocator
 
 from socwelfare.analysis.presentation import summary
 from socwelfare.analysis.presentation.lettering import column_label, level_label
-from socwelfare.analysis.presentation.palette import looks, numbered
+from socwelfare.analysis.presentation.palette import Look, looks, numbered
 from socwelfare.analysis.presentation.style import add_legend, add_notes, styled
 from socwelfare.analysis.presentation.wording import checked_names
 
@@ -69,7 +69,7 @@ def plot_violation(
         # Markers take turns, so that equal histories all show.
         every = max(1, len(own) // 5)
         turn = len(lines) * every // iterations["job"].nunique()
-        look = numbered(len(lines)) | {"linestyle": "-", "markevery": (turn, every)}
+        look: Look = numbered(len(lines)) | {"linestyle": "-", "markevery": (turn, every)}
         lines += ax.plot(own["iteration"], own["true_violation"], **look)
         ax.plot(own["iteration"], own["signed_violation"], color=look["color"], linestyle=":")
         diverges = own["true_violation"].iloc[-1] > _CEILING

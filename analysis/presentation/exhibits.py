@@ -61,7 +61,8 @@ def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
 def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
     """The figures and tables that a study asks for."""
     for spec in study.figures:
-        figure = results_figure(results, **spec.model_dump(exclude={"name", "caption"}))
+        options = spec.model_dump(exclude={"name", "caption"})
+        figure = results_figure(results, **options, names=study.names)
         measure = display(spec.measure, checked_names(study.names), summary.title(spec.measure))
         yield Exhibit(spec.name, marked(spec.caption or joined(["Mean ", measure, "."])), figure)
     yield from _tables(study, results)

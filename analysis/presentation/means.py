@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from socwelfare.analysis.presentation import caveats, spacing, summary
-from socwelfare.analysis.presentation.classes import BY_SLOT, classes_in
+from socwelfare.analysis.presentation.classes import classes_in
 from socwelfare.analysis.presentation.heat_maps import add_colour_bar, colour_scale, draw_heat_map
 from socwelfare.analysis.presentation.lettering import Names, column_label, lettered, level_label
 from socwelfare.analysis.presentation.measures import SHARE, measure_of
-from socwelfare.analysis.presentation.options import arranged
+from socwelfare.analysis.presentation.options import arranged, reference_notes
 from socwelfare.analysis.presentation.palette import filled, looks
 from socwelfare.analysis.presentation.style import add_legend, add_notes, panelled, styled
 from socwelfare.analysis.presentation.summary import Estimate, title
@@ -41,7 +41,8 @@ class _Plot:
         self.x, self.y, self.names = x, y, checked_names(names)
         shown = arranged(results, where, (x, y, panels))[1]
         summary.require_columns(shown, filter(None, (x, y, panels)), "column")
-        self.measure, self.notes = measure_of(shown, measure), []
+        self.measure = measure_of(shown, measure)
+        self.notes = reference_notes(summary.selected(results, where), (x, y, panels), self.names)
         for factor in filter(None, (x, y, panels)):
             lacking = shown[factor].isna()
             if lacking.all():
@@ -52,11 +53,10 @@ class _Plot:
                     joined([f"{lacking.sum()} cells with no ", label, " are left out."])
                 )
                 shown = shown[~lacking]
-        classes = classes_in(shown)
+        classes = classes_in(shown, self.names)
         self.notes += classes.notes(not y or "policy" in (x, y, panels))
         self.by_slot = classes.by_slot
-        for name in self.by_slot:
-            self.names[name] = joined([display(name, self.names), f" {BY_SLOT}"])
+        self.names |= {name: classes.label(name, self.names) for name in self.by_slot}
         present = [name for name in summary.CONTENDERS if name in shown]
         self.contender = next((name for name in present if name != x), x if present else None)
         who = shown[self.contender].astype(str) if self.contender else pd.Series("", shown.index)
@@ -142,7 +142,7 @@ class _Plot:
         remarks = [f"† {failed} of {len(data)} cells failed"] * bool(failed)
         if infinite := int(np.isinf(data["_value"]).sum()):
             remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
-        pooled = summary.pooled_over(data, [x, y] if y else [x, *summary.CONTENDERS])
+        pooled = summary.pooled_over(data, [x, y] if y else [x, *summary.CONTENDERS], self.names)
         remarks += [f"pooled over {', '.join(map(lettered, pooled))}"] * bool(pooled)
         ax.set_xlabel(column_label(x, self.names) + "".join(f"\n({own})" for own in remarks))
         notes += caveats.sign_notes(drawn) + caveats.look_ahead_notes(data)

@@ -20,7 +20,7 @@ from socwelfare.analysis.presentation.fitting import name_ticks
 from socwelfare.analysis.presentation.lettering import column_label, lettered, level_label
 from socwelfare.analysis.presentation.means import plot_results as plot_results
 from socwelfare.analysis.presentation.means import results_figure as results_figure
-from socwelfare.analysis.presentation.palette import filled, looks
+from socwelfare.analysis.presentation.palette import Look, filled, looks
 from socwelfare.analysis.presentation.style import add_legend, add_notes, panelled, styled
 from socwelfare.analysis.presentation.wording import checked_names, display, joined
 from socwelfare.errors import InputError
@@ -54,7 +54,7 @@ def plot_prices(
     for position, curve in enumerate(curves):
         if not (tariff := abilities_of(curve).tariff):
             raise InputError(f"the policy {own[position]!r} has no fixed price curve")
-        style = look[own[position]] | {"markevery": (125 * position // len(curves) + 12, 125)}
+        style: Look = look[own[position]] | {"markevery": (125 * position // len(curves) + 12, 125)}
         lines += ax.plot(w, tariff(bounds)(w) / iota, zorder=2 + 1 / (2 + position), **style)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
     ax.set(xlabel="utilisation", ylabel="price / ι", xlim=(0, 1), ylim=(-0.08, None))
@@ -101,7 +101,7 @@ def plot_job_welfare(
     places, names = np.arange(len(samples)), checked_names(names)
     own = looks(map(str, allocations), ["optimum"])
     for place, name, values in zip(places, map(str, allocations), samples, strict=True):
-        look = own[name] | {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.6}
+        look: Look = own[name] | {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.6}
         look["marker"] = look["marker"] or "."
         ax.plot(
             values,
@@ -132,7 +132,7 @@ def jobs_figure(
 ) -> Figure:
     """`plot_job_welfare` of each policy's run, with their classes."""
     classes, shown = classes_of(policies), checked_names(names)
-    shown |= {name: joined([display(name, shown), f" {BY_SLOT}"]) for name in classes.by_slot}
+    shown |= {name: classes.label(name, shown) for name in classes.by_slot}
     runs: dict[str, Allocation] = {name: run(instance, policy) for name, policy in policies.items()}
     runs |= {} if optimum is None else {"optimum": optimum}
 
@@ -167,11 +167,12 @@ def plot_ratios(
     ax.set(xscale="log", xlabel="θ = υ / ι", ylabel="OPT/ONLINE")
     groups = {str(name): group for name, group in points.groupby("series", sort=False)}
     owners = [_owner(name, group) for name, group in groups.items()]
-    classes, names, look, labels = classes_in(points), checked_names(names), looks(owners), []
+    names = checked_names(names)
+    classes, look, labels = classes_in(points, names), looks(owners), []
     for position, ((name, group), owner) in enumerate(zip(groups.items(), owners, strict=True)):
         # A policy keeps its look, so a thin line tells its later series from its first.
         earlier, by_slot = owners[:position].count(owner), owner in classes.by_slot
-        style = filled(look[owner], by_slot) | {"linestyle": ""}
+        style: Look = filled(look[owner], by_slot) | {"linestyle": ""}
         if earlier:
             style |= {"linestyle": ("-", ":", "--")[(earlier - 1) % 3], "linewidth": 0.5}
             style |= {"markersize": 2.5, "markeredgewidth": 0.6}
@@ -179,7 +180,7 @@ def plot_ratios(
         lines += ax.plot(along["theta"], along["ratio"], zorder=2.1 - 0.1 * by_slot, **style)
         label = level_label(name, names)
         if name not in names and name.startswith(owner):
-            label = level_label(owner, names) + lettered(f"|{name.removeprefix(owner)}")[1:]
+            label = lettered(joined([display(owner, names), name.removeprefix(owner)]))
         labels.append(label + f" {BY_SLOT}" * by_slot)
     policies = list(dict.fromkeys(owners))
     apart = spacing.side_by_side(ax, points["theta"], len(policies)) if policies else []

@@ -12,7 +12,13 @@ from scipy import special
 from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.analysis.presentation import caveats
-from socwelfare.analysis.presentation.measures import BESIDE_THE_RUN, FROM_OFFLINE, SHARE, Measure, public
+from socwelfare.analysis.presentation.measures import (
+    BESIDE_THE_RUN,
+    FROM_OFFLINE,
+    SHARE,
+    Measure,
+    public,
+)
 from socwelfare.analysis.presentation.wording import display
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.generator import checked_scenario

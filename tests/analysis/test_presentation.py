@@ -141,7 +141,7 @@ def test_redrawing_from_the_command_line(tmp_path):
         "replace the input"
         in cli("table", tmp_path, "-o", tmp_path / "results.csv", status=2).stderr
     )
-    for width, inches in ((1, 3.5), (2, 7.16)):
+    for width, inches in ((1, 252 / 72.27), (2, 516 / 72.27)):
         for kind in (
             ["results", tmp_path, "--x", "load"],
             ["prices"],
@@ -149,7 +149,7 @@ def test_redrawing_from_the_command_line(tmp_path):
             ["utilisation", tmp_path / "i.json"],
         ):
             cli("figure", *kind, "--width", width, "-o", tmp_path / "f.png")
-            assert int.from_bytes((tmp_path / "f.png").read_bytes()[16:20]) == round(300 * inches)
+            assert int.from_bytes((tmp_path / "f.png").read_bytes()[16:20]) == int(300 * inches)
 
 
 def test_the_quick_paper(tmp_path):
