@@ -56,7 +56,7 @@ def _tar_members(content: bytes) -> _Members:
     return {i.name.removeprefix("./"): (i.size, reader(i)) for i in archive if i.isfile()}
 
 
-def _chosen(listed: list[str], member: str | None) -> str:
+def _chosen(listed: list[str], member: str | None, option: str) -> str:
     paths = {name: PurePosixPath(name) for name in listed}
     names = [n for n, p in paths.items() if p.name[:1] != "." and "__MACOSX" not in p.parts]
     if member is None:
@@ -74,12 +74,14 @@ def _chosen(listed: list[str], member: str | None) -> str:
     shown = ", ".join(f"{name!r:.200}" for name in (fits or names)[:_SHOWN])
     more = len(fits or names) - _SHOWN
     raise InputError(
-        f"the archive holds {fault}; choose with --member from {shown}"
+        f"the archive holds {fault}; choose with {option} from {shown}"
         + f" and {more} more" * (more > 0)
     )
 
 
-def read_member(path: FilePath, member: str | None) -> tuple[bytes, list[str]]:
+def read_member(
+    path: FilePath, member: str | None, option: str = "--member"
+) -> tuple[bytes, list[str]]:
     """A file's content or, of an archive, that of `member` or its only table, with a note."""
     content, members = read_bytes(path), None
     with _as_input_error():
@@ -91,7 +93,7 @@ def read_member(path: FilePath, member: str | None) -> tuple[bytes, list[str]]:
             if member is not None:
                 raise InputError("a member was named, but this is not a zip or tar archive")
             return content, []
-        name = _chosen(list(members), member)
+        name = _chosen(list(members), member, option)
         size, read = members[name]
         limits.require_within(
             size, limits.UNPACKED_BYTES, "bytes when unpacked", "cut it to the rows that you need"

@@ -54,6 +54,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     ragged: dict[int, int] = field(default_factory=dict)
     exact: bool = False
+    of_nodes: bool = False
 
     def find(self, *names: str) -> int | None:
         """The column of the first name that has one. A unit in brackets may follow the name."""
@@ -77,9 +78,10 @@ class Sheet:
         if missing := [label for label, column in found.items() if column is None]:
             present = ", ".join(map(checks.shown, self.header[:30])) or "none"
             if _is_data(self.header):
+                remedy = "in a first row" if self.of_nodes else "with --header a,b,c"
                 raise InputError(
                     f"there seems to be no header, as the table begins with {present}; "
-                    f"name its columns in order with --header a,b,c (missing: {', '.join(missing)})"
+                    f"name its columns in order {remedy} (missing: {', '.join(missing)})"
                 )
             raise InputError(
                 f"missing column{'s' * (len(missing) > 1)} {', '.join(missing)}{advice}; "
@@ -245,18 +247,21 @@ def read_sheet(
     never_quoted: str = "",
     header: str | Sequence[str] | None = None,
     member: str | None = None,
+    of_nodes: bool = False,
 ) -> Sheet:
     """Read a file or a DataFrame. `known` column names tell the header from a title above it.
 
     With a delimiter in `never_quoted`, quotes are ordinary text. Callers add the path to errors.
     `header` names the columns of a file that does not, and `member` is a file in an archive.
+    With `of_nodes`, errors name the options of a table of nodes.
     """
     names = _names(header)
     if not isinstance(source, str | PathLike):
         if member is not None:
             raise InputError("a member was named, but this is not a zip or tar archive")
         return _renamed(_from_frame(source), names)
-    content, notes = read_member(source, member)
+    prefix = "--nodes-" if of_nodes else "--"
+    content, notes = read_member(source, member, f"{prefix}member")
     if content.startswith(b"PK\x03\x04"):
         from socwelfare.files.workbook import worksheets
 
@@ -265,7 +270,7 @@ def read_sheet(
             for title, cells in worksheets(content, sheet)
             if (rows := list(_trimmed(cells)))
         }
-        table = _best_worksheet(found, known)
+        table = _best_worksheet(found, known, f"{prefix}sheet")
     elif sheet is not None:
         raise InputError("a sheet was named, but this is not an xlsx workbook")
     elif content.startswith(b"PAR1\x15"):
@@ -273,7 +278,7 @@ def read_sheet(
         table = _renamed(Sheet(titles, list(_trimmed(enumerate(records, 1)))), names)
     else:
         table = _delimited(decode(content, encoding, source), known, delimiter, never_quoted, names)
-    table.notes[:0] = notes
+    table.notes[:0], table.of_nodes = notes, of_nodes
     return table
 
 
@@ -284,13 +289,13 @@ def _renamed(table: Sheet, names: list[str] | None) -> Sheet:
     return table
 
 
-def _best_worksheet(found: dict[str, Sheet], known: Collection[str]) -> Sheet:
+def _best_worksheet(found: dict[str, Sheet], known: Collection[str], option: str) -> Sheet:
     scores = {title: _header_of([(0, own.header)], known)[0][0] for title, own in found.items()}
     best = [title for title, score in scores.items() if score >= min(_SURE, max(scores.values()))]
     if not best:
         raise InputError("it is empty; expected a table with a header")
     if len(best) > 1:
-        raise InputError(f"the sheets {', '.join(map(repr, best))} all fit; choose with --sheet")
+        raise InputError(f"the sheets {', '.join(map(repr, best))} all fit; choose with {option}")
     if len(found) > 1:
         found[best[0]].notes.append(f"the table is the sheet {best[0]!r}")
     return found[best[0]]

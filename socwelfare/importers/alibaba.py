@@ -26,7 +26,9 @@ def _read_cluster(
 ) -> dict[str, list[str]]:
     """Fill in the log's nodes, and return those of each model."""
     with located(path):
-        sheet = read_sheet(path, ("sn", "gpu", "model"), encoding=encoding, member=member)
+        sheet = read_sheet(
+            path, ("sn", "gpu", "model"), encoding=encoding, member=member, of_nodes=True
+        )
         columns = {
             **sheet.require({"gpu": ("gpu",), "model": ("model",)}),
             "name": sheet.find("sn", "name"),

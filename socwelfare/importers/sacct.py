@@ -1,5 +1,6 @@
 """Slurm's accounting output, from `sacct -P` or `sacct -p`."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -182,6 +183,26 @@ def _partitions(
         )
 
 
+def _restore_ids(sheet: Sheet, columns: Mapping[str, int | None]) -> list[str]:
+    """If every id was saved as a decimal, make job 7 of 7.0 again, and return a warning."""
+    column = columns["JobIDRaw"] if columns["JobID"] is None else columns["JobID"]
+    rows = [cells for line, cells in sheet.rows if not sheet.fault(line, cells)]
+    ids = [as_name(cell(cells, column)) for cells in rows]
+    if column is None or not all(re.fullmatch(r"\d+\.\d+", own) for own in ids if own):
+        return []
+    jobs: dict[str, None] = {}
+    for cells, own in zip(rows, ids, strict=True):
+        # A job's step 0 now has the job's id, but it comes later and has no partition.
+        is_job = own not in jobs or cell(cells, columns["Partition"])
+        if own.endswith(".0") and is_job:
+            cells[column], jobs[own] = own.removesuffix(".0"), None
+    return [
+        f"every JobID looks like a step, so ids such as {own} were read as jobs saved as decimals; "
+        "if they are steps, export their jobs too"
+        for own in list(jobs)[:1]
+    ]
+
+
 def _columns(sheet: Sheet, resource: str, use_time_limit: bool) -> dict[str, int | None]:
     columns = {field: sheet.find(field) for field in _FIELDS}
     has_span = columns["Start"] is not None and columns["End"] is not None
@@ -241,7 +262,7 @@ def read_sacct(
             f"work is in {unit}-hours, and a job's rate cap is its {unit} count",
             *times.assumptions,
         ]
-        log.cautions += times.cautions
+        log.cautions += times.cautions + _restore_ids(sheet, columns)
         if columns["Submit"] is None:
             log.assumptions.append("there is no Submit column, so a job arrives when it started")
         reader = _Reader(times, resource, use_time_limit)

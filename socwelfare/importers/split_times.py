@@ -1,6 +1,7 @@
 """Dates and times of day that a table keeps in separate columns."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from datetime import UTC, datetime, time, timedelta
 from itertools import islice
@@ -9,8 +10,8 @@ from typing import Any
 from socwelfare.files.dates import Calendar, parse_stamp
 from socwelfare.files.sheet import Sheet, cell, column_key
 from socwelfare.importers.rows import as_name, is_blank
+from socwelfare.importers.table_columns import MOMENTS
 
-_FIELDS = ("arrival", "deadline")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _SAMPLE = 50
 
@@ -49,7 +50,7 @@ def _partner(sheet: Sheet, column: int, kind: str, stem: str) -> int | None:
 def named_dates(sheet: Sheet, chosen: Mapping[str, str]) -> tuple[dict[str, str], dict[str, int]]:
     """Split each choice DATE+TIME: the choices with only TIME, and each field's column DATE."""
     rest, dates = dict(chosen), {}
-    for field in _FIELDS:
+    for field in MOMENTS:
         title = chosen.get(field)
         if isinstance(title, str) and "+" in title and title not in sheet.header:
             day, _, clock = map(str.strip, title.partition("+"))
@@ -81,8 +82,11 @@ def _pairs(
 def join_dates(
     sheet: Sheet, found: Mapping[str, int | None], named: Mapping[str, int], order: str | None
 ) -> dict[str, int]:
-    """Make whole timestamps of arrivals and deadlines, and return the columns of their halves."""
-    used = {field: column for field in _FIELDS if (column := found[field]) is not None}
+    """Make whole timestamps of the times in use, and return the columns of their halves."""
+    used: dict[str, int] = {}
+    for field in MOMENTS:
+        if (column := found[field]) is not None and column not in used.values():
+            used[field] = column
     pairs = _pairs(sheet, used, named)
     days = [(n, _day(cell(cells, day))) for n, cells in sheet.rows for day, _ in pairs.values()]
     only_clocks = all(_kind(sheet, column) == "clock" for column in used.values())
@@ -95,7 +99,7 @@ def join_dates(
         return {}
     calendar = Calendar(days, order)
     shared = len(pairs) > len({day for day, _ in pairs.values()})
-    overnight = 0
+    overnight: Counter[str] = Counter()
     for line, cells in sheet.rows:
         if sheet.fault(line, cells):
             continue
@@ -112,10 +116,11 @@ def join_dates(
             elif not is_blank(cell(cells, clock)) or not is_blank(cell(cells, used[field])):
                 # Half a timestamp must not pass for a whole one.
                 joined[field] = f"{cell(cells, day)} + {cell(cells, clock)}"
-        ends = [own.replace(tzinfo=None) for own in joined.values() if isinstance(own, datetime)]
-        if shared and len(ends) == 2 and ends[1] < ends[0]:
-            joined["deadline"] += timedelta(days=1)
-            overnight += 1
+        local = {f: t.replace(tzinfo=None) for f, t in joined.items() if isinstance(t, datetime)}
+        for field, moment in local.items():
+            if shared and moment < local.get("arrival", moment):
+                joined[field] += timedelta(days=1)
+                overnight[field] += 1
         for field, value in joined.items():
             cells += [""] * (used[field] + 1 - len(cells))
             cells[used[field]] = value
@@ -124,8 +129,10 @@ def join_dates(
         for field, (day, clock) in pairs.items()
     ]
     sheet.notes += [note for note in calendar.assumptions if "no offset" not in note]
-    if overnight:
-        sheet.notes.append(f"{overnight} deadlines are before their arrival, so on the next day")
+    sheet.notes += [
+        f"{count} {field}s are before their arrival, so on the next day"
+        for field, count in overnight.items()
+    ]
     return {
         f"{field} {half}": column
         for field, pair in pairs.items()

@@ -16,6 +16,7 @@ from socwelfare.importers.rows import read_nodes, read_rows
 from socwelfare.importers.split_times import join_dates, named_dates
 from socwelfare.importers.table_columns import (
     JOB_COLUMNS,
+    MOMENTS,
     NODE_COLUMNS,
     job_columns,
     known_titles,
@@ -57,6 +58,7 @@ def _listed_nodes(
         sheet = read_sheet(
             source,
             known_titles(NODE_COLUMNS, {k: chosen[k] for k in NODE_COLUMNS if k in chosen}),
+            of_nodes=True,
             **reading,
         )
         found = node_columns(sheet, chosen)
@@ -73,6 +75,24 @@ def _equal_nodes(log: Log, capacity: float, mapped: bool) -> dict[str, float]:
             "--column nodes=NAME if they are names, or --column nodes= to leave it out"
         )
     return dict.fromkeys(names or ["site"], capacity)
+
+
+def _derivations(titles: Mapping[str, str], used: set[str], timeline: Timeline) -> list[str]:
+    """What the account says of how durations and deadlines were worked out."""
+    found = []
+    if "end" in used:
+        found.append(f"a job's duration is from {titles['start']!r} to {titles['end']!r}")
+    if "relative_deadline" in used:
+        found.append(
+            f"a job is due {titles['relative_deadline']!r} after its arrival; "
+            "for deadlines from --slack, give --column relative_deadline="
+        )
+    if "duration" in used and timeline.guessed_duration_unit:
+        found.append(
+            f"bare numbers in {titles['duration']!r} are in units of {timeline.scale:g} s, like "
+            "the times; state another unit in the header, as in duration (s)"
+        )
+    return found
 
 
 def read_table(
@@ -145,7 +165,8 @@ def read_table(
         times = [
             (n, cell(cells, found[field]))
             for n, cells in table.rows
-            for field in ("arrival", "deadline")
+            for field in MOMENTS
+            if found[field] is not None
         ]
         titles = {field: table.header[n] for field, n in found.items() if n is not None}
         timeline = Timeline(times, titles, mark, time_unit, date_order, timezone)
@@ -167,7 +188,7 @@ def read_table(
             allowances = Timeline(times, relative, mark, time_unit, date_order, timezone)
         size_scale = 1.0 if size_unit is None else hours_in(size_unit)
         convert = Converter(
-            timeline, allowances, size_scale, "width" in titles, log, constants, listed, settings
+            timeline, allowances, size_scale, titles, log, constants, listed, settings
         )
         read_rows(table, found, mark, log, convert)
         log.states_sizes = "--size-unit" in convert.used
@@ -198,6 +219,7 @@ def read_table(
             * ("width" in titles),
             *[f"sizes are in {size_unit}, and are multiplied by {size_scale:.6g}"]
             * (size_unit is not None),
+            *_derivations(titles, convert.used, timeline),
             *timeline.assumptions,
         ]
     return Reading(log, settings, _label(source))

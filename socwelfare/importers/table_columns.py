@@ -41,6 +41,8 @@ JOB_COLUMNS = {
         *("expect time", "expect time list"),
     ),
     "duration": ("duration", "run time"),
+    "start": ("start", "start time"),
+    "end": ("end", "end time"),
     "width": (*_counts("gpu"), "width", *_counts("processor", "proc", "cpu", "core")),
     "size": ("size", "work", "workload", "demand", "requested energy", "energy"),
     "rate": ("rate", "rate cap", "max rate"),
@@ -50,8 +52,10 @@ JOB_COLUMNS = {
     "utility": ("utility",),
     "exponent": ("exponent",),
 }
+MOMENTS = ("arrival", "deadline", "start", "end")
 NODE_COLUMNS = {"node": ("node", "name", "id"), "capacity": ("capacity", "limit")}
 _ADVICE = " (name one with --column FIELD=NAME)"
+_FOR_SIZE = "; a width and a duration, or a width, a start and an end, can stand for the size"
 
 
 def _named(sheet: Sheet, aliases: Mapping[str, object], chosen: Mapping[str, str]) -> Found:
@@ -93,14 +97,19 @@ def job_columns(
         return found[field] is not None
 
     for field in JOB_COLUMNS:
-        if field not in ("width", "deadline", "relative_deadline"):
+        if field not in ("width", "deadline", "relative_deadline", "start", "end"):
             seek(field)
     sized = has_size or seek("size", share=found["width"] is None)
     by_width = not sized and seek("width", share=True)
     timed = has_duration or seek("duration", share=by_width)
+    if (by_width and not timed) or found["start"] is not None or found["end"] is not None:
+        lacking = [field for field in ("start", "end") if not seek(field, share=True)]
+        if chosen.get("start") or chosen.get("end"):
+            sheet.require(dict.fromkeys(lacking, ()), _ADVICE)
+        timed = timed or not lacking
     if found["relative_deadline"] is None and seek("deadline") and "deadline" not in named:
         # In a log of what ran, the end is when a job finished, and not when it was due.
-        is_end = found["deadline"] == sheet.find("end", "end time")
+        is_end = found["deadline"] == sheet.find(*JOB_COLUMNS["end"])
         if is_end and timed and by_width:
             found["deadline"] = None
     due = found["deadline"] is not None or seek("relative_deadline")
@@ -109,7 +118,7 @@ def job_columns(
         "deadline": due or timed or seek("duration", share=True),
         "size": sized or (by_width and timed),
     }
-    hint = "" if met["size"] else "; a width and a duration can stand for the size"
+    hint = "" if met["size"] else _FOR_SIZE
     sheet.require({field: () for field, there in met.items() if not there}, _ADVICE + hint)
     return found
 

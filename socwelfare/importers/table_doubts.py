@@ -29,6 +29,7 @@ _WHY_UNUSED = {
     "--timezone": "the times are not dates",
     "--date-order": "the times are not dates",
     "width": "every job has its own size and rate",
+    "end": "every job has its own deadline or duration",
     "exponent": "no job has the utility power",
 }
 
@@ -149,17 +150,18 @@ def without_effect(
     ]
     found += [
         f"the column {titles[field]!r} had no effect, as {_WHY_UNUSED[field]}; "
-        f"leave it out with --column {field}="
-        for field in ("width", "exponent")
+        f"leave it out with {'--column start= ' * (field == 'end')}--column {field}="
+        for field in ("width", "end", "exponent")
         if field in titles and field not in used
     ]
     due = next((field for field in ("deadline", "relative_deadline") if field in titles), None)
     if due and "duration" in titles and "duration" not in used:
         # The unit was most likely meant for these durations.
         found = [warning for warning in found if not warning.startswith("--time-unit")]
+        doubt = "is only when a job ended" if due == "deadline" else "is not meant"
         found.append(
             f"the column {titles['duration']!r} had no effect, as {titles[due]!r} is taken as the "
-            f"deadline; if that is only when a job ended, give --column {due}= to derive "
+            f"deadline; if that {doubt}, give --column {due}= to derive "
             "deadlines from durations, and otherwise --column duration="
         )
     found = found if log.requests else []

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -38,12 +38,15 @@ def hours_in(size_unit: str) -> float:
 
 @dataclass
 class Converter:
-    """`allowances` reads relative deadlines, and `size_scale` turns a size into work."""
+    """`allowances` reads relative deadlines, and `size_scale` turns a size into work.
+
+    `fields` are those that have a column.
+    """
 
     timeline: Timeline
     allowances: Timeline
     size_scale: float
-    has_width: bool
+    fields: Collection[str]
     log: Log
     constants: dict[str, Any]
     known_nodes: Mapping[str, float] | None
@@ -82,9 +85,20 @@ class Converter:
             self.used.add("--time-unit")
         return timeline.length(value, from_option=from_option)
 
+    def _run_time(self, row: Cells) -> float:
+        start, end = (self.timeline.moment(row[field], field) for field in ("start", "end"))
+        self.used.add("end")
+        if end < start:
+            raise SkipError("ends before it starts", row["end"])
+        if end == start:
+            raise SkipError("no positive duration")
+        return end - start
+
     def _duration(self, row: Cells) -> float:
         from_option = is_blank(row["duration"])
         if (length := self.constants["duration"] if from_option else row["duration"]) is None:
+            if "end" in self.fields:
+                return self._run_time(row)
             raise SkipError("no duration", row["duration"])
         self._note(row, "duration")
         if (duration := self._length(self.timeline, length, from_option=from_option)) <= 0:
@@ -96,7 +110,7 @@ class Converter:
 
     def _wide(self, row: Cells) -> bool:
         """Whether the row's size is its width × its duration."""
-        return self.has_width and is_blank(row["size"]) and self.constants["size"] is None
+        return "width" in self.fields and is_blank(row["size"]) and self.constants["size"] is None
 
     def _window(self, row: Cells, arrival: float) -> tuple[float | None, float | None]:
         """When the job is due, or else its duration."""
@@ -108,8 +122,10 @@ class Converter:
                     raise SkipError("unreadable relative deadline", allowed) from None
                 if length < 0:
                     raise SkipError("deadline before arrival", allowed)
+                self.used.add("relative_deadline")
                 return arrival + length, None
-            if not is_blank(row["duration"]) or self.constants["duration"] is not None:
+            stated = not is_blank(row["duration"]) or self.constants["duration"] is not None
+            if stated or "end" in self.fields:
                 return None, self._duration(row)
         if (due := self.timeline.moment(row["deadline"], "deadline")) < arrival:
             raise SkipError("deadline before arrival", row["deadline"])

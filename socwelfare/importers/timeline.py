@@ -14,6 +14,7 @@ from socwelfare.importers.durations import clock_span
 from socwelfare.importers.log import HOUR, UNIX_TIMES
 from socwelfare.importers.rows import SkipError, as_name, is_blank
 from socwelfare.importers.spans import SECONDS, span
+from socwelfare.importers.table_columns import MOMENTS
 
 # As day numbers, these are the years from 1995 to 2050.
 SERIALS = (34_700, 54_800)
@@ -67,7 +68,7 @@ class Timeline:
         self.assumptions = self._calendar.assumptions
         given = None if time_unit is None else _UNITS[checks.choice(time_unit, "time unit", _UNITS)]
         stated = {field: _SPELLED.get(bracketed(title)) for field, title in titles.items()}
-        units = set(filter(None, (given, stated.get("arrival"), stated.get("deadline"))))
+        units = set(filter(None, (given, *map(stated.get, MOMENTS))))
         numbers = [n for _, value in cells if (n := read_number(value, mark)) is not None]
         clocks = sum(clock_span(value) is not None for _, value in cells)
         stamps = sum(self._calendar.seconds(value) is not None for _, value in cells)
@@ -79,13 +80,15 @@ class Timeline:
         if self._kind == "numbers":
             if len(units) > 1:
                 raise InputError(
-                    "the units of arrival, deadline and --time-unit differ; make them one"
+                    "the units of the columns of times and of --time-unit differ; make them one"
                 )
             # The median, so that a 0 or −1 in place of a time decides nothing.
             self._settle_numbers(statistics.median_high(numbers), units.pop() if units else None)
         self.in_seconds = self._kind != "numbers" or self.scale is not None
         self._constant_unit = given or self.scale
         self._cell_unit = stated.get("duration") or self._constant_unit
+        # Logs with Unix times in ms often count their durations in seconds.
+        self.guessed_duration_unit = (self.scale or 1) < 1 and not (given or stated.get("duration"))
         self._minutes_first = bracketed(titles.get("duration", "")) in ("mm:ss", "m:ss", "min:sec")
         self.is_time_of_day = self._kind == "clocks"
         # The time that a rate is per: that of the options, and that of the column.
