@@ -125,7 +125,7 @@ class Converter:
                 self.used.add("relative_deadline")
                 return arrival + length, None
             stated = not is_blank(row["duration"]) or self.constants["duration"] is not None
-            if stated or "end" in self.fields:
+            if stated or self._wide(row) or "end" in self.fields:
                 return None, self._duration(row)
         if (due := self.timeline.moment(row["deadline"], "deadline")) < arrival:
             raise SkipError("deadline before arrival", row["deadline"])

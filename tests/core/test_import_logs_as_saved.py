@@ -103,3 +103,8 @@ def test_advice_on_nodes_names_what_applies_to_them(saved, tmp_path):
             importer(path, nodes=archive)
     with pytest.raises(sw.InputError, match="in a first row"):
         sw.import_table(path, nodes=archive, nodes_member="b.csv")
+
+
+def test_a_log_with_a_blank_duration_lacks_no_deadline(saved):
+    imported = sw.import_table(saved("gpus,submit,duration,user\n2,0,,u\n2,0,1,u"), capacity=8)
+    assert imported.instance.source["skipped"] == {"no duration": 1}
