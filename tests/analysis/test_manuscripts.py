@@ -55,7 +55,8 @@ def tables():
 def manuscript(tmp_path_factory):
     folder, made = tmp_path_factory.mktemp("manuscript"), tables()
     for width in (1, 2):
-        save_figure(results_figure(frame(4), "load", width=width), folder / f"{width}.pdf")
+        figure = results_figure(frame(4), "load", width=width, names={"load": NAMES["load"]})
+        save_figure(figure, folder / f"{width}.pdf")
     return folder, "".join(own.latex() for own, _ in made), [kind for _, kind in made]
 
 
@@ -70,7 +71,8 @@ def test_nothing_overflows(name, manuscript):
     packages = "booktabs" if name == "article" else "booktabs,graphicx"
     if name != "article":
         for width, kind in ((1, "figure"), (2, "figure*")):
-            size = r"[width=\linewidth]"
+            # Figures are drawn for IEEEtran's columns, and acmart's are narrower.
+            size = r"[width=\linewidth]" * (name == "acmart")
             body += rf"\begin{{{kind}}}\centering\includegraphics{size}{{{width}.pdf}}"
             body += rf"\caption{{Welfare.}}\end{{{kind}}}" + "\n"
     (folder / f"{name}.tex").write_text(
