@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from socwelfare.analysis.presentation import caveats, spacing, summary
 from socwelfare.analysis.presentation.classes import classes_in
@@ -71,7 +72,7 @@ class _Plot:
 
     def _series(
         self, name: str, found: dict[float, Estimate], joined_up: bool, ax: Axes
-    ) -> list[Artist]:
+    ) -> tuple[Line2D, Artist]:
         """Draw one series, and return its line and its bars."""
         at, means = list(found), np.array([own.value for own in found.values()])
         means[np.isinf(means)] = np.nan
@@ -81,7 +82,7 @@ class _Plot:
             look = look | {"linestyle": "", "marker": look["marker"] or "_"}
         # The first series is the one of most interest, so later ones go under it.
         (line,) = ax.plot(at, means, zorder=2 + 1 / (2 + len(ax.lines)), **look)
-        return [line, ax.vlines(at, means - margins, means + margins, look["color"], linewidth=0.6)]
+        return line, ax.vlines(at, means - margins, means + margins, look["color"], linewidth=0.6)
 
     def _means(self, data: pd.DataFrame, ax: Axes) -> list[Estimate]:
         levels = spacing.ordered(data[self.x])
@@ -102,13 +103,15 @@ class _Plot:
         ends = [end for own in spans for span in own.values() for end in span]
         if ax.get_xscale() == "log" and ends and 0 < _DECADES * min(ends) < max(ends):
             ax.set_yscale("log")
-        shifts = [ax.transData] * len(series)
+        shifts, handles = [ax.transData] * len(series), []
         if spacing.crowded(ax, spans):
             shifts = spacing.side_by_side(ax, place.values(), len(series))
-            add_notes(ax, ["Series are set side by side at each value."] * joined_up)
+            add_notes(ax, ["Markers are set side by side at each value."] * joined_up)
         for (name, found), own, shift in zip(series.items(), artists, shifts, strict=True):
-            for artist in own:
-                artist.set_transform(shift)
+            handles.append(Line2D([], []))
+            handles[-1].update_from(own[0])
+            if shift is not ax.transData:
+                spacing.move(ax, *own, shift, self.looks[name]["linestyle"])
             for where, estimate in found.items():
                 if caveats.signs(estimate) and np.isfinite(estimate.value):
                     ax.annotate(
@@ -125,7 +128,7 @@ class _Plot:
                 level_label(name, self.names) + " †" * bool(own["_failed"].any())
                 for name, own in groups.items()
             ]
-            add_legend(ax, [line for line, _ in artists], labels)
+            add_legend(ax, handles, labels)
         return [estimate for found in series.values() for estimate in found.values()]
 
     def draw(self, part: pd.DataFrame, ax: Axes) -> None:

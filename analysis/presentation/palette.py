@@ -80,7 +80,7 @@ def looks(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, Look]:
             found.setdefault(name, _look(*own, place))
     free = _free_colours()
     room = _distance(free, ["black", *(look["color"] for look in found.values())])
-    own_room, used = np.full(len(free), np.inf), set[tuple[str, Any]]()
+    own_room, used = np.full(len(free), np.inf), set[str]()
     for name in sorted(wanted - set(found)):
         code = zlib.crc32(name.encode(errors="replace"))
         place = code % len(free)
@@ -90,11 +90,11 @@ def looks(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, Look]:
         while not own_room[place] and any(colour == look["color"] for look in found.values()):
             colour = f"#{(int(colour[1:], 16) + 1) % 2**24:06x}"
         own_room = np.minimum(own_room, _distance(free, [colour]))
-        turns = range(code, code + len(_MARKERS) * len(_DASHES))
+        turns = range(code, code + len(_MARKERS))
         options = [_look(colour, _MARKERS[turn % len(_MARKERS)], turn) for turn in turns]
-        unused = (own for own in options if (own["marker"], own["linestyle"]) not in used)
+        unused = (own for own in options if own["marker"] not in used)
         found[name] = next(unused, options[0])
-        used.add((found[name]["marker"], found[name]["linestyle"]))
+        used.add(found[name]["marker"])
     return found
 
 

@@ -5,7 +5,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
 from matplotlib.transforms import Affine2D, Transform
 
 from socwelfare.analysis.presentation.fitting import name_ticks
@@ -88,3 +91,15 @@ def side_by_side(ax: Axes, places: Iterable[float], count: int) -> list[Transfor
     shifts = step * (np.arange(count) - (count - 1) / 2)
     onward = ax.transLimits + ax.transAxes
     return [ax.transScale + Affine2D().translate(shift, 0) + onward for shift in shifts]
+
+
+def move(ax: Axes, line: Line2D, bars: Artist, shift: Transform, dashes: Any) -> None:
+    """Shift a series' markers and bars. Its line stays: moved on a slope, it would seem to lead."""
+    if line.get_linestyle() != "None":
+        trace = PathPatch(line.get_path(), fill=False, color=line.get_color())
+        trace.set(linestyle=dashes, linewidth=line.get_linewidth())
+        trace.set(zorder=line.get_zorder() - 1)
+        ax.add_artist(trace)
+        line.set_linestyle("")
+    line.set_transform(shift)
+    bars.set_transform(shift)

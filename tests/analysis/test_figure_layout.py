@@ -85,6 +85,9 @@ def test_equal_series_lie_side_by_side_and_keep_their_data():
     marker = ax.lines[0].get_markersize() * ax.figure.dpi / 72
     assert min(second - first for first, second in combinations(at, 2)) > marker
     assert ax.bbox.x0 < at[0] < at[-1] < ax.bbox.x1
+    joins = [own.get_transform().transform(own.get_path().vertices) for own in ax.patches]
+    assert len(joins) == 6
+    assert all(own == pytest.approx(joins[0]) for own in joins)
 
 
 def test_an_adversary_is_drawn_at_its_own_theta():
