@@ -15,6 +15,8 @@ from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation
 from socwelfare.analysis.accuracy.offline import OfflineYardstick
 from socwelfare.analysis.accuracy.per_job import REUSED, Yardstick, judged_states, whole_run
 from socwelfare.analysis.optimum import candidates
+from socwelfare.analysis.pages.page import write_page
+from socwelfare.analysis.pages.solver_page import solver_page
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.style import panelled
 from socwelfare.analysis.presentation.tables import table
@@ -89,10 +91,12 @@ class Comparison:
     notes: tuple[str, ...]
 
     def save(self, folder: FilePath) -> None:
-        """Write the frames, which `load_results` reads, and the tables and figures."""
+        """Write the frames, which `load_results` reads, the tables and figures, and a report."""
         save_frames(self, Path(folder))
-        for exhibit in exhibits_of(self):
+        exhibits = list(exhibits_of(self))
+        for exhibit in exhibits:
             exhibit.save(Path(folder))
+        write_page(Path(folder), solver_page(self, exhibits))
 
     def to_dict(self) -> dict[str, Any]:
         """What `socwelfare compare --json` prints. A missing or infinite number is None."""

@@ -12,7 +12,7 @@ from socwelfare.analysis.cli import common
 
 @click.command()
 @click.argument("file", type=common.PATH, required=False)
-@common.output("A folder for the results, tables and figures.")
+@common.output("A folder for the results, tables, figures and report.")
 @common.policy_options
 @click.option(
     "--tolerance", "tolerances", multiple=True, default=(1e-3, 1e-6, 1e-9), help="May be repeated."

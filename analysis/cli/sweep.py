@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _running = common.stacked(
-    common.output("The folder for the results. A sweep resumes from it.", required=True),
+    common.output(
+        "The folder for the results and the report. A sweep resumes from it.", required=True
+    ),
     click.option("--workers", type=int, help="Local processes.  [default: one for each core]"),
     click.option("--scheduler", help="The address of a Dask cluster to run on instead."),
     click.option("--seeds", type=int, help="Use seeds 0 to this less one, not the study's."),

@@ -11,16 +11,16 @@ from socwelfare.analysis.accuracy.comparison import compare, exhibits_of, save_f
 from socwelfare.analysis.attacks.theta_scan import ratio_points
 from socwelfare.analysis.claims.checklist import audit
 from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.pages.phrases import counted
 from socwelfare.analysis.presentation import plots
-from socwelfare.analysis.presentation.caveats import UNCONVERGED
 from socwelfare.analysis.presentation.exhibits import Exhibit, study_exhibits
 from socwelfare.analysis.presentation.style import panelled
+from socwelfare.analysis.reproduction.findings import NAMES
 from socwelfare.analysis.reproduction.report import write_report
 from socwelfare.analysis.reproduction.rivals import RIVALS, rival_exhibits
 from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.studies.study import read_study
 from socwelfare.analysis.studies.sweeping import run_study
-from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.files.atomic import write_text
 from socwelfare.instance.generator import generate
 from socwelfare.online.run import run
@@ -33,49 +33,45 @@ STUDIES = {
     "size": "Workload size",
     "rate": "Rate cap",
     "congestion": "Congestion",
+    "advice": "The cost of a guarantee",
 }
 _QUICK_SEEDS = 2
 _POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded", "max-first", "equal-share", "jsq")
 
 
-def _illustrations(folder: Path, seeds: int, quick: bool) -> Iterator[Exhibit]:
+def _points(seeds: int, quick: bool) -> pd.DataFrame:
     points = ratio_points(seeds=seeds, steps=60 if quick else None)
     planned = ratio_points(policies=["replan"], seeds=seeds, steps=2 if quick else None)
     points = pd.concat([points, planned], ignore_index=True)
     points.attrs = {"factors": ["theta", "series"], "seeds": list(range(seeds))}
-    save_results(points, folder / "results" / "theta.csv")
+    return points
+
+
+def _illustrations(points: pd.DataFrame, seeds: int) -> Iterator[Exhibit]:
     caption = (
-        f"Certified ratios against θ. Random is the worst of {seeds} seeds of the paper's scenario "
-        "at a tenth of its capacity."
+        f"Certified ratios against θ. Random is the worst of {counted(seeds, 'seed')} of the "
+        "paper's scenario at a tenth of its capacity."
     )
-    figure = panelled(lambda ax, _: plots.plot_ratios(points, ax=ax), width=2)
+    figure = panelled(lambda ax, _: plots.plot_ratios(points, ax=ax, names=NAMES), width=2)
     figure.set_figheight(3.6)
     yield Exhibit("theta", caption, figure)
     caption = "The price curves at θ = 36."
-    yield Exhibit("prices", caption, panelled(lambda ax, _: plots.plot_prices(ax=ax)))
+    yield Exhibit("prices", caption, panelled(lambda ax, _: plots.plot_prices(ax=ax, names=NAMES)))
 
     instance = generate(utility="log", capacity_scale=0.2)
     setting = (
         "one instance with log utility and a fifth of the paper's capacity. "
         "ι and υ are taken from it, which looks ahead."
     )
-    runs = {"onsocmax": run(instance), "optimum": offline(instance).allocation}
+    runs = {NAMES["onsocmax"]: run(instance), "optimum": offline(instance).allocation}
     shown = list(runs)
     figure = panelled(
         lambda ax, n: plots.plot_utilisation(runs[shown[n]], ax=ax).set_title(shown[n]), 2, width=2
     )
     yield Exhibit("utilisation", f"Utilisation of the mesh on {setting}", figure)
     policies = {name: get_policy(name) for name in (*_POLICIES, *RIVALS)}
-    figure = plots.jobs_figure(instance, policies, optimum=runs["optimum"])
+    figure = plots.jobs_figure(instance, policies, optimum=runs["optimum"], names=NAMES)
     yield Exhibit("jobs", f"Welfare per job, with median and quartiles, on {setting}", figure)
-
-
-def _tally(cells: pd.DataFrame) -> str:
-    counts = cells["verdict"].value_counts()
-    held, violated, undecided = (counts.get(name, 0) for name in (HOLDS, VIOLATED, UNDECIDED))
-    return (
-        f"held in {held:,} runs, was violated in {violated:,}, and was undecided in {undecided:,}"
-    )
 
 
 def paper(
@@ -92,11 +88,11 @@ def paper(
     The folder gets report.html, report.tex, tables/, figures/, results/, and in studies/ a copy of
     each study file. `quick` makes the same files from two seeds.
     """
-    folder, frames, warnings = Path(output), {}, []
+    folder, frames = Path(output), {}
     seeds = _QUICK_SEEDS if quick and seeds is None else seeds
     if workers is not None:
         checks.whole(workers, "workers", least=1)
-    sections: dict[str, list[Exhibit]] = {"Guarantees": []}
+    sections: dict[str, list[Exhibit]] = {"Illustrations": []}
     for name, heading in STUDIES.items():
         source = read_study(Path(__file__).with_name(f"{name}.toml"), seeds)
         copy = folder / "studies" / f"{name}.toml"
@@ -107,16 +103,11 @@ def paper(
             source, folder / "results" / name, workers, scheduler, progress
         )
         sections[heading] = list(study_exhibits(source.study, frame))
-        if failed := int((frame["status"] != "ok").sum()):
-            warnings.append(f"{failed} cells of the study {name} failed. Its tables mark them.")
-        if unconverged := int((frame["offline_converged"] == 0).sum()):
-            warnings.append(
-                f"{unconverged} cells of the study {name} rest on an offline solve that did not "
-                f"converge. {UNCONVERGED} marks their figures."
-            )
     count = len(frames["load"].attrs["seeds"])
     with progress_bar("adversaries, solvers, audit and figures", None, progress):
-        sections["Guarantees"] = list(_illustrations(folder, count, quick))
+        points = _points(count, quick)
+        save_results(points, folder / "results" / "theta.csv")
+        sections["Illustrations"] = list(_illustrations(points, count))
         sections["Beyond the paper"] = list(rival_exhibits(frames["load"], quick))
         comparison = compare(samples=2 if quick else 20)
         save_frames(comparison, folder / "results" / "solvers")
@@ -126,17 +117,5 @@ def paper(
         for exhibits in sections.values():
             for exhibit in exhibits:
                 exhibit.save(folder)
-    cells = pd.concat([frame[["policy", "verdict"]] for frame in frames.values()])
-    beyond = cells["policy"].isin(RIVALS)
-    summary = (
-        f"Each mean is over {count} seeds, and all policies meet the same instances. The guarantee "
-        f"{_tally(cells[~beyond])}. It does not apply to the baselines or to sqrt. "
-        "replan and dual-descent are no part of the paper's claim, and the audit leaves them out. "
-        f"The guarantee of replan, which covers sqrt too, {_tally(cells[beyond])}; dual-descent "
-        "has none. Bold marks the best policy, and the best of those that commit on arrival. "
-        "The scenario declares no ι and υ, so they are taken from each instance, which looks ahead."
-    )
-    if count < 30:
-        warnings.append("With so few seeds, this is a trial run: do not publish its figures.")
-    write_report(folder, sections, findings, summary, warnings, frames["load"].attrs["versions"])
+    write_report(folder, sections, frames, points, comparison, findings)
     return frames

@@ -10,6 +10,7 @@ from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.rendering import Cell, Table
 from socwelfare.analysis.presentation.tables import table
 from socwelfare.analysis.readout import interval
+from socwelfare.analysis.reproduction.findings import NAMES
 from socwelfare.analysis.verification import Verification, verify
 from socwelfare.policies.catalogue import get_policy
 
@@ -43,7 +44,7 @@ def _adversaries(quick: bool) -> Table:
             interval(found.ratio_lower, found.ratio_upper, 5),
             f"{found.guarantee:.5g}" if found.guarantee else "none",
         )
-        body.append(tuple(map(Cell, (classes.label(name), construction, *figures))))
+        body.append(tuple(map(Cell, (classes.label(name, NAMES), construction, *figures))))
     notes = [
         "Each interval is certified for the instance found.",
         "A policy with no guarantee may do far worse on another.",
@@ -72,6 +73,7 @@ def rival_exhibits(load: pd.DataFrame, quick: bool) -> Iterator[Exhibit]:
             where={"policy": list(_SHOWN), "a_per": "unit"},
             caption=f"The {statistic} OPT/ONLINE, with two policies that are not in the paper.",
             label=f"tab:rivals-{statistic}",
+            names=NAMES,
         )
         for statistic in ("mean", "worst")
     }

@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from socwelfare.analysis.pages.page import FILES, written_by
 from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.parcels import ONCE
 from socwelfare.errors import InputError, SocwelfareWarning
@@ -93,7 +94,8 @@ def place_for_earlier(folder: Path, attrs: Any) -> Path | None:
 def keep_earlier(folder: Path, place: Path) -> None:
     try:
         place.mkdir(parents=True)
-        for name in _OUTPUTS:
+        pages = [name for name in FILES if written_by("sweep", folder / name)]
+        for name in (*_OUTPUTS, *pages):
             if (folder / name).exists():
                 (folder / name).rename(place / name)
     except OSError as error:

@@ -12,6 +12,8 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
+from socwelfare.analysis.pages.page import write_page
+from socwelfare.analysis.pages.sweep_page import sweep_page
 from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
 from socwelfare.analysis.studies.cells import (
     Record,
@@ -193,14 +195,17 @@ def sweep(
     A mapping may hold objects: policies, a generator, instances, utilities and metrics.
 
     With an `output` folder, finished cells are kept there, so a sweep resumes where it stopped,
-    and the results, tables and figures are written. `scheduler` is a Dask cluster's address. The
-    frame's `attrs` hold the study, the seeds and the library versions.
+    and the results, tables, figures and a report are written. `scheduler` is a Dask cluster's
+    address. The frame's `attrs` hold the study, the seeds and the library versions.
     """
     if workers is not None:
         checks.whole(workers, "workers", least=1)
     source, folder = read_study(study, seeds, encoding), None if output is None else Path(output)
     frame = run_study(source, folder, workers, scheduler, progress)
     if folder:
+        exhibits = []
         for exhibit in study_exhibits(source.study, frame):
             exhibit.save(folder)
+            exhibits.append(exhibit)
+        write_page(folder, sweep_page(frame, exhibits))
     return frame

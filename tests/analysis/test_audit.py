@@ -9,7 +9,8 @@ import socwelfare as sw
 from socwelfare.analysis import Audit, Finding, check, verify
 from socwelfare.analysis.claims import experiments, proofs, theorems
 from socwelfare.analysis.claims.finding import NOT_CLAIMED
-from socwelfare.analysis.reproduction.report import write_report
+from socwelfare.analysis.pages.page import Page, Section, write_page
+from socwelfare.analysis.reproduction.report import audit_listing
 from support import cli_json
 
 NOT_HOLDING = {
@@ -128,7 +129,9 @@ def test_a_slip_is_harmless_only_while_its_result_stands(monkeypatch):
 
 def test_reports_explain_the_verdicts_and_stress_only_refutations(claims, tmp_path):
     audit = Audit(tuple(Finding(**claim) for claim in claims.values()))
-    write_report(tmp_path, {}, audit, "", [], {})
+    listing = audit_listing(audit, "audit", "")
+    listing.save(tmp_path)
+    write_page(tmp_path, Page("paper", "", "", [], [Section("Audit", [listing])]))
     html, latex = ((tmp_path / n).read_text("utf-8") for n in ("report.html", "tables/audit.tex"))
     assert set(re.findall("<b>(.*?)</b>", html)) == {"violated"}
     for text in (html, latex, str(audit)):

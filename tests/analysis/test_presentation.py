@@ -162,9 +162,13 @@ def test_the_quick_paper(tmp_path):
         assert f"{path.parent.name}/{path.name}" in document
     assert not any(b"/Type3" in path.read_bytes() for path in figures)
     assert all("taken from each instance, which looks ahead" in text for text in (page, document))
-    assert "covers sqrt too, held in 117 runs, was violated in 0" in page
+    assert "guarantee α̂ held in all 80 covered runs, with no violation" in page
+    verdicts = (tmp_path / "tables" / "verdicts.csv").read_text()
+    assert "replan,117,0,0,0,0," in verdicts
+    assert "is ahead in all 51 settings" in page
+    assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
     assert "replan,two-slot,1.99" in (tmp_path / "tables" / "rivals-adversary.csv").read_text()
     assert "dual-descent looks ahead" in (tmp_path / "tables" / "rivals-mean.md").read_text()
-    assert len(list(tmp_path.glob("studies/*.toml"))) == 5
+    assert len(list(tmp_path.glob("studies/*.toml"))) == 6
     if shutil.which("pdflatex"):
-        assert "Overfull" not in pdflatex(tmp_path, "report.tex")
+        assert not re.search("Overfull|undefined|not exist", pdflatex(tmp_path, "report.tex"))

@@ -1,0 +1,1 @@
+"""Pages that open with their findings, for `paper`, `sweep` and `compare`."""

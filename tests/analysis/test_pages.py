@@ -1,0 +1,194 @@
+"""Findings are computed, stay true on odd results, and keep users' text as text."""
+
+import html
+import re
+import shutil
+import subprocess
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import socwelfare as sw
+from socwelfare.analysis import Audit, Comparison, Finding, sweep, table
+from socwelfare.analysis.pages.contests import Contest
+from socwelfare.analysis.pages.solver_page import solver_findings
+from socwelfare.analysis.pages.sweep_page import sweep_page
+from socwelfare.analysis.reproduction import findings
+
+STUDY = {"policies": ["onsocmax", "max-first"], "seeds": 1, "generator": {"jobs": 3, "nodes": 2}}
+
+
+def results(welfare, **columns):
+    """Rows from {(load, policy): welfare by seed}, where None is a failed run."""
+    rows = [
+        (load, policy, seed, "failed" if value is None else "ok", value)
+        for (load, policy), values in welfare.items()
+        for seed, value in enumerate(values)
+    ]
+    frame = pd.DataFrame(rows, columns=["load", "policy", "seed", "status", "welfare"])
+    usual = {"verdict": None, "is_optimum": 0, "offline_converged": 1, "error": "broken"}
+    frame = frame.astype({"welfare": float}).assign(**usual | columns)
+    frame.attrs = {
+        "factors": ["load", "policy"],
+        "study": {"name": "study", "policies": []},
+        "seeds": list(frame["seed"].unique()),
+        "notes": [],
+        "versions": {},
+    }
+    return frame
+
+
+def said(frame):
+    return {finding.topic: finding.text for finding in sweep_page(frame, []).findings}
+
+
+def page_of(folder, **study):
+    with warnings.catch_warnings(action="ignore", category=sw.SocwelfareWarning):
+        sweep(STUDY | study, folder, workers=1)
+    return (folder / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("lead", [-3, -2.4, 0, 2.4, 2.5, 3])
+def test_a_lead_is_scipys_paired_test(lead):
+    rival = [100, 500, 900]
+    own = [99 + lead, 500 + lead, 901 + lead]
+    test = stats.ttest_rel(own, rival)
+    found = Contest(results({(1, "a"): own, (1, "b"): rival})).against("a", ["b"])
+    assert found["outcome"].item() == (test.pvalue < 0.05) * (1 if lead > 0 else -1)
+
+
+def test_the_leaders_are_those_that_a_table_makes_bold():
+    noise = np.random.default_rng(0).normal
+    frame = results(
+        {
+            (n, name): 50 + k * n / 4 + noise(size=5)
+            for n in range(12)
+            for k, name in enumerate("abcd")
+        }
+    )
+    leads = Contest(frame).leaders(list("abcd"))
+    bold = [[cell.bold for cell in row[1:]] for row in table(frame, digits=6).body]
+    assert leads.to_numpy().tolist() == bold
+    assert leads.sum(axis=1).nunique() > 2
+
+
+def test_wins_ties_and_failures_are_told_apart():
+    frame = results(
+        {
+            (1, "a"): [11, 21, 31],
+            (1, "b"): [10, 20, 30],
+            (2, "a"): [15, 16, 31],
+            (2, "b"): [10, 20, 30],
+            (3, "a"): [99, None, 99],
+            (3, "b"): [10, 20, 30],
+            (4, "a"): [10 + 1e-9] * 3,
+            (4, "b"): [10] * 3,
+        }
+    )
+    assert said(frame)["Who wins"] == (
+        "In welfare, by the paired test, a leads alone in 1 of 3 settings (load 1); the lead is "
+        "shared in 2 of 3 settings, by a and b. In 1 setting, a policy that failed is left out."
+    )
+    assert "none was checked" in said(frame)["Guarantees"]
+    assert sweep_page(frame, []).warnings[0].startswith("1 of 24 runs failed")
+
+
+def test_a_violation_comes_first_and_names_its_policy():
+    frame = results(
+        {(1, "a"): [1, 2], (1, "b"): [3, 3]},
+        verdict=["violated", "undecided", "holds", "holds"],
+        ratio_lower=[6, 2, 2, 2],
+        ratio_upper=[6, 4, 2, 2],
+        guarantee=3,
+    )
+    assert said(frame)["Guarantees"] == (
+        "The policy's own guarantee was violated in 1 of 4 covered runs, and held in 2, "
+        "leaving 1 undecided. It failed for a."
+    )
+    runs = frame.assign(policy="onsocmax")
+    assert findings.theorem(runs).startswith("OnSocMax's guarantee α̂ was violated in 1 of 4")
+
+
+@pytest.mark.parametrize(
+    ("ratio", "words"), [(5.04, "is tight"), (4, "may force more"), (5.05, "refutes")]
+)
+def test_tightness_follows_the_adversary(ratio, words):
+    # α̂ is 5.0460 at θ = 36.
+    points = pd.DataFrame({"theta": [36.0], "ratio": [ratio], "series": ["onsocmax, adversary"]})
+    assert words in findings.tightness(points, results({(1, "a"): [1]}))
+
+
+def test_the_audit_is_counted():
+    verdicts = ["holds", "holds", "harmless-slip"]
+    audit = Audit(tuple(Finding("id", "claim", verdict, "") for verdict in verdicts))
+    assert findings.audited(audit) == (
+        "Of 3 checks, 2 hold, 1 is a harmless slip and none is violated as printed."
+    )
+
+
+def test_a_solver_that_wrongly_says_optimal_is_named():
+    rows = pd.DataFrame(
+        {"solver": ["alm", "scs"], "solved": [1.0, 0.0], "optimal_was_true": [1.0, 0.0]}
+    ).assign(tolerance=1e-3, violation=0.0, gap=[0, 0.1], solve_seconds=1.0, welfare_error=[0, 0.2])
+    _, (accuracy, word) = solver_findings(Comparison(rows, rows, rows, rows, ()), [])
+    assert "0.001, alm solved the one state; scs solved 0 of 1 state." in accuracy.text
+    assert "P1 was solved by alm, and not by scs." in accuracy.text
+    assert (
+        "of 4 answers called optimal, 2 missed the accuracy that was asked: 2 from scs" in word.text
+    )
+
+
+class Broken(sw.ArrivalPolicy):
+    def decide(self, offer):
+        raise ValueError("no <answer>")
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        ({}, "on one seed, which allows no test"),
+        ({"policies": ["optimum"]}, "no online policy"),
+        ({"policies": ["jsq"]}, "none was checked"),
+        ({"policies": [Broken()]}, "Every run failed"),
+        ({"policies": [Broken(), "onsocmax"]}, "none is ranked"),
+        ({"offline_solver": "none"}, "covered run"),
+        ({"policies": [{"policy": "guarded", "grid": {"guarantee": [8, 9]}}]}, "against 8."),
+    ],
+)
+def test_any_sweep_gets_a_page(tmp_path, study, words):
+    assert words in page_of(tmp_path, **study)
+
+
+def test_users_text_stays_text_and_a_tall_table_is_split(tmp_path):
+    odd = r"<i>&$_%#\x"
+    page = page_of(
+        tmp_path,
+        name=odd,
+        policies=[{"name": odd, "policy": "onsocmax"}, "max-first"],
+        names={"max-first": "Max-First"},
+        grid={"size": list(range(1, 41))},
+        tables=[{"name": "tall_one", "caption": odd, "rows": ["size", "policy"]}],
+    )
+    assert "<i>" not in page
+    assert f"Study: {odd}" in html.unescape(page)
+    assert "Max-First" in page.partition('id="table-2"')[2].partition("</figure>")[0]
+    assert page.count("<details") == 1
+    assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    assert not re.search("Overfull|undefined|not exist", done.stdout)
+
+
+def test_a_page_moves_with_its_results_and_a_users_report_stays(tmp_path):
+    (tmp_path / "report.tex").write_text("mine")
+    with pytest.warns(sw.SocwelfareWarning, match="report.tex is not from sweep"):
+        sweep(STUDY | {"name": "first"}, tmp_path, workers=1)
+    assert "Study: second" in page_of(tmp_path, name="second", policies=["greedy"])
+    assert "Study: first" in (tmp_path / "replaced" / "1" / "report.html").read_text("utf-8")
+    assert (tmp_path / "report.tex").read_text() == "mine"
