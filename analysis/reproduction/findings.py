@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from socwelfare.analysis.claims.checklist import Audit
@@ -176,11 +177,10 @@ def advice(results: pd.DataFrame) -> str:
     def ratio(policy: str, guarantee: float | None = None) -> str:
         own = rows[rows["policy"] == policy]
         own = own if guarantee is None else own[own["guarantee"] == guarantee]
-        return f"{own['ratio_upper'].mean():.3f}" if own["status"].eq("ok").all() else "unknown"
+        mean = np.ceil(1000 * own["ratio_upper"].mean()) / 1000  # Upward, as in the tables.
+        return f"{mean:.3f}" if own["status"].eq("ok").all() else "unknown"
 
-    plain, advised = (
-        [ratio(name, end) for end in ends] for name in ("guarded", "guarded, advised")
-    )
+    plain, advised = ([ratio(name, end) for end in ends] for name in ("guarded", "advised guarded"))
     return (
         f"The policy guarded keeps a guarantee that its user chooses. On many small jobs at "
         f"capacity scale {scale:g}, its mean OPT/ONLINE is {plain[0]} with a guarantee of "
