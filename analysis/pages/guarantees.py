@@ -58,8 +58,8 @@ def guarantee_table(runs: pd.DataFrame, names: Mapping[str, str]) -> Exhibit:
         "Runs by the verdict on their policy's own guarantee.",
         ("policy", "held", "violated", "undecided", "not covered", "failed", "worst OPT/ONLINE"),
         rows,
-        "The worst is a certified upper bound over a policy's covered runs. These differ between "
-        "policies, so it does not rank them.",
+        "The worst is a certified upper bound over a policy's covered runs. These can differ "
+        "between policies, so it does not rank them.",
     )
 
 

@@ -20,7 +20,8 @@ from socwelfare.files.atomic import write_text
 
 FILES = ("report.html", "report.tex")
 # So many rows fit a printed page, with a caption and notes.
-_PAGE_ROWS = 48
+# With room on the page for a heading and long notes.
+_PAGE_ROWS = 42
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,10 @@ def named(policy: object, names: Mapping[str, str]) -> str:
     return wording.plain(wording.display(str(policy), names))
 
 
+def all_named(policies: Iterable[object], names: Mapping[str, str]) -> str:
+    return wording.plain(wording.listed(policies, names))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

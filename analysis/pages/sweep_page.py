@@ -13,7 +13,7 @@ from socwelfare.analysis.pages.guarantees import (
     worst_ratio,
 )
 from socwelfare.analysis.pages.page import Page, Section, Statement, digest
-from socwelfare.analysis.pages.phrases import counted, joined, named, share, span
+from socwelfare.analysis.pages.phrases import all_named, counted, named, share, span
 from socwelfare.analysis.presentation.classes import classes_in
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.rendering import Table
@@ -33,7 +33,7 @@ def _guarantees(runs: pd.DataFrame, names: Mapping[str, str]) -> Iterator[Statem
     evidence = [guarantee_table(runs, names)]
     text = f"The policy's own guarantee {tally(runs)}."
     if broken := list(checked.loc[checked["verdict"] == VIOLATED, "policy"].unique()):
-        text += f" It failed for {joined(named(own, names) for own in broken)}."
+        text += f" It failed for {all_named(broken, names)}."
     yield Statement("Guarantees", text, evidence)
     limit = checked["guarantee_of_run" if "guarantee_of_run" in checked else "guarantee"]
     used = checked["ratio_lower"] / limit
@@ -41,7 +41,7 @@ def _guarantees(runs: pd.DataFrame, names: Mapping[str, str]) -> Iterator[Statem
         run = checked.iloc[[nearest := int(used.argmax())]]
         policy = run["policy"].iloc[0]
         text = (
-            f"The run that used the most of its guarantee is one of {named(policy, names)}, "
+            f"The run that used the most of its guarantee was made by {named(policy, names)}, "
             f"with OPT/ONLINE at most {worst_ratio(run)} against {limit.iloc[nearest]:.4g}. "
             "These instances say nothing of the worst case."
         )
@@ -59,12 +59,12 @@ def _lead(contest: Contest, policies: Sequence[str], names: Mapping[str, str]) -
     for policy, count in wins[wins > 0].items():
         places = list(leads.index[alone & leads[policy]])
         where = f" ({'; '.join(places)})" * (count <= _NAMED and count < len(contest.means))
-        name = named(policy, names)
+        name = all_named([policy], names)
         parts.append(f"{name} leads alone in {share(count, len(leads), 'setting')}{where}")
     if tied := int((~alone).sum()):
-        sharing = [named(own, names) for own in policies if leads.loc[~alone, own].any()]
+        sharing = [own for own in policies if leads.loc[~alone, own].any()]
         always = len(leads[~alone].drop_duplicates()) == 1
-        who = f", {'by' if always else 'each time by two or more of'} {joined(sharing)}"
+        who = f", {'by' if always else 'each time by two or more of'} {all_named(sharing, names)}"
         parts.append(
             f"the lead is shared in {share(tied, len(leads), 'setting')}"
             + who * (len(sharing) <= 2 * _NAMED)
@@ -104,10 +104,10 @@ def _winners(contest: Contest, names: Mapping[str, str]) -> Iterator[Statement]:
     text += " Some policies look ahead: see the table's note." * bool(classes.look_ahead_notes)
     yield Statement("Who wins", text, [standings])
     if leads[list(classes.by_slot)].any(axis=None):
-        by_slot = joined(named(own, names) for own in contest.policies if own in classes.by_slot)
+        by_slot = all_named((own for own in contest.policies if own in classes.by_slot), names)
         text = (
             f"A policy that decides slot by slot ({by_slot}) sees more jobs than one that commits "
-            "on arrival, so its lead may be the price of commitment."
+            "on arrival, so any lead it has may be the price of commitment."
         )
         committed = [own for own in contest.policies if own not in classes.by_slot]
         if len(committed) > 1:

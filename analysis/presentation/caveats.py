@@ -175,6 +175,8 @@ def interval_notes(
     varying = [(measure, own) for measure, own in means if own.margin > 0]
     steady = any(own.steady for _, own in means)
     if not varying:
+        if from_generator(results) and {own.seeds for _, own in means} - {0} == {1}:
+            return ["Each value rests on one seed, so there is no interval."]
         return ["The seeds changed no mean, so there is no interval."] * steady
     counts = [own.seeds for _, own in varying]
     span = " to ".join(map(str, sorted({min(counts), max(counts)})))

@@ -59,6 +59,9 @@ class Classes(NamedTuple):
         """No mark is explained where the policies are pooled, and so not `named`."""
         return [*self.mark_notes * named, *self.look_ahead_notes]
 
+    def marker_notes(self) -> list[str]:
+        return ["A filled marker is a policy that decides slot by slot."] * bool(self.by_slot)
+
 
 def classes_in(results: pd.DataFrame, names: Mapping[str, str] | None = None) -> Classes:
     """Of flagged results, or of any rows with a `policy` and its `class_columns`."""

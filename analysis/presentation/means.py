@@ -19,7 +19,7 @@ from socwelfare.analysis.presentation.options import arranged, reference_notes
 from socwelfare.analysis.presentation.palette import filled, looks
 from socwelfare.analysis.presentation.style import add_legend, add_notes, panelled, styled
 from socwelfare.analysis.presentation.summary import Estimate, title
-from socwelfare.analysis.presentation.wording import checked_names, display, joined
+from socwelfare.analysis.presentation.wording import checked_names, display, enumerated, joined
 from socwelfare.errors import InputError
 
 # Over a logarithmic grid, means that differ by this factor get a logarithmic axis too.
@@ -56,6 +56,7 @@ class _Plot:
                 shown = shown[~lacking]
         classes = classes_in(shown, self.names)
         self.notes += classes.notes(not y or "policy" in (x, y, panels))
+        self.notes += [] if y else classes.marker_notes()
         self.by_slot = classes.by_slot
         self.names |= {name: classes.label(name, self.names) for name in self.by_slot}
         present = [name for name in summary.CONTENDERS if name in shown]
@@ -146,7 +147,7 @@ class _Plot:
         if infinite := int(np.isinf(data["_value"]).sum()):
             remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
         pooled = summary.pooled_over(data, [x, y] if y else [x, *summary.CONTENDERS], self.names)
-        remarks += [f"pooled over {', '.join(map(lettered, pooled))}"] * bool(pooled)
+        remarks += [f"pooled over {lettered(enumerated(pooled))}"] * bool(pooled)
         ax.set_xlabel(column_label(x, self.names) + "".join(f"\n({own})" for own in remarks))
         notes += caveats.sign_notes(drawn) + caveats.look_ahead_notes(data)
         add_notes(ax, notes + self.notes)

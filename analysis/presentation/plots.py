@@ -194,6 +194,7 @@ def plot_ratios(
     colours = [look[owner]["color"] for owner in owners]
     notes = ["Small markers are set side by side at each θ."] * (1 < len(policies) < len(owners))
     notes += _add_intervals(ax, list(groups.values()), colours, shifts) + classes.notes()
+    notes += classes.marker_notes()
     if classes.by_slot:
         notes.append(f"1 + ln θ does not bound a policy with {BY_SLOT}.")
     add_legend(ax, lines, [*limits, *labels])

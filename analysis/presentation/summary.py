@@ -111,7 +111,7 @@ def pooled_over(
             SocwelfareWarning,
             stacklevel=4,
         )
-        pooled.append("rows that share a seed and every known factor")
+        pooled.append("rows that share a seed with every known factor alike")
     return pooled
 
 

@@ -16,7 +16,14 @@ from socwelfare.analysis.presentation.options import arranged, reference_notes
 from socwelfare.analysis.presentation.rendering import Cell, Table
 from socwelfare.analysis.presentation.summary import Estimate, level_text, title
 from socwelfare.analysis.presentation.ties import Key
-from socwelfare.analysis.presentation.wording import checked_names, display, joined, marked, plain
+from socwelfare.analysis.presentation.wording import (
+    checked_names,
+    display,
+    enumerated,
+    joined,
+    marked,
+    plain,
+)
 from socwelfare.errors import InputError
 
 Names = str | Sequence[str] | None
@@ -105,6 +112,9 @@ class _Block:
         self.bound_notes = caveats.bound_notes(measure, statistic)
         fields = _fields(list(self.estimates), factors)
         self._printed = printed(self.estimates, fields, measure.rounding(statistic), digits)
+        if measure.column == "welfare" and statistic != "difference":
+            for field in fields:
+                self._level(field, math.inf if digits is None else 10.0**-digits)
         self.ranking = ties.Ranking(samples, measure, statistic, bold)
         for field in fields if set(factors) & set(summary.CONTENDERS) else ():
             self._rank(field)
@@ -112,6 +122,21 @@ class _Block:
         self.has_failures = any(e.failed for e in self.estimates.values())
         self.has_unconverged = any(e.unconverged for e in self.estimates.values())
         self.has_inexact = any(e.inexact for e in self.estimates.values())
+
+    def _level(self, field: list[Key], last_place: float) -> None:
+        """An optimum that only rounding puts below a rival shows that rival's welfare, which is
+        feasible too."""
+        whole = [key for key in field if key in self._printed and not self.estimates[key].failed]
+        if not (rivals := [key for key in whole if key not in self._optima]):
+            return
+        best = max(rivals, key=lambda key: self.estimates[key].value)
+        value, shown = self.estimates[best].value, self._printed[best]
+        slack = min(caveats.RESOLUTION * value, last_place)
+        for key in self._optima.intersection(whole):
+            own = self._printed[key]
+            if own.value < shown.value and value - self.estimates[key].value <= slack < math.inf:
+                text = shown.text.partition(" ")[0] + "".join(own.text.partition(" ")[1:])
+                self._printed[key] = shown._replace(text=text)
 
     def _rank(self, field: list[Key]) -> None:
         """By the text that is shown, find the best online rivals, and an optimum below them."""
@@ -196,7 +221,7 @@ def _notes(
     means = [(block.measure, found) for block in blocks for found in block.estimates.values()]
     notes = caveats.interval_notes(results, means, "±", names)
     if pooled := summary.pooled_over(results, shown, names):
-        notes.append(joined(["Pooled over ", joined(pooled, ", "), "."]))
+        notes.append(joined(["Pooled over ", enumerated(pooled), "."]))
     notes += references
     on_bold = ties.bold_notes([block.ranking for block in blocks])
     if any(block.has_failures for block in blocks):

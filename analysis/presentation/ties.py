@@ -17,6 +17,10 @@ from socwelfare.analysis.presentation.measures import Measure
 Key = tuple[Any, ...]
 
 RULES = ("ties", "best")
+_INVERSION = (
+    "A tie is a lack of evidence, so a worse figure that varies more can be bold where a better "
+    "one is not."
+)
 _LEVEL = 0.05
 # A median and a worst case are no means, so a t-test says nothing of them.
 _TESTED = ("mean", "difference", "geomean")
@@ -59,7 +63,9 @@ class Ranking:
         self._may_test = rule == "ties" and statistic in _TESTED
         self._runs: dict[Key, pd.DataFrame] = {}
         self.bold: set[Key] = set()
-        self.tested = self.untested = self.corrected = self.has_two_winners = False
+        self.tested = self.untested = self.corrected = self.has_inversion = self.has_two_winners = (
+            False
+        )
 
     def _runs_of(self, key: Key) -> pd.DataFrame:
         if key not in self._runs:
@@ -112,6 +118,13 @@ class Ranking:
             of_class = self._unbeaten(committed, paired and not baseline_by_slot, comparisons)
         self.bold |= of_all | of_class
         self.has_two_winners |= bool(of_class - of_all)
+        scores = {key: self._measure.sign * value for key, value in seen.items()}
+        self.has_inversion |= any(
+            scores[key] > scores[tied]
+            for group, unbeaten in ((seen, of_all), (committed, of_class))
+            for key in group.keys() - self.bold
+            for tied in unbeaten
+        )
 
 
 def bold_notes(rankings: Collection[Ranking]) -> list[str]:
@@ -129,5 +142,6 @@ def bold_notes(rankings: Collection[Ranking]) -> list[str]:
     return [
         f"{best}, and any that no rival{' in that group' * two} beats in a paired t-test over "
         f"seeds ({level}).",
+        *[_INVERSION] * any(own.has_inversion for own in rankings),
         *["A worst case, a median or a figure with no paired seeds is not tested."] * untested,
     ]

@@ -151,9 +151,21 @@ def joined(parts: Iterable[str], between: str = "") -> str:
     return Latex(escaping.latex(between).join(map(source, parts)), text)
 
 
+def _as_one(name: str) -> str:
+    """In quotes, if it could be read as several names. Brackets hold their own commas."""
+    outside = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", plain(name))
+    return joined(["“", name, "”"]) if re.search(r"[,;]| and ", outside) else name
+
+
+def enumerated(shown: Iterable[str]) -> str:
+    """As in `a, b and c`."""
+    items = [_as_one(name) for name in shown]
+    return joined([joined(items[:-1], ", "), items[-1]] if len(items) > 1 else items, " and ")
+
+
 def listed(levels: Iterable[object], names: Mapping[str, str] | None) -> str:
-    """Display names with commas, for a note."""
-    return joined((display(str(level), names or {}) for level in levels), ", ")
+    """Display names, for a sentence."""
+    return enumerated(display(str(level), names or {}) for level in levels)
 
 
 def checked_names(names: Mapping[str, str] | None) -> dict[str, str]:

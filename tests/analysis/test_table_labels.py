@@ -19,7 +19,7 @@ def test_names_reach_every_part_in_every_format():
     made = table(LOADS, "policy", "load", names=NAMES, label=Latex(r"tab:\mine"))
     for part in (r"\$A\$ &", r"$\eta$ $\mathparagraph$ &", r"{$\rho$}", r"{tab:\mine}", "Mean SW."):
         assert part in made.latex()
-    assert r"\$A\$, $\eta$ look ahead" in made.latex()
+    assert r"\$A\$ and $\eta$ look ahead" in made.latex()
     for text in (str(made), made.html(), made.csv()):
         assert "η" in text
         assert "eta" not in text
