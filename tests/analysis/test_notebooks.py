@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis import Audit, Finding
 
 NAME = r"<script>&$x$ \(y\)"

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis.proof import check
 from socwelfare.analysis.proof.writing import certificate_of
 from support import ROOT, cli, load_reference, one_slot, random_instance, reference_cases
