@@ -19,9 +19,8 @@ from socwelfare.errors import SocwelfareWarning
 from socwelfare.files.atomic import write_text
 
 FILES = ("report.html", "report.tex")
-# So many rows fit a printed page, with a caption and notes.
-# With room on the page for a heading and long notes.
-_PAGE_ROWS = 42
+# So many rows fit a printed page, with a heading, a caption and long notes.
+_PAGE_ROWS = 44
 
 
 @dataclass(frozen=True)
