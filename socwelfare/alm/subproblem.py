@@ -182,7 +182,9 @@ def solve_subproblem(
         if abs(residual) <= enough or at_zero or evaluations >= last:
             shadow = clip(here.price + step, floor.price, ceiling.price)
             return Search(count, evaluations, here, floor, ceiling, False), shadow, violation
-        enough = greater(enough, _LAST_STEP * lesser(abs(residual), size))
+        # Only the first residual counts, or an overshoot and its return would pass for progress.
+        if best == math.inf:
+            enough = greater(enough, _LAST_STEP * lesser(abs(residual), size))
 
         if residual > 0.0:
             floor = End(here.price, here.work, True)

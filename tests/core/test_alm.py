@@ -26,6 +26,13 @@ def test_the_hard_set(first):
     assert units.max() == 100_000 or first < 1500
 
 
+@pytest.mark.parametrize("seed", [8170, 53953])
+def test_an_overshoot_across_a_kink_does_not_stall_the_outer_loop(seed):
+    own, independent, _, evaluations, _ = judged(range(seed, seed + 1)).reshape(-1, 5).T
+    assert max(own.max(), independent.max()) <= 1e-10
+    assert evaluations.max() < 200
+
+
 def test_the_hard_set_repeats():
     first, second = (next(hard_steps(7))[1] for _ in range(2))
     assert first.offer.a.tolist() == second.offer.a.tolist()
