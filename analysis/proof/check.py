@@ -26,6 +26,7 @@ from typing import Any, NamedTuple
 
 EXACT = decimal.Context(prec=decimal.MAX_PREC)
 DOWN, UP = (decimal.Context(30, way) for way in (decimal.ROUND_FLOOR, decimal.ROUND_CEILING))
+LN = cache(UP.ln)
 ZERO, ONE, NEAR = Decimal(0), Decimal(1), Decimal("1e-9")
 # The premise counts as met with this slack on the marginals, and this share of OPT as P3's gap.
 MOST_SLACK, MOST_GAP = Decimal("1e-13"), Decimal("1e-6")
@@ -66,7 +67,7 @@ class Span:
         return self * Span(DOWN.divide(1, high), UP.divide(1, low))
 
     def rising(self, function: Callable[[Decimal], Decimal]) -> Span:
-        """Python's ln and exp round to nearest in any context, so step one place outward."""
+        """Python's ln, exp and sqrt round to nearest in any context: step one place outward."""
         low = function(self.low)
         high = low if self.low == self.high else function(self.high)
         return Span(DOWN.next_minus(low), UP.next_plus(high))
@@ -117,9 +118,10 @@ class Pair(NamedTuple):
         if self.power == 1:
             value, slope = Span(x), Span(ONE)
         elif self.power == 0:
-            value, slope = Span(1 + x).rising(UP.ln) if x else Span(x), Span(ONE) / (1 + x)
+            value, slope = Span(1 + x).rising(LN) if x else Span(x), Span(ONE) / (1 + x)
         else:
-            value = (Span(x).rising(UP.ln) * self.power).rising(UP.exp)
+            root = Span(x).rising(UP.sqrt) if 2 * self.power == 1 else None
+            value = root or (Span(x).rising(LN) * self.power).rising(UP.exp)
             slope = value * self.power / x
         return value * self.a + self.bonus * x, slope * self.a + self.bonus
 
@@ -205,8 +207,8 @@ class Allocation:
 def equation(curve: str, alpha: Decimal, theta: Span) -> Span:
     """It rises with alpha > 1. Its root is alpha-hat for onsocmax, and alpha* for balance."""
     if curve == "balance":
-        return (Span(ONE) - (Span(alpha) / (alpha - 1)).rising(UP.ln)) * alpha - theta.rising(UP.ln)
-    growth = ((theta * alpha - ONE) / (alpha - 1)).rising(UP.ln)
+        return (Span(ONE) - (Span(alpha) / (alpha - 1)).rising(LN)) * alpha - theta.rising(LN)
+    growth = ((theta * alpha - ONE) / (alpha - 1)).rising(LN)
     return Span(alpha - 1) - Span(ONE) / (alpha - 1) - growth
 
 
@@ -223,13 +225,13 @@ def price_curve(file: Any) -> Curve:
         rise = Span(iota) - base
         return lambda w: (base + rise * (alpha * (Span(w) - knee)).rising(UP.exp)).versus(max, iota)
     if curve == "balance":
-        knee, scale = (alpha / (alpha - ONE)).rising(UP.ln), (alpha - ONE) * iota
+        knee, scale = (alpha / (alpha - ONE)).rising(LN), (alpha - ONE) * iota
         return lambda w: (
             (scale * (knee.versus(min, w).rising(UP.exp) - ONE))
             * (alpha * (Span(w) - knee).versus(max, ZERO)).rising(UP.exp)
         )
     if curve == "zcl":
-        pace = theta.rising(UP.ln) + ONE
+        pace = theta.rising(LN) + ONE
         return lambda w: ((pace * w - ONE).rising(UP.exp) * iota).versus(max, iota)
     points = [[0, 0], [1, 0]] if curve == "greedy" else curve
     at, cost = ([number(point[k]) for point in points] for k in (0, 1))
