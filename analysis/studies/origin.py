@@ -1,7 +1,7 @@
 """How a worker makes the instance of a cell."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ class Origin:
 
     `drawn` says what a seed changes, where that is not plain. An `unsure` source is a user's
     code, which may read anything, so its kept cells are checked against what it gives now.
+    `windows` has, by seed, the results' columns that say which part of a log it draws.
     """
 
     key: str
@@ -31,6 +32,7 @@ class Origin:
     utility: tuple[Parcel, str] | None = None
     capacity_scale: float = 1.0
     theta: float | None = None
+    windows: Mapping[int, Mapping[str, int]] = field(default_factory=dict, compare=False)
 
     def make(self, seed: int) -> Instance:
         instance = self.draw(seed)

@@ -120,6 +120,7 @@ def run_study(
     def rows_from(cell_of: Callable[[Task], Record]) -> list[Record]:
         return [
             row_of(place | own, cell_of(task)["optimum"], cell_of(task)["rows"][key])
+            | dict(task.origin.windows.get(task.seed, {}))
             for place, task in plan
             for key, listed in places.items()
             for own in listed
