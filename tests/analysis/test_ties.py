@@ -64,3 +64,15 @@ def test_ties_hold_within_the_class_that_commits():
 def test_a_sure_loss_to_the_baseline_is_no_tie_with_a_noisy_leader():
     frame = results({"base": [5, 5, 5], "noisy": [0, 20, 1], "worse": [4, 4, 4]})
     assert bold(frame, statistic="difference", baseline="base") == ["noisy"]
+
+
+@pytest.mark.parametrize(("chance", "expected"), [(0.035, ["a", "b"]), (0.02, ["a"])])
+def test_the_baseline_counts_among_the_rivals_that_share_the_level(chance, expected):
+    """The rivals of b are a and the baseline, so a's lead needs a p-value below 0.05 / 2."""
+    noise = np.array([-1.0, 1, -2, 2])
+    b = WILD + 50
+    a = b + noise + stats.t.isf(chance / 2, 3) * stats.sem(noise)
+    assert stats.ttest_rel(a, b).pvalue == pytest.approx(chance)
+    frame = results({"base": WILD, "a": a, "b": b})
+    assert bold(frame, statistic="difference", baseline="base") == expected
+    assert "Bonferroni" in table(frame, statistic="difference", baseline="base").notes[0]
