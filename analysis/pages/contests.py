@@ -9,6 +9,7 @@ from scipy import special
 
 from socwelfare.analysis.presentation.caveats import RESOLUTION
 from socwelfare.analysis.presentation.options import arranged
+from socwelfare.analysis.presentation.overlap import allowance
 from socwelfare.analysis.presentation.summary import factors_of, level_text, title
 
 _LEVEL = 0.05
@@ -40,6 +41,10 @@ class Contest:
         whole = settings.count().eq(settings.size(), axis=0)
         self.means = settings.mean().where(whole).reindex(list(dict.fromkeys(labels)))
         self.seeds = int(rows["seed"].nunique())
+        allowances = {name: allowance(part) for name, part in rows.assign(_case=0).groupby(keys[0])}
+        self._allowances = pd.DataFrame(
+            [allowances[name] for name in self.means.index], self.means.index
+        )
 
     def _leads_over(self, rival: str, comparisons: pd.Series | int = 1) -> pd.DataFrame:
         """By setting and policy: 1 if it is ahead, −1 if behind, 0 if tied, NaN if either failed.
@@ -52,10 +57,10 @@ class Contest:
         beyond = lead.abs().gt(RESOLUTION * self.means[rival].abs(), axis=0)
         if self.seeds > 1:
             error = self._welfare.sub(self._welfare[rival], axis=0).groupby(level=0).sem()
-            quantile = special.stdtrit(self.seeds - 1, 1 - _LEVEL / 2 / comparisons)
-            beyond &= lead.abs() > error.loc[lead.index].mul(
-                pd.Series(quantile, lead.index), axis=0
-            )
+            quantile = special.stdtrit(self._allowances["freedom"], 1 - _LEVEL / 2 / comparisons)
+            error = error.loc[lead.index]
+            margin = error.mul(self._allowances["widening"] * quantile, axis=0)
+            beyond &= (lead.abs() > margin) | error.eq(0)
         return (lead / lead.abs()).where(beyond, 0.0).where(lead.notna())
 
     def against(self, policy: str, rivals: Sequence[str]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What figures rest on, and the notes that say so under tables and plots."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from socwelfare.analysis.presentation.classes import with_class
 from socwelfare.analysis.presentation.measures import TIMES, Measure
+from socwelfare.analysis.presentation.overlap import WINDOW
 from socwelfare.analysis.presentation.wording import joined, listed
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ INEXACT = "§"
 # As in `verify`, a larger relative gap leaves P3 unsolved.
 SOLVED = 1e-6
 INEXACT_SOLVER = "alm-paper"
+# How the column `drawn` names a window, and how older results own up to an overlap there.
+STRETCH, _TOO_NARROW = "a stretch of", "the interval is too narrow"
 _BOUNDS = {
     "ratio_upper": "OPT/ONLINE is a certified upper bound, rounded up, so even an exactly optimal "
     "policy can read above 1.",
@@ -164,6 +168,28 @@ def drawn_notes(results: pd.DataFrame, names: Mapping[str, str] | None = None) -
     ]
 
 
+def _window_notes(results: pd.DataFrame, estimates: Collection["Estimate"]) -> list[str]:
+    """What intervals over windows of a log estimate, and what an overlap does to them."""
+    recorded = results.reindex(columns=list(WINDOW)).notna().all(axis=1)
+    notes = []
+    if recorded.any():
+        notes.append(
+            "An interval is for a window's expected result under the workload behind the log."
+        )
+    if worth := [own.separate for own in estimates if round(own.separate, 1) < own.seeds]:
+        ends = dict.fromkeys(f"{end:.1f}" for end in (min(worth), max(worth)))
+        notes.append(
+            f"The windows overlap, and are worth {' to '.join(ends)} separate ones; "
+            "intervals and tests allow for that."
+        )
+    unrecorded = map(str, _column(results, "drawn")[~recorded].unique())
+    if any(STRETCH in text and _TOO_NARROW not in text for text in unrecorded):
+        notes.append(
+            f"These results do not say where their windows lie; if they overlap, {_TOO_NARROW}."
+        )
+    return notes
+
+
 def interval_notes(
     results: pd.DataFrame,
     means: Iterable[tuple[Measure, "Estimate"]],
@@ -174,7 +200,10 @@ def interval_notes(
     means = list(means)
     varying = [(measure, own) for measure, own in means if own.margin > 0]
     steady = any(own.steady for _, own in means)
+    same_jobs = any(own.error == math.inf for _, own in means)
     if not varying:
+        if same_jobs:
+            return ["Every seed's window holds the same jobs, so there is no interval."]
         if from_generator(results) and {own.seeds for _, own in means} - {0} == {1}:
             return ["Each value rests on one seed, so there is no interval."]
         return ["The seeds changed no mean, so there is no interval."] * steady
@@ -186,6 +215,8 @@ def interval_notes(
     elif from_generator(results) is False:
         causes = dict.fromkeys(_cause(*pair) for pair in varying)
         notes.append(f"The instances are fixed; what varies is {' and '.join(causes)}.")
+    notes += _window_notes(results, [own for _, own in varying])
     reasons = ["did not vary with the seed"] * steady
     reasons += ["rests on one seed"] * any(own.seeds == 1 for _, own in means)
+    reasons += ["has the same jobs in every window"] * same_jobs
     return notes + [f"A mean without one {' or '.join(reasons)}."] * bool(reasons)

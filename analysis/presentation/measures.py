@@ -56,13 +56,17 @@ def public(names: Iterable[object]) -> list[str]:
     return [str(name) for name in names if not str(name).startswith("_")]
 
 
+def _holds_numbers(values: pd.Series) -> bool:
+    """True and False count, also where a gap among them makes them objects."""
+    return pd.api.types.is_numeric_dtype(values) or pd.api.types.infer_dtype(values) == "boolean"
+
+
 def _column(results: pd.DataFrame, name: str) -> str:
     """The column of a measure. `ratio` is the certified upper end."""
     if name == SHARE and name not in results and "ratio_upper" in results:
         return name
     column = "ratio_upper" if name == "ratio" and "ratio_upper" in results else name
-    kinds = results.dtypes.items()
-    numeric = [str(own) for own, kind in kinds if pd.api.types.is_numeric_dtype(kind)]
+    numeric = [str(title) for title, values in results.items() if _holds_numbers(values)]
     if isinstance(column, str) and column in results and column not in numeric:
         values = results[column].dropna()
         words = values[pd.to_numeric(values, errors="coerce").isna()]

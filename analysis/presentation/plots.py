@@ -16,6 +16,7 @@ from matplotlib.transforms import Transform
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.presentation import spacing, summary
 from socwelfare.analysis.presentation.classes import BY_SLOT, classes_in, classes_of
+from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
 from socwelfare.analysis.presentation.fitting import name_ticks
 from socwelfare.analysis.presentation.lettering import column_label, lettered, level_label
 from socwelfare.analysis.presentation.means import plot_results as plot_results
@@ -153,6 +154,7 @@ def plot_ratios(
     and high are drawn as bars.
     """
     assert ax is not None
+    points = with_plain_dtypes(points)
     summary.require_columns(points, ("theta", "ratio", "series"), "column")
     thetas = np.geomspace(1, max(points["theta"].max(), 10), 100)
     limits: dict[str, Any] = {

@@ -11,7 +11,8 @@ from scipy import special
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.analysis.presentation import caveats
+from socwelfare.analysis.presentation import caveats, overlap
+from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
 from socwelfare.analysis.presentation.measures import (
     BESIDE_THE_RUN,
     FROM_OFFLINE,
@@ -46,7 +47,9 @@ class Estimate(NamedTuple):
     """A statistic, the half-width of its 95% interval, and how many of its cells failed.
 
     A mean is over so many `seeds`, and is `steady` if there are several and they changed nothing.
-    `inexact` says why any of its runs is not the policy's exact result.
+    `inexact` says why any of its runs is not the policy's exact result. The interval comes
+    from a standard `error` with so many degrees of `freedom`. Where the seeds' windows of a log
+    overlap, they are worth fewer `separate` ones.
     """
 
     value: float
@@ -57,6 +60,9 @@ class Estimate(NamedTuple):
     seeds: int = 0
     steady: bool = False
     inexact: tuple[str, ...] = ()
+    error: float = math.nan
+    freedom: float = math.nan
+    separate: float = math.nan
 
 
 def title(name: str) -> str:
@@ -120,11 +126,10 @@ def selected(results: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataF
 
     They are flagged first, since a row that is left out can bear on one that is kept.
     """
-    if not isinstance(results, pd.DataFrame):
-        raise InputError(f"expected results as a DataFrame, not {checks.shown(results)}")
-    if "_optimum" not in results:
+    if not isinstance(results, pd.DataFrame) or "_optimum" not in results:
+        results = with_plain_dtypes(results)
         factors, drawn = factors_of(results), caveats.from_generator(results)
-        results = caveats.flagged(results.reset_index(drop=True), factors)
+        results = caveats.flagged(results, factors)
         # pandas copies `attrs` deeply in every operation, so keep only what is needed.
         results.attrs = {"factors": factors, "from_generator": drawn}
     for name, wanted in (where or {}).items():
@@ -241,8 +246,10 @@ def _with_mean(found: Estimate, rows: pd.DataFrame) -> Estimate:
     found = found._replace(value=float(cases.mean()), seeds=len(shifts))
     if np.ptp(shifts) <= rows["_noise"].max():
         return found._replace(steady=len(shifts) > 1)
-    quantile = special.stdtrit(len(shifts) - 1, 0.975)
-    return found._replace(margin=float(quantile * shifts.std(ddof=1) / math.sqrt(len(shifts))))
+    widening, freedom, separate = overlap.allowance(rows)
+    error = float(widening * shifts.std(ddof=1) / math.sqrt(len(shifts)))
+    margin = float(special.stdtrit(freedom, 0.975) * error) if error < math.inf else math.nan
+    return found._replace(margin=margin, error=error, freedom=freedom, separate=separate)
 
 
 def mean_of(rows: pd.DataFrame) -> Estimate:

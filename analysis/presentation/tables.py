@@ -285,7 +285,7 @@ def table(
     for entry in measures:
         name, _, own = entry.partition(":")
         own = checks.choice(own or statistic, "statistic", summary.STATISTICS)
-        measured = measure_of(results, name, better)
+        measured = measure_of(everything, name, better)
         if own != "difference":
             data = summary.sample(shown, measured)
         elif baseline is None:

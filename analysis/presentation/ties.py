@@ -1,6 +1,5 @@
 """Which entries of a table are bold: the best, and those that the seeds cannot tell from it."""
 
-import math
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Any
@@ -13,6 +12,7 @@ from socwelfare.analysis.presentation import summary
 from socwelfare.analysis.presentation.caveats import RESOLUTION
 from socwelfare.analysis.presentation.classes import BY_SLOT
 from socwelfare.analysis.presentation.measures import Measure
+from socwelfare.analysis.presentation.overlap import WINDOW
 
 Key = tuple[Any, ...]
 
@@ -27,30 +27,29 @@ _TESTED = ("mean", "difference", "geomean")
 
 
 def _runs(rows: pd.DataFrame, statistic: str) -> pd.DataFrame:
-    """An entry's values, by the seed and then all else that makes an instance."""
+    """An entry's values and windows, by the seed and then all else that makes an instance."""
     others = [name for name in summary.factors_of(rows) if name not in summary.CONTENDERS]
     keys = [rows[name].map(summary.level_text) for name in ("seed", *others)]
-    values = rows[["_value", "_noise"]]
+    values = rows[["_value", "_noise", *(name for name in WINDOW if name in rows)]]
     if statistic == "geomean":
         with np.errstate(divide="ignore", invalid="ignore"):
             values = values.assign(_value=np.log(values["_value"]), _noise=RESOLUTION)
     else:
         values = values.assign(_noise=values["_noise"] + RESOLUTION / 2 * values["_value"].abs())
-    return values.groupby([*keys, np.zeros(len(rows))], sort=False).mean().dropna()
+    return values.groupby([*keys, np.zeros(len(rows))], sort=False).mean()
 
 
 def _chance(lead: pd.DataFrame) -> float | None:
     """The two-sided p-value of a lead, or 1 if there is none. None if it cannot be tested."""
-    cases = [key[1:] for key in lead.index]
-    found = summary.mean_of(lead.assign(seed=lead.index.get_level_values(0), _case=cases))
+    seeds, cases = lead.index.get_level_values(0), [key[1:] for key in lead.index]
+    found = summary.mean_of(lead.reset_index(drop=True).assign(seed=seeds, _case=cases))
     if found.seeds < 2:
         return None
     if found.value <= lead["_noise"].mean():
         return 1.0
-    if math.isnan(found.margin):
+    if found.steady:
         return 0.0
-    error = found.margin / special.stdtrit(found.seeds - 1, 0.975)
-    return float(2 * special.stdtr(found.seeds - 1, -found.value / error))
+    return float(2 * special.stdtr(found.freedom, -found.value / found.error))
 
 
 class Ranking:
@@ -79,8 +78,9 @@ class Ranking:
             own = self._runs_of(key)
             other = own * 0 if rival is None else self._runs_of(rival)
             lead = self._measure.sign * (other["_value"] - own["_value"])
-            pairs = pd.DataFrame({"_value": lead, "_noise": other["_noise"] + own["_noise"]})
-            chance = _chance(pairs.dropna()) if lead.notna().any() else None
+            pairs = own.assign(_value=lead, _noise=other["_noise"] + own["_noise"])
+            pairs = pairs.dropna(subset=["_value", "_noise"])
+            chance = None if pairs.empty else _chance(pairs)
         self.untested |= chance is None
         self.tested |= chance is not None
         self.corrected |= chance is not None and comparisons > 1

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from socwelfare.analysis.presentation.caveats import drawn_notes, look_ahead_notes
+from socwelfare.analysis.presentation.overlap import WINDOW
 from socwelfare.analysis.studies.cells import Record
 from socwelfare.analysis.studies.fingerprint import Fingerprint, UnkeyableError
 from socwelfare.analysis.studies.results import (
@@ -25,11 +26,16 @@ _OWN = ("seed", "status", *NUMBERS, *TEXTS, *FLAGS, *LATER_NUMBERS, *LATER_TEXTS
 _SHARED, _SUFFIX = ("theta", "guarantee"), "_of_run"
 
 
+def _window_columns(study: Study) -> tuple[str, ...]:
+    return WINDOW if any(trace.window is not None for trace in study.traces) else ()
+
+
 def factors_of(study: Study) -> list[str]:
     """The options of policies come after `policy`, which is how tables know them."""
     named = bool(study.instances or study.traces)
     factors = [*["instance"] * named, *study.grid, "policy", *study.option_names]
     taken = Counter([*factors, *study.metrics, *_OWN, "drawn", "ratio", "content"])
+    taken.update(_window_columns(study))
     taken.subtract(name for name in _SHARED if name in factors)
     if twice := [name for name, count in taken.items() if count > 1 or name.startswith("_")]:
         raise InputError(
@@ -66,7 +72,8 @@ def frame_of(source: Source, rows: list[Record], used: Record) -> pd.DataFrame:
     factors = factors_of(study)
     own = [name + _SUFFIX if name in factors else name for name in _OWN]
     drawn = ["drawn"] * ("instance" in factors and any(row["drawn"] for row in rows))
-    frame = pd.DataFrame(rows, columns=[*factors, *own, *drawn, *study.metrics])
+    windows = _window_columns(study)
+    frame = pd.DataFrame(rows, columns=[*factors, *own, *drawn, *study.metrics, *windows])
     optima = [entry.label for entry in study.policies if entry.policy == OPTIMUM]
     frame["is_optimum"] = frame["policy"].isin(optima)
     numbers = [

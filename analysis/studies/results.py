@@ -13,6 +13,7 @@ from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation import caveats
 from socwelfare.analysis.presentation.caveats import options_among
+from socwelfare.analysis.presentation.overlap import WINDOW
 from socwelfare.analysis.studies.study import Contender
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.files import strict_json
@@ -119,7 +120,7 @@ def _mark(sheet: Sheet, columns: list[int]) -> str:
 
 def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     """Columns of the kind that was saved. One that was added holds numbers if all its cells do."""
-    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS)
+    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS, *WINDOW)
     numeric = [name for name in saved if name not in texts]
     names = _names(sheet, [*texts, *TEXTS, *LATER_TEXTS, *numeric])
     if missing := [name for name in (*texts, *factors) if name not in names]:

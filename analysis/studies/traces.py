@@ -8,9 +8,11 @@ from dataclasses import fields, replace
 from functools import partial
 from operator import attrgetter, lt
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from socwelfare import checks
+from socwelfare.analysis.presentation.caveats import STRETCH
+from socwelfare.analysis.presentation.overlap import WINDOW, allowance_for
 from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.origin import Origin
 from socwelfare.analysis.studies.parcels import Parcel
@@ -18,7 +20,7 @@ from socwelfare.analysis.studies.study import TraceSpec
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.importers import alibaba, sacct, swf, table
 from socwelfare.importers.builder import build, checked_options, slot_length, time_range, window_of
-from socwelfare.importers.log import Log, Request
+from socwelfare.importers.log import Log
 from socwelfare.importers.options import Options
 from socwelfare.importers.spans import span
 from socwelfare.instance.instance import Instance
@@ -34,8 +36,8 @@ _SHARED = [option.name for option in fields(Options)]
 # The shared options on which reading depends. A table's default slot follows from the slack.
 _READ_WITH = {"table": ("encoding", "slack", "utility", "exponent")}
 _GOLDEN = (math.sqrt(5) - 1) / 2
-# Below this share of their total length, the stretches count as overlapping too much.
-_APART = 2 / 3
+# Windows that are worth less than this share of as many separate ones get a warning.
+_LEAST_WORTH = 1 / 2
 _MOST_DRAWS = 10_000
 
 
@@ -64,16 +66,27 @@ class Trace:
 
     def origin(self, seeds: Sequence[int], given: dict[str, Any]) -> Origin:
         (log, parcel), window = self._log(given), self._spec.window
-        drawn = _what_varies(self._spec.name, log, given, window, seeds)
+        drawn = _what_varies(self._spec.name, log, given, window, seeds[0])
+        windows = {} if window is None else _windows(self._spec.name, log, given, window, seeds)
         key = digest(parcel.key, repr(sorted(given.items())), window)
-        return Origin(key, partial(_draw, parcel, given, window), drawn=drawn)
+        return Origin(key, partial(_draw, parcel, given, window), drawn=drawn, windows=windows)
 
 
-def _stretch(
-    log: Log, options: Options, window: float | str, seed: int
-) -> tuple[float, float, list[Request]]:
-    """Its start, its end and its jobs. Seeds step through the log by the golden ratio, so that any
-    run of them spreads evenly. A stretch with no job is drawn again."""
+class _Stretch(NamedTuple):
+    """A time of the log, and the places in it of the jobs that are taken."""
+
+    start: float
+    end: float
+    places: list[int]
+
+
+def _shared_options(given: Mapping[str, Any]) -> Options:
+    return checked_options({key: value for key, value in given.items() if key in _SHARED})
+
+
+def _stretch(log: Log, options: Options, window: float | str, seed: int) -> _Stretch:
+    """Seeds step through the log by the golden ratio, so that any run of them spreads evenly.
+    A stretch with no job is drawn again."""
     length = checks.number(
         span(window, "window", log.in_seconds, log.scale), "window", positive=True
     )
@@ -81,17 +94,19 @@ def _stretch(
     if length < slot:
         hint = '; give it a unit, as in "14d"' * log.in_seconds
         raise InputError(f"window is {window}, which is shorter than one slot{hint}")
-    jobs = [own for own in log.requests if start <= own.arrival < end]
-    whole = jobs[-1].arrival - jobs[0].arrival if jobs else 0.0
+    jobs = log.requests
+    place_of = partial(bisect_left, jobs, key=attrgetter("arrival"))
+    low, high = place_of(start), place_of(end)
+    whole = jobs[high - 1].arrival - jobs[low].arrival if low < high else 0.0
     if whole < length:
         unit = f"{whole / 86400:.3g}d" if log.in_seconds else f"{whole:.3g}"
         raise InputError(f"window is {window}, but the arrivals span only {unit}")
     for again in range(_MOST_DRAWS):
-        first = jobs[0].arrival + (whole - length) * ((0.5 + seed * _GOLDEN + again * 2**0.5) % 1)
-        ends = [bisect_left(jobs, at, key=attrgetter("arrival")) for at in (first, first + length)]
-        inside = [own for own in jobs[slice(*ends)] if lt(*window_of(own, options.slack, slot))]
+        first = jobs[low].arrival + (whole - length) * ((0.5 + seed * _GOLDEN + again * 2**0.5) % 1)
+        arriving = range(place_of(first), min(place_of(first + length), high))
+        inside = [place for place in arriving if lt(*window_of(jobs[place], options.slack, slot))]
         if inside:
-            return first, first + length, inside[: options.max_jobs]
+            return _Stretch(first, first + length, inside[: options.max_jobs])
     raise InputError(f"hardly any window of {window} holds a job; use a longer one")
 
 
@@ -104,10 +119,11 @@ def _draw(
 def _imported(
     log: Log, given: Mapping[str, Any], window: float | str | None, seed: int, doubt: bool
 ) -> Instance:
-    options = checked_options({**{k: v for k, v in given.items() if k in _SHARED}, "seed": seed})
+    options = _shared_options({**given, "seed": seed})
     requests = log.requests
     if window is not None:
-        start, end, requests = _stretch(log, options, window, seed)
+        start, end, places = _stretch(log, options, window, seed)
+        requests = [requests[place] for place in places]
         options = replace(options, start=None, end=None)
         if options.load is not None:
             # An import would count the slots up to the last deadline, which may lie far past this.
@@ -119,33 +135,37 @@ def _imported(
 
 
 def _what_varies(
-    name: str, log: Log, given: Mapping[str, Any], window: float | str | None, seeds: Sequence[int]
+    name: str, log: Log, given: Mapping[str, Any], window: float | str | None, seed: int
 ) -> str:
     """Import once, which raises the import's errors and warnings, and say what the seeds draw."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
-        _imported(log, given, window, seeds[0], doubt=True)
+        _imported(log, given, window, seed, doubt=True)
     for found in caught:
         warnings.warn(f"trace {name!r}: {found.message}", SocwelfareWarning, stacklevel=2)
-    options = checked_options({key: value for key, value in given.items() if key in _SHARED})
+    options = _shared_options(given)
     drawn = options.a_min < options.a_max and any(request.a is None for request in log.requests)
     parts = ["the jobs' values"] * drawn
     if window is None:
         return "the jobs' values, on the same arrivals" if drawn else ""
-    stretches = sorted(_stretch(log, options, window, seed)[:2] for seed in seeds)
-    total = sum(end - start for start, end in stretches)
-    starts = [*(start for start, _ in stretches[1:]), math.inf]
-    covered = sum(
-        min(end, after) - start for (start, end), after in zip(stretches, starts, strict=True)
-    )
-    text = " and ".join([*parts, f"a stretch of {window} of the log"])
-    if covered >= _APART * total:
-        return text
-    warnings.warn(
-        f"trace {name!r}: its {len(seeds)} windows overlap, and cover as much of the log as "
-        f"{len(seeds) * covered / total:.1f} separate ones, so the intervals are too narrow; "
-        "use a shorter window or fewer seeds",
-        SocwelfareWarning,
-        stacklevel=2,
-    )
-    return f"{text} (the stretches overlap, so the interval is too narrow)"
+    return " and ".join([*parts, f"{STRETCH} {window} of the log"])
+
+
+def _windows(
+    name: str, log: Log, given: Mapping[str, Any], window: float | str, seeds: Sequence[int]
+) -> dict[int, dict[str, int]]:
+    """By seed, the results' columns for its window. It warns if most seeds add nothing."""
+    options, ends = _shared_options(given), {}
+    for seed in seeds:
+        places = _stretch(log, options, window, seed).places
+        ends[seed] = places[0] + 1, places[-1] + 1
+    separate = allowance_for(tuple(ends.values()), len(ends)).separate
+    if separate < _LEAST_WORTH * len(ends):
+        warnings.warn(
+            f"trace {name!r}: its {len(ends)} windows overlap, and are worth {separate:.1f} "
+            "separate ones. Intervals and tests allow for that, so more seeds will hardly narrow "
+            "them; for more separate windows, use a shorter window or a longer log",
+            SocwelfareWarning,
+            stacklevel=2,
+        )
+    return {seed: dict(zip(WINDOW, pair, strict=True)) for seed, pair in ends.items()}

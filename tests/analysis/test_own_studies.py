@@ -223,7 +223,7 @@ def test_a_trace_is_parsed_once_and_each_seed_is_that_import(trace, monkeypatch)
     assert "a seed draws the jobs' values, on the same arrivals" in str(table(frame))
 
 
-def test_windows_differ_by_seed_and_an_overlap_is_owned_up_to(trace):
+def test_windows_differ_by_seed_and_an_overlap_is_allowed_for(trace):
     metrics = {
         "jobs": lambda result: len(result.work),
         "first": lambda r: int(r.instance.jobs[0].name),
@@ -233,10 +233,12 @@ def test_windows_differ_by_seed_and_an_overlap_is_owned_up_to(trace):
         frame = sweep(study, seeds=5, workers=1)
     assert set(frame["jobs"]) == {24}
     assert np.diff(sorted(frame["first"])).min() >= 24
-    assert "too narrow" not in str(table(frame))
-    with pytest.warns(sw.SocwelfareWarning, match="windows overlap"):
+    assert frame["window_first_job"].tolist() == (frame["first"] + 1).tolist()
+    assert frame["window_last_job"].tolist() == (frame["first"] + 24).tolist()
+    assert "overlap" not in str(table(frame))
+    with pytest.warns(sw.SocwelfareWarning, match="3 windows overlap, and are worth 1.1 sep"):
         frame = sweep(study | {"traces": [trace | {"window": "8d"}]}, seeds=3, workers=1)
-    assert "too narrow" in str(table(frame))
+    assert "worth 1.1 separate ones" in str(table(frame))
     with pytest.raises(sw.InputError, match="span only 10d"):
         sweep(study | {"traces": [trace | {"window": "11d"}]})
 
