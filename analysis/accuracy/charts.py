@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
 
+from socwelfare.analysis.accuracy.per_job import REUSED
 from socwelfare.analysis.presentation import summary
+from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
 from socwelfare.analysis.presentation.lettering import column_label, level_label
 from socwelfare.analysis.presentation.palette import Look, looks, numbered
 from socwelfare.analysis.presentation.style import add_legend, add_notes, styled
@@ -20,34 +22,60 @@ _FLOOR = 1e-16
 _CEILING = 1e6
 
 
+def _add_worst_cases(ax: Axes, spreads: list[tuple[pd.DataFrame, str]]) -> None:
+    """A bar from each median to its worst case, for each solver's points and colour."""
+    for points, colour in spreads:
+        capped = points[np.isfinite(points["worst"])]
+        ax.plot(capped["seconds"], capped["worst"], "_", color=colour, markersize=6)
+    top = ax.get_ylim()[1]
+    for points, colour in spreads:
+        ends = points["worst"].clip(upper=top)
+        ax.vlines(points["seconds"], points["median"], ends, colour, linewidth=0.5)
+    ax.set_ylim(top=top)
+    add_notes(ax, ["Markers are medians, by tolerance. Bars end at the worst case."])
+    if any(np.isinf(points["worst"]).any() for points, _ in spreads):
+        add_notes(ax, ["A bar that reaches the top had a problem with no answer."])
+
+
 @styled
 def plot_accuracy(
     results: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
 ) -> Axes:
-    """Median error against median solve time, with a point for each accuracy that was asked.
+    """Error against median solve time, with a point for each accuracy that was asked.
 
-    The error is the larger of gap and violation. `results` is a comparison's `steps` or `offline`.
+    The error is the larger of gap and violation. A marker is its median over the problems, and a
+    bar reaches up to its worst case. `results` is a comparison's `steps` or `offline`.
     """
     assert ax is not None
+    results = with_plain_dtypes(results)
     summary.require_columns(
         results, ("solver", "tolerance", "gap", "violation", "solve_seconds"), "column"
     )
     data = results.assign(error=results[["gap", "violation"]].max(axis=1).clip(lower=_FLOOR))
     lines: list[Line2D] = []
     labels, names = [], checked_names(names)
-    look = looks(data["solver"][~data["solver"].str.endswith("(reused)")])
-    for solver, own in data[~data["solver"].str.endswith("(reused)")].groupby("solver", sort=False):
-        medians = own.groupby("tolerance")[["solve_seconds", "error"]].median()
-        answered = np.isfinite(medians["error"])
-        shown = medians[answered]
-        lines += ax.plot(shown["solve_seconds"], shown["error"], **look[str(solver)])
+    data = data[~data["solver"].str.endswith(REUSED)]
+    look, spreads = looks(data["solver"]), []
+    for solver, own in data.groupby("solver", sort=False):
+        points = own.groupby("tolerance").agg(
+            seconds=("solve_seconds", "median"), median=("error", "median"), worst=("error", "max")
+        )
+        answered = np.isfinite(points["median"])
+        shown = points[answered]
+        lines += ax.plot(shown["seconds"], shown["median"], **look[str(solver)])
+        spreads.append((shown, look[str(solver)]["color"]))
         labels.append(
             level_label(solver, names) + ("" if answered.all() else " (mostly no answer)")
         )
-    ax.set(xscale="log", yscale="log", xlabel="solve time (s)", ylabel="gap or violation")
+    ax.set(xscale="log", yscale="log", xlabel="median solve time (s)", ylabel="gap or violation")
     ax.xaxis.set_minor_formatter(NullFormatter())
     low, high = ax.get_xlim()
     ax.set_xlim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+    if data.duplicated(["solver", "tolerance"]).any():
+        _add_worst_cases(ax, spreads)
+    else:
+        ax.set_xlabel("solve time (s)")
+        add_notes(ax, ["A marker is one solve, at one tolerance."])
     add_legend(ax, lines, labels)
     return ax
 
@@ -62,6 +90,7 @@ def plot_violation(
     """
     assert ax is not None
     columns = ("job", "units", "iteration", "signed_violation", "true_violation")
+    iterations = with_plain_dtypes(iterations)
     summary.require_columns(iterations, columns, "column")
     lines: list[Line2D] = []
     labels, names = [], checked_names(names)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from socwelfare.analysis.accuracy.per_job import REUSED, Yardstick, judged_state
 from socwelfare.analysis.optimum import candidates
 from socwelfare.analysis.pages.page import write_page
 from socwelfare.analysis.pages.solver_page import solver_page
+from socwelfare.analysis.pages.terms import AS_RETURNED
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.style import panelled
 from socwelfare.analysis.presentation.tables import table
@@ -43,9 +44,13 @@ TIERS = (1e-3, 1e-6, 1e-9)
 _RUN_JOBS = 5
 # Algorithm 2 is followed on states chosen from at least so many. A few may all be trivial.
 _HISTORY_STATES = 20
-_ERRORS = ["solved:mean", "optimal_was_true:mean", "violation:worst", "gap:worst", "distance:worst"]
+_ERRORS = [
+    "solved:mean",
+    "optimal_was_true:mean",
+    *map(":".join, product(("violation", "gap", "distance"), ("median", "worst"))),
+]
 _TABLES: dict[str, tuple[str, list[str], str]] = {
-    "p3-accuracy": ("steps", _ERRORS, "P3: accuracy before any repair."),
+    "p3-accuracy": ("steps", _ERRORS, "P3: median and worst error over the states."),
     "p3-time": (
         "steps",
         [
@@ -57,7 +62,7 @@ _TABLES: dict[str, tuple[str, list[str], str]] = {
     "p3-runs": (
         "runs",
         ["welfare_error", "unanswered"],
-        "A whole run's welfare, against the ALM's at its finest.",
+        "A whole run's welfare, with every answer made feasible, against the ALM's at its finest.",
     ),
     "p1": (
         "offline",
@@ -71,7 +76,7 @@ _TABLES: dict[str, tuple[str, list[str], str]] = {
             "build_seconds",
             "solve_seconds",
         ],
-        "P1: accuracy before any repair, and time. Building includes cvxpy's compiling.",
+        "P1: accuracy and time of one solve. Building includes cvxpy's compiling.",
     ),
 }
 
@@ -137,16 +142,18 @@ def _tables(comparison: Comparison) -> Iterator[Exhibit]:
         made = table(
             shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
         )
+        if name in ("p3-accuracy", "p1"):
+            made = replace(made, notes=(*made.notes, AS_RETURNED))
         yield Exhibit(name, caption, made)
 
 
 def exhibits_of(comparison: Comparison) -> Iterator[Exhibit]:
-    frames = {"P3": comparison.steps, "P1": comparison.offline}
-    for problem, frame in frames.items():
+    for name, frame, caption in (
+        ("p3", comparison.steps, "P3: median and worst error over the states, against time."),
+        ("p1", comparison.offline, "P1: error against time."),
+    ):
         figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
-        yield Exhibit(
-            f"{problem.lower()}-accuracy-time", f"{problem}: accuracy against time.", figure
-        )
+        yield Exhibit(f"{name}-accuracy-time", caption, figure)
     figure = panelled(lambda ax, _: plot_violation(comparison.iterations, ax=ax))
     yield Exhibit(
         "alm-paper",

@@ -1,4 +1,4 @@
-"""Every offline solver on the same P1, judged from the data before any repair."""
+"""Every offline solver on the same P1, with its answer judged from the data as it is returned."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Every solver on the same P3 states, judged from the data before any repair."""
+"""Every solver on the same P3 states, with its answers judged from the data as returned."""
 
 import math
 import time
@@ -25,7 +25,7 @@ REUSED = " (reused)"
 
 
 class Trial(NamedTuple):
-    """A solver's unrepaired answer, or None, what it said of it, and the time of each stage."""
+    """What a solver returned, or None, what it said of that, and the time of each stage."""
 
     amounts: Floats | None
     status: str

@@ -9,6 +9,7 @@ import pandas as pd
 from socwelfare.analysis.accuracy.per_job import REUSED
 from socwelfare.analysis.pages.page import Page, Section, Statement, digest
 from socwelfare.analysis.pages.phrases import counted, joined, share
+from socwelfare.analysis.pages.terms import AS_RETURNED
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.rendering import Table
 
@@ -16,6 +17,12 @@ if TYPE_CHECKING:
     from socwelfare.analysis.accuracy.comparison import Comparison
 
 _USUAL_TOLERANCE = 1e-6
+_ERRORS = {
+    "median violation": ("violation", "median"),
+    "worst violation": ("violation", "max"),
+    "median gap": ("gap", "median"),
+    "worst gap": ("gap", "max"),
+}
 
 
 def _tolerance(comparison: "Comparison") -> float:
@@ -35,7 +42,7 @@ def _overview(comparison: "Comparison", tolerance: float) -> Exhibit:
         (
             f"{problem}, {solver}",
             f"{int(own['solved'].sum())} of {len(own)}",
-            *(f"{own[name].max():.2g}" for name in ("violation", "gap")),
+            *(f"{own[name].agg(statistic):.2g}" for name, statistic in _ERRORS.values()),
             f"{own['solve_seconds'].median():.2g}",
         )
         for problem, frame in (("P3", comparison.steps), ("P1", comparison.offline))
@@ -43,10 +50,24 @@ def _overview(comparison: "Comparison", tolerance: float) -> Exhibit:
     ]
     return digest(
         "solvers",
-        f"Every solver at a tolerance of {tolerance:g}, before any repair.",
-        ("problem, solver", "solved", "worst violation", "worst gap", "median solve (s)"),
+        f"Every solver at a tolerance of {tolerance:g}. P1 is one problem.",
+        ("problem, solver", "solved", *_ERRORS, "median solve (s)"),
         rows,
+        AS_RETURNED,
         "Times leave out building and cvxpy's compiling, and are of one run on one machine.",
+    )
+
+
+def _least_errors(steps: pd.DataFrame) -> str:
+    """The most accurate solver by the median and by the worst case, which may differ."""
+    errors = steps[["gap", "violation"]].max(axis=1).groupby(steps["solver"], sort=False)
+    median, worst = (
+        f"{joined(by_solver.index[by_solver == by_solver.min()])} ({by_solver.min():.2g})"
+        for by_solver in (errors.median(), errors.max())
+    )
+    return (
+        f" The error, which is the larger of gap and violation, is least in the median with "
+        f"{median}, and in the worst case with {worst}."
     )
 
 
@@ -58,6 +79,8 @@ def _per_job(comparison: "Comparison", tolerance: float) -> str:
         for count in sorted(set(solved), reverse=True)
     ]
     text = f"On P3 at a tolerance of {tolerance:g}, {'; '.join(parts)}."
+    if len(solved) > 1 and states > 1:
+        text += _least_errors(_answers(comparison.steps, tolerance))
     errors = _answers(comparison.runs, tolerance).set_index("solver")["welfare_error"].dropna()
     if len(errors):
         text += (

@@ -7,6 +7,11 @@ CITATION = (
     "Workload Dispatching for Deadline-Aware Multi-Server Jobs”, arXiv:2112.02456. Its journal "
     "version is in IEEE Transactions on Services Computing, 2025, doi:10.1109/TSC.2025.3570845."
 )
+AS_RETURNED = (
+    "Answers are judged as each solver returns them. The solvers alm and native first scale theirs "
+    "into feasibility, so their error shows as a gap and not as a violation. Those of alm-paper, "
+    "and cvxpy's for P1, are clipped to each amount's own bounds."
+)
 # Each term, the pattern by which a text uses it, and its meaning.
 _TERMS = (
     (
@@ -57,7 +62,8 @@ _TERMS = (
         r"paired test",
         "Policies meet the same instances. In a setting, which is one choice of a study's "
         "parameters, a policy is ahead of another if Student's 95% interval of their difference "
-        "in welfare, seed by seed, lies above 0. If neither is, they are tied, which does not "
+        "in welfare, seed by seed, lies above 0. Where seeds draw windows of a log, the interval "
+        "allows for the jobs that these share. If neither is ahead, they are tied, which does not "
         "show that they are equal. Where many policies are ranked at once, as for bold in a table, "
         "a policy leads if no rival is ahead of it, with Bonferroni's correction for the number of "
         "rivals. Nothing is corrected for the number of settings.",
@@ -72,9 +78,10 @@ _TERMS = (
     (
         "Solved",
         r"\bsolved\b.*tolerance|tolerance.*\bsolved\b",
-        "An answer, before any repair, that breaks no constraint and misses a certified bound on "
-        "the objective by no more than the tolerance that was asked, relatively. The solver alm "
-        "is socwelfare's augmented Lagrangian method, and alm-paper is the paper's Algorithm 2.",
+        "An answer, as its solver returns it, whose violation of the constraints and whose gap to "
+        "a certified bound on the objective are both within the tolerance that was asked, "
+        "relatively. The solver alm is socwelfare's augmented Lagrangian method, and alm-paper is "
+        "the paper's Algorithm 2.",
     ),
 )
 

@@ -1,16 +1,20 @@
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from table_support import rows_of, words
 
 import socwelfare as sw
-from socwelfare.analysis import compare, load_results, table
+from socwelfare.analysis import Comparison, compare, load_results, plot_accuracy, table
 from socwelfare.analysis.accuracy.per_job import Trial, Yardstick, unique_solution
+from socwelfare.analysis.pages.solver_page import solver_findings
 from socwelfare.analysis.replay import recorded_run
 from support import cli, cli_json, one_slot, random_instance
 
 TWO_UNITS = one_slot([100, 100], {"size": 2, "utility": "log", "a": [3, 5]}, bounds=(0.5, 5))
 
 
-def test_answers_are_judged_from_the_data_before_repair():
+def test_answers_are_judged_from_the_data_as_they_are_returned():
     state = Yardstick(*recorded_run(TWO_UNITS)[1][0])
 
     def judged(amounts):
@@ -50,6 +54,43 @@ def test_compare_saves_frames_that_tables_redraw(tmp_path):
         == table(result.steps, measure="gap").csv()
     )
     assert (tmp_path / "figures" / "p3-accuracy-time.pdf").exists()
+    saved = pd.read_csv(tmp_path / "tables" / "p3-accuracy.csv", index_col=["solver", "tolerance"])
+    gaps = result.steps.query("solver == 'scs' and tolerance == 1e-3")["gap"]
+    shown = saved.loc[("scs", 1e-3), ["median gap", "worst gap"]].tolist()
+    assert shown == pytest.approx([gaps.median(), gaps.max()], rel=1e-9, abs=0)
+    # What the notes say of the package's own solvers.
+    for frame, solver in (result.steps, "alm"), (result.offline, "native"):
+        assert frame.loc[frame["solver"] == solver, "violation"].max() < 1e-14
+    for text in str(result), (tmp_path / "report.html").read_text("utf-8"):
+        assert "alm and native first scale" in text
+        assert "before any repair" not in text
+
+
+def steps_with(**gaps):
+    rows = [(solver, gap) for solver, values in gaps.items() for gap in values]
+    fixed = dict.fromkeys(["violation", "welfare_error", "solved", "optimal_was_true"], 0.0)
+    frame = pd.DataFrame(rows, columns=["solver", "gap"])
+    return frame.assign(tolerance=1e-6, solve_seconds=0.01, **fixed)
+
+
+def test_the_median_and_the_worst_case_are_both_shown_where_they_disagree():
+    steps = steps_with(alm=[1e-15, 1e-14, 1e-7], ecos=[1e-9, 2e-9, 4e-8])
+    ax = plot_accuracy(steps, ax=Figure().add_subplot())
+    bars = [bar.get_segments()[0][:, 1].tolist() for bar in ax.collections]
+    assert bars == [[1e-14, 1e-7], [2e-9, 4e-8]]
+    assert "Markers are medians" in words(ax)
+    assert "Bars end at the worst case" in words(ax)
+    overview, (accuracy, _) = solver_findings(Comparison(steps, steps, steps, steps, ()), [])
+    assert "median with alm (1e-14), and in the worst case with ecos (4e-08)" in accuracy.text
+    first = rows_of(overview.content)[0]
+    assert (float(first["median gap"]), float(first["worst gap"])) == (1e-14, 1e-7)
+
+
+def test_a_worst_case_with_no_answer_reaches_the_top_of_the_plot():
+    steps = steps_with(alm=[1e-9, 1e-8, 1e-3], ecos=[1e-9, 1e-8, np.inf])
+    ax = plot_accuracy(steps, ax=Figure().add_subplot())
+    assert ax.collections[1].get_segments()[0][1, 1] == ax.get_ylim()[1] > 1e-3
+    assert "no answer" in words(ax)
 
 
 def test_compare_from_the_command_line(tmp_path):
