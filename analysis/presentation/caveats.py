@@ -218,5 +218,6 @@ def interval_notes(
     notes += _window_notes(results, [own for _, own in varying])
     reasons = ["did not vary with the seed"] * steady
     reasons += ["rests on one seed"] * any(own.seeds == 1 for _, own in means)
-    reasons += ["has the same jobs in every window"] * same_jobs
+    if same_jobs:
+        reasons.append("has the same jobs in every window")
     return notes + [f"A mean without one {' or '.join(reasons)}."] * bool(reasons)
