@@ -292,6 +292,5 @@ def bound_from_run(result: Result) -> Optimum:
     best = int(np.argmin(uppers))
     upper = uppers[best] * _OVERFILL
     note = "no offline solve: the optimum lies between the welfare and the bound from online prices"
-    return Optimum(
-        certificate.lower_bound(result), upper, result, choices[best], "none", notes=(note,)
-    )
+    lower = result.welfare / certificate.EXCESS
+    return Optimum(lower, upper, result, choices[best], "none", notes=(note,))

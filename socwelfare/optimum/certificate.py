@@ -11,9 +11,11 @@ from socwelfare.allocation import Allocation, new_ledger
 from socwelfare.alm.gap import NEGLIGIBLE
 from socwelfare.alm.rows import new_segments
 from socwelfare.alm.solver import ALM, attempt, settings_of
+from socwelfare.instance.instance import table_of
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, new_scratch
+from socwelfare.ledger import ROUNDING
 from socwelfare.optimum import dual
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.optimum.program import Program
@@ -23,6 +25,9 @@ from socwelfare.prices.tariff import FREE
 
 # Both bounds move outward by this share, which covers the rounding of their sums.
 MARGIN = 1e-12
+# The ledger lets a run pass each limit by a rounding. By concavity, its welfare is at most this
+# factor above that of the same work scaled back into the limits.
+EXCESS = 1 + ROUNDING + MARGIN
 
 
 def _repair(pairs: Program, amounts: Floats, among: Ints | slice) -> Floats:
@@ -50,8 +55,13 @@ def feasible_allocation(pairs: Pairs, amounts: Floats) -> Allocation:
 
 
 def lower_bound(allocation: Allocation) -> float:
-    """L ≤ OPT, from a feasible allocation."""
-    return allocation.welfare * (1 - MARGIN)
+    """L ≤ OPT, from a repaired allocation, less what it gains where a sum rounds past its limit."""
+    instance, overfill = allocation.instance, 1.0
+    sizes, capacities = table_of(instance).arrays.size, instance.mesh.capacity
+    for total, limit in (allocation.work, sizes), (allocation.usage, capacities):
+        past = total > limit
+        overfill = float((total[past] / limit[past]).max(initial=overfill))
+    return allocation.welfare / overfill * (1 - MARGIN)
 
 
 def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> float:

@@ -133,7 +133,8 @@ def test_a_runs_own_prices_certify_its_guarantee(policy, utility):
 
 def test_no_offline_solve_from_the_command_line():
     shown = cli_json("verify", "--offline-solver", "none", "--policy", "jsq")
-    assert (shown["offline_solver"], shown["opt_lower"]) == ("none", shown["welfare"])
+    assert shown["offline_solver"] == "none"
+    assert shown["welfare"] * (1 - 1e-10) < shown["opt_lower"] < shown["welfare"]
     assert verify(one_slot([1]), offline_solver="none").verdict == "holds"
 
 
