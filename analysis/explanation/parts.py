@@ -1,8 +1,10 @@
 """OPT − ONLINE in four parts. The manual defines them."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from socwelfare._typing import Floats
+from socwelfare._typing import Floats, Ints
 from socwelfare.online.quotes import DUST
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
@@ -58,6 +60,14 @@ def _anywhere(pairs: Pairs, amounts: Floats, best: Floats, whole: bool) -> Float
     return topped
 
 
+def _groups(pairs: Pairs, change: Floats) -> Ints:
+    """Each job's group. Two jobs are in one if the work of both changes on some unit."""
+    changed, jobs = np.abs(change) > DUST * pairs.room, len(pairs.size)
+    ends, count = (pairs.job[changed], jobs + pairs.unit[changed]), jobs + len(pairs.capacity)
+    graph = coo_array((np.ones(changed.sum()), ends), shape=(count, count))
+    return connected_components(graph, directed=False)[1][:jobs].astype(np.int64)
+
+
 def split_loss(pairs: Pairs, online: Floats, best: Floats, whole: bool) -> dict[str, Floats]:
     """Each part by job, from the amounts by pair of a run and of the optimum."""
     topped = _anywhere(pairs, online if whole else _towards(pairs, online, best), best, whole)
@@ -68,11 +78,12 @@ def split_loss(pairs: Pairs, online: Floats, best: Floats, whole: bool) -> dict[
         work * _per(pairs.by_job(gain * side), pairs.by_job(more * side) * sign)
         for work, side, sign in ((short, more > 0, 1), (extra, more < 0, -1))
     )
-    displaced, crowded = np.zeros_like(missed), missed
-    if (swapped := min(short.sum(), extra.sum())) > 0:
-        # A small job can shut out a large one that must go whole.
-        of_short, of_extra = (1, 1) if whole else (swapped / short.sum(), swapped / extra.sum())
-        displaced, crowded = of_short * missed + of_extra * spare, (1 - of_short) * missed
+    group = _groups(pairs, more)
+    totals = np.array([np.bincount(group, work)[group] for work in (short, extra)], dtype=float)
+    swapped = totals.min(axis=0)
+    # A small job can shut out a large one that must go whole.
+    of_short, of_extra = (_per(swapped, swapped if whole else total) for total in totals)
+    displaced, crowded = of_short * missed + of_extra * spare, (1 - of_short) * missed
     return {
         "idle": pairs.by_job(welfare - pairs.welfare(online)),
         "displaced": displaced,

@@ -60,6 +60,26 @@ def test_a_flexible_job_crowds_out_another():
     assert parts(verify(instance, FirstUnit()).explain()) == [0, 0, 3, 0]
 
 
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("bystander", [False, True])
+def test_groups_that_never_meet_add_up(bystander, whole):
+    def job(name, nodes, a):
+        return sw.Job(name, 0, 0, 1, nodes=list(nodes), a=a)
+
+    first = [job("flexible", "AB", [10.01, 10]), job("shut out", "A", 10)]
+    second = [job("x", "C", 1), job("y", "CD", [2.001, 1])]
+    # It could use a unit of either group, but gets neither, online or in the optimum.
+    between = [job("bystander", "AC", 0.001)] if bystander else []
+    mesh = sw.Mesh(dict.fromkeys("ABCD", 1), 1, 1)
+    for jobs, expected in (
+        (first, [0, 0, 10, -0.01]),
+        (second, [0, 0, 0, 0.001]),
+        (first + second + between, [0, 0, 10, -0.009]),
+    ):
+        checked = verify(sw.Instance(mesh, jobs), "greedy", indivisible=whole)
+        assert parts(checked.explain()) == expected
+
+
 def test_concave_work_is_only_placed_differently():
     jobs = verify(one_slot([2, 2], {"size": 2, "utility": "log"}), FirstUnit()).explain()
     assert parts(jobs) == [0, 0, 0, math.log(4 / 3)]
