@@ -1,5 +1,6 @@
 """A policy over a whole instance."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
+from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
@@ -128,6 +130,8 @@ def run(
             ledger.book(batch)
             if not replays:
                 kept.append(Entries._make(map(np.array, batch)))
+    if caveat := abilities.caveat(table, reports[:, at.MULTIPLIER]):
+        warnings.warn(caveat, SocwelfareWarning, stacklevel=2)
     entries = partial(_replay, table, policy, setup) if replays else kept.copy
     return Result(
         instance,

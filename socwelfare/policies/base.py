@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from socwelfare._typing import Floats
 from socwelfare.alm.solver import ALM
 from socwelfare.errors import InputError, PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds
@@ -51,6 +52,8 @@ class Abilities(NamedTuple):
     # If so, how it is shown the jobs after `start`, and the option that makes that needless.
     look: Callable[[JobTable], None] = lambda table: None
     declared_by: str = ""
+    # What to warn of after a run, given its jobs and their multipliers.
+    caveat: Callable[[JobTable, Floats], str | None] = lambda table, multipliers: None
 
 
 class Policy:

@@ -33,6 +33,7 @@ from socwelfare.online.quotes import quote
 from socwelfare.online.unit_numbers import by_slot_and_node
 from socwelfare.per_job.step import Answer, Step
 from socwelfare.policies.base import Abilities, Policy, Recipe, abilities_of
+from socwelfare.policies.builtin.advice_ties import tie_caveat
 from socwelfare.policies.builtin.advisers import Adviser, adviser_of, consult, with_adviser
 from socwelfare.policies.builtin.balance import lowest_curve, solve_alpha_star
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
@@ -91,7 +92,9 @@ class Guarded(Policy):
             return _AdvisedEngine(setup, alpha, self._adviser)
 
         own = Abilities(engine, solves_p3=True, recipe=Recipe("guarded", options))
-        return own if self._adviser is None else with_adviser(own, self._adviser, options)
+        if self._adviser is None:
+            return own._replace(caveat=partial(tie_caveat, self._advice))
+        return with_adviser(own, self._adviser, options)
 
     def __repr__(self) -> str:
         return f"Guarded(guarantee={self._chosen!r})"
