@@ -1,6 +1,7 @@
 """OPT/ONLINE as an interval, held against a guarantee."""
 
 import math
+import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +12,12 @@ from socwelfare._typing import FilePath
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
-from socwelfare.errors import InputError, SolverError, policy_code
+from socwelfare.errors import InputError, SocwelfareWarning, SolverError, policy_code
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
-from socwelfare.optimum.certificate import total_surplus
+from socwelfare.optimum.certificate import EXCESS, total_surplus
 from socwelfare.per_job.solvers import StepSolver
 from socwelfare.policies.base import NO_P3, Policy, abilities_of, guarantee_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
@@ -36,9 +37,9 @@ ONE_DRAW = (
 
 
 def ratio(optimum: float, welfare: float) -> float:
-    """OPT/ONLINE, where 0/0 is 1."""
+    """OPT/ONLINE, which is never below 1, and where 0/0 is 1."""
     if welfare > 0:
-        return optimum / welfare
+        return max(optimum / welfare, 1.0)
     return math.inf if optimum > 0 else 1.0
 
 
@@ -50,7 +51,7 @@ def enclosure(optimum: Optimum, welfare: float) -> tuple[float, float]:
             f"the certificate is broken: a feasible allocation is worth "
             f"{max(optimum.lower, welfare)!r}, above the upper bound {optimum.upper!r}"
         )
-    return max(optimum.lower, welfare), max(optimum.upper, welfare)
+    return max(optimum.lower, welfare / EXCESS), max(optimum.upper, welfare)
 
 
 def compare_with(limit: float, lower: float, upper: float) -> str:
@@ -127,10 +128,14 @@ class Verification(Displayed):
         return explain(self.online, self.optimum)
 
     def save_certificate(self, folder: FilePath) -> None:
-        """Write `certificate.json`, and `check.py`, which proves its claims in plain Python."""
+        """Write into `folder` a certificate, its checker in plain Python, and a page on both.
+
+        A `SocwelfareWarning` says if the certificate proves less than this result states.
+        """
         from socwelfare.analysis.proof.writing import save_certificate
 
-        save_certificate(self, folder)
+        if note := save_certificate(self, folder):
+            warnings.warn(note, SocwelfareWarning, stacklevel=2)
 
     def __str__(self) -> str:
         return readout(self._readout())
@@ -230,8 +235,8 @@ def judge(
             at_upsilon = np.full((1, len(instance.mesh.names)), bounds.upsilon)
             term = total_surplus(table, at_upsilon, budgets=False)
             limit = guarantee * welfare + term
-            additive = AdditiveBound(term, limit, compare_with(limit, lower, upper))
-    comparison = compare_with(alpha * welfare, lower, upper)
+            additive = AdditiveBound(term, limit, compare_with(limit, lower, upper * EXCESS))
+    comparison = compare_with(alpha * welfare, lower, upper * EXCESS)
     notes = [*run_notes(result), *optimum.notes]
     if indivisible and (instance.source or {}).get("rate", 0) is None:
         notes.append("this scenario has no rate caps, so that jobs can fit whole")
@@ -248,7 +253,7 @@ def judge(
         opt_lower=lower,
         opt_upper=upper,
         ratio_lower=ratio(lower, welfare),
-        ratio_upper=ratio(upper, welfare),
+        ratio_upper=ratio(upper * EXCESS, welfare),
         iota=bounds.iota,
         upsilon=bounds.upsilon,
         alpha=alpha,

@@ -36,11 +36,14 @@ def adversary(
 ) -> None:
     """Find a worst input for a policy."""
     from socwelfare.analysis.attacks.attack import USUAL_THETA, playable
+    from socwelfare.analysis.proof.writing import require_free
     from socwelfare.analysis.randomness import seeding
 
     common.require_distinct([options["policy"]], output)
     folder = options.pop("certificate")
     common.require_distinct([], output, folder and folder / "certificate.json")
+    if folder:
+        require_free(folder)
     with seeding(seed):
         policy = common.chosen_policy(options)
     given = {key: value for key, value in options.items() if value is not None}

@@ -15,7 +15,7 @@ from socwelfare.analysis.cli import common
 def check(file: Path, as_json: bool) -> None:
     """Prove a certificate's claims in exact arithmetic.
 
-    The exit status is 1 unless every claim is proven.
+    The exit status is 1 if the file is refused. It is 0 whatever verdict a sound file has.
     """
     found = analysis.check(file)
     common.report(asdict(found), found, as_json)

@@ -1,5 +1,6 @@
 """`socwelfare verify`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,10 @@ def verify(
 
         report.require_allocation(options["offline_solver"] != "none")
     if folder := options.pop("certificate"):
+        from socwelfare.analysis.proof import writing
+
         common.require_distinct([file], folder / "certificate.json")
+        writing.require_free(folder)
     seed_global_generators(seed)
     if file:
         instance = socwelfare.load(file, encoding=encoding)
@@ -56,8 +60,8 @@ def verify(
         progress=True,
         **common.with_solver(options),
     )
-    if folder:
-        result.save_certificate(folder)
+    if folder and (note := writing.save_certificate(result, folder)):
+        result = replace(result, notes=(*result.notes, note))
     record, text = result.to_dict(), str(result)
     if explain and as_json:
         record |= report.as_record(result.explain())

@@ -6,26 +6,24 @@ the jobs' windows, rate caps and sizes, and to the capacities. W is the online a
 
 Each number in the file means its nearest double, which is read as the rational that it is. Sums and
 products of such numbers are exact. All else is enclosed in intervals that are rounded outward.
-Floats only guess points, and any guess gives a valid bound. Exit status 0: every claim is proven.
+Floats only find slots and guess points; any guess gives a valid bound. See README-certificate.md.
 """
 
 from __future__ import annotations
 
-import decimal
 import json
 import math
 import sys
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from decimal import Decimal
-from fractions import Fraction
+from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, Context, Decimal, localcontext
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-EXACT = decimal.Context(prec=decimal.MAX_PREC)
-DOWN, UP = (decimal.Context(30, way) for way in (decimal.ROUND_FLOOR, decimal.ROUND_CEILING))
+EXACT = Context(prec=MAX_PREC)
+DOWN, UP = (Context(30, way) for way in (ROUND_FLOOR, ROUND_CEILING))
 LN = cache(UP.ln)
 ZERO, ONE, NEAR = Decimal(0), Decimal(1), Decimal("1e-9")
 # The premise counts as met with this slack on the marginals, and this share of OPT as P3's gap.
@@ -34,6 +32,7 @@ MOST_SLACK, MOST_GAP = Decimal("1e-13"), Decimal("1e-6")
 FIT = Decimal("1.00000000001")
 DATA = "format instance policy indivisible online offline prices multipliers online_multipliers"
 CLAIMS = "welfare opt_lower opt_upper ratio iota upsilon curve root gap slack alpha verdict"
+LABELS = GIVEN, PROVED, UNPROVED = "given", "proved", "not proved"
 Unit = tuple[str, int]
 Curve = Callable[[Decimal], "Span"]
 
@@ -145,7 +144,7 @@ class Model:
     def __init__(self, record: Any) -> None:
         require_keys(record, "format slot_length slots nodes jobs bounds source")
         require(number(record["format"]) == 1 and type(record["slots"]) is int, "no instance")
-        self.slots, self.length = record["slots"], Fraction(number(record["slot_length"]))
+        self.slots, self.length = record["slots"], float(number(record["slot_length"]))
         self.nodes = keyed((node["name"], node["capacity"]) for node in record["nodes"])
         for node in record["nodes"]:
             require_keys(node, "name capacity")
@@ -157,10 +156,10 @@ class Model:
         given = self.nodes[node]
         return number(given[slot] if isinstance(given, list) else given)
 
-    def slot_at(self, time: Any) -> Fraction | int:
-        """A time within 1e-9 slots of a boundary is on it."""
-        place = Fraction(number(time)) / self.length
-        return round(place) if abs(place - round(place)) <= (10**6 + place) / 10**15 else place
+    def slot_at(self, time: Any) -> float:
+        """A time within 1e-9 slots of a boundary is on it. The model defines this in doubles."""
+        place = float(number(time)) / self.length
+        return round(place) if abs(place - round(place)) <= 1e-9 + 1e-15 * place else place
 
     def pairs(self, job: Any) -> Iterator[tuple[Unit, Pair]]:
         """The units in a job's window on which it has room and is worth something."""
@@ -235,7 +234,7 @@ def price_curve(file: Any) -> Curve:
         return lambda w: ((pace * w - ONE).rising(UP.exp) * iota).versus(max, iota)
     points = [[0, 0], [1, 0]] if curve == "greedy" else curve
     at, cost = ([number(point[k]) for point in points] for k in (0, 1))
-    require((at, cost, at[0], at[-1]) == (sorted(at), sorted(cost), ZERO, ONE), "a bad table")
+    require(at == sorted(at) and cost == sorted(cost) and at[0] == 0 and at[-1] == 1, "a bad table")
 
     def from_table(w: Decimal) -> Span:
         if (k := bisect_right(at, w)) == len(at):
@@ -272,8 +271,7 @@ def measure(file: Any) -> dict[str, Any]:
     prices = keyed(((node, slot), number(price)) for node, slot, price in file["prices"])
     # Weak duality: OPT <= sum of price*C + sum of mu*size + each pair's surplus at price + mu.
     upper = Span(sum((price * model.capacity(*unit) for unit, price in prices.items()), ZERO))
-    curve = file["curve"] and cache(price_curve(file))
-    gap, slack = Span(ZERO), ZERO
+    curve, gap, slack = file["curve"] and cache(price_curve(file)), Span(ZERO), ZERO
     jobs = zip(model.jobs.values(), file["multipliers"], file["online_multipliers"], strict=True)
     for job, *given in sorted(jobs, key=lambda entry: number(entry[0]["arrival"])):
         pairs, size, (mu, own_mu) = dict(model.pairs(job)), number(job["size"]), map(number, given)
@@ -290,16 +288,16 @@ def measure(file: Any) -> dict[str, Any]:
             elif file["curve"] == "onsocmax":
                 least, most = pair.tangent(pair.top)[1] / iota, (pair.bonus + pair.a) / upsilon
                 slack = max(slack, 1 - least.low, most.high - 1)
-    for own in (online, offline):
-        require(not own.unbooked, f"{own.label}, no such job and unit: {[*own.unbooked][:1]!a}")
+    require(not (stray := [*online.unbooked, *offline.unbooked]), f"no such pair: {stray[:1]!a}")
     lower = max(online.welfare.low, offline.welfare.low)
     upper *= online.fit  # By concavity, limits passed by a factor gain no more.
     most_gap = gap.high if curve and not whole else None
     return {"W": online.welfare, "L": lower, "U": upper.high, "gap": most_gap, "slack": slack}
 
 
-def compared(file: Any, found: dict[str, Any], alpha: Span) -> str:
-    """Whether OPT <= alpha*W, by the file's own interval."""
+def compared(file: Any, found: dict[str, Any]) -> str:
+    """Whether OPT <= alpha*W, by the file's own interval. With no `alpha`, it is alpha-hat."""
+    alpha = Span(*map(number, file["root"] if file["alpha"] is None else [file["alpha"]]))
     limit, lower, upper = alpha * found["W"], number(file["opt_lower"]), number(file["opt_upper"])
     return "holds" if upper <= limit.low else "violated" if lower > limit.high else "undecided"
 
@@ -311,88 +309,91 @@ def doubt(file: Any, found: dict[str, Any]) -> str:
     if found["slack"] > MOST_SLACK:
         return "the marginals are not shown to be in [iota, upsilon]"
     # To refuse work that gains little or nothing leaves a tiny gap, and can lose all the welfare.
-    refuted = compared(file, found, Span(*map(number, file["root"]))) == "violated"
-    return "to refute it takes an exact P3 with ties accepted, which is not shown" * refuted
+    refuted = compared(file, found) == "violated"
+    return "to refute it takes proof of an exact P3 with ties accepted" if refuted else ""
 
 
 def verdict(file: Any, found: dict[str, Any]) -> str | None:
     """Against a stated `alpha`, or else by the theorem on onsocmax."""
-    if file["alpha"] is not None:
-        return compared(file, found, Span(number(file["alpha"])))
-    if file["curve"] != "onsocmax":
+    if file["alpha"] is None and file["curve"] != "onsocmax":
         return None
-    bare = compared(file, found, Span(*map(number, file["root"])))
-    return "not-applicable" if doubt(file, found) else bare
+    doubted = file["alpha"] is None and doubt(file, found)
+    return "not-applicable" if doubted else compared(file, found)
 
 
-def prove(file: Any) -> Iterator[tuple[bool, str]]:
-    """Each statement, and whether it is proved or is beyond this check. A false claim raises."""
+def prove(file: Any) -> Iterator[tuple[str, str]]:
+    """Each statement, as given, proved, or beyond this check. A false claim raises."""
     require(number(file["format"]) == 1, "only format 1 can be checked")
     require_keys(file, f"{DATA} {CLAIMS}")
     require(type(file["indivisible"]) is bool, "indivisible is neither true nor false")
     found, curve, (least, most) = measure(file), file["curve"], file["ratio"]
     welfare, lower, upper = (number(file[key]) for key in ("welfare", "opt_lower", "opt_upper"))
     (low, high), jobs = ends(found["W"]), len(file["instance"]["jobs"])
-    yield True, f"both allocations of the {jobs} jobs are feasible"
+    yield PROVED, f"both allocations of the {jobs} jobs are feasible"
     require(max(high - welfare, welfare - low) * 10**14 <= welfare, "welfare is not the online one")
-    yield True, f"the online welfare W is {file['welfare']!r}, to within 1e-14 of itself"
+    yield PROVED, f"the online welfare W is {file['welfare']!r}, to within 1e-14 of itself"
     require(lower <= found["L"], "opt_lower is above what the allocations are worth")
     require(upper >= found["U"], "opt_upper is below what the duals prove")
-    yield True, f"{file['opt_lower']!r} <= OPT <= {file['opt_upper']!r}"
+    yield PROVED, f"{file['opt_lower']!r} <= OPT <= {file['opt_upper']!r}"
     # null is infinity, and 0/0 is 1. OPT/W is at least 1 in any case.
     if least is None or number(least) != 1:
         fits = high == 0 if least is None else number(least) * high <= lower
         require(fits and lower > 0, "the ratio's lower end is too high")
     if most is not None:
         require(most >= 1 and number(most) * low >= upper, "the ratio's upper end is too low")
-    yield True, f"{'inf' if least is None else least} <= OPT/W <= {'inf' if most is None else most}"
+    yield PROVED, f"{'inf' if least is None else least} <= OPT/W <= {most or 'inf'}"
     if file["indivisible"]:
-        yield True, "jobs are whole. Here and in OPT, they may pass a limit by 1e-11 of it"
-        yield False, "for whole jobs, any upper bound tighter than that for divisible ones"
+        yield GIVEN, "jobs are whole. Here and in OPT, they may pass a limit by 1e-11 of it"
+        yield UNPROVED, "for whole jobs, any upper bound tighter than that for divisible ones"
     if curve:
         source = "as the instance declares" if "bounds" in file["instance"] else "as the file says"
-        yield True, f"all below is for iota {file['iota']} and upsilon {file['upsilon']}, {source}"
+        yield GIVEN, f"iota is {file['iota']} and upsilon is {file['upsilon']}, {source}"
     if found["gap"] is None:
         require(file["gap"] is None, "a gap is claimed where P3 is not checked")
     else:
         require(number(file["gap"]) >= found["gap"], "the jobs' gaps in P3 may be above gap")
         name = curve if isinstance(curve, str) else "in the table"
         within = f"to within {file['gap']!r} welfare in all"
-        yield True, f"in turn, each job solves its P3 on the curve {name}, {within}"
+        yield PROVED, f"in turn, each job solves its P3 on the curve {name}, {within}"
     beyond = "" if found["gap"] is None else ", as far as that gap and the rule for ties go"
-    yield False, f"that the online allocation is the one that {file['policy']!a} makes{beyond}"
+    yield UNPROVED, f"that the online allocation is the one that {file['policy']!a} makes{beyond}"
     require((file["root"] is None) == (curve not in ("onsocmax", "balance")), "root has no meaning")
     if file["root"]:
-        name = "alpha-hat" if curve == "onsocmax" else "alpha*"
-        yield True, f"{name} is in {file['root']}"
+        yield PROVED, f"{'alpha-hat' if curve == 'onsocmax' else 'alpha*'} is in {file['root']}"
     if file["slack"] is not None:
         require(curve == "onsocmax" and number(file["slack"]) >= found["slack"], "slack is too low")
-        yield True, f"every marginal is in [iota, upsilon], to within {file['slack']} of the bound"
+        yield PROVED, f"usable marginals are in [iota, upsilon], to a share of {file['slack']}"
     require(file["verdict"] == verdict(file, found), f"the verdict is {verdict(file, found)}")
     if file["alpha"] is not None:
-        yield True, f"OPT <= {file['alpha']!r} * W: {file['verdict']}"
-        yield False, f"that {file['alpha']!r} is a guarantee of this policy"
-    elif curve == "onsocmax":
-        bare = compared(file, found, Span(*map(number, file["root"])))
-        yield True, f"OPT <= alpha-hat * W: {bare}; the theorem's verdict: {file['verdict']}"
-        if reason := doubt(file, found):
-            yield False, f"that the theorem covers this run: {reason}"
+        yield UNPROVED, f"that {file['alpha']!r} is a guarantee of this policy"
+    elif curve == "onsocmax" and (reason := doubt(file, found)):
+        yield UNPROVED, f"that the theorem covers this run: {reason}"
+    outcome = file["verdict"] and compared(file, found)
+    limit = "alpha-hat * W" if file["alpha"] is None else f"{file['alpha']!r} * W"
+    if outcome == "violated":
+        yield PROVED, f"OPT > {limit}, so that bound is violated"
+    elif file["verdict"] == "holds" and file["alpha"] is None:
+        yield PROVED, f"OPT <= {limit}: holds; the theorem's verdict: holds"
+    elif outcome:
+        yield PROVED if outcome == "holds" else UNPROVED, f"OPT <= {limit}: {outcome}"
 
 
-def check(path: str) -> tuple[bool, str]:
-    """Whether every claim in a file is proven, and the report."""
+def check(path: str) -> tuple[bool, str, str | None]:
+    """Whether every figure in a file is proven, the report, and the verdict."""
     try:
-        with Path(path).open("rb") as stream, decimal.localcontext(EXACT):
+        with Path(path).open("rb") as stream, localcontext(EXACT):
             file = json.load(stream, object_pairs_hook=keyed, parse_constant=number)
-            lines = sorted(prove(file), key=lambda line: not line[0])
+            lines = sorted(prove(file), key=lambda line: LABELS.index(line[0]))
     except Exception as error:
         fault = error if type(error) is ValueError else f"unreadable: {error!a}"
-        return False, f"REFUSED: {fault}"
-    report = [f"{'proved' if proved else 'not proved'}: {text}" for proved, text in lines]
-    return True, "\n".join([*report, "Every claim in the file is proven."])
+        return False, f"REFUSED: {fault}", None
+    last = "Every claim in the file is proven."
+    if any(text.endswith("W: undecided") for _, text in lines):
+        last = "The file's figures are right, but they do not decide the bound."
+    return True, "\n".join([*map(": ".join, lines), last]), file["verdict"]
 
 
 if __name__ == "__main__":
-    accepted, message = check(sys.argv[1]) if len(sys.argv) == 2 else (False, __doc__)
+    accepted, message, _ = check(sys.argv[1]) if len(sys.argv) == 2 else (False, __doc__, None)
     print(message)
     sys.exit(0 if accepted else 1)

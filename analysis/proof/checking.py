@@ -12,10 +12,15 @@ from socwelfare.printing import prints_anywhere
 @prints_anywhere
 @dataclass(frozen=True)
 class Checked:
-    """Whether every claim of a certificate is `proven`, and the checker's `report`."""
+    """Whether a certificate's figures are `proven`, the checker's `report`, and the `verdict`.
+
+    `proven` does not say that OPT ≤ α·W: only the verdict `holds` does. The verdict is None if the
+    file is refused, or states no bound.
+    """
 
     proven: bool
     report: str
+    verdict: str | None = None
 
     def __bool__(self) -> bool:
         return self.proven

@@ -16,6 +16,7 @@ from socwelfare._typing import FilePath, Floats
 from socwelfare.allocation import Allocation
 from socwelfare.alm.solver import attempt
 from socwelfare.analysis.proof import check
+from socwelfare.analysis.readout import rounded_up
 from socwelfare.errors import InputError, SolverError
 from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import instance_lines
@@ -33,10 +34,14 @@ if TYPE_CHECKING:
     from socwelfare.analysis.verification import Verification
 
 FORMAT = 1
-FILES = "certificate.json", "check.py"
+_SHIPPED = Path(check.__file__), Path(__file__).with_name("README-certificate.md")
+# A shipped file of any release is known by so many of its first bytes, which must never change.
+_OPENING = 40
 _ROOTS = {"onsocmax": solve_alpha_hat, "balance": solve_alpha_star}
 # The checker's figures and the package's own must agree to this share.
 _AGREEMENT = 1e-9
+# An upper end that is higher by more than this share is worth a note.
+_WIDER = 1e-6
 
 Record = dict[str, Any]
 
@@ -174,14 +179,36 @@ def certificate_of(found: "Verification") -> Record:
     return {"format": FORMAT, **claims, **data}
 
 
-def save_certificate(found: "Verification", folder: FilePath) -> None:
-    """One key to a line, with the claims first, so that a reader sees them on opening the file."""
-    source, script = Path(check.__file__).read_text(encoding="utf-8"), Path(folder) / FILES[1]
-    if script.is_file() and not script.read_bytes().startswith(source.encode()[:40]):
-        raise InputError(f"{script} is another program, and would be lost; choose another folder")
+def _shortfalls(found: "Verification", record: Record) -> Iterator[str]:
+    """Where the certificate proves less than the verification says."""
+    if found.verdict in ("holds", "violated") and record["verdict"] != found.verdict:
+        yield f"its verdict is {record['verdict']}, not {found.verdict}"
+    if record["opt_upper"] > found.opt_upper * (1 + _WIDER):
+        upper = rounded_up(record["opt_upper"], 9)
+        reason = ", that of divisible jobs" if record["indivisible"] else ""
+        yield f"its upper end of OPT is {upper}{reason}"
+
+
+def require_free(folder: FilePath) -> None:
+    """Refuse a folder in which a certificate would replace a file of the user's."""
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise InputError(f"{folder} is not a folder, which a certificate needs")
+    for source in _SHIPPED:
+        target = Path(folder) / source.name
+        if target.is_file() and target.read_bytes()[:_OPENING] != source.read_bytes()[:_OPENING]:
+            raise InputError(f"{target} is another file, and would be lost; choose another folder")
+
+
+def save_certificate(found: "Verification", folder: FilePath) -> str | None:
+    """Write the folder. Return a note if the certificate proves less than the verification says."""
+    require_free(folder)
     record = certificate_of(found)
+    # One key to a line, with the claims first, so that a reader sees them on opening the file.
     lines = [
         f" {json.dumps(key)}: {json.dumps(own, allow_nan=False)}" for key, own in record.items()
     ]
-    write_text(Path(folder) / FILES[0], "{\n" + ",\n".join(lines) + "\n}\n")
-    write_text(script, source)
+    write_text(Path(folder) / "certificate.json", "{\n" + ",\n".join(lines) + "\n}\n")
+    for source in _SHIPPED:
+        write_text(Path(folder) / source.name, source.read_text(encoding="utf-8"))
+    less = "; ".join(_shortfalls(found, record))
+    return f"the certificate in {folder} proves less than the run reports: {less}" if less else None

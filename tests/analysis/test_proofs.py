@@ -5,6 +5,7 @@ import copy
 import decimal
 import json
 import math
+import re
 import subprocess
 import sys
 from decimal import Decimal
@@ -17,7 +18,8 @@ import socwelfare as sw
 import socwelfare.analysis as analysis
 from socwelfare.analysis.proof import check
 from socwelfare.analysis.proof.writing import certificate_of
-from support import ROOT, cli, load_reference, one_slot, random_instance, reference_cases
+from socwelfare.instance.mesh import in_slots
+from support import ROOT, cli, cli_json, load_reference, one_slot, random_instance, reference_cases
 
 JUMP = sw.Curve.from_table([(0, 0.2), (0.5, 0.2), (0.5, 1.5), (1, 3)])
 
@@ -100,7 +102,7 @@ def test_it_says_what_it_did_not_prove(tmp_path):
     for policy in ("max-first", "guarded", impostor):
         assert "not proved: that the online allocation is the one" in report(instance, policy)
     assert "not proved: for whole jobs" in report(instance, indivisible=True)
-    assert "0.5 * W: violated" in report(instance, claim=0.5, offline_solver="none")
+    assert "\nproved: OPT > 0.5 * W" in report(instance, claim=0.5, offline_solver="none")
     assert "1.0 <= OPT/W <= 1.0" in report(one_slot([0], {"size": 1}))
 
 
@@ -109,8 +111,107 @@ def test_what_cannot_be_certified_or_would_be_lost(tmp_path):
     with pytest.raises(sw.InputError, match="only built-in utilities"):
         analysis.verify(one_slot([1], {"size": 1, "utility": own})).save_certificate(tmp_path)
     (tmp_path / "check.py").write_text("print('mine')")
-    assert "would be lost" in cli("verify", "--certificate", tmp_path, status=2).output
+    with pytest.raises(sw.InputError, match="would be lost"):
+        analysis.verify(one_slot([1])).save_certificate(tmp_path)
     assert "no such file" in cli("check", tmp_path / "absent.json", status=2).output
+
+
+def test_an_undecided_bound_is_not_called_proved(tmp_path):
+    """One of two whole jobs fits. HiGHS shows that, but the divisible optimum is 1/0.6 of it."""
+    instance, folder = one_slot([1], *[{"size": 0.6}] * 2, bounds=(1, 1)), tmp_path / "proof"
+    sw.save(instance, tmp_path / "whole.json")
+    options = "--indivisible", "--claim", 1.2, "--certificate", folder
+    shown = cli_json("verify", tmp_path / "whole.json", *options)
+    assert shown["verdict"] == "holds"
+    assert any("proves less" in note and "undecided" in note for note in shown["notes"])
+    outcome = cli_json("check", folder)
+    assert (outcome["proven"], outcome["verdict"]) == (True, "undecided")
+    (bound,) = (line for line in outcome["report"].splitlines() if "* W" in line)
+    assert bound.startswith("not proved: OPT <= 1.2 * W")
+    assert "Every claim" not in outcome["report"]
+    with pytest.warns(sw.SocwelfareWarning, match="proves less.*upper end of OPT is 1.0"):
+        analysis.verify(instance, indivisible=True).save_certificate(folder)
+
+
+def test_only_what_is_true_is_called_proved(tmp_path):
+    def proved(*arguments, **options):
+        report = proven(certificate_of(analysis.verify(*arguments, **options)), tmp_path).report
+        return "\n".join(line for line in report.splitlines() if line.startswith("proved"))
+
+    outside = one_slot([1], {"size": 1, "a": 1}, {"size": 1, "a": 9}, bounds=(1, 1))
+    assert "OPT > alpha-hat * W" in proved(outside)
+    assert not re.search("OPT <= alpha|theorem|iota", proved(outside))
+    assert "OPT <= 10.0 * W" in proved(outside, claim=10)
+    assert "jobs are whole" not in proved(outside, indivisible=True)
+
+
+def test_the_page_defines_the_keys_that_are_written(tmp_path):
+    job = {"size": 1, "nodes": ["n0"], "rate": 1, "beta": 1, "utility": "power", "exponent": 0.5}
+    plain = one_slot([1], job, bounds=(1, 2))
+    instance = sw.Instance(plain.mesh, plain.jobs, plain.bounds, source={"by": "hand"})
+    analysis.verify(instance).save_certificate(tmp_path)
+    record = json.loads((tmp_path / "certificate.json").read_text())
+    page = (tmp_path / "README-certificate.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "proofs.md").read_text(encoding="utf-8")
+
+    def defined(text, heading):
+        table = text.split(heading)[1].split("| Key |")[1].split("\n\n")[0]
+        cells = re.findall(r"^\| (.*?) \|", table, re.MULTILINE)
+        return set(re.findall(r"`(\w+)`", " ".join(cells)))
+
+    assert defined(page, "keys of `certificate.json`") == set(record)
+    assert defined(manual, "## The file") | {"format"} == set(record)
+    assert defined(page, "keys of `instance`") == set(record["instance"])
+    assert defined(page, "keys of a job") == set(record["instance"]["jobs"][0])
+    for key in [*record["instance"]["nodes"][0], *record["instance"]["bounds"], *check.LABELS]:
+        assert f"`{key}`" in page
+
+
+@pytest.mark.parametrize("name", ["check.py", "README-certificate.md"])
+@pytest.mark.parametrize("command", [["verify"], ["adversary"]])
+def test_a_users_file_is_refused_before_the_run(command, name, tmp_path, monkeypatch):
+    monkeypatch.setattr(analysis, command[0], lambda *_, **__: pytest.fail("it ran"))
+    (tmp_path / name).write_text("mine")
+    assert "would be lost" in cli(*command, "--certificate", tmp_path, status=2).output
+    assert "not a folder" in cli(*command, "--certificate", tmp_path / name, status=2).output
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_earlier_releases_folder_is_written_over(tmp_path):
+    opening = "Check a certificate of a competitive ratio: python -I -S check.py certificate.json"
+    (tmp_path / "check.py").write_text(f'"""{opening}\n"""')
+    (tmp_path / "README-certificate.md").write_text("# A certificate of a competitive ratio, and")
+    (tmp_path / "README.md").write_text("mine")
+    analysis.verify(one_slot([1], {"size": 1})).save_certificate(tmp_path)
+    assert (tmp_path / "check.py").read_text() == Path(check.__file__).read_text()
+    assert (tmp_path / "README.md").read_text() == "mine"
+
+
+def test_a_time_at_the_edge_of_a_boundarys_reach(tmp_path):
+    job = sw.Job("j", 1.1000000001000012, 1.2, 2)
+    found = analysis.verify(sw.Instance(sw.Mesh({"n": 1}, 0.1, 20), [job]))
+    assert checked(found, tmp_path)["welfare"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("length", [0.1, 1 / 3, 1, 60, 7e-5])
+def test_every_path_gives_a_job_the_same_slots(length):
+    """The doubles around each place at which a time stops counting as on a boundary."""
+    edges = [(n + side * (1e-9 + 1e-15 * n)) * length for n in range(1, 30) for side in (-1, 1)]
+    times = sorted(edge + step * math.ulp(edge) for edge in edges for step in range(-2, 3))
+    windows = [(0.0, time) for time in times] + [(time, 30 * length) for time in times]
+    mesh = sw.Mesh({"n": 1e9}, length, 31)
+    record = {"format": 1, "slot_length": length, "slots": 31, "jobs": []}
+    model = check.Model(record | {"nodes": [{"name": "n", "capacity": 1}]})
+    arrays = sw.from_arrays([1e9], *np.transpose(windows), 99, rate=1, slot_length=length)
+    stream, counts = sw.Dispatcher(mesh, (1, 1), "greedy"), sw.run(arrays, "greedy").work
+    for n, (arrival, deadline) in enumerate(windows):
+        job = {"arrival": arrival, "deadline": deadline, "size": 99, "rate": 1, "a": 1}
+        slots = [slot for (_, slot), _ in model.pairs(job | {"utility": "linear"})]
+        assert slots == list(mesh.window(arrival, deadline))
+        assert slots[0] == math.ceil(in_slots(arrival, length))
+        assert slots[-1] == math.floor(in_slots(deadline, length))
+        assert counts[n] == pytest.approx(len(slots))
+        assert stream.submit(sw.Job(f"j{n}", **job)).work == pytest.approx(len(slots))
 
 
 def _scale(*path, by):
