@@ -13,19 +13,19 @@ from socwelfare.analysis.cli import commands
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+REFERENCE = ROOT / "tests" / "reference"
 needs_shared = pytest.mark.skipif(
-    not (SHARED / "reference").is_dir(), reason="the reference answers and traces are absent"
+    not (SHARED / "data").is_dir(), reason="the real traces are absent"
 )
 
 
 def reference_cases():
-    path = SHARED / "reference" / "expected.json"
-    cases = json.loads(path.read_text()) if path.exists() else {"absent": None}
-    return [pytest.param(name, case, id=name, marks=needs_shared) for name, case in cases.items()]
+    cases = json.loads((REFERENCE / "expected.json").read_text())
+    return [pytest.param(name, case, id=name) for name, case in cases.items()]
 
 
 def load_reference(name):
-    return sw.load(SHARED / "reference" / f"{name}.json")
+    return sw.load(REFERENCE / f"{name}.json")
 
 
 def one_slot(capacities, *jobs, bounds=None):

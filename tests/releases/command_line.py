@@ -61,6 +61,18 @@ LINES = [
     "run small.json --policy absent",
     "run small.json --absent",
 ]
+LINES_FROM_2 = [
+    "verify small.json --explain --certificate proof --json",
+    "check proof --json",
+    "check small.json --json",
+    "verify small.json --policy replan --json",
+    "verify small.json --policy dual-descent --option jobs=2 --json",
+    "verify small.json --policy guarded --guarantee 9 --advice dual-descent --json",
+    "offline small.json --solver network --json",
+    "adversary --theta 4 --steps 5 --policy replan --json",
+    "adversary --theta 4 --steps 5 --certificate attack --json",
+    "table out --name greedy=Greedy --bold best --width 1 --better welfare=high -o named.csv",
+]
 SLOW_LINES = ["audit --json", "paper --quick --seeds 1 --workers 1 -o paper --json"]
 WRITTEN_TABLES = ["run.csv", "offline.csv", "prices.csv", "out/results.csv", "table.csv"]
 
@@ -139,7 +151,7 @@ def outputs():
     shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
     for name, text in FILES.items():
         Path(name).write_text(text, "utf-8")
-    found = {line: outcome(line) for line in LINES}
+    found = {line: outcome(line) for line in LINES + LINES_FROM_2}
     for name in WRITTEN_TABLES:
         found[name] = {"keys": Path(name).read_text("utf-8-sig").splitlines()[0].split(",")}
     return found

@@ -15,7 +15,7 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from releases import command_line, states, surface
+from releases import command_line, states, stored_files, surface
 
 import socwelfare as sw
 
@@ -63,6 +63,8 @@ def record(folder, checkout):
         states.save(settings(), path := folder / "states" / f"{name}.json")
         decisions[name] = states.next_decisions(name, path)
     write("decisions", decisions)
+    with empty_folder():
+        stored_files.save(folder)
     with empty_folder():
         write("attributes", {k: surface.attributes(v) for k, v in surface.live_objects().items()})
         write("outputs", command_line.outputs())

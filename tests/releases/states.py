@@ -14,6 +14,11 @@ SETTINGS = {
     "clarabel": lambda: {"solver": "clarabel"},
     "alm-paper": lambda: {"solver": "alm-paper"},
     "alm-paper-settings": lambda: {"solver": sw.PaperALM(learning_rate=0.05, max_iterations=40)},
+    "alm-settings": lambda: {"solver": sw.ALM(penalty=100)},
+    "dual-descent": lambda: {"policy": sw.get_policy("dual-descent", jobs=3, step=0.5)},
+    "learning-advice": lambda: {
+        "policy": sw.Guarded(6, "dual-descent", advice_options={"jobs": 3})
+    },
 }
 SUPPLIED_AGAIN = {"function", "own-class"}
 JOBS = [

@@ -14,6 +14,7 @@ SAMPLES = Path(__file__).parent.parent / "samples"
 HANDED_OUT = {
     *("Allocation", "Attack", "Audit", "Comparison", "Curve", "Finding", "Guarantee", "Imported"),
     *("Offer", "Optimum", "Reservation", "Result", "Slot", "Table", "Verification"),
+    "Checked",
 }
 
 
@@ -99,7 +100,11 @@ def live_objects():
     unbounded = analysis.verify(sw.generate(jobs=3, nodes=2, slots=3, utility="sqrt"))
     study = {"policies": ["greedy"], "generator": {"jobs": 3, "nodes": 2, "slots": 3}}
     table = analysis.table(analysis.sweep(study, workers=1))
+    verification.save_certificate("proof")
     return found | {
+        "ALM": sw.ALM(),
+        "Checked": analysis.check("proof"),
+        "Latex": analysis.Latex("$x$"),
         "Allocation": verification.optimum.allocation,
         "ArrivalPolicy": OnArrival(),
         "Attack": analysis.adversary(4, construction="staircase", steps=5),

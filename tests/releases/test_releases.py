@@ -1,8 +1,10 @@
 """What worked with an earlier release still does. `record.py` made the numbered folders."""
 
+import csv
 import json
 import os
 from dataclasses import replace
+from functools import cache
 from itertools import takewhile
 
 import pytest
@@ -10,8 +12,10 @@ from releases import command_line, states, surface
 from releases.record import HERE, empty_folder, run_program
 
 import socwelfare as sw
+from socwelfare.analysis import check, load_results, table
 
 RELEASES = sorted(folder for folder in HERE.iterdir() if folder.name.isdigit())
+run_once = cache(run_program)
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -148,7 +152,7 @@ def test_statuses_keys_and_columns_are_kept(name, then, outputs):
 
 @each_file("programs/*.json")
 def test_programs_give_the_same_results(path):
-    assert_same(stored(path.parent, path.stem), run_program(path.stem))
+    assert_same(stored(path.parent, path.stem), run_once(path.stem))
 
 
 @each_file("states/*.json")
@@ -157,10 +161,11 @@ def test_saved_states_lead_to_the_same_decisions(path):
     assert_same(then, states.next_decisions(path.stem, path), states.tolerance(path.stem))
 
 
-@each("decisions")
-def test_the_same_settings_lead_to_the_same_decisions(name, then, tmp_path):
-    settings = states.SETTINGS[name]()
-    if name.startswith("alm-paper") and hasattr(sw.PaperALM(), "schedule"):
+@each_file("states/*.json")
+def test_the_same_settings_lead_to_the_same_decisions(path, tmp_path):
+    name, release = path.stem, path.parents[1]
+    then, settings = stored(release, "decisions")[name], states.SETTINGS[name]()
+    if name.startswith("alm-paper") and release.name == "1":
         # A corrected result: release 1 restarted the learning rate, which made it diverge.
         # That reading is no longer the default, and must still be there by name.
         chosen = sw.PaperALM() if name == "alm-paper" else settings["solver"]
@@ -169,12 +174,29 @@ def test_the_same_settings_lead_to_the_same_decisions(name, then, tmp_path):
     assert_same(then, states.next_decisions(name, path), states.tolerance(name))
 
 
+@each_file("certificates/*.json")
+def test_saved_certificates_are_still_proven(path):
+    assert check(path).proven
+
+
+@each_file("sweep/results.csv")
+def test_saved_results_open_whole(path):
+    with path.open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    results = load_results(path)
+    assert set(rows[0]) <= set(results)
+    assert results["welfare"].tolist() == [float(row["welfare"]) for row in rows]
+    assert results.attrs["study"] == stored(path.parent, "results")["study"]
+    assert table(results).body
+
+
 @pytest.mark.skipif(not os.environ.get("SLOW_RELEASES"), reason="slow: set SLOW_RELEASES=1")
-@each_release
-def test_the_audit_and_the_paper_keep_their_shape(release):
-    then, objects = stored(release, "slow"), surface.slow_objects()
-    for name, names in then["attributes"].items():
-        assert lost_attributes(names, objects[name]) == []
+def test_the_audit_and_the_paper_keep_their_shape():
+    objects = surface.slow_objects()
     with empty_folder():
+        outputs = {line: command_line.outcome(line) for line in command_line.SLOW_LINES}
+    for then in (stored(release, "slow") for release in RELEASES):
+        for name, names in then["attributes"].items():
+            assert lost_attributes(names, objects[name]) == []
         for line, output in then["outputs"].items():
-            assert_output_kept(output, command_line.outcome(line))
+            assert_output_kept(output, outputs[line])
