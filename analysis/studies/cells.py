@@ -2,7 +2,7 @@
 
 import random
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -20,20 +20,27 @@ from socwelfare.analysis.studies.environment import (
     source_digest,
     versions,
 )
-from socwelfare.analysis.studies.fingerprint import Fingerprint, UnkeyableError
+from socwelfare.analysis.studies.fingerprint import Fingerprint
+from socwelfare.analysis.studies.modules import join_sweep
+from socwelfare.analysis.studies.opened_files import digest_of, recording
 from socwelfare.analysis.studies.origin import Origin, unpacked
 from socwelfare.analysis.studies.parcels import Parcel
 from socwelfare.analysis.studies.study import OPTIMUM
 from socwelfare.analysis.studies.timing import Stopwatch, warm_up
 from socwelfare.analysis.verification import judge, ratio
 from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning, described
+from socwelfare.files.instance_file import mesh_record
 from socwelfare.instance.generator import seed_global_generators
 from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.utilities import Utility, evaluate
 from socwelfare.online.run import run
 from socwelfare.policies.base import abilities_of
 from socwelfare.policies.catalogue import resolve
 
 Record = dict[str, Any]
+
+# Where a user's utility is sampled, as shares of the largest job.
+_SAMPLED_SHARES = np.geomspace(1e-6, 1, 25)
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,10 @@ class Task:
 
     `contenders` are those still to run, by their keys. `optimum` is kept from an earlier try.
     `versions` are those that the key names, and no others may compute the task.
+    `files_to_check` are files whose digests the outcome must give, even if no policy opens them.
     """
 
+    sweep: str
     key: str
     origin: Origin
     seed: int
@@ -53,6 +62,7 @@ class Task:
     metrics: Parcel
     optimum: Record | None = None
     versions: Record | None = None
+    files_to_check: tuple[str, ...] = ()
 
 
 def failed_row(reason: str) -> Record:
@@ -61,7 +71,8 @@ def failed_row(reason: str) -> Record:
 
 def failed_task(task: Task, reason: str) -> Record:
     """The outcome of a task on which no policy could be judged."""
-    return {"optimum": task.optimum, "rows": dict.fromkeys(task.contenders, failed_row(reason))}
+    rows = dict.fromkeys(task.contenders, failed_row(reason))
+    return {"optimum": task.optimum, "rows": rows, "files": {}}
 
 
 def _reason(error: BaseException) -> str:
@@ -81,10 +92,17 @@ def own_random_state() -> Iterator[None]:
 
 def content_of(task: Task, instance: Instance) -> str | None:
     """A key of what a user's code gave. The other sources give what their keys say."""
-    try:
-        return Fingerprint().key(instance) if task.origin.unsure else None
-    except UnkeyableError:
+    if not task.origin.unsure:
         return None
+    columns = table_of(instance).columns
+    # A utility counts by its values, whatever its code may depend on.
+    points = _SAMPLED_SHARES * max(columns.size, default=0.0)
+    utilities = [kind for kind in dict.fromkeys(columns.utility) if isinstance(kind, Utility)]
+    values = [evaluate(utility.value, points) for utility in utilities]
+    names = [getattr(kind, "name", kind) for kind in columns.utility]
+    jobs = tuple(columns._replace(utility=names))
+    bounds = instance.bounds and (instance.bounds.iota, instance.bounds.upsilon)
+    return Fingerprint().key([mesh_record(instance.mesh), bounds, jobs, values])
 
 
 def _own_measures(task: Task, allocation: Allocation, optional: bool = False) -> Record:
@@ -180,9 +198,24 @@ def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> 
     }
 
 
+def _row(
+    task: Task, instance: Instance, entrant: Entrant, optimum: Record, solve: Callable[[], Optimum]
+) -> Record:
+    try:
+        if entrant.kind == OPTIMUM:
+            return _optimums_row(task, optimum, solve())
+        return _play(task, instance, entrant, optimum)
+    except (Exception, SystemExit) as error:
+        return failed_row(_reason(error))
+
+
 @own_random_state()
 def run_task(task: Task) -> Record:
-    """The optimum, and a row for each contender. A failure is a row too."""
+    """The optimum, and for each contender its row and the files that the user's code read.
+
+    A failure is a row too.
+    """
+    join_sweep(task.sweep)
     if task.source != source_digest():
         return failed_task(task, "the worker has another version of socwelfare")
     if task.versions and (other := differences(versions(), task.versions)):
@@ -196,13 +229,16 @@ def run_task(task: Task) -> Record:
             raise InputError("the generator gave two instances for one seed; draw from that seed")
     except Exception as error:
         return failed_task(task, _reason(error))
-    rows = {}
+    rows, files, folder = {}, {}, task.metrics.folder
     for key, entrant in task.contenders.items():
-        try:
-            if entrant.kind == OPTIMUM:
-                rows[key] = _optimums_row(task, optimum, solved()[1])
-            else:
-                rows[key] = _play(task, instance, entrant, optimum)
-        except (Exception, SystemExit) as error:
-            rows[key] = failed_row(_reason(error))
-    return {"optimum": optimum, "rows": rows}
+        play = partial(_row, task, instance, entrant, optimum, lambda: solved()[1])
+        if not (entrant.parcel.holds_code or task.metrics.holds_code):
+            rows[key] = play()
+            continue
+        with recording() as reads:
+            rows[key] = play()
+        for earlier in (*entrant.parcel.reads_on_import(), *task.metrics.reads_on_import()):
+            reads.update(earlier)
+        checked = {name: digest_of(name, folder) for name in task.files_to_check}
+        files[key] = checked | reads.digests(folder)
+    return {"optimum": optimum, "rows": rows, "files": files}

@@ -10,11 +10,13 @@ from socwelfare.analysis.studies.study import OPTIMUM, Contender, Study
 from socwelfare.errors import located
 from socwelfare.policies.base import require_whole_rule
 from socwelfare.policies.catalogue import is_table, resolve
+from socwelfare.policies.naming import with_options
 
 
 class Entrant(NamedTuple):
-    """One policy at one `point` of its grid. The parcel holds it and all its options.
+    """One policy at one `grid_point`. The parcel holds it and all its options.
 
+    `point` also has its fixed value of each option that another policy varies.
     `kind` is its text in the study, or the name of its class or function.
     """
 
@@ -22,6 +24,11 @@ class Entrant(NamedTuple):
     point: dict[str, Any]
     kind: str
     parcel: Parcel
+    grid_point: dict[str, Any]
+
+    @property
+    def shown(self) -> str:
+        return repr(with_options(self.label, self.grid_point))
 
 
 def _entrants(contender: Contender, study: Study, folder: Path) -> Iterator[Entrant]:
@@ -40,7 +47,7 @@ def _entrants(contender: Contender, study: Study, folder: Path) -> Iterator[Entr
             require_whole_rule(resolve(found, folder, options), study.indivisible)
         # A fixed value of an option that others vary has its place on that axis too.
         fixed = {key: own for key, own in contender.settings.items() if key in study.option_names}
-        yield Entrant(contender.label, fixed | point, kind, parcel)
+        yield Entrant(contender.label, fixed | point, kind, parcel, point)
 
 
 def entrants_of(study: Study, folder: Path) -> list[Entrant]:

@@ -1,8 +1,9 @@
-"""The versions that results depend on."""
+"""The versions that results depend on, and which code is a library's."""
 
 import hashlib
 import json
 import platform
+import sysconfig
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
@@ -15,6 +16,44 @@ from socwelfare.errors import InputError, located
 from socwelfare.files.text import read_bytes
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "scs", "highspy", "pandas")
+
+
+_STANDARD = tuple(Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib"))
+_SITE = tuple(Path(sysconfig.get_path(name)) for name in ("purelib", "platlib"))
+
+
+def _in_site_packages(file: Path) -> bool:
+    return "site-packages" in file.parts or any(map(file.is_relative_to, _SITE))
+
+
+def is_installed(file: str) -> bool:
+    """Whether a file lies with Python's own modules or with the installed packages."""
+    return _in_site_packages(Path(file)) or any(map(Path(file).is_relative_to, _STANDARD))
+
+
+_distribution_names = cache(metadata.packages_distributions)
+
+
+@cache
+def _is_published(package: str) -> bool:
+    """False for a file that was copied in, and for plain Python installed from a folder."""
+    for name in _distribution_names().get(package, ()):
+        distribution = metadata.distribution(name)
+        origin, installer = map(distribution.read_text, ("direct_url.json", "INSTALLER"))
+        # conda's packages name the folder in which they were built.
+        from_folder = "dir_info" in (origin or "") and "conda" not in (installer or "")
+        if not from_folder or any(f.suffix in (".so", ".pyd") for f in distribution.files or ()):
+            return True
+    return False
+
+
+def is_library(module: str, location: str) -> bool:
+    """Whether a module is not the user's to edit. Its `location` counts, since a user's module
+    may be named like a standard one, or be installed like a library."""
+    package, path = module.partition(".")[0], Path(location)
+    if package in ("socwelfare", *_LIBRARIES) or not (path.suffix == ".py" or path.is_dir()):
+        return True
+    return _is_published(package) if _in_site_packages(path) else is_installed(location)
 
 
 def file_digest(path: Path) -> str:

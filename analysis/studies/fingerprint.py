@@ -1,7 +1,7 @@
 """A key for a live object that changes with any edit to the user's code or data behind it.
 
 Functions and classes of the user's are read from memory, with all that they refer to, since a
-notebook has no file. A library's are known by their names, its version and their files.
+notebook has no file. Installed ones are known by their names, their version and their files.
 """
 
 import copyreg
@@ -9,21 +9,25 @@ import dis
 import hashlib
 import importlib.util
 import sys
-import sysconfig
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from socwelfare.analysis.randomness import GLOBAL, KINDS
+from socwelfare.analysis.studies.environment import is_installed
+from socwelfare.analysis.studies.modules import source_digests
 from socwelfare.files.instance_file import mesh_record
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.policies.curve import Curve
 
+_CACHED_FUNCTION = type(cache(len))
+_CURVES_MEMORY = ("_tariffs", "_analysed")
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 # What Python, dataclasses and pickling note in a class or a module. None of it is behaviour.
 _BOOKKEEPING = {
@@ -37,15 +41,17 @@ class UnkeyableError(Exception):
     """Why an object cannot be told from an edited one."""
 
 
-def in_library(name: str, file: str | None) -> bool:
-    roots = tuple(sysconfig.get_path(root) for root in ("stdlib", "purelib", "platlib"))
-    if name.partition(".")[0] in ("socwelfare", *sys.stdlib_module_names):
-        return name != "__main__"
-    return name != "__main__" and bool(file and (file.startswith(roots) or "site-packages" in file))
+def _is_installed(module: str, file: str | None) -> bool:
+    package = module.partition(".")[0]
+    if module == "__main__" or package == "socwelfare":
+        return package == "socwelfare"
+    if file in (None, "built-in", "frozen"):
+        return package in sys.stdlib_module_names
+    return is_installed(str(file))
 
 
 def _is_library(module: str | None) -> bool:
-    return in_library(module or "", getattr(sys.modules.get(module or ""), "__file__", None))
+    return _is_installed(module or "", getattr(sys.modules.get(module or ""), "__file__", None))
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -56,11 +62,13 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 class Fingerprint:
-    """Gives one value its key. It then knows the user's `modules` and `generators` in reach."""
+    """Gives one value its key. It then knows what is in reach: the user's `modules`, the
+    `installed` ones with their keys, and the random `generators`."""
 
     def __init__(self) -> None:
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, object]]()
         self.modules, self.generators = set[str](), list[Any]()
+        self.installed = dict[str, tuple[object, ...]]()
 
     def key(self, value: object) -> str:
         try:
@@ -89,12 +97,16 @@ class Fingerprint:
             self._add(self._parts(value))
 
     def _library(self, module: str, name: str) -> tuple[object, ...]:
-        file = getattr(sys.modules.get(module), "__file__", None)
-        package = sys.modules.get(module.partition(".")[0])
-        content = Path(file).read_bytes() if file and file.endswith(".py") else b""
-        with warnings.catch_warnings(action="ignore"):  # Some deprecate the attribute.
-            version = str(getattr(package, "__version__", None))
-        return module, name, version, hashlib.sha256(content).digest()
+        if module not in self.installed:
+            file = getattr(sys.modules.get(module), "__file__", None)
+            package = sys.modules.get(module.partition(".")[0])
+            content = Path(file).read_bytes() if file and file.endswith(".py") else b""
+            with warnings.catch_warnings(action="ignore"):  # Some deprecate the attribute.
+                version = str(getattr(package, "__version__", None))
+            # The user's own code may be installed too, and be edited without a new version.
+            behind = tuple(source_digests(module).items())
+            self.installed[module] = version, hashlib.sha256(content).digest(), behind
+        return module, name, self.installed[module]
 
     def _function(self, function: FunctionType) -> tuple[object, ...]:
         used = {}
@@ -106,7 +118,7 @@ class Fingerprint:
             elif step.opname == "IMPORT_NAME":
                 top = step.argval.partition(".")[0]
                 spec = importlib.util.find_spec(top) if top and top != "__main__" else None
-                if not (spec and in_library(top, spec.origin)):
+                if not (spec and _is_installed(top, spec.origin)):
                     raise UnkeyableError(f"{function.__name__} imports {step.argval} as it runs")
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         defaults = function.__defaults__, function.__kwdefaults__
@@ -128,7 +140,7 @@ class Fingerprint:
         if isinstance(value, Instance):
             return mesh_record(value.mesh), value.bounds, tuple(table_of(value).columns)
         if isinstance(value, Curve):
-            return {key: own for key, own in vars(value).items() if not isinstance(own, dict)}
+            return type(value), {k: v for k, v in vars(value).items() if k not in _CURVES_MEMORY}
         if isinstance(value, ModuleType | FunctionType | type):
             return self._definition(value)
         if isinstance(value, staticmethod | classmethod):
@@ -137,9 +149,10 @@ class Fingerprint:
             return value.fget, value.fset
         if isinstance(value, cached_property):
             return value.func
-        # A cache or a compiler around a function adds nothing to what it does.
-        if isinstance(inner := getattr(value, "__wrapped__", None), FunctionType):
-            return type(value), inner
+        if isinstance(value, _CACHED_FUNCTION):
+            return type(value), value.__wrapped__
+        if isinstance(value, Dispatcher):
+            return type(value), value.py_func, value.targetoptions
         try:
             reduce = copyreg.dispatch_table.get(type(value))
             reduced = reduce(value) if reduce else value.__reduce_ex__(4)
@@ -153,6 +166,7 @@ class Fingerprint:
         inner = Fingerprint()
         key = inner.key(item)
         self.modules |= inner.modules
+        self.installed |= inner.installed
         return key
 
     def _definition(self, value: ModuleType | FunctionType | type) -> object:

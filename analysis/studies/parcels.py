@@ -5,7 +5,7 @@ import pickle
 import sys
 import uuid
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -17,7 +17,8 @@ import cloudpickle
 from socwelfare.analysis.randomness import varied
 from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.fingerprint import Fingerprint, UnkeyableError
-from socwelfare.analysis.studies.modules import files_key
+from socwelfare.analysis.studies.modules import files_key, reads_on_import
+from socwelfare.analysis.studies.opened_files import Reads
 from socwelfare.errors import InputError
 
 # A key that begins with this is never kept, and nor is one that is made from it.
@@ -34,6 +35,7 @@ class Parcel:
     """A `value`, and the `paths` in it that name modules or files. Give a `key` for plain data.
 
     If the value cannot be keyed, `unkeyed` says why, and its key serves one sweep alone.
+    `files` has the key of each path, and `holds_code` is false for plain data.
     """
 
     def __init__(
@@ -41,14 +43,15 @@ class Parcel:
     ) -> None:
         self._value, self.label, self.folder, self.unkeyed = value, label, folder, ""
         self._token, fingerprint = uuid.uuid4().hex, Fingerprint()
-        self._files = {path: files_key(path, folder) for path in paths}
+        self.files = {path: files_key(path, folder) for path in paths}
         try:
-            self.key = digest(key or fingerprint.key(value), self._files)
+            self.key = digest(key or fingerprint.key(value), self.files)
         except UnkeyableError as error:
             self.key, self.unkeyed = ONCE + self._token, str(error)
         self._modules = fingerprint.modules
         # What an import path names has not been looked into.
-        self._may_draw = bool(fingerprint.generators or self._files or self.unkeyed)
+        self._may_draw = bool(fingerprint.generators or self.files or self.unkeyed)
+        self.holds_code = bool(self._modules or fingerprint.installed or self._may_draw)
         _HERE[self._token] = self
 
     @cached_property
@@ -76,7 +79,7 @@ class Parcel:
 
     def open(self, shared: bool = False) -> Any:
         """The value: a copy that no other cell has touched, unless it may be `shared`."""
-        for path, key in self._files.items():
+        for path, key in self.files.items():
             if files_key(path, self.folder) != key:
                 raise InputError(f"{path} has changed since the sweep began")
         # To unpack a class where it lives would cut its methods off from their globals.
@@ -87,6 +90,11 @@ class Parcel:
             return value if shared else copy.deepcopy(value)
         except TypeError:
             return value
+
+    def reads_on_import(self) -> Iterator[Reads]:
+        """What the modules that it names read as they were imported. Open the parcel first."""
+        for path in self.files:
+            yield from reads_on_import(path)
 
     def seeded(self, opened: object, seed: int) -> AbstractContextManager[None]:
         """Every cell gets the same copy of a random generator, so each must seed it."""

@@ -88,9 +88,7 @@ def _instance(name: str, given: Any, folder: Path, utilities: Parcel) -> _Source
         origin = Origin(joined_key(content, utilities.key), draw)
     else:
         parcel = packed(given, f"the instance {name!r}", folder)
-        origin = Origin(
-            parcel.key, partial(_from_object, parcel), (parcel,), unsure=isinstance(given, str)
-        )
+        origin = Origin(parcel.key, partial(_from_object, parcel), (parcel,), unsure=True)
     origin.draw(0)
     return name, [], {}, lambda _: origin
 
@@ -130,6 +128,7 @@ def _origin(source: _Source, point: Point, utilities: Parcel) -> Origin:
     return replace(
         origin,
         key=joined_key(origin.key, later, *([name, utilities.key] if own else [])),
+        unsure=origin.unsure or utilities.holds_code,
         utility=(utilities, str(name)) if own else None,
         capacity_scale=checks.number(later.get("capacity_scale", 1), "capacity_scale"),
         theta=bounds_for(later["theta"]).theta if "theta" in later else None,

@@ -1,10 +1,12 @@
 """A sweep: plan the cells, skip the finished ones, run the rest, and collect a tidy table."""
 
+import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +17,23 @@ from socwelfare._typing import FilePath
 from socwelfare.analysis.pages.page import write_page
 from socwelfare.analysis.pages.sweep_page import sweep_page
 from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
-from socwelfare.analysis.studies.cells import (
-    Record,
-    Task,
-    content_of,
-    failed_task,
-    own_random_state,
-)
+from socwelfare.analysis.studies.cells import Record, Task, failed_row, own_random_state
 from socwelfare.analysis.studies.contenders import entrants_of
-from socwelfare.analysis.studies.environment import source_digest, versions
+from socwelfare.analysis.studies.environment import digest, source_digest, versions
 from socwelfare.analysis.studies.frame import factors_of, frame_of, row_of
+from socwelfare.analysis.studies.modules import private_imports
+from socwelfare.analysis.studies.opened_files import UNSTABLE, path_of
 from socwelfare.analysis.studies.origin import packed, unpacked
 from socwelfare.analysis.studies.parcels import Parcel, joined_key
-from socwelfare.analysis.studies.results import (
-    save_results,
-)
+from socwelfare.analysis.studies.results import save_results
+from socwelfare.analysis.studies.resuming import instance_has_changed, replays, why_outdated
 from socwelfare.analysis.studies.sources import origins_of
-from socwelfare.analysis.studies.store import Cells, keep_earlier, place_for_earlier
+from socwelfare.analysis.studies.store import (
+    Cells,
+    keep_earlier,
+    place_for_other_results,
+    place_for_other_study,
+)
 from socwelfare.analysis.studies.study import Source, read_study
 from socwelfare.analysis.studies.workers import Outcomes, cluster_versions, locally, on_dask
 from socwelfare.errors import InputError, SocwelfareWarning, located
@@ -39,27 +41,31 @@ from socwelfare.progress import progress_bar
 
 _SETTINGS = ("solver", "offline_solver", "indivisible", "tolerance", "time_limit")
 
+Plan = list[tuple[Record, Task]]
 
-def _plan(source: Source) -> tuple[list[tuple[Record, Task]], dict[str, list[Record]]]:
-    """Each instance's place in the table with its task, and the places of each policy's key."""
+
+def _plan(source: Source, sweep_id: str) -> Plan:
+    """Each instance's place in the results, with its task.
+
+    Keys cover the places too. So two entries that a key cannot tell apart never share a cell.
+    """
     study, folder = source.study, source.folder
     factors_of(study)
     metrics = packed(study.metrics, "the metrics", folder)
     for name, given in study.metrics.items():
         if not callable(unpacked(given, metrics)):
             raise InputError(f"the metric {name!r} must be a function of a result")
-    entrants, places = {}, defaultdict(list)
-    for entrant in entrants_of(study, folder):
-        entrants[key := joined_key(entrant.parcel.key, metrics.key)] = entrant
-        options = {name: entrant.point.get(name) for name in study.option_names}
-        places[key].append({"policy": entrant.label, **options})
+    entrants = {
+        joined_key(entrant.parcel.key, metrics.key, entrant.label, entrant.grid_point): entrant
+        for entrant in entrants_of(study, folder)
+    }
     settings, plan = {name: getattr(study, name) for name in _SETTINGS}, []
     for place, origin in origins_of(study, folder):
         for seed in study.seed_list:
-            key = joined_key(source_digest(), origin.key, seed, settings)
-            task = Task(key, origin, seed, settings, source_digest(), entrants, metrics)
+            key = joined_key(source_digest(), origin.key, place, seed, settings)
+            task = Task(sweep_id, key, origin, seed, settings, source_digest(), entrants, metrics)
             plan.append(({**place, "seed": seed, "drawn": origin.drawn or None}, task))
-    return plan, places
+    return plan
 
 
 def _parcels(tasks: Iterable[Task]) -> set[Parcel]:
@@ -74,17 +80,6 @@ def _parcels(tasks: Iterable[Task]) -> set[Parcel]:
     }
 
 
-def _is_stale(task: Task, optimum: Record | None) -> bool:
-    """A user's generator may read a file, or ignore its seed, so its instance is made again."""
-    if not (optimum and task.origin.unsure):
-        return False
-    try:
-        with own_random_state():
-            return bool(content_of(task, task.origin.make(task.seed)) != optimum["content"])
-    except InputError:
-        return True
-
-
 def _doubt_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None]]) -> None:
     """A user's generator that takes any keyword may ignore one."""
     for name in (name for name, values in grid.items() if len(values) > 1):
@@ -95,89 +90,145 @@ def _doubt_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None
         if contents and all(len(own) == 1 for own in contents.values()):
             message = f"the generator gives the same instances at every {name} in the grid"
             advice = "a policy's options go in that policy's own grid"
-            warnings.warn(f"{message}; {advice}", SocwelfareWarning, stacklevel=4)
+            _warn(f"{message}; {advice}")
 
 
-def _outcomes(todo: list[Task], workers: int | None, scheduler: str | None) -> Outcomes:
-    for parcel in _parcels(todo) if scheduler or workers != 1 else ():
+def _runner(
+    tasks: list[Task], workers: int | None, scheduler: str | None
+) -> Callable[[list[Task]], Outcomes]:
+    """What runs some of these tasks, or parts of them."""
+    for parcel in _parcels(tasks) if scheduler or workers != 1 else ():
         if reason := parcel.unsendable():
             message = f"{parcel.label} cannot be sent to a worker ({reason})"
             if scheduler:
                 raise InputError(f"{message}; make what it holds in `start`, or name it by path")
-            warnings.warn(
-                f"{message}, so the sweep runs in one process", SocwelfareWarning, stacklevel=4
-            )
-            return locally(todo, 1)
-    return on_dask(todo, scheduler) if scheduler and todo else locally(todo, workers)
+            _warn(f"{message}, so the sweep runs in one process")
+            return partial(locally, workers=1)
+    return partial(on_dask, address=scheduler) if scheduler else partial(locally, workers=workers)
+
+
+def _rows(source: Source, plan: Plan, store: Cells) -> list[Record]:
+    """One row for each cell. One that has not run stands as failed."""
+    rows = []
+    for place, task in plan:
+        optimum, finished = store.optimum(task.key), store.rows(task.key)
+        for key, entrant in task.contenders.items():
+            options = {name: entrant.point.get(name) for name in source.study.option_names}
+            cell = {**place, "policy": entrant.label, **options}
+            row = row_of(cell, optimum, finished.get(key, failed_row("")))
+            rows.append(row | dict(task.origin.windows.get(task.seed, {})))
+    return rows
+
+
+def _discard_outdated(
+    tasks: list[Task], store: Cells, run: Callable[[list[Task]], Outcomes]
+) -> Iterator[str]:
+    """Drop the kept cells that the user's code no longer gives, with a note for each policy."""
+    for task in tasks:
+        if instance_has_changed(task, store.optimum(task.key)):
+            store.forget(task.key)
+    with closing(run(list(replays(tasks, store)))) as outcomes:
+        for replay, outcome in outcomes:
+            if reason := why_outdated(replay, outcome, store):
+                ((key, entrant),) = replay.contenders.items()
+                store.discard(key)
+                yield f"every cell of {entrant.shown} is computed again, since {reason}"
+
+
+def _unfinished(tasks: list[Task], store: Cells) -> Iterator[Task]:
+    for task in tasks:
+        finished = store.rows(task.key)
+        missing = {key: entry for key, entry in task.contenders.items() if key not in finished}
+        if missing:
+            yield replace(task, contenders=missing, optimum=store.optimum(task.key))
+
+
+def _compute(
+    source: Source,
+    tasks: list[Task],
+    store: Cells,
+    run: Callable[[list[Task]], Outcomes],
+    progress: bool,
+) -> int:
+    """Run the cells that are not kept, and count them."""
+    todo = list(_unfinished(tasks, store))
+    cells = sum(len(task.contenders) for task in todo)
+    with (
+        progress_bar(source.study.name, cells, progress) as advance,
+        closing(run(todo)) as outcomes,
+    ):
+        for task, outcome in outcomes:
+            store.add(task.key, outcome)
+            advance(len(outcome["rows"]))
+    return cells
+
+
+def _unstable_files(task: Task, store: Cells) -> Iterator[str]:
+    for key, entrant in task.contenders.items():
+        if names := [name for name, content in store.files(key).items() if content == UNSTABLE]:
+            path = path_of(names[0], task.metrics.folder)
+            yield f"the cells of {entrant.shown} read {path}, which changed during the sweep"
+
+
+def _warn_of_cells(rows: list[Record]) -> None:
+    if noted := [row["notes"] for row in rows if row["notes"]]:
+        _warn(f"{len(noted)} of {len(rows)} cells have notes; the first is: {noted[0]}")
+    if failures := [row for row in rows if row["status"] != "ok"]:
+        first = failures[0]
+        _warn(
+            f"{len(failures)} of {len(rows)} cells failed, and will be tried again next time; "
+            f"the first is {first['policy']!r} with seed {first['seed']}: {first['error']}"
+        )
+
+
+def _warn(message: str) -> str:
+    """Warn at the line that called `sweep`, from a helper of `run_study`. Returns a note."""
+    warnings.warn(message, SocwelfareWarning, stacklevel=5)
+    return f"{message[0].upper()}{message[1:]}."
+
+
+def _notes(messages: Iterable[str]) -> list[str]:
+    return list(map(_warn, messages))
 
 
 def run_study(
     source: Source, output: Path | None, workers: int | None, scheduler: str | None, progress: bool
 ) -> pd.DataFrame:
     """Run a study, and save its results if there is a folder for them."""
-    study = source.study
-
-    def rows_from(cell_of: Callable[[Task], Record]) -> list[Record]:
-        return [
-            row_of(place | own, cell_of(task)["optimum"], cell_of(task)["rows"][key])
-            | dict(task.origin.windows.get(task.seed, {}))
-            for place, task in plan
-            for key, listed in places.items()
-            for own in listed
-        ]
-
-    with located(source.label), own_random_state():
-        plan, places = _plan(source)
-        nothing = failed_task(plan[0][1], "")
-        planned = frame_of(source, rows_from(lambda _: nothing), {})
-        check_exhibits(study, planned)
-    aside = output and place_for_earlier(output, planned.attrs)
-    unkeyed = sorted(
-        {
+    with private_imports(sweep_id := uuid.uuid4().hex):
+        with located(source.label), own_random_state():
+            plan = _plan(source, sweep_id)
+            parcels = _parcels(task for _, task in plan)
+            planned = frame_of(source, _rows(source, plan, Cells(None)), {})
+            check_exhibits(source.study, planned)
+        sources = {path: digest(key) for parcel in parcels for path, key in parcel.files.items()}
+        described = {"sources": dict(sorted(sources.items()))}
+        aside = output and place_for_other_study(output, planned.attrs | described)
+        unkeyed = {
             f"{parcel.label} is computed again in every sweep, since {parcel.unkeyed}"
-            for parcel in _parcels(task for _, task in plan)
+            for parcel in parcels
             if parcel.unkeyed and output
         }
-    )
-    for note in unkeyed:
-        warnings.warn(note, SocwelfareWarning, stacklevel=3)
+        notes = _notes(sorted(unkeyed))
 
-    # Cells are keyed and labelled by the versions that compute them.
-    used = cluster_versions(scheduler) if scheduler else dict(versions())
-    plan = [(place, replace(t, key=joined_key(used, t.key), versions=used)) for place, t in plan]
-    store, todo = Cells(output and output / "cells"), []
-    for task in {task.key: task for _, task in plan}.values():
-        if _is_stale(task, store.get(task.key)["optimum"]):
-            store.forget(task.key)
-        kept = store.get(task.key)
-        if missing := {key: own for key, own in task.contenders.items() if key not in kept["rows"]}:
-            todo.append(replace(task, contenders=missing, optimum=kept["optimum"]))
-    outcomes, cells = _outcomes(todo, workers, scheduler), sum(len(t.contenders) for t in todo)
-    with progress_bar(study.name, cells, progress) as advance, closing(outcomes):
-        for task, outcome in outcomes:
-            store.add(task.key, outcome)
-            advance(len(outcome["rows"]))
+        # Cells are keyed and labelled by the versions that compute them.
+        used = cluster_versions(scheduler) if scheduler else dict(versions())
+        plan = [(at, replace(t, key=joined_key(used, t.key), versions=used)) for at, t in plan]
+        tasks, store = [task for _, task in plan], Cells(output and output / "cells")
+        run = _runner(tasks, workers, scheduler)
+        notes += _notes(_discard_outdated(tasks, store, run))
+        computed = _compute(source, tasks, store, run, progress)
+        notes += _notes(_unstable_files(tasks[0], store))
 
-    rows = rows_from(lambda task: store.get(task.key))
+    rows = _rows(source, plan, store)
     frame = frame_of(source, rows, used)
-    frame.attrs["computed"] = cells
-    _doubt_grid(study.grid, [(place, store.get(task.key)["optimum"]) for place, task in plan])
-    frame.attrs["notes"] += [f"{note[0].upper()}{note[1:]}." for note in unkeyed]
+    frame.attrs |= {"computed": computed, **described, "notes": frame.attrs["notes"] + notes}
+    _doubt_grid(source.study.grid, [(place, store.optimum(task.key)) for place, task in plan])
     if output:
-        if aside:
+        if aside := aside or place_for_other_results(output, frame):
             keep_earlier(output, aside)
         save_results(frame, output / "results.csv")
-    if noted := [row["notes"] for row in rows if row["notes"]]:
-        message = f"{len(noted)} of {len(rows)} cells have notes; the first is: {noted[0]}"
-        warnings.warn(message, SocwelfareWarning, stacklevel=3)
-    if failures := [row for row in rows if row["status"] != "ok"]:
-        first = failures[0]
-        warnings.warn(
-            f"{len(failures)} of {len(rows)} cells failed, and will be tried again next time; "
-            f"the first is {first['policy']!r} with seed {first['seed']}: {first['error']}",
-            SocwelfareWarning,
-            stacklevel=3,
-        )
+    _warn_of_cells(rows)
     return frame
 
 

@@ -1,13 +1,15 @@
 """Where tasks run: here, in local processes, or on a Dask cluster."""
 
 import os
+import pkgutil
 import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import loky
@@ -58,15 +60,22 @@ def _until_broken(waiting: deque[Task], workers: int, lost: list[Task]) -> Outco
         pool.shutdown(kill_workers=bool(running))
 
 
-def _one_by_one(task: Task) -> Outcomes:
-    """Run a task's policies apart, to find the one that ends its process and save the rest."""
+def _one_by_one(task: Task, run_alone: Callable[[Task], Record | None]) -> Outcomes:
+    """Run a task's policies apart, to find the one that ends its process and save the rest.
+
+    `run_alone` gives a task's outcome, or None if its process died.
+    """
     for key, contender in task.contenders.items():
-        part, lost = replace(task, contenders={key: contender}), list[Task]()
-        for _, outcome in _until_broken(deque([part]), 1, lost):
-            task = replace(task, optimum=outcome["optimum"])
-            yield part, outcome
-        if lost:
-            yield part, failed_task(part, "its worker process died, perhaps for lack of memory")
+        part = replace(task, contenders={key: contender})
+        died = failed_task(part, "its worker process died, perhaps for lack of memory")
+        outcome = run_alone(part) or died
+        task = replace(task, optimum=outcome["optimum"])
+        yield part, outcome
+
+
+def _in_new_process(task: Task) -> Record | None:
+    outcomes = [outcome for _, outcome in _until_broken(deque([task]), 1, [])]
+    return outcomes[0] if outcomes else None
 
 
 def locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
@@ -86,7 +95,7 @@ def locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
             guilty: list[Task] = []
             yield from _until_broken(alone, 1, guilty)
             for task in guilty:
-                yield from _one_by_one(task)
+                yield from _one_by_one(task, _in_new_process)
 
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -109,16 +118,50 @@ def _client(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
 
 
+def _require_one_python(client: Any) -> None:
+    """Pickled code does not carry over between Pythons. Dask reports these without any."""
+    reported = client.get_versions()
+    processes = {"the scheduler": reported["scheduler"]}
+    processes |= {f"the worker {address}": host for address, host in reported["workers"].items()}
+    for name, process in processes.items():
+        _require_same_python(name, process["host"]["python"])
+
+
+def _require_same_python(name: str, version: str | None) -> None:
+    there, here = (".".join(str(v).split(".")[:2]) for v in (version, versions()["python"]))
+    if there != here:
+        raise InputError(
+            f"{name} runs Python {there}, and this process {here}; "
+            "start the cluster and the sweep with the same Python"
+        )
+
+
 def cluster_versions(address: str) -> dict[str, str | None]:
-    """The versions on a cluster's workers, which must agree."""
+    """Check that a cluster can run a sweep, and return its workers' versions, which must agree."""
     with _client(address) as client:
+        _require_one_python(client)
+        try:
+            client.run_on_scheduler(pkgutil.resolve_name, f"{__name__}:__name__")
+        except Exception as error:
+            raise InputError(
+                f"the scheduler cannot import socwelfare ({error!r}); install it there too, "
+                "since a scheduler unpacks the tasks that it hands out"
+            ) from None
         try:
             # A task waits for the first worker, and makes an adaptive cluster start one.
             first: dict[str, str | None] = client.submit(versions, pure=False).result()
         except Exception as error:
             raise InputError(f"the cluster's workers cannot run socwelfare: {error!r}") from None
-        for worker, own in client.run(versions, on_error="ignore").items():
-            if other := differences(own, first):
+        _require_same_python("a worker", first["python"])
+        if first["source"] != versions()["source"]:
+            raise InputError(
+                "the cluster's workers have another socwelfare than this process; install the "
+                "same one everywhere, and start the workers again"
+            )
+        for worker, theirs in client.run(versions, on_error="return").items():
+            if isinstance(theirs, ImportError):
+                raise InputError(f"the worker {worker} cannot run socwelfare: {theirs!r}")
+            if isinstance(theirs, dict) and (other := differences(theirs, first)):
                 raise InputError(
                     f"the worker {worker} differs from another ({other}); "
                     "start them all from one environment"
@@ -126,32 +169,45 @@ def cluster_versions(address: str) -> dict[str, str | None]:
     return first
 
 
+def _submit(client: Any, tasks: Sequence[Task]) -> dict[Any, Task]:
+    # Keys of their own keep Dask from merging these calls with another sweep's.
+    keys = [f"socwelfare-{uuid.uuid4().hex}" for _ in tasks]
+    return dict(zip(client.map(_run_exclusively, tasks, key=keys), tasks, strict=True))
+
+
+def _outcome(future: Any, task: Task) -> Record | None:
+    """None if workers died under the task."""
+    from distributed import KilledWorker
+
+    try:
+        return dict(future.result())
+    except KilledWorker:
+        return None
+    except Exception as error:
+        return failed_task(task, f"{type(error).__name__}: {error}")
+    finally:
+        future.release()
+
+
+def _alone_on(client: Any, task: Task) -> Record | None:
+    (future,) = _submit(client, [task])
+    return _outcome(future, task)
+
+
 def on_dask(tasks: Sequence[Task], address: str) -> Outcomes:
     """Run on a cluster that exists already. Dask itself moves a lost worker's tasks to others."""
+    if not tasks:
+        return
     with _client(address) as client:
-        import distributed
+        from distributed import as_completed
 
-        task_of: dict[str, Task] = {}
-        finished = distributed.as_completed(loop=client.loop)
-
-        def submit(batch: Sequence[Task]) -> None:
-            # Keys of their own keep Dask from merging these calls with another sweep's.
-            keys = [f"socwelfare-{uuid.uuid4().hex}" for _ in batch]
-            task_of.update(zip(keys, batch, strict=True))
-            finished.update(client.map(_run_exclusively, batch, key=keys))
-
-        submit(tasks)
-        for future in finished:
-            task = task_of.pop(future.key)
-            try:
-                outcome = future.result()
-            except Exception as error:
-                if isinstance(error, distributed.KilledWorker) and len(task.contenders) > 1:
-                    submit(
-                        [replace(task, contenders=dict([own])) for own in task.contenders.items()]
-                    )
-                    continue
-                outcome = failed_task(task, f"{type(error).__name__}: {error}")
-            finally:
-                future.release()
-            yield task, outcome
+        running, suspects = _submit(client, tasks), []
+        for future in as_completed(list(running), loop=client.loop):
+            task = running.pop(future)
+            if outcome := _outcome(future, task):
+                yield task, outcome
+            else:
+                suspects.append(task)
+        # Dask also blames the tasks that only waited on a worker when it died.
+        for task in suspects:
+            yield from _one_by_one(task, partial(_alone_on, client))

@@ -87,7 +87,7 @@ def test_a_key_is_the_same_in_another_process():
     assert other.strip() == Fingerprint().key(value)
 
 
-@pytest.mark.filterwarnings("ignore:.*another study")
+@pytest.mark.filterwarnings("ignore:.*did not repeat")
 def test_a_generator_that_reads_a_file_is_checked_by_what_it_gives(tmp_path):
     path = str(tmp_path / "size")
     make = notebook(
@@ -346,6 +346,7 @@ def test_a_users_own_random_generators_follow_the_seed_on_any_worker():
     assert names["shared"].random() == np.random.default_rng(0).random()
 
 
+@pytest.mark.filterwarnings("ignore:.*was edited")
 @pytest.mark.parametrize("use", ["import behind", "from behind import SCALE"])
 def test_an_edit_to_a_module_behind_an_import_path_is_seen(use, tmp_path, monkeypatch):
     for name in ("front", "behind"):

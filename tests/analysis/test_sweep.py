@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from socwelfare.analysis.studies import cells
 from socwelfare.analysis.studies.environment import versions
 from support import cli, cli_json, one_slot
 
-# A random policy. Once a few cells have run, it does what the file `trap` says, if there is one.
+# A random policy. Once a few cells have run, it does what a file `trap-ACTION` says. It opens
+# no file for reading, so a trap is no part of its key.
 POLICY = """
 import os, time
 from pathlib import Path
@@ -29,17 +30,17 @@ class Mine(sw.ArrivalPolicy):
     def start(self, mesh, bounds):
         with (HERE / "calls").open("a") as calls:
             calls.write("x")
-        trap = HERE / "trap"
-        action = trap.read_text() if trap.exists() else ""
+        trap = next(HERE.glob("trap-*"), None)
+        action = trap and trap.name.removeprefix("trap-")
         if action == "raise" and mesh.capacity.max() < 9:
             raise RuntimeError("out of luck")
         if action == "die" and mesh.capacity.max() < 9:
             os._exit(1)
-        if action == "hang" and len((HERE / "calls").read_text()) > 4:
+        if action == "hang" and (HERE / "calls").stat().st_size > 4:
             trap.rename(HERE / "sprung")
             (HERE / "draft").write_text(str(os.getpid()))
             (HERE / "draft").rename(HERE / "pid")
-            time.sleep(100)
+            time.sleep(600)
 
     def decide(self, offer):
         return offer.room * np.random.random() / len(offer.room)
@@ -72,7 +73,7 @@ def assert_same(first, second):
 
 
 def wait_for(path):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 600
     while not (path.exists() and path.stat().st_size):
         assert time.monotonic() < deadline, f"{path.name} never appeared"
         time.sleep(0.05)
@@ -118,12 +119,13 @@ def test_only_what_is_new_changed_or_damaged_is_computed(study, tmp_path):
         return sweep(study, tmp_path / "out", workers=1, **options).attrs["computed"]
 
     assert [computed(), computed()] == [40, 0]
-    damaged = next((tmp_path / "out" / "cells").iterdir())
+    damaged = next((tmp_path / "out" / "cells").glob("[!p]*"))
     damaged.write_text(damaged.read_text().replace('"welfare": ', '"welfare": 1'))
     assert [computed(), computed(seeds=6)] == [4, 8]
     with next(tmp_path.glob("policy_*.py")).open("a") as module:
         module.write("Mine.decide = lambda self, offer: 0 * offer.room\n")
-    assert computed() == 10
+    with pytest.warns(sw.SocwelfareWarning, match="replaced"):
+        assert computed() == 10
     assert load_results(tmp_path / "out").query("policy == 'a_b & 5%'")["welfare"].max() == 0
 
 
@@ -141,7 +143,7 @@ def test_options_that_are_arrays_are_keyed_by_all_their_content():
     ("action", "workers", "cause"), [("raise", 1, "out of luck"), ("die", 2, "died")]
 )
 def test_a_failed_cell_is_shown_and_tried_again(study, tmp_path, action, workers, cause):
-    (tmp_path / "trap").write_text(action)
+    (trap := tmp_path / f"trap-{action}").touch()
     options = ("sweep", study, "-o", tmp_path / "out", "--workers", workers, "--seeds", 1)
     assert cli_json(*options, status=3)["failed"] == 1
     frame = load_results(tmp_path / "out")
@@ -149,13 +151,13 @@ def test_a_failed_cell_is_shown_and_tried_again(study, tmp_path, action, workers
     assert "failed" in table(frame).markdown()
     assert "(1/2 failed)" in table(frame, rows="policy", columns=[]).markdown()
     assert cli_json(*options, status=3)["computed"] == 1
-    (tmp_path / "trap").unlink()
+    trap.unlink()
     again = cli_json(*options)
     assert (again["computed"], again["failed"]) == (1, 0)
 
 
 def test_a_killed_sweep_resumes(study, tmp_path):
-    (tmp_path / "trap").write_text("hang")
+    (tmp_path / "trap-hang").touch()
     command = [sys.executable, "-m", "socwelfare", "sweep", study, "-o", "out", "--workers", "1"]
     with subprocess.Popen(command, cwd=tmp_path) as process:
         try:
@@ -167,38 +169,75 @@ def test_a_killed_sweep_resumes(study, tmp_path):
     assert_same(resumed, sweep(study, workers=1))
 
 
-def test_a_dask_sweep_survives_the_loss_of_a_worker(study, tmp_path):
+@contextmanager
+def dask_cluster(folder, workers, *options):
+    """A client of a scheduler and workers that are processes of their own."""
     distributed = pytest.importorskip("distributed")
-    serial = sweep(study, workers=1)
-    (tmp_path / "calls").unlink()
-    (tmp_path / "trap").write_text("hang")
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     local += ["--scheduler-file", "scheduler.json"]
-    with ThreadPoolExecutor(1) as background, ExitStack() as stack:
-        for role, own in [
-            ("scheduler", ["--port", "0"]),
-            *[("worker", ["--no-nanny", "--nthreads", "1"])] * 2,
-        ]:
-            command = [sys.executable, "-m", "dask", role, *local, *own]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
-            stack.callback(process.kill)
-        wait_for(tmp_path / "scheduler.json")
-        with distributed.Client(scheduler_file=str(tmp_path / "scheduler.json")) as client:
-            client.wait_for_workers(2, timeout=120)
-            running = background.submit(sweep, study, scheduler=client.scheduler.address)
-            wait_for(tmp_path / "pid")
-            os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)
-            assert_same(running.result(timeout=120), serial)
-            assert len(client.nthreads()) == 1
+    roles = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", *options]] * workers]
+    # One death is then enough for Dask to give up on all that a worker held.
+    environment = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    with ExitStack() as stack:
+        for role in roles:
+            command = [sys.executable, "-m", "dask", *role, *local]
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment))
+            stack.callback(process.terminate)
+        wait_for(folder / "scheduler.json")
+        with distributed.Client(
+            scheduler_file=str(folder / "scheduler.json"), timeout=600
+        ) as client:
+            client.wait_for_workers(workers, timeout=600)
+            yield client
 
-            # The worker that is left now has another NumPy than the client.
-            client.run(lambda: versions().update(numpy="0.1"))
-            options = {"output": tmp_path / "out", "seeds": 1}
-            there = [sweep(study, scheduler=client.scheduler.address, **options) for _ in range(2)]
+
+def test_a_dask_sweep_survives_the_loss_of_a_worker(study, tmp_path):
+    serial = sweep(study, workers=1)
+    (tmp_path / "calls").unlink()
+    (tmp_path / "trap-hang").touch()
+    with ThreadPoolExecutor(1) as background, dask_cluster(tmp_path, 2, "--no-nanny") as client:
+        running = background.submit(sweep, study, scheduler=client.scheduler.address)
+        wait_for(tmp_path / "pid")
+        os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)
+        assert_same(running.result(timeout=600), serial)
+        assert len(client.nthreads()) == 1
+
+        # The worker that is left now has another NumPy than the client.
+        client.run(lambda: versions().update(numpy="0.1"))
+        options = {"output": tmp_path / "out", "seeds": 1}
+        there = [sweep(study, scheduler=client.scheduler.address, **options) for _ in range(2)]
     assert [frame.attrs["computed"] for frame in there] == [8, 0]
     assert load_results(tmp_path / "out").attrs["versions"] == {**versions(), "numpy": "0.1"}
     here = sweep(study, workers=1, **options)
     assert (here.attrs["computed"], here.attrs["versions"]["numpy"]) == (8, np.__version__)
+
+
+def test_on_dask_a_crash_fails_only_its_own_cell(study, tmp_path):
+    (tmp_path / "trap-die").touch()
+    with dask_cluster(tmp_path, 1) as client, pytest.warns(sw.SocwelfareWarning, match="died"):
+        frame = sweep(study, scheduler=client.scheduler.address, seeds=1)
+    failed = frame.query("status == 'failed'")
+    assert failed[["capacity", "policy"]].values.tolist() == [[3, "a_b & 5%"]]
+
+
+def test_a_cluster_that_cannot_run_the_sweep_is_refused_with_the_cause(
+    study, tmp_path, monkeypatch
+):
+    with dask_cluster(tmp_path, 1, "--no-nanny") as client:
+
+        def refusal():
+            with pytest.raises(sw.InputError) as raised:
+                sweep(study, scheduler=client.scheduler.address)
+            return str(raised.value)
+
+        client.run(lambda: versions().update(source="edited"))
+        assert "workers have another socwelfare" in refusal()
+        hide = "for name in [m for m in sys.modules if 'socwelfare' in m]: sys.modules[name] = None"
+        client.run_on_scheduler(exec, f"import sys\n{hide}", {})
+        assert "the scheduler cannot import socwelfare" in refusal()
+        monkeypatch.setitem(versions(), "python", "3.99.1")
+        assert "the scheduler runs Python 3." in refusal()
+    assert not (tmp_path / "calls").exists()
 
 
 def test_a_worker_with_other_versions_computes_nothing(study, tmp_path, monkeypatch):

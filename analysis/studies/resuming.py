@@ -1,0 +1,81 @@
+"""Whether the cells that a folder keeps are still what the user's code gives.
+
+A key cannot cover all that code depends on. So a resumed sweep also checks what the code does:
+it makes each instance again, and replays one kept cell of each policy.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from socwelfare.analysis.studies.cells import Record, Task, content_of, own_random_state
+from socwelfare.analysis.studies.opened_files import path_of
+from socwelfare.analysis.studies.store import Cells
+from socwelfare.analysis.studies.study import OPTIMUM
+from socwelfare.errors import InputError
+
+# These differ between two runs of the same code.
+_NOT_COMPARED = ("seconds", "worst_gap", "notes")
+# Another machine repeats a result only to rounding.
+_ROUNDING = {"rel_tol": 1e-9, "abs_tol": 1e-300}
+
+
+def instance_has_changed(task: Task, optimum: Record | None) -> bool:
+    """A user's generator may read a file, or ignore its seed, so its instance is made again."""
+    if not (optimum and task.origin.unsure):
+        return False
+    try:
+        with own_random_state():
+            return bool(content_of(task, task.origin.make(task.seed)) != optimum["content"])
+    except InputError:
+        return True
+
+
+def replays(tasks: Sequence[Task], store: Cells) -> Iterator[Task]:
+    """For each entry that runs code of the user's, one kept cell to play again.
+
+    It is the one that served least, where a policy had most to choose between.
+    """
+    for key, entrant in tasks[0].contenders.items():
+        if not (entrant.parcel.holds_code or tasks[0].metrics.holds_code):
+            continue
+        kept = [
+            (task, row)
+            for task in tasks
+            if (row := store.rows(task.key).get(key))
+            # Where a time limit stopped the solve, it would stop elsewhere now.
+            and (entrant.kind != OPTIMUM or row["ratio_upper"] <= 1 + task.settings["tolerance"])
+        ]
+        if not kept:
+            # Cells of other seeds may be kept, and nothing here could vouch for them.
+            store.discard(key)
+            continue
+        task, _ = min(kept, key=lambda cell: (not cell[1]["welfare"], cell[1]["served"]))
+        yield replace(
+            task,
+            contenders={key: entrant},
+            optimum=store.optimum(task.key),
+            files_to_check=tuple(store.files(key)),
+        )
+
+
+def _same(kept: object, replayed: object) -> bool:
+    if isinstance(kept, float) and isinstance(replayed, float):
+        both_nan = math.isnan(kept) and math.isnan(replayed)
+        return both_nan or math.isclose(kept, replayed, **_ROUNDING)
+    return kept == replayed
+
+
+def why_outdated(replay: Task, outcome: Record, store: Cells) -> str | None:
+    """What a replay shows against the kept cells of its policy, if anything."""
+    (key,) = replay.contenders
+    kept, row = store.rows(replay.key)[key], outcome["rows"][key]
+    if row["status"] != "ok":
+        return f"it now fails with seed {replay.seed} ({row['error']})"
+    for name, digest in store.files(key).items():
+        if outcome["files"][key][name] != digest:
+            return f"{path_of(name, replay.metrics.folder)}, which it reads, has changed"
+    for name, value in row.items():
+        if name not in _NOT_COMPARED and not _same(kept.get(name), value):
+            return f"its {name} with seed {replay.seed} was {kept.get(name)}, and is now {value}"
+    return None
