@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 _COLUMNS = ("job", "node", "slot", "amount")
 
 
-def new_ledger(table: JobTable) -> Ledger:
+def new_ledger(table: JobTable, *, on_arrival: bool = False) -> Ledger:
     """An empty ledger for a whole instance."""
-    return Ledger(table, np.zeros(table.mesh_shape))
+    return Ledger(table, np.zeros(table.mesh_shape), on_arrival=on_arrival)
 
 
 class Allocation(Displayed):

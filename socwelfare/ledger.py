@@ -4,7 +4,8 @@ import numpy as np
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.compiling.compiler import kernel
+from socwelfare.compiling.compiler import inline, kernel
+from socwelfare.compiling.sums import add_compensated, add_in_kernel
 from socwelfare.errors import PolicyError
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.units import row_of, value_at
@@ -16,17 +17,30 @@ from socwelfare.layout import Entries, JobArrays
 ROUNDING = 1e-11
 
 FEASIBLE, OUTSIDE_WINDOW, PAST_RATE, PAST_SIZE, PAST_CAPACITY = range(5)
-# Columns of `totals`.
-WORK, JOB_UTILITY, CLUSTER_UTILITY = range(3)
+# Columns of `totals`. Each is followed by what rounding has left out of it.
+WORK, JOB_UTILITY, CLUSTER_UTILITY = range(0, 6, 2)
+TOTAL_COLUMNS = 6
+
+
+@inline
+def _add(total: Floats, column: int, term: float) -> None:
+    total[column], total[column + 1] = add_in_kernel(total[column], total[column + 1], term)
 
 
 @kernel
 def book(
-    jobs: JobArrays, capacity: Floats, entries: Entries, usage: Floats, first: int, totals: Floats
+    jobs: JobArrays,
+    capacity: Floats,
+    entries: Entries,
+    usage: Floats,
+    usage_error: Floats,
+    first: int,
+    totals: Floats,
 ) -> tuple[int, int]:
     """Add entries to `usage` and to their jobs' `totals`. Return the first fault and its entry.
 
-    A user's own utility is left for Python to add.
+    `usage_error` holds what rounding has left out of `usage`, unless it has no rows. A user's own
+    utility is left for Python to add.
     """
     slack = 1.0 + ROUNDING
     for entry in range(len(entries.amount)):
@@ -39,16 +53,20 @@ def book(
             return PAST_RATE, entry
         node = jobs.nodes[shape[at.NODES_AT] + choice]
         limit = capacity[row_of(capacity, slot), node]
-        total[WORK] += amount
-        usage[slot - first, node] += amount
+        _add(total, WORK, amount)
+        unit = slot - first, node
+        if len(usage_error):
+            usage[unit], usage_error[unit] = add_in_kernel(usage[unit], usage_error[unit], amount)
+        else:
+            usage[unit] += amount
         if total[WORK] > slack * jobs.size[job]:
             return PAST_SIZE, entry
-        if usage[slot - first, node] > slack * limit:
+        if usage[unit] > slack * limit:
             return PAST_CAPACITY, entry
-        total[CLUSTER_UTILITY] += value_at(jobs, job, at.BETA_AT, choice, step) * amount / limit
+        _add(total, CLUSTER_UTILITY, value_at(jobs, job, at.BETA_AT, choice, step) * amount / limit)
         if shape[at.KIND] != at.CUSTOM:
             a = value_at(jobs, job, at.A_AT, choice, step)
-            total[JOB_UTILITY] += a * utility(shape[at.KIND], jobs.exponent[job], amount)
+            _add(total, JOB_UTILITY, a * utility(shape[at.KIND], jobs.exponent[job], amount))
     return FEASIBLE, 0
 
 
@@ -61,16 +79,27 @@ _FAULTS = {
 
 
 class Ledger:
-    """Checks entries against the jobs' own data, and adds up what they are worth."""
+    """Checks entries against the jobs' own data, and adds up what they are worth.
 
-    def __init__(self, table: JobTable, usage: Floats, first: int = 0) -> None:
+    Jobs that reserve `on_arrival` were offered what a plain running sum of the usage left free, so
+    that sum is repeated for them.
+    """
+
+    def __init__(self, table: JobTable, usage: Floats, first: int = 0, *, on_arrival: bool) -> None:
         self._table, self.usage, self._first = table, usage, first
-        self.totals = np.zeros((len(table), 3))
+        self._usage_error = usage[:0] if on_arrival else np.zeros(usage.shape)
+        self.totals = np.zeros((len(table), TOTAL_COLUMNS))
 
     def book(self, entries: Entries) -> None:
         table = self._table
         fault, entry = book(
-            table.arrays, table.capacity, entries, self.usage, self._first, self.totals
+            table.arrays,
+            table.capacity,
+            entries,
+            self.usage,
+            self._usage_error,
+            self._first,
+            self.totals,
         )
         if fault != FEASIBLE:
             raise PolicyError(
@@ -87,4 +116,5 @@ class Ledger:
             job = int(entries.job[run.start])
             if job in self._table.custom:
                 values = evaluate(self._table.custom[job].value, entries.amount[run])
-                self.totals[job, JOB_UTILITY] += a[run] @ values
+                total = self.totals[job, JOB_UTILITY : JOB_UTILITY + 2]
+                total[:] = add_compensated(total[0], total[1], (a[run] * values).sum())

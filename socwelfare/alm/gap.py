@@ -5,6 +5,7 @@ from socwelfare._typing import Floats
 from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, plus, routine
 from socwelfare.compiling.elementary import TINY, expm1, greater, lesser
+from socwelfare.compiling.sums import BLOCK, sum_of
 from socwelfare.instance.welfare import stretch
 
 # Welfare below this is too close to underflow to be a yardstick.
@@ -54,4 +55,6 @@ def relative_gap(
         gain, work, welfare = _gains(segments, count, multiplier, at.POWER, exponent)
     else:
         gain, work, welfare = _gains(segments, count, multiplier, min(kind, at.SQRT), exponent)
+    if count > BLOCK:
+        work = sum_of(segments[seg.FILL], count)
     return (gain + multiplier * greater(size - work, 0.0)) / (welfare + NEGLIGIBLE)

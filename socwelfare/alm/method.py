@@ -13,8 +13,9 @@ from socwelfare.alm import rows as seg
 from socwelfare.alm.gap import relative_gap
 from socwelfare.alm.segments import cut, measure, pad
 from socwelfare.alm.subproblem import begin, first_look, share_ties, solve_subproblem
-from socwelfare.compiling.compiler import inline, kernel, plus, routine
+from socwelfare.compiling.compiler import inline, kernel, routine
 from socwelfare.compiling.elementary import TINY, clip, lesser
+from socwelfare.compiling.sums import sum_of
 
 # An answer with a larger relative gap is a failure, unless less accuracy was asked for.
 GAP_LIMIT = 1e-10
@@ -95,9 +96,8 @@ def solve_segments(
     count, multiplier, iterations = _method_of_multipliers(
         segments, count, kind, exponent, size, settings
     )
-    fill, work = segments[seg.FILL], 0.0
-    for s in range(count):
-        work = plus(work, fill[s])
+    fill = segments[seg.FILL]
+    work = sum_of(fill, count)
     if work > size:
         for s in range(count):
             fill[s] *= size / work

@@ -14,6 +14,7 @@ from socwelfare.alm.method import Settings, solve_units
 from socwelfare.alm.segments import piece_at
 from socwelfare.compiling.compiler import Direct, inline, routine
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
+from socwelfare.compiling.sums import sum_of
 from socwelfare.instance.welfare import demand, marginal, utility
 from socwelfare.per_job.step import Answer
 from socwelfare.prices.sampled import Sampled
@@ -145,7 +146,7 @@ def _gap(
     """Beyond each probe, the net marginal is no better than at it. Between the inner two, only
     a jump can matter, and not within the rounding of the utilisation."""
     kind, exponent, size = shape
-    gain = work = welfare = crumbs = 0.0
+    gain = welfare = crumbs = 0.0
     for u in range(count):
         used, room, capacity = units[at.USAGE, u], units[at.ROOM, u], units[at.CAPACITY, u]
         for row in range(4):
@@ -161,9 +162,9 @@ def _gap(
                 gain += greater(slope - at.TIE * worth, 0.0) * lesser(length, free)
         a, bonus, x = units[at.COEFFICIENT, u], units[at.BONUS, u], units[at.AMOUNT, u]
         gain += (prices[2, u] - prices[1, u]) * _NEAR * x
-        work += x
         welfare += a * utility(kind, exponent, x) + bonus * x
         crumbs += a * utility(kind, exponent, CRUMB * room) + bonus * CRUMB * room
+    work = sum_of(units[at.AMOUNT], count)
     return (gain + multiplier * greater(size - work, 0.0)) / (greater(welfare, crumbs) + NEGLIGIBLE)
 
 

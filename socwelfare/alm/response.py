@@ -10,6 +10,7 @@ from socwelfare._typing import Floats
 from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, plus, routine
 from socwelfare.compiling.elementary import TINY, clip, exp, expm1, greater, log, log1p
+from socwelfare.compiling.sums import BLOCK, sum_of
 from socwelfare.instance.welfare import stretch
 
 # A Newton step this small, relative to the amount, leaves an error of about its square.
@@ -130,4 +131,6 @@ def respond(
             total, give, unsettled = _newton_pass(segments, count, multiplier, at.SQRT, 0.5)
         else:
             total, give, unsettled = _newton_pass(segments, count, multiplier, at.POWER, exponent)
+    if count > BLOCK:
+        total = sum_of(segments[seg.FILL], count)
     return total, tied, give

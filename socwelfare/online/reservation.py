@@ -15,7 +15,15 @@ from socwelfare.instance.job import Job
 from socwelfare.instance.survey import limits_of, survey_jobs
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, JobArrays, Window
-from socwelfare.ledger import CLUSTER_UTILITY, FEASIBLE, JOB_UTILITY, WORK, Ledger, book
+from socwelfare.ledger import (
+    CLUSTER_UTILITY,
+    FEASIBLE,
+    JOB_UTILITY,
+    TOTAL_COLUMNS,
+    WORK,
+    Ledger,
+    book,
+)
 from socwelfare.online.engine import ArrivalEngine
 from socwelfare.online.loop import Memory
 from socwelfare.printing import prints_anywhere
@@ -83,8 +91,9 @@ def _settle(
     job, choice, slot, amount = memory.entries
     entries = Entries(job[:written], choice[:written], slot[:written], amount[:written])
     totals, report, (units, places) = sheet.totals[0], sheet.reports[0], memory.scratch
-    totals[WORK] = totals[JOB_UTILITY] = totals[CLUSTER_UTILITY] = 0.0
-    fault = book(jobs, capacity, entries, usage, first, sheet.totals)[0]
+    for column in range(TOTAL_COLUMNS):
+        totals[column] = 0.0
+    fault = book(jobs, capacity, entries, usage, usage[:0], first, sheet.totals)[0]
     survey_jobs(jobs, capacity, idle, units, places, sheet.counts, sheet.ranges)
     return (
         fault,
@@ -103,7 +112,7 @@ class StreamAccount:
     def __init__(self, bounds: Bounds) -> None:
         self._least, self._greatest = limits_of(bounds)
         reports, counts = np.zeros((1, at.REPORT_COLUMNS)), np.zeros(1, dtype=np.int64)
-        self._sheet = _Sheet(reports, np.zeros((1, 3)), np.zeros((1, 3)), counts)
+        self._sheet = _Sheet(reports, np.zeros((1, TOTAL_COLUMNS)), np.zeros((1, 3)), counts)
 
     def reserve(
         self,
@@ -126,7 +135,7 @@ class StreamAccount:
         )
         if fault != FEASIBLE or table.custom:
             # Python words the fault, and evaluates a user's own utility.
-            ledger = Ledger(table, before.copy(), first)
+            ledger = Ledger(table, before.copy(), first, on_arrival=True)
             ledger.book(engine.entries(written))
             welfare = ledger.totals[0, [JOB_UTILITY, CLUSTER_UTILITY]].sum().item()
             least, greatest = table.survey.least.item(), table.survey.greatest.item()

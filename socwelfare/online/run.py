@@ -116,8 +116,9 @@ def run(
     """
     table, policy = table_of(instance), get_policy(policy)
     setup = Setup(instance.mesh, instance.effective_bounds(), step_solver(solver), indivisible)
-    engine, ledger = started(policy, setup, table), new_ledger(table)
+    engine = started(policy, setup, table)
     abilities, engine.quotes = abilities_of(policy), {}
+    ledger = new_ledger(table, on_arrival=abilities.on_arrival)
     posting = policy if abilities.solves_p3 and engine.retraceable else None
     conduct = Conduct(indivisible, abilities.on_arrival, posting, engine.quotes)
     window = engine.empty_window(0, table.mesh_shape[0])

@@ -5,6 +5,7 @@ import math
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import kernel, plus
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
+from socwelfare.compiling.sums import sum_of
 
 
 @kernel
@@ -17,10 +18,8 @@ def level_out(
     ends, so its total is right even where the level has too few digits to give it.
     """
     origin, ceiling = math.inf, -math.inf
-    total_below = total_above = 0.0
+    total_below, total_above = sum_of(low, len(fill)), sum_of(high, len(fill))
     for s in range(len(fill)):
-        total_below += low[s]
-        total_above += high[s]
         if high[s] > low[s]:
             origin = lesser(origin, start[s])
             ceiling = greater(ceiling, start[s] + high[s] / width[s])
@@ -28,11 +27,12 @@ def level_out(
     floor, ceiling = 0.0, ceiling * (1.0 + 4.0 * EPSILON) - origin
     level = ceiling * (target - total_below) / (total_above - total_below)
     for attempt in range(200 if total_below < target < total_above else 0):
-        total = slope = 0.0
+        slope = 0.0
         for s in range(len(fill)):
             poured = width[s] * (level - (start[s] - origin))
-            total = plus(total, clip(poured, low[s], high[s]))
+            fill[s] = clip(poured, low[s], high[s])
             slope = plus(slope, width[s] if (poured > low[s]) & (poured < high[s]) else 0.0)
+        total = sum_of(fill, len(fill))
         if total <= target:
             below, floor, total_below = level, level, total
         else:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import Direct
+from socwelfare.compiling.sums import sum_of
 from socwelfare.errors import PolicyError
 from socwelfare.layout import ROOM
 from socwelfare.ledger import ROUNDING
@@ -26,11 +27,10 @@ def as_amounts(answer: ArrayLike | None) -> Floats | None:
 @Direct
 def is_feasible(amounts: Floats, units: Floats, size: float) -> bool:
     """Whether one job's amounts need no repair."""
-    total, inside = 0.0, True
+    inside = True
     for u in range(len(amounts)):
-        total += amounts[u]
         inside &= 0.0 <= amounts[u] <= units[ROOM, u]
-    return inside and total <= size * (1.0 + NOISE)
+    return inside and sum_of(amounts, len(amounts)) <= size * (1.0 + NOISE)
 
 
 class Amounts:
@@ -72,7 +72,9 @@ class Amounts:
         self, axis: int, limit: Floats, scale: Floats, what: Callable[[int], str]
     ) -> None:
         """Scale down the sums along an axis that pass their limits."""
-        totals = self.work.sum(axis=axis).reshape(limit.shape)
+        # NumPy sums pairwise only along an axis that is contiguous.
+        lines = np.ascontiguousarray(np.moveaxis(self.work, axis, -1))
+        totals = lines.sum(axis=-1).reshape(limit.shape)
         excess = totals - limit
         self._allow(excess, scale, lambda n: f"{totals[n]:.9g} work {what(n)} {limit[n]:.9g}")
         if (over := excess > NOISE * scale).any():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from socwelfare import checks, limits
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling.sums import add_compensated
 from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.mesh import Mesh
@@ -123,6 +124,7 @@ class SharingEngine(Engine):
         sizes, waiting = table.arrays.size, table.order[table.survey.usable[table.order] > 0]
         firsts = table.arrays.shape[waiting, at.FIRST_SLOT]
         remaining, live, admitted, slot = sizes.copy(), waiting[:0], 0, 0
+        error = np.zeros(len(sizes))
         while len(live) or admitted < len(waiting):
             if not len(live):
                 slot = int(firsts[admitted])
@@ -135,6 +137,8 @@ class SharingEngine(Engine):
             row, node = np.nonzero(work := amounts.work)
             yield Entries(live[row], choices[row, node], np.full(len(row), slot), work[row, node])
             reports[live[0], at.REPAIR] = max(reports[live[0], at.REPAIR], amounts.repair)
-            remaining[live] -= work.sum(axis=1)
+            remaining[live], error[live] = add_compensated(
+                remaining[live], error[live], -work.sum(axis=1)
+            )
             live = live[(view.last > slot) & ~self.finished(remaining[live], sizes[live])]
             slot += 1

@@ -4,6 +4,7 @@ from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import lesser
+from socwelfare.compiling.sums import add_in_kernel
 from socwelfare.instance.units import row_of, value_at
 from socwelfare.layout import JobArrays
 
@@ -44,17 +45,17 @@ def needs_no_repair(
 ) -> bool:
     """Whether work by job and node is in its room, and passes no total by more than the noise."""
     for job in range(len(left)):
-        total = 0.0
+        total = error = 0.0
         for node in range(len(capacity)):
-            total += work[job, node]
+            total, error = add_in_kernel(total, error, work[job, node])
             if not 0.0 <= work[job, node] <= room[job, node]:
                 return False
         if total - left[job] > noise * sizes[job]:
             return False
     for node in range(len(capacity)):
-        total = 0.0
+        total = error = 0.0
         for job in range(len(left)):
-            total += work[job, node]
+            total, error = add_in_kernel(total, error, work[job, node])
         if total - capacity[node] > noise * capacity[node]:
             return False
     return True
