@@ -1,7 +1,6 @@
 """The offline optimum as a certified interval."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -12,6 +11,7 @@ from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.readout import interval, noted, rounded_up
+from socwelfare.compiling import clock
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility
@@ -20,10 +20,11 @@ from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.native import solve_native
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
 from socwelfare.optimum.proposal import Proposal
 from socwelfare.optimum.transport import solve_transport
 from socwelfare.per_job.whole_jobs import fits_whole
+from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
 
@@ -105,7 +106,8 @@ def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | Non
     if solver == "network":
         edges = pairs.job, pairs.unit, pairs.a + pairs.bonus, pairs.room
         return solve_transport(*edges, pairs.size, pairs.capacity, time_limit)
-    from socwelfare.models.offline import solve_offline
+    with clock.stopped():
+        from socwelfare.models.offline import solve_offline
 
     return solve_offline(pairs, solver, tolerance, time_limit)
 
@@ -117,7 +119,8 @@ def candidates(pairs: Pairs) -> list[str]:
     ours = ["native", *["network"] * pairs.linear]
     if no_conic_form or pairs.count > limits.CVXPY_PAIRS:
         return ours
-    from socwelfare.models.solvers import is_installed
+    with clock.stopped():
+        from socwelfare.models.solvers import is_installed
 
     return [*filter(is_installed, ["highs"] * pairs.linear + ["clarabel", "ecos", "scs"]), *ours]
 
@@ -167,12 +170,12 @@ def trivial_interval(pairs: Pairs) -> Optimum:
 def _divisible(
     pairs: Pairs, solver: str, tolerance: float, time_limit: float | None, progress: bool
 ) -> Optimum:
-    deadline = time.monotonic() + (time_limit or math.inf)
+    deadline = clock.now() + (time_limit or math.inf)
     if not pairs.count:
         return trivial_interval(pairs)
     best, attempts, notes = _unbounded(pairs), list[Attempt](), []
     for name in _order(pairs, solver):
-        left = None if time_limit is None else max(deadline - time.monotonic(), 1e-3)
+        left = None if time_limit is None else max(deadline - clock.now(), 1e-3)
         with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
             try:
                 proposal = propose(
@@ -193,7 +196,7 @@ def _divisible(
         if best.width <= tolerance:
             break
         notes.append(f"{name} ended with '{proposal.status}' and a width of {best.width:.2g}")
-        if time.monotonic() >= deadline:
+        if clock.now() >= deadline:
             notes.append(f"the time limit of {time_limit:g} s was reached")
             break
     else:
@@ -203,17 +206,19 @@ def _divisible(
 
 
 def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bool) -> Optimum:
-    deadline = time.monotonic() + time_limit
-    from socwelfare.models.indivisible import OUT_OF_TIME, solve_indivisible
+    with clock.stopped():
+        from socwelfare.models.indivisible import OUT_OF_TIME, solve_indivisible
 
-    greedy = run(pairs.instance, "greedy", indivisible=True)
-    half = max(0.5 * (deadline - time.monotonic()), 1e-3)
+        policy = get_policy("greedy")
+    deadline = clock.now() + time_limit
+    greedy = run(pairs.instance, policy, indivisible=True)
+    half = max(0.5 * (deadline - clock.now()), 1e-3)
     relaxed = _divisible(pairs, "auto", tolerance, half, progress)
     with progress_bar(f"indivisible optimum of {pairs.count:,} pairs by highs", None, progress):
         placement = solve_indivisible(pairs, tolerance, deadline)
     notes = []
     if placement.status == OUT_OF_TIME:
-        notes.append(f"highs stopped at the time limit of {time_limit:g} s")
+        notes.append(f"the time limit of {time_limit:g} s was reached")
     elif placement.status != "optimal":
         if math.isinf(placement.bound):
             raise SolverError(f"highs gave no indivisible solution: {placement.status}")
@@ -252,6 +257,7 @@ def offline(
 
     If a solver fails or leaves it wider, the next is tried, and `notes` says so. At `time_limit`
     seconds, the best interval so far is returned. Indivisible jobs have a default limit of 60.
+    Compiling and importing do not count against it.
     """
     checks.choice(solver, "offline solver", SOLVERS)
     if not 1e-11 <= checks.number(tolerance, "tolerance") < 1:
@@ -260,6 +266,9 @@ def offline(
         checks.number(time_limit, "time_limit", positive=True)
     if indivisible and solver not in ("auto", "highs"):
         raise InputError("indivisible jobs need the offline solver highs")
+    if indivisible:
+        what = "job-unit pairs in a MILP"
+        limits.require_within(instance.pairs, limits.CVXPY_PAIRS, what, WITHOUT_OFFLINE)
     pairs = Pairs(instance)
     if indivisible:
         best = _indivisible(pairs, tolerance, time_limit or MILP_SECONDS, progress)

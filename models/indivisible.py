@@ -6,19 +6,18 @@ the true loads. If that overfills a unit, the loads get another digit and HiGHS 
 """
 
 import math
-import time
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from socwelfare import limits
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling import clock
 from socwelfare.ledger import ROUNDING
 from socwelfare.models import solvers
 from socwelfare.models.offline import binding_rows
-from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
+from socwelfare.optimum.pairs import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 
 OUT_OF_TIME = "user_limit"
@@ -109,13 +108,12 @@ def _solve_relaxation(
 
 
 def solve_indivisible(pairs: Pairs, tolerance: float, deadline: float) -> Placement:
-    """The best placement and bound that HiGHS finds until `deadline`, by `time.monotonic`."""
-    limits.require_within(pairs.count, limits.CVXPY_PAIRS, "pairs in a MILP", WITHOUT_OFFLINE)
+    """The best placement and bound that HiGHS finds until `deadline`, by `clock.now`."""
     # By concavity, this covers a job whose size passes its room by a rounding.
     values = pairs.welfare(pairs.room) * (1 + 2 * ROUNDING)
     best, lower, upper = np.zeros(pairs.count), 0.0, math.inf
     for digits, slack in _SOLVES:
-        if (left := deadline - time.monotonic()) <= 0:
+        if (left := deadline - clock.now()) <= 0:
             return Placement(best, upper, OUT_OF_TIME)
         wanted, bound, status = _solve_relaxation(
             pairs, values, digits, slack, 1e-3 * tolerance, left

@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from functools import cache
 from typing import Any, TextIO, cast
@@ -28,6 +27,11 @@ class _MutedForMainThread:
 
 def _on_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def _main_thread_lives() -> bool:
+    """After its end, as in an exit handler, an executor can be neither imported nor used."""
+    return threading.main_thread().is_alive()
 
 
 def _quietly(solver: str) -> AbstractContextManager[object]:
@@ -57,8 +61,10 @@ def with_interrupt_deferred(call: Callable[[], Any]) -> Any:
 
     Linux offers a signal to the main thread first, so that waits for one while another calls.
     """
-    if not (hasattr(signal, "sigtimedwait") and _on_main_thread()):
+    if not (hasattr(signal, "sigtimedwait") and _on_main_thread() and _main_thread_lives()):
         return call()
+    from concurrent.futures import ThreadPoolExecutor
+
     interrupted = False
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(call)

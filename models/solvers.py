@@ -2,15 +2,22 @@
 
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import cvxpy as cp
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
+from socwelfare.compiling import clock
 from socwelfare.errors import InputError
 from socwelfare.models.interrupts import interruptibly, with_interrupt_deferred
+
+# cvxpy would load this while it builds its first model, and so within a time limit.
+with suppress(ImportError):
+    import_module("cvxpy.cvxcore.python.cppbackend")
 
 # Each solver's names for the accuracy, and for the time limit if it has one.
 _TOLERANCES = {
@@ -43,7 +50,9 @@ class Outcome:
 
 @cache
 def is_installed(solver: str) -> bool:
-    return solver.upper() in cp.installed_solvers()
+    # This imports every solver.
+    with clock.stopped():
+        return solver.upper() in cp.installed_solvers()
 
 
 def require_installed(solver: str) -> None:

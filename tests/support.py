@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 
 import socwelfare as sw
 from socwelfare.analysis.cli import commands
+from socwelfare.compiling import clock
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -76,6 +78,12 @@ def recomputed_welfare(instance, rows):
         welfare += a * (np.log1p(amount) if job.utility == "log" else amount**exponent)
         welfare += beta * amount / capacity
     return welfare
+
+
+def run_out_of_time(monkeypatch):
+    """Whatever the machine's speed, each look at the clock finds a second gone."""
+    ticks = count()
+    monkeypatch.setattr(clock, "now", lambda: float(next(ticks)))
 
 
 def cli(*arguments, status=0, stdin=None):

@@ -1,17 +1,15 @@
 """Timing a run without what a process does only once: importing, compiling and loading."""
 
 import math
-import time
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import Any, Self
 
-from numba.core import event
-
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.studies.study import OPTIMUM
+from socwelfare.compiling import clock
 from socwelfare.errors import SocwelfareError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
@@ -19,31 +17,16 @@ from socwelfare.online.run import run
 from socwelfare.policies.base import abilities_of
 from socwelfare.policies.catalogue import BUILT_IN, get_policy
 
-# Numba holds this lock while it compiles a function, and while it loads one from disk.
-_COMPILING = "numba:compiler_lock"
 
-
-class Stopwatch(event.Listener):  # type: ignore[misc]
+class Stopwatch:
     """The `seconds` of a block. It stands still while numba compiles, for a user's code too."""
 
     def __enter__(self) -> Self:
-        self.seconds, self._depth = 0.0, 0
-        event.register(_COMPILING, self)
-        self._since = time.perf_counter()
+        self.seconds, self._started = 0.0, clock.now()
         return self
 
-    def on_start(self, started: Any) -> None:
-        if not self._depth:
-            self.seconds += time.perf_counter() - self._since
-        self._depth += 1
-
-    def on_end(self, ended: Any) -> None:
-        self._depth = max(self._depth - 1, 0)
-        self._since = time.perf_counter()
-
     def __exit__(self, *failure: object) -> None:
-        self.on_start(None)
-        event.unregister(_COMPILING, self)
+        self.seconds = clock.now() - self._started
 
 
 def _trial(utility: str) -> Instance:

@@ -8,6 +8,9 @@ from typing import Any
 
 from numba.core import caching, serialize
 
+# Numba asks a kernel's cache just before it compiles, so a miss is the time to say this.
+_COMPILING = "compiling; later runs reuse the result"
+
 
 @cache
 def _say_once(message: str) -> None:
@@ -43,7 +46,7 @@ class _CheckedFiles:
             self._files.save(key, stored)
 
 
-class ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """What cannot be read is compiled again, and what cannot be written is not kept."""
 
     def __init__(self, function: Any) -> None:
@@ -52,13 +55,29 @@ class ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            code = super().load_overload(signature, context)
         except Exception:  # Unpickling damaged bytes can raise anything.
             _say_once(f"ignoring compiled code in {self.cache_path} that cannot be read")
-            return None
+            code = None
+        if code is None:
+            _say_once(_COMPILING)
+        return code
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
         except Exception:
             _say_once(f"cannot keep compiled code in {self.cache_path}; set NUMBA_CACHE_DIR")
+
+
+class _NoCache(caching.NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _say_once("compiling; set NUMBA_CACHE_DIR to a writable folder to keep the result")
+
+
+def cache_for(function: Any) -> Any:
+    """The cache of a kernel's machine code."""
+    try:
+        return _ForgivingCache(function)
+    except (RuntimeError, OSError):  # No folder is writable.
+        return _NoCache()

@@ -1,16 +1,13 @@
 """How kernels are compiled and cached."""
 
 import hashlib
-import logging
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
 import numba
-from numba.core import event
 
-from socwelfare.compiling.cache import ForgivingCache
+from socwelfare.compiling.cache import cache_for
 from socwelfare.compiling.interpreter import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,23 +34,6 @@ def _fingerprint() -> str:
 _FINGERPRINT = _fingerprint()
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow. A kernel that is loaded from disk starts no event."""
-
-    given = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].__module__.startswith(__package__):
-            self.given = True
-            logging.getLogger("socwelfare").info("compiling; later runs reuse the result")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
-
-
 def _compiled(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**options)(function) if COMPILING else interpreted(function))
 
@@ -64,8 +44,7 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_FINGERPRINT}"
     compiled = _compiled(function, **_OPTIONS)
     if COMPILING:
-        with suppress(RuntimeError, OSError):  # No folder is writable.
-            cast(Any, compiled)._cache = ForgivingCache(function)  # noqa: SLF001
+        cast(Any, compiled)._cache = cache_for(function)  # noqa: SLF001
     return compiled
 
 

@@ -5,13 +5,13 @@ what is left. The method stops on the certificate, not on its own residuals.
 """
 
 import math
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.compiling import clock
 from socwelfare.instance.utilities import Utility, evaluate
 from socwelfare.optimum import interior
 from socwelfare.optimum.certificate import repaired, upper_bound
@@ -170,7 +170,7 @@ def follow_path(
     pairs: Program, bound: Bound, tolerance: float, time_limit: float | None = None
 ) -> tuple[Proposal, float]:
     """Iterate until the relative width is within `tolerance`, or time is up. Give the bound too."""
-    started = time.monotonic()
+    started = clock.now()
     deadline = started + (time_limit or math.inf)
     point, best, status = _Iterate(pairs), _Best(pairs, bound), "iteration limit"
     best.consider(point)
@@ -187,7 +187,7 @@ def follow_path(
             if stalled or iteration == _MAX_ITERATIONS or not point.step(products, deadline):
                 best.consider(point)
                 if iteration < _MAX_ITERATIONS:
-                    status = "time limit" if time.monotonic() >= deadline else "stalled"
+                    status = "time limit" if clock.now() >= deadline else "stalled"
                 break
-    seconds = time.monotonic() - started
+    seconds = clock.now() - started
     return Proposal(best.amounts, best.prices, status, iteration, seconds, seconds), best.upper

@@ -5,7 +5,6 @@ the jobs that are alive together; so do units, ordered by slot. Parts that share
 after the other, so they never meet. Whichever side is cheaper is kept.
 """
 
-import time
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.sparse import csgraph
 
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling import clock
 from socwelfare.optimum import skyline
 from socwelfare.optimum.pairs import WITHOUT_OFFLINE
 from socwelfare.optimum.program import Program
@@ -100,7 +100,7 @@ class SchurSystem:
         self._matrix[self._diagonal] = kept[self._order]
         skyline.eliminate(self._shape, weight, gone, self._matrix, self._pivots, self._own)
         for begin in range(0, len(kept), _ROWS_AT_A_TIME):
-            if time.monotonic() >= deadline:
+            if clock.now() >= deadline:
                 return False
             skyline.factorise(
                 self._shape, self._matrix, begin, min(begin + _ROWS_AT_A_TIME, len(kept))

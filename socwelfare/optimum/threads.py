@@ -3,8 +3,11 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from contextvars import copy_context
 from typing import TypeVar
+
+from socwelfare.compiling import clock
 
 Piece = TypeVar("Piece")
 Answer = TypeVar("Answer")
@@ -14,22 +17,60 @@ WORTH_SPLITTING = 50_000
 
 
 def thread_count() -> int:
-    """The cores that this process may use. A sweep's workers set OMP_NUM_THREADS to 1."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """The cores that this process may use, by its affinity and its cgroup's quota.
+
+    A sweep's workers set OMP_NUM_THREADS to 1.
+    """
+    try:
+        with clock.stopped():
+            import loky
+    except RuntimeError:  # It cannot be imported once the main thread has ended.
+        return 1
+    cores = int(loky.cpu_count())
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return max(min(cores or 1, int(asked)), 1) if asked.isdecimal() else cores or 1
+    return max(min(cores, int(asked)), 1) if asked.isdecimal() else cores
 
 
 def side_by_side(
     work: Callable[[Piece], Answer], pieces: Sequence[Piece], stop: threading.Event | None = None
 ) -> list[Answer]:
-    """Each piece's answer. After Ctrl-C or an error, `stop` tells the other pieces to end."""
-    if len(pieces) < 2 or (threads := thread_count()) < 2:
+    """Each piece's answer. After Ctrl-C or an error, `stop` tells the other pieces to end.
+
+    The threads are plain ones, since an executor takes no work once the main thread has ended.
+    """
+    if len(pieces) < 2 or (count := min(thread_count(), len(pieces))) < 2:
         return [work(piece) for piece in pieces]
-    with ThreadPoolExecutor(threads) as pool:
+    waiting, stopping = list(reversed(range(len(pieces)))), stop or threading.Event()
+    answers, errors, lock = dict[int, Answer](), list[BaseException](), threading.Lock()
+
+    def take_pieces() -> None:
         try:
-            return list(pool.map(work, pieces))
-        except BaseException:
-            if stop:
-                stop.set()
-            raise
+            while not errors:
+                with lock:
+                    if not waiting:
+                        return
+                    index = waiting.pop()
+                answers[index] = work(pieces[index])
+        except BaseException as error:
+            errors.append(error)
+            stopping.set()
+
+    threads = []
+    try:
+        # Where Python starts no more threads, as at its exit, the caller does all the work.
+        with suppress(RuntimeError):
+            for _ in range(count - 1):
+                thread = threading.Thread(target=copy_context().run, args=(take_pieces,))
+                thread.start()
+                threads.append(thread)
+        take_pieces()
+        for thread in threads:
+            thread.join()
+    except BaseException as error:
+        errors.append(error)
+        stopping.set()
+        for thread in threads:
+            thread.join()
+    if errors:
+        raise errors[0]
+    return [answers[index] for index in range(len(pieces))]

@@ -5,7 +5,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import offline, verify
-from support import SHARED, needs_shared, one_slot, recomputed_welfare
+from support import SHARED, needs_shared, one_slot, recomputed_welfare, run_out_of_time
 
 
 def knapsack(name):
@@ -65,7 +65,8 @@ def test_jobs_that_fill_a_unit_exactly_all_fit():
     )
 
 
-def test_a_time_limit_leaves_an_honest_interval():
+def test_a_time_limit_leaves_an_honest_interval(monkeypatch):
+    run_out_of_time(monkeypatch)
     instance = sw.generate(jobs=300, arrival_rate=15, rate=np.inf, size=7)
     found = offline(instance, indivisible=True, time_limit=0.01)
     assert not found.converged

@@ -9,7 +9,7 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import offline, verify
 from socwelfare.ledger import ROUNDING
-from socwelfare.models import indivisible, solvers
+from socwelfare.models import solvers
 from support import ROOT, one_slot, recomputed_welfare
 
 
@@ -117,10 +117,10 @@ def test_all_solves_share_one_time_limit(monkeypatch):
     def take_four_seconds(problem, solver, options):
         clock[0] += 4
         limits.append(options["time_limit"])
-        return solve(problem, solver, options)
+        return solve(problem, solver, options | {"time_limit": np.inf})
 
     monkeypatch.setattr(solvers, "solve", take_four_seconds)
-    monkeypatch.setattr(indivisible.time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr("socwelfare.compiling.clock.now", lambda: clock[0])
     found = offline(one_slot([1], *[{"size": 0.5 + 1e-11}] * 3), indivisible=True, time_limit=10)
     assert limits == [5, 6, 2]
     assert not found.converged

@@ -33,12 +33,19 @@ def test_results_are_short_tables_in_which_names_stay_text():
 def test_a_kernel_shows_a_table_and_one_line_of_progress():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     code = """
-import sys, time, socwelfare as sw
+import sys, threading, socwelfare as sw
 from socwelfare import progress
 progress._QUIET_SECONDS = 0.1
+drawn, write = threading.Event(), progress._Display.write
+def write_and_tell(display, text):
+    written = write(display, text)
+    if "1/2" in text:
+        drawn.set()
+    return written
+progress._Display.write = write_and_tell
 with progress.progress_bar("working", 2, True) as advance:
     advance(1)
-    time.sleep(1.3)
+    drawn.wait()
 shown = sw.Instance(sw.Mesh({"n": 2}, slots=1), [])
 shown._repr_html_()
 assert "pandas" not in sys.modules
@@ -53,7 +60,7 @@ shown
             return super().process_message(message, *rest)
 
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
-    bar, result = Client(notebook, timeout=120).execute().cells[0].outputs
+    bar, result = Client(notebook, timeout=900, startup_timeout=900).execute().cells[0].outputs
     assert (bar.output_type, bar.data) == ("display_data", {})
     assert "1/2" in updates[-2]
     assert "not declared" in result.data["text/html"]

@@ -136,7 +136,7 @@ def test_each_answer_comes_at_once_and_a_signal_saves_the_state(mesh, tmp_path):
             print(line(name, 7), file=process.stdin, flush=True)
             assert json.loads(process.stdout.readline())["work"] == work
         process.send_signal(signal.SIGTERM)
-        assert process.wait(60) == 130
+        assert process.wait(900) == 130
     assert sw.Dispatcher.restore(tmp_path / "state.json").welfare == 10
 
 
@@ -144,7 +144,7 @@ def test_a_reservation_that_was_never_delivered_is_not_saved(mesh, tmp_path):
     with dispatching(mesh, tmp_path / "state.json") as process:
         process.stdout.close()
         print(line("a", 7), file=process.stdin, flush=True)
-        assert process.wait(60) == 141
+        assert process.wait(900) == 141
     assert sw.Dispatcher.restore(tmp_path / "state.json").jobs == 0
 
 

@@ -12,7 +12,7 @@ import socwelfare as sw
 from socwelfare.analysis import load_results, sweep, table
 from socwelfare.analysis.presentation.plots import results_figure
 from socwelfare.analysis.studies.results import save_results
-from support import ROOT, cli, cli_json, one_slot
+from support import ROOT, cli, cli_json, one_slot, run_out_of_time
 
 T_2 = 4.302653  # Student's 97.5% point for two degrees of freedom.
 COIN = """
@@ -184,9 +184,7 @@ def stopped(tmp_path_factory):
         "tables": [{"name": "iqr", "measure": "iqr", "better": {"iqr": "low"}}],
     }
     with pytest.MonkeyPatch.context() as patch, pytest.warns(sw.SocwelfareWarning, match="notes"):
-        # Whatever the machine's speed, each look at the clock finds the time up.
-        ticks = iter(range(10**9))
-        patch.setattr("time.monotonic", lambda: float(next(ticks)))
+        run_out_of_time(patch)
         sweep(plan, folder, workers=1)
     return folder
 

@@ -9,7 +9,7 @@ import socwelfare as sw
 from socwelfare.analysis import adversary, offline, verify
 from socwelfare.analysis.accuracy.per_job import verdicts
 from socwelfare.models import indivisible
-from support import one_slot
+from support import one_slot, run_out_of_time
 
 # greedy gets 1 where 4 was possible.
 LATE_PRIZE = one_slot([1], {"size": 1}, {"size": 1, "a": 4})
@@ -48,7 +48,8 @@ def test_the_bound_from_a_run_uses_its_best_prices(capacity, a, best):
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
-def test_a_solve_that_is_cut_short_has_converged_only_within_its_tolerance(tolerance):
+def test_a_solve_that_is_cut_short_has_converged_only_within_its_tolerance(tolerance, monkeypatch):
+    run_out_of_time(monkeypatch)
     instance = sw.generate(jobs=400, arrival_rate=15, utility="log", capacity_scale=0.1)
     found = offline(instance, "native", tolerance=tolerance, time_limit=1e-6)
     assert found.converged == (found.lower >= found.upper * (1 - tolerance))

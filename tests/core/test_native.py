@@ -17,6 +17,7 @@ from support import (
     random_instance,
     recomputed_welfare,
     reference_cases,
+    run_out_of_time,
 )
 
 
@@ -113,7 +114,8 @@ def test_large_instances_switch_and_say_so():
     assert (offline(congested(20)).solver, offline(congested(400)).solver) == ("clarabel", "native")
 
 
-def test_at_a_time_limit_the_interval_is_wide_but_valid():
+def test_at_a_time_limit_the_interval_is_wide_but_valid(monkeypatch):
+    run_out_of_time(monkeypatch)
     instance = congested(400)
     rushed, best = natively(instance, time_limit=1e-6), natively(instance)
     assert 0 < rushed.lower < best.lower < best.upper < rushed.upper
