@@ -3,6 +3,9 @@
 Rows are the jobs, then the units. A basis is a forest of rows. The top of each tree has slack and
 a price of 0, and every other row hangs from its parent by a pair, whose value is the sum of their
 prices. Prices are taken from that equation afresh, so their errors do not pile up over the pivots.
+
+A small price can be the difference of two large ones. Its rounding would then pass for a gain, and
+the method would cycle. So each price is worked out to twice the digits of a float.
 """
 
 import math
@@ -13,13 +16,17 @@ from numpy.typing import NDArray
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import inline, kernel, routine
-from socwelfare.compiling.elementary import greater
+from socwelfare.compiling.elementary import EPSILON, greater
+from socwelfare.compiling.sums import two_sum
 
 NONE = -1
 # Columns of `links`. VIA is the pair to the parent.
 PARENT, VIA, DEPTH, CHILD, NEXT, PREVIOUS = range(6)
 # Columns of `edges`: the pair to the parent, or the slack of a row that has none.
 AMOUNT, ROOM, VALUE = range(3)
+# Columns of `digits`: a row's price in plain arithmetic, what rounding has left out of that, and a
+# bound on the error of their sum. The last matters only where values differ by 1e30 or so.
+LEADING, TRAILING, ERROR = range(3)
 # What a pair is to a basis: at a bound, or the edge by which its job or its unit hangs.
 EMPTY, FULL, HOLDS_JOB, HOLDS_UNIT = range(4)
 # The shortlist takes the most promising of this many neighbouring pairs.
@@ -47,6 +54,7 @@ class Basis(NamedTuple):
     price: Floats
     links: NDArray[np.int32]
     edges: Floats
+    digits: Floats
 
 
 class Part(NamedTuple):
@@ -87,14 +95,19 @@ def _move(links: NDArray[np.int32], row: int, parent: int) -> None:
 @inline
 def _reprice(basis: Basis, top: int) -> int:
     """Set the prices and depths from `top` down, and return the number of rows."""
-    _, price, links, edges = basis
+    _, price, links, edges, digits = basis
     row, count = top, 0
     while True:
         parent, count = links[row, PARENT], count + 1
         if parent == NONE:
-            price[row], links[row, DEPTH] = 0.0, 0
+            price[row] = digits[row, LEADING] = digits[row, TRAILING] = digits[row, ERROR] = 0.0
+            links[row, DEPTH] = 0
         else:
-            price[row] = edges[row, VALUE] - price[parent]
+            leading, error = two_sum(edges[row, VALUE], -digits[parent, LEADING])
+            trailing = error - digits[parent, TRAILING]
+            digits[row, LEADING], digits[row, TRAILING] = leading, trailing
+            digits[row, ERROR] = digits[parent, ERROR] + EPSILON * abs(trailing)
+            price[row] = leading + trailing
             links[row, DEPTH] = links[parent, DEPTH] + 1
         if links[row, CHILD] != NONE:
             row = links[row, CHILD]
@@ -113,7 +126,7 @@ def _pivot(network: Network, basis: Basis, pair: int | np.int64, tail: int, head
     Where a row's slack enters, `pair` and the other row are NONE. Of the edges that block, the last
     from the cycle's top leaves, which is Cunningham's rule against cycling.
     """
-    way, _, links, edges = basis
+    way, _, links, edges, _ = basis
     jobs, room = network.jobs, math.inf if pair == NONE else network.room[pair]
     down, up, step, leaving, on_tail = tail, head, room, NONE, False
     while down != up:
@@ -191,7 +204,7 @@ def _free_rows(network: Network, basis: Basis, part: Part) -> int:
         (jobs + part.first_unit, jobs + part.end_unit),
     ):
         for row in range(low, high):
-            if price[row] < -_NOISE * basis.edges[row, VALUE]:
+            if price[row] < -_NOISE * basis.edges[row, VALUE] - basis.digits[row, ERROR]:
                 tail, head = (row, NONE) if row < jobs else (NONE, row)
                 _pivot(network, basis, NONE, tail, head)
                 pivots += 1
@@ -208,6 +221,7 @@ def improve(
     """
     count, pivots, work = _choose(network, basis, part, shortlist), 0, 0
     (pairs, jobs, units, values), price = shortlist, basis.price
+    errors = basis.digits[:, ERROR]
     for _ in range(_PASSES):
         before = pivots
         for start in range(0, count, _BLOCK):
@@ -217,7 +231,7 @@ def improve(
                 way = basis.way[pairs[entry]]
                 gain = _gain(way, values[entry], price[jobs[entry]], price[units[entry]])
                 best, chosen = greater(best, gain), index if gain > best else chosen
-            if chosen != NONE:
+            if chosen != NONE and best > errors[jobs[chosen]] + errors[units[chosen]]:
                 pair = np.int64(pairs[chosen])
                 job, unit = network.job[pair], network.jobs + network.unit[pair]
                 tail, head = (job, unit) if basis.way[pair] > 0 else (unit, job)
@@ -234,7 +248,7 @@ def improve(
 @kernel
 def replant(network: Network, basis: Basis, roles: NDArray[np.int8], amounts: Floats) -> None:
     """Turn the empty basis into one with these feasible amounts, and these pairs in its trees."""
-    way, _, links, edges = basis
+    way, _, links, edges, _ = basis
     for pair in range(len(roles)):
         job, unit = network.job[pair], network.jobs + network.unit[pair]
         for row in (job, unit):

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from functools import partial
 from itertools import pairwise
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling import clock
 from socwelfare.optimum import augmenting, pivots
 from socwelfare.optimum.pivots import NONE, Basis, Network, Part, Shortlist
 from socwelfare.optimum.proposal import Proposal
@@ -33,7 +33,7 @@ class _Budget:
     def allows_more(self, steps: int, work: int) -> bool:
         self.steps += steps
         self._left -= work
-        if time.monotonic() >= self._deadline or (self._stop and self._stop.is_set()):
+        if clock.now() >= self._deadline or (self._stop and self._stop.is_set()):
             self.status = "time limit"
         elif self._left < 0:
             self.status = "iteration limit"
@@ -82,7 +82,7 @@ def _empty_basis(count: int, limits: Floats) -> Basis:
     rows = len(limits)
     links, edges = np.full((rows, 6), NONE, dtype=np.int32), np.zeros((rows, 3))
     links[:, pivots.DEPTH], edges[:, pivots.AMOUNT], edges[:, pivots.ROOM] = 0, limits, math.inf
-    return Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges)
+    return Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges, np.zeros((rows, 3)))
 
 
 def _pivot_on(
@@ -131,7 +131,7 @@ def _by_pivots(
     spent = side_by_side(solve, parts, stop)
     # The pairs that cross from part to part mostly disturb their neighbourhood.
     for cut, *_ in parts[1:]:
-        if time.monotonic() < deadline:
+        if clock.now() < deadline:
             spent.append(solve(Part(max(cut - _SEAM, 0), min(cut + _SEAM, count), 0, units)))
     budget = solve(Part(0, count, 0, units))
     budget.steps += sum(own.steps for own in spent)
@@ -152,7 +152,7 @@ def solve_transport(
     The first four arrays are by pair, sorted by job. It is fastest if jobs and units are numbered
     in order of time. The caller vouches for the data: indices in range, and finite numbers ≥ 0.
     """
-    started = time.monotonic()
+    started = clock.now()
     if not len(value):
         return Proposal(np.zeros(0), np.zeros(len(capacity)), "optimal", 0, 0.0, 0.0)
     network = Network(job, unit, value, room, len(size))
@@ -160,5 +160,5 @@ def solve_transport(
     method = _by_paths if ((value[1:] == value[:-1]) | (job[1:] != job[:-1])).all() else _by_pivots
     limits = np.concatenate((size, capacity), dtype=np.float64)
     amounts, prices, budget = method(network, starts, limits, started + (time_limit or math.inf))
-    seconds = time.monotonic() - started
+    seconds = clock.now() - started
     return Proposal(amounts, prices[len(size) :], budget.status, budget.steps, seconds, seconds)

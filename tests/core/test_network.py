@@ -9,7 +9,14 @@ from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.analysis.optimum import candidates
 from socwelfare.optimum import threads, transport
 from socwelfare.optimum.pairs import Pairs
-from support import load_reference, one_slot, random_instance, recomputed_welfare, reference_cases
+from support import (
+    load_reference,
+    one_slot,
+    random_instance,
+    recomputed_welfare,
+    reference_cases,
+    run_out_of_time,
+)
 
 # One value for each job takes augmenting paths, and any other takes the simplex.
 each_method = pytest.mark.parametrize("per_job", [True, False], ids=["paths", "simplex"])
@@ -85,6 +92,34 @@ def test_the_finest_tolerance_over_many_magnitudes(per_job, spread):
         assert by_network(drawn(seed, per_job, spread), tolerance=1e-11).converged
 
 
+def widely_spread(seed, values, amounts, tied=False):
+    """Values and amounts over so many powers of 10 each way. A job's values repeat in each slot."""
+    random = np.random.default_rng(seed)
+    start = random.integers(0, 21, 100)
+    capacity, end = 10 ** random.uniform(-amounts, amounts, 8), start + random.integers(0, 10, 100)
+    size = 10 ** random.uniform(-amounts, amounts, 100)
+    a = 10 ** random.uniform(-values, values, (100, 8))
+    return sw.from_arrays(capacity, start, end, size, a=random.choice(a[0], a.shape) if tied else a)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "values", "amounts", "tied"),
+    [(range(10), 6, 4, False), (range(10), 15, 15, False), ([274, 536], 20, 2, True)],
+)
+def test_the_simplex_does_not_cycle_on_rounding(seeds, values, amounts, tied):
+    for seed in seeds:
+        optimum = by_network(widely_spread(seed, values, amounts, tied), tolerance=1e-11)
+        assert optimum.attempts[0].status == "optimal"
+
+
+def test_pairs_that_lie_in_no_part_and_no_seam_are_solved_too(monkeypatch):
+    monkeypatch.setattr(transport, "WORTH_SPLITTING", 0)
+    monkeypatch.setattr(transport, "_SEAM", 1)
+    instance = crowded(60, per_job=False)
+    optimum = by_network(instance, tolerance=1e-11)
+    assert optimum.lower == pytest.approx(offline(instance, "highs").lower, rel=1e-7)
+
+
 @each_method
 def test_neither_threads_nor_pauses_spoil_the_answer(per_job, monkeypatch):
     instance, answers = crowded(1500, per_job), []
@@ -100,6 +135,7 @@ def test_neither_threads_nor_pauses_spoil_the_answer(per_job, monkeypatch):
 
 @each_method
 def test_at_a_time_limit_the_interval_is_wide_but_valid(per_job, monkeypatch):
+    run_out_of_time(monkeypatch)
     monkeypatch.setattr(transport, "_ALLOWANCE", 1)
     instance = crowded(400, per_job)
     rushed, best = by_network(instance, time_limit=1e-6), offline(instance, "native")
@@ -123,11 +159,31 @@ def test_an_interrupt_stops_the_other_threads(monkeypatch):
     def work(piece):
         if piece == 0:
             raise KeyboardInterrupt
-        stop.wait(10)
+        stop.wait(900)
 
     with pytest.raises(KeyboardInterrupt):
         threads.side_by_side(work, [0, 1], stop)
     assert stop.is_set()
+
+
+def test_the_threads_keep_to_the_cores_that_loky_counts(monkeypatch):
+    # It reads the cgroup's quota, which a test cannot set.
+    monkeypatch.setattr("loky.cpu_count", lambda: 37)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    assert threads.thread_count() == 37
+
+
+def test_an_error_in_another_thread_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    caller, stop = threading.get_ident(), threading.Event()
+
+    def work(piece):
+        if threading.get_ident() != caller:
+            raise MemoryError
+        stop.wait()
+
+    with pytest.raises(MemoryError):
+        threads.side_by_side(work, [0, 1], stop)
 
 
 def test_a_sweeps_worker_keeps_to_one_thread(monkeypatch):
