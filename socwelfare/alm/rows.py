@@ -17,14 +17,21 @@ AT_FLOOR, AT_CEILING, LOW, HIGH = range(15, 19)
 SEGMENT_ROWS = 19
 
 
+def _segments(count: int) -> Floats:
+    """Room for so many segments, or as many as the limit allows, and for the padding after them."""
+    return rows(SEGMENT_ROWS, min(count, limits.SEGMENTS_PER_JOB) + LANES)
+
+
 def new_segments(units: int, pieces: int) -> Floats:
     """Enough for any built-in curve. A long table may need more."""
-    return rows(SEGMENT_ROWS, units * min(pieces + 1, 4) + 2 * LANES)
+    return _segments(units * min(pieces + 1, 4) + LANES)
 
 
 def more_segments(segments: Floats) -> Floats:
     """Twice the working memory, within the limit."""
-    count = segments.shape[1]
+    count = segments.shape[1] - LANES
     advice = "use a table with fewer points"
-    limits.require_within(count, limits.SEGMENTS_PER_JOB, "price segments or more in a job", advice)
-    return rows(SEGMENT_ROWS, 2 * count)
+    limits.require_within(
+        count + 1, limits.SEGMENTS_PER_JOB, "price segments or more in a job", advice
+    )
+    return _segments(2 * count)

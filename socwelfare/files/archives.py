@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError
-from socwelfare.files.text import read_bytes, unpacked
+from socwelfare.files.text import missing_unpacker, read_bytes, unpacked
 
 _TABLE = re.compile(r"\.(csv|tsv|psv|swf|xlsx|parquet|pq)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _PROSE = re.compile(r"(readme|licen[cs]e|notice|changelog|citation)\b|.*\.(md|rst|pdf)$", re.I)
@@ -42,7 +42,15 @@ def _zip_members(content: bytes) -> _Members | None:
         raise InputError("this is an OpenDocument file; save it as .xlsx or CSV")
 
     def reader(info: zipfile.ZipInfo) -> Callable[[], bytes]:
-        return lambda: archive.open(info).read(info.file_size + 1)
+        def read() -> bytes:
+            try:
+                return archive.open(info).read(info.file_size + 1)
+            except RuntimeError as error:
+                if "(missing)" not in str(error):
+                    raise
+                raise missing_unpacker("the zip archive uses a compression", error) from None
+
+        return read
 
     return {i.filename: (i.file_size, reader(i)) for i in archive.infolist() if not i.is_dir()}
 

@@ -32,14 +32,15 @@ def job_lines(stream: Any, encoding: str | None = None) -> Iterator[tuple[int, A
         raise InputError(f"unknown encoding {encoding!r}") from None
     for number in count(1):
         try:
-            line = text.readline(limits.LINE_LENGTH)
+            line = text.readline(limits.LINE_LENGTH + 1)
         except UnicodeError as error:
             raise InputError(f"line {number} is not text in {encoding}: {error}") from None
         if not line:
             return
-        if len(line) == limits.LINE_LENGTH and not line.endswith("\n"):
+        if len(line) > limits.LINE_LENGTH and not line.endswith("\n"):
             while line and not line.endswith("\n"):
                 line = text.readline(limits.LINE_LENGTH)
-            yield number, InputError(f"the line is longer than {limits.LINE_LENGTH:,} characters")
+            fault = f"the line is longer than {limits.LINE_LENGTH:,} characters"
+            yield number, InputError(f"{fault}; give one number for a job or node where you can")
         elif line := line.strip("\ufeff\x1a \t\n"):
             yield number, _parsed(line, encoding)

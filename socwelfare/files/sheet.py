@@ -111,7 +111,7 @@ def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
     total = 0
     for number, row in rows:
         cells = [c.strip() if isinstance(c, str) else "" if c is None else c for c in row]
-        total += len(cells) + 1
+        total += len(cells) or 1
         limits.require_within(total, limits.TABLE_CELLS, "cells or more", "cut the table down")
         while cells and isinstance(cells[-1], str) and not cells[-1]:
             cells.pop()

@@ -30,7 +30,7 @@ def parse(text: str) -> Any:
         advice = "give one number for a job or node where you can, or split the file"
         containers = text.count("{") + text.count("[")
         limits.require_within(containers, limits.JSON_CONTAINERS, "lists and objects", advice)
-        limits.require_within(text.count(","), limits.TABLE_CELLS, "values", advice)
+        limits.require_within(text.count(",") + 1, limits.TABLE_CELLS, "values", advice)
     try:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:

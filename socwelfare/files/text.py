@@ -1,14 +1,11 @@
 """The one place where a user's file is opened, unpacked and decoded."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
 import warnings
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 from socwelfare import limits
@@ -26,18 +23,28 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_PACKINGS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9]1AY", bz2.open),
-    "xz": (rb"\xfd7zXZ", lzma.open),
+# Each packing's first bytes, and its module. Python can be built without any of them.
+_PACKINGS = {
+    "gzip": (rb"\x1f\x8b", "gzip"),
+    "bzip2": (rb"BZh[1-9]1AY", "bz2"),
+    "xz": (rb"\xfd7zXZ", "lzma"),
 }
+
+
+def missing_unpacker(what: str, error: Exception) -> InputError:
+    """The error for a file that needs a module which this Python was built without."""
+    return InputError(f"{what}, which this Python cannot unpack ({error}); unpack it first")
 
 
 def unpacked(content: bytes) -> bytes:
     """The content, unpacked if gzip, bzip2 or xz packed it."""
-    for name, (mark, opened) in _PACKINGS.items():
+    for name, (mark, module) in _PACKINGS.items():
         if not re.match(mark, content):
             continue
+        try:
+            opened = import_module(module).open
+        except ImportError as error:
+            raise missing_unpacker(f"the file is packed with {name}", error) from None
         try:
             # Measure first, and keep nothing, so that a refusal takes no memory.
             with opened(io.BytesIO(content)) as stream:
@@ -48,8 +55,10 @@ def unpacked(content: bytes) -> bytes:
                         total, limits.UNPACKED_BYTES, "bytes or more when unpacked", _SPLIT_IT
                     )
                 stream.seek(0)
-                return stream.read()
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                return bytes(stream.read())
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # Each module has errors of its own class.
             raise InputError(f"the {name} data is damaged or cut short: {error}") from None
     return content
 
@@ -104,7 +113,9 @@ def _as_western(content: bytes, line: int, name: object) -> str:
 def decode(content: bytes, encoding: str | None, name: object) -> str:
     """Text with plain line ends. A guess at a code page is never silent."""
     refuse_foreign_bytes(content)
-    lines = max(content.count(b"\n"), content.count(b"\r"))
+    # In UTF-16 and UTF-32, zero bytes can follow the last line's end.
+    unended = not content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+    lines = max(content.count(b"\n"), content.count(b"\r")) + unended
     limits.require_within(lines, limits.LINES, "lines", _SPLIT_IT)
     chosen = encoding or marked_encoding(content[:400])
     try:

@@ -110,7 +110,8 @@ def from_arrays(
         slots = Mesh({}, slot_length).window(0.0, timed.deadline.max(initial=0.0)).stop
     mesh = Mesh(dict(zip(names, capacities, strict=True)), slot_length, slots)
 
-    masks = np.ones((count, len(names)), bool) if allowed is None else _array(allowed, "allowed")
+    everywhere = np.broadcast_to(True, (count, len(names)))
+    masks = everywhere if allowed is None else _array(allowed, "allowed")
     if masks.shape != (count, len(names)) or masks.dtype != bool:
         raise InputError(f"allowed must be an array of booleans with shape {(count, len(names))}")
     window, fields = spans(timed.arrival, timed.deadline, mesh.slot_length), {}

@@ -9,6 +9,7 @@ import socwelfare as sw
 from socwelfare.analysis import offline, verify
 from socwelfare.policies.builtin import replan
 from socwelfare.policies.planning import solving
+from socwelfare.policies.planning.plan import Plan
 from support import SHARED, needs_shared, random_instance, recomputed_welfare
 
 UTILITIES = ["linear", "log", "sqrt", "power", "mixed"]
@@ -165,3 +166,33 @@ def test_a_wrapper_that_skips_or_changes_a_slot_gets_a_new_plan(utility):
         assert sw.run(on_one_node((0, 3, 2, utility, 1)), Late(asks)).work == pytest.approx(
             [2], rel=1e-5
         )
+
+
+def test_a_late_plan_has_the_capacities_of_its_slots():
+    # In slots 1 to 3 there is room for 3, 0.5 and 2. The job would rather spread its 4.5 evenly.
+    instance = on_one_node((1, 3, 4.5, "log", 1), capacity=[0.25, 3, 0.5, 2])
+    assert schedule(instance)[0] == pytest.approx([0, 2, 0.5, 2], abs=1e-4)
+
+
+def test_gaps_that_are_each_allowed_are_added_up(monkeypatch):
+    def solve_loosely(plan, share):
+        welfare, _ = solving.solve(plan, share)
+        return welfare, 1.4 * replan.ALLOWANCE if plan.now else 0.0
+
+    monkeypatch.setattr(replan, "solve", solve_loosely)
+    # Each job earns 1. Three of them can pay for two such gaps, but four cannot pay for three.
+    jobs = [(slot, slot, 1, "linear", 1) for slot in range(4)]
+    assert sw.run(on_one_node(*jobs[:3]), "replan").welfare == pytest.approx(3)
+    with pytest.raises(sw.SolverError, match="could not certify"):
+        sw.run(on_one_node(*jobs), "replan")
+
+
+@pytest.mark.parametrize("utility", ["linear", sw.Utility("same", lambda x: x, np.ones_like)])
+def test_a_plans_gap_covers_what_its_discount_costs(utility):
+    # The last slot is the best, by less than the discount, so the plan takes the first.
+    best = 1 + 5e-6
+    job = sw.Job("j", 0, 10, 1, utility=utility, a=[[1] * 10 + [best]])
+    plan = Plan(sw.Mesh({"n": 1}, slots=11), 0, [job], np.ones(1), None)
+    welfare, gap = solving.solve(plan, 1e-4)
+    assert welfare == pytest.approx(1, abs=1e-6)
+    assert best <= welfare + gap <= 1 + 1e-4

@@ -16,6 +16,8 @@ from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import Utility
 from socwelfare.optimum.program import Program
 
+_SMALLER_PLANS = "use longer slots, earlier deadlines or another policy than replan"
+
 
 class _ByPair(NamedTuple):
     job: Ints
@@ -66,16 +68,20 @@ class Plan(Program):
         self.now, self.size, self.rows = now, size, {job.name: n for n, job in enumerate(jobs)}
         known = sum(name in last.rows for name in self.rows) if last else 0
         table = JobTable.of(mesh, jobs[known:])
+        carried = last.pairs_left(self.rows, now) if last else np.zeros(0, np.int64)
+        count = len(carried) + int(table.survey.usable.sum())
+        limits.require_within(
+            count, limits.OFFLINE_PAIRS, "job-unit pairs in a plan", _SMALLER_PLANS
+        )
         pairs = _listed(table, known)
         if pairs.slot.min(initial=now) < now:
             pairs = _ByPair._make(column[pairs.slot >= now] for column in pairs)
         own = _ByJob(table.arrays.shape[:, at.KIND], table.arrays.exponent, np.zeros(len(table)))
         if last:
-            old_pairs, old = last.handed_on(self.rows, now)
+            old_pairs, old = last.handed_on(self.rows, carried)
             pairs, own = _ByPair._make(_joined(old_pairs, pairs)), _ByJob._make(_joined(old, own))
         self.job, self.node, self.slot, self.room, self.a, self.bonus = pairs[:6]
         self.amounts, self.roles, self.count = pairs.amount, pairs.role, len(pairs.job)
-        limits.require_within(self.count, limits.OFFLINE_PAIRS, "planned pairs", "use longer slots")
         self.kind, self.exponent = np.ascontiguousarray(own.kind), own.exponent
         self.custom = {
             n: utility
@@ -96,11 +102,15 @@ class Plan(Program):
         old_ones = slice(self.starts[known])
         self.prices[len(jobs) + self.unit[old_ones]] = pairs.price[old_ones]
 
-    def handed_on(self, rows: dict[str, int], now: int) -> tuple[_ByPair, _ByJob]:
-        """What is left of the plan for these jobs, from this slot on."""
+    def pairs_left(self, rows: dict[str, int], now: int) -> Ints:
+        """The pairs of these jobs, from this slot on."""
+        live = np.array([name in rows for name in self.rows])
+        return np.flatnonzero(live[self.job] & (self.slot >= now))
+
+    def handed_on(self, rows: dict[str, int], kept: Ints) -> tuple[_ByPair, _ByJob]:
+        """What the plan knows of these jobs, and of their `kept` pairs."""
         row, jobs = np.array([rows.get(name, -1) for name in self.rows]), len(self.size)
         job, price = row[self.job], self.prices[jobs:][self.unit]
-        kept = np.flatnonzero((job >= 0) & (self.slot >= now))
         pairs = job, self.node, self.slot, self.room, self.a, self.bonus, self.amounts, price
         return (
             _ByPair._make(column[kept] for column in (*pairs, self.roles)),
