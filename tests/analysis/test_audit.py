@@ -51,7 +51,7 @@ def test_each_counterexample_has_a_certificate(claims, folder):
     assert {name for name in claims if claims[name]["verdict"] == "violated"} < set(reports)
     assert "heavy-load-max-first" in reports
     for name in ("sqrt-covered", "indivisible-ratio", "indivisible-pricing", "any-maximiser"):
-        assert "OPT <= alpha-hat * W: violated" in reports[name].report
+        assert "\nproved: OPT > alpha-hat * W" in reports[name].report
 
 
 def test_the_verdicts(claims):
