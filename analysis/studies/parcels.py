@@ -74,6 +74,10 @@ class Parcel:
         except Exception as error:
             return str(error)
 
+    def holds_bytecode(self) -> bool:
+        """Whether it sends functions or classes by value, which only cloudpickle can rebuild."""
+        return b"cloudpickle" in self._packed
+
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_packed": self._packed, "_value": None}
 

@@ -94,10 +94,10 @@ def _doubt_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None
 
 
 def _runner(
-    tasks: list[Task], workers: int | None, scheduler: str | None
+    parcels: Iterable[Parcel], workers: int | None, scheduler: str | None
 ) -> Callable[[list[Task]], Outcomes]:
-    """What runs some of these tasks, or parts of them."""
-    for parcel in _parcels(tasks) if scheduler or workers != 1 else ():
+    """What runs tasks that hold these parcels."""
+    for parcel in parcels if scheduler or workers != 1 else ():
         if reason := parcel.unsendable():
             message = f"{parcel.label} cannot be sent to a worker ({reason})"
             if scheduler:
@@ -211,11 +211,11 @@ def run_study(
         }
         notes = _notes(sorted(unkeyed))
 
+        run = _runner(parcels, workers, scheduler)
         # Cells are keyed and labelled by the versions that compute them.
-        used = cluster_versions(scheduler) if scheduler else dict(versions())
+        used = cluster_versions(scheduler, plan[0][1], parcels) if scheduler else dict(versions())
         plan = [(at, replace(t, key=joined_key(used, t.key), versions=used)) for at, t in plan]
         tasks, store = [task for _, task in plan], Cells(output and output / "cells")
-        run = _runner(tasks, workers, scheduler)
         notes += _notes(_discard_outdated(tasks, store, run))
         computed = _compute(source, tasks, store, run, progress)
         notes += _notes(_unstable_files(tasks[0], store))

@@ -6,7 +6,7 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,7 @@ import loky
 
 from socwelfare.analysis.studies.cells import Record, Task, failed_task, prepare, run_task
 from socwelfare.analysis.studies.environment import differences, versions
+from socwelfare.analysis.studies.parcels import Parcel
 from socwelfare.errors import InputError
 
 Outcomes = Generator[tuple[Task, Record], None, None]
@@ -118,28 +119,40 @@ def _client(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
 
 
-def _require_one_python(client: Any) -> None:
-    """Pickled code does not carry over between Pythons. Dask reports these without any."""
+def _other_python(client: Any) -> str:
+    """Which of a cluster's processes has another Python. Dask reports that without pickling."""
     reported = client.get_versions()
-    processes = {"the scheduler": reported["scheduler"]}
-    processes |= {f"the worker {address}": host for address, host in reported["workers"].items()}
-    for name, process in processes.items():
-        _require_same_python(name, process["host"]["python"])
-
-
-def _require_same_python(name: str, version: str | None) -> None:
-    there, here = (".".join(str(v).split(".")[:2]) for v in (version, versions()["python"]))
-    if there != here:
-        raise InputError(
-            f"{name} runs Python {there}, and this process {here}; "
-            "start the cluster and the sweep with the same Python"
+    processes = {f"the worker {address}": host for address, host in reported["workers"].items()}
+    for name, process in (processes | {"the scheduler": reported["scheduler"]}).items():
+        there, here = (
+            ".".join(str(version).split(".")[:2])
+            for version in (process["host"]["python"], versions()["python"])
         )
+        if there != here:
+            return f"{name} runs Python {there}, and this process {here}"
+    return ""
 
 
-def cluster_versions(address: str) -> dict[str, str | None]:
-    """Check that a cluster can run a sweep, and return its workers' versions, which must agree."""
+def _require_portable(client: Any, task: Task, parcels: Iterable[Parcel]) -> None:
+    """Pickled code never carries over to another Python, and other objects do not always."""
+    if not (other := _other_python(client)):
+        return
+    advice = "start the cluster and the sweep with the same Python"
+    for parcel in parcels if other.startswith("the worker") else ():
+        if parcel.holds_bytecode():
+            raise InputError(
+                f"{other}, so {parcel.label} cannot be sent there; {advice}, "
+                "or name your code as module:name"
+            )
+    try:
+        client.submit(bool, task, pure=False).result()
+    except Exception as error:
+        raise InputError(f"{other}, and cannot unpack a task ({error!r:.200}); {advice}") from None
+
+
+def cluster_versions(address: str, task: Task, parcels: Iterable[Parcel]) -> dict[str, str | None]:
+    """The versions on a cluster's workers, once it is known to take tasks like this one."""
     with _client(address) as client:
-        _require_one_python(client)
         try:
             client.run_on_scheduler(pkgutil.resolve_name, f"{__name__}:__name__")
         except Exception as error:
@@ -152,7 +165,6 @@ def cluster_versions(address: str) -> dict[str, str | None]:
             first: dict[str, str | None] = client.submit(versions, pure=False).result()
         except Exception as error:
             raise InputError(f"the cluster's workers cannot run socwelfare: {error!r}") from None
-        _require_same_python("a worker", first["python"])
         if first["source"] != versions()["source"]:
             raise InputError(
                 "the cluster's workers have another socwelfare than this process; install the "
@@ -166,6 +178,7 @@ def cluster_versions(address: str) -> dict[str, str | None]:
                     f"the worker {worker} differs from another ({other}); "
                     "start them all from one environment"
                 )
+        _require_portable(client, task, parcels)
     return first
 
 

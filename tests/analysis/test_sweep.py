@@ -220,23 +220,25 @@ def test_on_dask_a_crash_fails_only_its_own_cell(study, tmp_path):
     assert failed[["capacity", "policy"]].values.tolist() == [[3, "a_b & 5%"]]
 
 
-def test_a_cluster_that_cannot_run_the_sweep_is_refused_with_the_cause(
-    study, tmp_path, monkeypatch
-):
+def test_a_cluster_that_cannot_run_a_sweep_is_refused_with_the_cause(study, tmp_path, monkeypatch):
     with dask_cluster(tmp_path, 1, "--no-nanny") as client:
 
-        def refusal():
+        def refusal(study=study):
             with pytest.raises(sw.InputError) as raised:
                 sweep(study, scheduler=client.scheduler.address)
             return str(raised.value)
+
+        monkeypatch.setitem(versions(), "python", "3.99.1")
+        curve = {"name": "flat", "policy": lambda w, iota, upsilon: iota}
+        assert "this process 3.99, so policy 'flat' cannot" in refusal({"policies": [curve]})
+        plain = {"policies": ["greedy"], "generator": {"jobs": 2}, "offline_solver": "none"}
+        assert sweep(plain, scheduler=client.scheduler.address)["status"].tolist() == ["ok"]
 
         client.run(lambda: versions().update(source="edited"))
         assert "workers have another socwelfare" in refusal()
         hide = "for name in [m for m in sys.modules if 'socwelfare' in m]: sys.modules[name] = None"
         client.run_on_scheduler(exec, f"import sys\n{hide}", {})
         assert "the scheduler cannot import socwelfare" in refusal()
-        monkeypatch.setitem(versions(), "python", "3.99.1")
-        assert "the scheduler runs Python 3." in refusal()
     assert not (tmp_path / "calls").exists()
 
 
