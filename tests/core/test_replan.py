@@ -174,6 +174,13 @@ def test_a_late_plan_has_the_capacities_of_its_slots():
     assert schedule(instance)[0] == pytest.approx([0, 2, 0.5, 2], abs=1e-4)
 
 
+def test_a_plan_puts_off_no_more_than_a_later_slot_holds():
+    # Both would rather work in the last slot, where there is room for one.
+    jobs = [sw.Job(name, 1, 2, 1, a=[[1, later]]) for name, later in (("x", 3), ("y", 2))]
+    instance = sw.Instance(sw.Mesh({"n": [5, 4, 1]}, slots=3), jobs)
+    assert schedule(instance) == pytest.approx(np.array([[0, 0, 1], [0, 1, 0]]))
+
+
 def test_gaps_that_are_each_allowed_are_added_up(monkeypatch):
     def solve_loosely(plan, share):
         welfare, _ = solving.solve(plan, share)
