@@ -24,9 +24,9 @@ NONE = -1
 PARENT, VIA, DEPTH, CHILD, NEXT, PREVIOUS = range(6)
 # Columns of `edges`: the pair to the parent, or the slack of a row that has none.
 AMOUNT, ROOM, VALUE = range(3)
-# Columns of `digits`: a row's price in plain arithmetic, what rounding has left out of that, and a
-# bound on the error of their sum. The last matters only where values differ by 1e30 or so.
-LEADING, TRAILING, ERROR = range(3)
+# Then the row's price in plain arithmetic, what rounding has left out of that, and a bound on the
+# error of their sum. The last matters only where values differ by 1e30 or so.
+LEADING, TRAILING, ERROR = range(3, 6)
 # What a pair is to a basis: at a bound, or the edge by which its job or its unit hangs.
 EMPTY, FULL, HOLDS_JOB, HOLDS_UNIT = range(4)
 # The shortlist takes the most promising of this many neighbouring pairs.
@@ -54,7 +54,6 @@ class Basis(NamedTuple):
     price: Floats
     links: NDArray[np.int32]
     edges: Floats
-    digits: Floats
 
 
 class Part(NamedTuple):
@@ -95,18 +94,18 @@ def _move(links: NDArray[np.int32], row: int, parent: int) -> None:
 @inline
 def _reprice(basis: Basis, top: int) -> int:
     """Set the prices and depths from `top` down, and return the number of rows."""
-    _, price, links, edges, digits = basis
+    _, price, links, edges = basis
     row, count = top, 0
     while True:
         parent, count = links[row, PARENT], count + 1
         if parent == NONE:
-            price[row] = digits[row, LEADING] = digits[row, TRAILING] = digits[row, ERROR] = 0.0
+            price[row] = edges[row, LEADING] = edges[row, TRAILING] = edges[row, ERROR] = 0.0
             links[row, DEPTH] = 0
         else:
-            leading, error = two_sum(edges[row, VALUE], -digits[parent, LEADING])
-            trailing = error - digits[parent, TRAILING]
-            digits[row, LEADING], digits[row, TRAILING] = leading, trailing
-            digits[row, ERROR] = digits[parent, ERROR] + EPSILON * abs(trailing)
+            leading, error = two_sum(edges[row, VALUE], -edges[parent, LEADING])
+            trailing = error - edges[parent, TRAILING]
+            edges[row, LEADING], edges[row, TRAILING] = leading, trailing
+            edges[row, ERROR] = edges[parent, ERROR] + EPSILON * abs(trailing)
             price[row] = leading + trailing
             links[row, DEPTH] = links[parent, DEPTH] + 1
         if links[row, CHILD] != NONE:
@@ -126,7 +125,7 @@ def _pivot(network: Network, basis: Basis, pair: int | np.int64, tail: int, head
     Where a row's slack enters, `pair` and the other row are NONE. Of the edges that block, the last
     from the cycle's top leaves, which is Cunningham's rule against cycling.
     """
-    way, _, links, edges, _ = basis
+    way, _, links, edges = basis
     jobs, room = network.jobs, math.inf if pair == NONE else network.room[pair]
     down, up, step, leaving, on_tail = tail, head, room, NONE, False
     while down != up:
@@ -204,7 +203,7 @@ def _free_rows(network: Network, basis: Basis, part: Part) -> int:
         (jobs + part.first_unit, jobs + part.end_unit),
     ):
         for row in range(low, high):
-            if price[row] < -_NOISE * basis.edges[row, VALUE] - basis.digits[row, ERROR]:
+            if price[row] < -_NOISE * basis.edges[row, VALUE] - basis.edges[row, ERROR]:
                 tail, head = (row, NONE) if row < jobs else (NONE, row)
                 _pivot(network, basis, NONE, tail, head)
                 pivots += 1
@@ -221,7 +220,7 @@ def improve(
     """
     count, pivots, work = _choose(network, basis, part, shortlist), 0, 0
     (pairs, jobs, units, values), price = shortlist, basis.price
-    errors = basis.digits[:, ERROR]
+    errors = basis.edges[:, ERROR]
     for _ in range(_PASSES):
         before = pivots
         for start in range(0, count, _BLOCK):
@@ -248,7 +247,7 @@ def improve(
 @kernel
 def replant(network: Network, basis: Basis, roles: NDArray[np.int8], amounts: Floats) -> None:
     """Turn the empty basis into one with these feasible amounts, and these pairs in its trees."""
-    way, _, links, edges, _ = basis
+    way, _, links, edges = basis
     for pair in range(len(roles)):
         job, unit = network.job[pair], network.jobs + network.unit[pair]
         for row in (job, unit):

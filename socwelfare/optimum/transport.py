@@ -80,9 +80,9 @@ def _parts(network: Network, starts: Ints, units: int) -> list[Part]:
 
 def _empty_basis(count: int, limits: Floats) -> Basis:
     rows = len(limits)
-    links, edges = np.full((rows, 6), NONE, dtype=np.int32), np.zeros((rows, 3))
+    links, edges = np.full((rows, 6), NONE, dtype=np.int32), np.zeros((rows, 6))
     links[:, pivots.DEPTH], edges[:, pivots.AMOUNT], edges[:, pivots.ROOM] = 0, limits, math.inf
-    return Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges, np.zeros((rows, 3)))
+    return Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges)
 
 
 def _pivot_on(
