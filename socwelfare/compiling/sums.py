@@ -5,8 +5,10 @@ A plain running sum of a million equal terms rounds the same way each time, and 
 
 from typing import TypeVar
 
-from socwelfare._typing import Floats
-from socwelfare.compiling.compiler import inline, plus
+import numpy as np
+
+from socwelfare._typing import Floats, Ints
+from socwelfare.compiling.compiler import inline, kernel, plus
 
 Addend = TypeVar("Addend", float, Floats)
 
@@ -42,3 +44,17 @@ def sum_of(values: Floats, count: int) -> float:
             subtotal = plus(subtotal, block[index])
         total, error = add_in_kernel(total, error, subtotal)
     return total
+
+
+@kernel
+def _add_by(groups: Ints, values: Floats, totals: Floats, errors: Floats) -> None:
+    for index in range(len(groups)):
+        group = groups[index]
+        totals[group], errors[group] = add_in_kernel(totals[group], errors[group], values[index])
+
+
+def sums_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values in each of `count` groups."""
+    totals = np.zeros(count)
+    _add_by(groups, values, totals, np.zeros(count))
+    return totals

@@ -11,6 +11,7 @@ from socwelfare.allocation import Allocation, new_ledger
 from socwelfare.alm.gap import NEGLIGIBLE
 from socwelfare.alm.rows import new_segments
 from socwelfare.alm.solver import ALM, attempt, settings_of
+from socwelfare.compiling.sums import sums_by
 from socwelfare.instance.instance import table_of
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.table import JobTable
@@ -33,8 +34,8 @@ EXCESS = 1 + ROUNDING + MARGIN
 def _repair(pairs: Program, amounts: Floats, among: Ints | slice) -> Floats:
     job, unit, size, capacity = pairs.job[among], pairs.unit[among], pairs.size, pairs.capacity
     amounts = np.clip(np.nan_to_num(amounts[among]), 0.0, pairs.room[among])
-    amounts *= (size / np.maximum(np.bincount(job, amounts, len(size)), size + NEGLIGIBLE))[job]
-    amounts *= (capacity / np.maximum(np.bincount(unit, amounts, len(capacity)), capacity))[unit]
+    amounts *= (size / np.maximum(sums_by(job, amounts, len(size)), size + NEGLIGIBLE))[job]
+    amounts *= (capacity / np.maximum(sums_by(unit, amounts, len(capacity)), capacity))[unit]
     return amounts
 
 

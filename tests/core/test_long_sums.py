@@ -11,6 +11,8 @@ from socwelfare.compiling.compiler import COMPILING
 from socwelfare.instance.instance import table_of
 from socwelfare.layout import Entries
 from socwelfare.ledger import WORK, Ledger
+from socwelfare.optimum.certificate import feasible_allocation
+from socwelfare.optimum.pairs import Pairs
 from socwelfare.policies.answers import Amounts
 
 pytestmark = pytest.mark.skipif(not COMPILING, reason="far too slow in plain Python")
@@ -66,6 +68,13 @@ def test_the_optimum_over_a_long_window():
     optimum = offline(one_long_job(rate=1 / SLOTS))
     assert optimum.converged
     assert optimum.lower <= 1 <= optimum.upper
+
+
+def test_a_solvers_slight_excess_over_a_long_window_is_repaired():
+    pairs = Pairs(one_long_job())
+    for excess in np.arange(10) * 1e-8:
+        allocation = feasible_allocation(pairs, np.full(SLOTS, (1 + excess) / SLOTS))
+        assert allocation.work[0] == pytest.approx(1, abs=1e-14)
 
 
 def test_what_a_job_has_left_does_not_drift_from_slot_to_slot():
