@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from socwelfare.analysis.explanation.parts import PARTS
 from socwelfare.analysis.explanation.report import decimals, most_changed, shown
+from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
 from socwelfare.analysis.presentation.escaping import plot_text
 from socwelfare.analysis.presentation.fitting import name_ticks
 from socwelfare.analysis.presentation.lettering import Names, level_label
@@ -41,6 +42,7 @@ def plot_explanation(
     assert ax is not None
     if not isinstance(explanation, pd.DataFrame):
         raise InputError("plot_explanation takes the DataFrame from verify(...).explain()")
+    explanation = with_plain_dtypes(explanation)
     require_columns(explanation, ["job", "stopped_by", "opt_welfare", "loss", *PARTS], "column")
     jobs, places = most_changed(explanation, _JOBS), decimals(explanation["opt_welfare"].sum())
     total, own = explanation[list(PARTS)].sum().to_numpy(), jobs[list(PARTS)].to_numpy()

@@ -235,7 +235,7 @@ def _naming_utilities(document: dict[str, Any]) -> dict[str, Any]:
 
 def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
     """A mapping from Python as TOML would give it: arrays, ranges and tuples become lists."""
-    if depth == 0:
+    if depth == 0 and isinstance(value, Mapping | list | tuple | range):
         raise InputError(strict_json.TOO_DEEP)
     if isinstance(value, wording.Latex):
         return wording.PREFIX + value

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import socwelfare as sw
 from socwelfare.analysis import plot_explanation, save_figure, verify
@@ -170,3 +171,12 @@ def test_the_command_line_and_the_figure_keep_names_as_text(tmp_path):
     ax = plot_explanation(verify(instance, "greedy").explain())
     save_figure(ax, tmp_path / "lost.png")
     assert [bar.get_width() for bar in ax.containers[1]] == [4, 5, -1]
+
+
+def test_an_explanation_of_any_dtypes_is_plotted_alike():
+    explanation = verify(sw.generate(jobs=6, capacity_scale=0.1)).explain()
+    plain, categorical = (
+        [bar.get_width() for bar in plot_explanation(frame, ax=Figure().add_subplot()).patches]
+        for frame in (explanation, explanation.astype("category"))
+    )
+    assert categorical == plain != []

@@ -58,6 +58,7 @@ def test_relative_times_are_refused(read):
         read("relative-refused.txt")
 
 
+@pytest.mark.filterwarnings("ignore:.*hardly compete")
 def test_gpus_as_the_resource():
     instance = sw.import_sacct(FILES / "gres-gpu.txt", resource="gpu").instance
     assert [job.size for job in instance.jobs] == [8, 2]

@@ -14,6 +14,8 @@ from releases.record import HERE, empty_folder, run_program
 import socwelfare as sw
 from socwelfare.analysis import check, load_results, table
 
+# The pinned programs run on tiny logs and few iterations, which are rightly warned of.
+pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
 RELEASES = sorted(folder for folder in HERE.iterdir() if folder.name.isdigit())
 run_once = cache(run_program)
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
