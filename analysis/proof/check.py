@@ -355,14 +355,14 @@ def prove(file: Any) -> Iterator[tuple[str, str]]:
         name = curve if isinstance(curve, str) else "in the table"
         within = f"to within {file['gap']!r} welfare in all"
         yield PROVED, f"in turn, each job solves its P3 on the curve {name}, {within}"
-    beyond = "" if found["gap"] is None else ", as far as that gap and the rule for ties go"
-    yield UNPROVED, f"that the online allocation is the one that {file['policy']!a} makes{beyond}"
+    why = "the file holds no policy" if found["gap"] is None else "others can have as small a gap"
+    yield UNPROVED, f"that {file['policy']!a} made the online allocation: {why}"
     require((file["root"] is None) == (curve not in ("onsocmax", "balance")), "root has no meaning")
     if file["root"]:
         yield PROVED, f"{'alpha-hat' if curve == 'onsocmax' else 'alpha*'} is in {file['root']}"
     if file["slack"] is not None:
         require(curve == "onsocmax" and number(file["slack"]) >= found["slack"], "slack is too low")
-        yield PROVED, f"usable marginals are in [iota, upsilon], to a share of {file['slack']}"
+        yield PROVED, f"usable marginals are in [iota, upsilon], to {file['slack']} of each bound"
     require(file["verdict"] == verdict(file, found), f"the verdict is {verdict(file, found)}")
     if file["alpha"] is not None:
         yield UNPROVED, f"that {file['alpha']!r} is a guarantee of this policy"

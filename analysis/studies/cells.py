@@ -22,7 +22,7 @@ from socwelfare.analysis.studies.environment import (
 )
 from socwelfare.analysis.studies.fingerprint import Fingerprint
 from socwelfare.analysis.studies.modules import join_sweep
-from socwelfare.analysis.studies.opened_files import digest_of, recording
+from socwelfare.analysis.studies.opened_files import digest_of, recording, sweep_reads
 from socwelfare.analysis.studies.origin import Origin, unpacked
 from socwelfare.analysis.studies.parcels import Parcel
 from socwelfare.analysis.studies.study import OPTIMUM
@@ -45,7 +45,7 @@ _SAMPLED_SHARES = np.geomspace(1e-6, 1, 25)
 
 @dataclass(frozen=True)
 class Task:
-    """One instance's cells.
+    """One instance's cells, and its `place` in the results.
 
     `contenders` are those still to run, by their keys. `optimum` is kept from an earlier try.
     `versions` are those that the key names, and no others may compute the task.
@@ -54,6 +54,7 @@ class Task:
 
     sweep: str
     key: str
+    place: Record
     origin: Origin
     seed: int
     settings: Record
@@ -239,6 +240,7 @@ def run_task(task: Task) -> Record:
             rows[key] = play()
         for earlier in (*entrant.parcel.reads_on_import(), *task.metrics.reads_on_import()):
             reads.update(earlier)
+        reads = sweep_reads(task.sweep).behind(reads, entrant.parcel.modules | task.metrics.modules)
         checked = {name: digest_of(name, folder) for name in task.files_to_check}
         files[key] = checked | reads.digests(folder)
     return {"optimum": optimum, "rows": rows, "files": files}

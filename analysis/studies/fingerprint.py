@@ -63,12 +63,12 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 class Fingerprint:
     """Gives one value its key. It then knows what is in reach: the user's `modules`, the
-    `installed` ones with their keys, and the random `generators`."""
+    `installed` ones with their keys, random `generators`, and functions with `caches`."""
 
     def __init__(self) -> None:
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, object]]()
         self.modules, self.generators = set[str](), list[Any]()
-        self.installed = dict[str, tuple[object, ...]]()
+        self.installed, self.caches = dict[str, tuple[object, ...]](), list[Any]()
 
     def key(self, value: object) -> str:
         try:
@@ -150,6 +150,8 @@ class Fingerprint:
         if isinstance(value, cached_property):
             return value.func
         if isinstance(value, _CACHED_FUNCTION):
+            if not _is_library(value.__module__):
+                self.caches.append(value)
             return type(value), value.__wrapped__
         if isinstance(value, Dispatcher):
             return type(value), value.py_func, value.targetoptions

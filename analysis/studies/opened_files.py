@@ -10,9 +10,10 @@ import stat
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,7 @@ class Reads:
         if path.endswith(".pyc"):
             with suppress(ValueError):
                 path = importlib.util.source_from_cache(path)
-        if flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
+        if flags & (os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL):
             self.written.add(path)
         elif path not in self.stamps and _is_input(path):
             self.stamps[path] = _stamp(path)
@@ -105,6 +106,30 @@ class Reads:
                 name = _IN_FOLDER + Path(path).relative_to(folder).as_posix() if inside else path
                 digests[name] = _digest(path) if _stamp(path) == stamp else UNSTABLE
         return digests
+
+
+class SweepReads:
+    """What the user's modules have read in this process, during one sweep.
+
+    A module may load a model once and keep it. So each cell is taken to depend on all that was
+    read before it by code of the same modules.
+    """
+
+    def __init__(self) -> None:
+        self._by_module: defaultdict[str, Reads] = defaultdict(Reads)
+
+    def behind(self, reads: Reads, modules: Collection[str]) -> Reads:
+        """Note a cell's own reads, and return all that it may depend on."""
+        total = Reads()
+        for module in modules:
+            self._by_module[module].update(reads)
+            total.update(self._by_module[module])
+        return total
+
+
+@lru_cache(maxsize=1)
+def sweep_reads(sweep: str) -> SweepReads:
+    return SweepReads()
 
 
 def _is_input(path: str) -> bool:

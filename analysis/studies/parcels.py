@@ -49,9 +49,14 @@ class Parcel:
         except UnkeyableError as error:
             self.key, self.unkeyed = ONCE + self._token, str(error)
         self._modules = fingerprint.modules
-        # What an import path names has not been looked into.
-        self._may_draw = bool(fingerprint.generators or self.files or self.unkeyed)
-        self.holds_code = bool(self._modules or fingerprint.installed or self._may_draw)
+        self.holds_code = bool(self._modules or fingerprint.installed or self.files or self.unkeyed)
+        # Code that is installed, or could not be looked into, counts as one nameless module.
+        self.modules = (
+            self._modules.union(*self.files.values()) or {""} if self.holds_code else set()
+        )
+        # What a cache holds is in no key, and a file that it spares the reading of would go unseen.
+        for function in fingerprint.caches:
+            function.cache_clear()
         _HERE[self._token] = self
 
     @cached_property
@@ -103,7 +108,7 @@ class Parcel:
     def seeded(self, opened: object, seed: int) -> AbstractContextManager[None]:
         """Every cell gets the same copy of a random generator, so each must seed it."""
         fingerprint = Fingerprint()
-        if self._may_draw:
+        if self.holds_code:
             with suppress(UnkeyableError):
                 fingerprint.key(opened)
         own = [found for found in fingerprint.generators if not isinstance(found, SystemRandom)]

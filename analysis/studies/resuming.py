@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from socwelfare.analysis.studies.cells import Record, Task, content_of, own_random_state
+from socwelfare.analysis.studies.environment import is_installed
 from socwelfare.analysis.studies.opened_files import path_of
 from socwelfare.analysis.studies.store import Cells
 from socwelfare.analysis.studies.study import OPTIMUM
@@ -70,12 +71,22 @@ def why_outdated(replay: Task, outcome: Record, store: Cells) -> str | None:
     """What a replay shows against the kept cells of its policy, if anything."""
     (key,) = replay.contenders
     kept, row = store.rows(replay.key)[key], outcome["rows"][key]
+    cell = ", ".join(
+        f"{name} {value}" for name, value in (replay.place | {"seed": replay.seed}).items()
+    )
     if row["status"] != "ok":
-        return f"it now fails with seed {replay.seed} ({row['error']})"
-    for name, digest in store.files(key).items():
-        if outcome["files"][key][name] != digest:
-            return f"{path_of(name, replay.metrics.folder)}, which it reads, has changed"
+        return f"it now fails at {cell} ({row['error']})"
+    recorded = store.files(key)
+    for name, digest in outcome["files"][key].items():
+        path = path_of(name, replay.metrics.folder)
+        if name not in recorded and not is_installed(path):
+            return f"its code now reads {path}"
+        if recorded.get(name, digest) != digest:
+            return f"{path}, which its code reads, has changed"
     for name, value in row.items():
         if name not in _NOT_COMPARED and not _same(kept.get(name), value):
-            return f"its {name} with seed {replay.seed} was {kept.get(name)}, and is now {value}"
+            return (
+                f"its {name} at {cell} was {kept.get(name)}, and is now {value}; it depends on "
+                "something that has changed, or on random numbers that the sweep cannot seed"
+            )
     return None

@@ -156,7 +156,7 @@ def place_for_other_study(folder: Path, attrs: Any) -> Path | None:
                 if attrs["sources"].get(path, key) != key:
                     return _free_place(folder, f"results from before {path} was edited")
             return None
-    return _free_place(folder, "the results of another study")
+    return _free_place(folder, "the results of another study, or of code that was edited")
 
 
 def _figures(frame: pd.DataFrame, measures: list[str]) -> set[tuple[str, ...]]:

@@ -63,7 +63,17 @@ def _plan(source: Source, sweep_id: str) -> Plan:
     for place, origin in origins_of(study, folder):
         for seed in study.seed_list:
             key = joined_key(source_digest(), origin.key, place, seed, settings)
-            task = Task(sweep_id, key, origin, seed, settings, source_digest(), entrants, metrics)
+            task = Task(
+                sweep_id,
+                key,
+                dict(place),
+                origin,
+                seed,
+                settings,
+                source_digest(),
+                entrants,
+                metrics,
+            )
             plan.append(({**place, "seed": seed, "drawn": origin.drawn or None}, task))
     return plan
 
@@ -167,7 +177,10 @@ def _unstable_files(task: Task, store: Cells) -> Iterator[str]:
     for key, entrant in task.contenders.items():
         if names := [name for name, content in store.files(key).items() if content == UNSTABLE]:
             path = path_of(names[0], task.metrics.folder)
-            yield f"the cells of {entrant.shown} read {path}, which changed during the sweep"
+            yield (
+                f"{path} changed during the sweep, so the cells of {entrant.shown} may mix two "
+                "versions of it; run the sweep again"
+            )
 
 
 def _warn_of_cells(rows: list[Record]) -> None:

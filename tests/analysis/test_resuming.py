@@ -143,6 +143,58 @@ def test_a_file_counts_though_the_replayed_cell_does_not_read_it(before):
         assert outcome(swept(PerInstance)) == ([0.25, 1], 2)
 
 
+CACHED = """
+import functools, pathlib
+@functools.cache
+def shares():
+    return pathlib.Path("shares").read_text().split()
+"""
+
+
+@pytest.mark.parametrize("as_object", [False, True])
+def test_a_cached_model_counts_for_every_policy_and_every_retraining(as_object):
+    write("mine.py", policy_text(CACHED, "float(shares()[int(offer.job.size) - 1])"))
+    write("shares", "0.25 1")
+    policy = "mine:Mine"
+    if as_object:
+        sys.path.insert(0, str(Path.cwd()))
+        sw.run(one_job(0), policy := importlib.import_module("mine").Mine)
+    policies = [{"policy": policy, "name": name} for name in "ab"]
+    swept(*policies)
+    # The cell that is replayed stays as it was.
+    for share in 0.5, 0.75:
+        write("shares", f"0.25 {share}")
+        with warns("has changed"):
+            assert outcome(swept(*policies)) == ([0.25, 0.25, 2 * share, 2 * share], 4)
+
+
+class Checkpointed(sw.ArrivalPolicy):
+    def decide(self, offer):
+        saved = sorted(Path().glob("*.npy"))
+        return offer.room * (np.load(saved[-1]) if saved else [0.25, 1])[int(offer.job.size) - 1]
+
+
+def test_a_new_checkpoint_counts():
+    swept(Checkpointed)
+    for number, share in enumerate([0.5, 0.75]):
+        np.save(f"{number}.npy", [0.25, share])
+        with warns(f"now reads {number}.npy"):
+            assert outcome(swept(Checkpointed)) == ([0.25, 2 * share], 2)
+
+
+class Drawing(sw.ArrivalPolicy):
+    def __init__(self):
+        self.generator = np.random.default_rng(0)
+
+    def decide(self, offer):
+        return offer.room * self.generator.random()
+
+
+def test_a_generator_that_a_class_makes_follows_the_cells_seed():
+    first, again = (swept(Drawing, seeds=3) for _ in range(2))
+    assert (first["served"].round(9).nunique(), again.attrs["computed"]) == (3, 0)
+
+
 def test_a_file_that_a_metric_reads_counts():
     metrics = {"scaled": lambda result: result.welfare * float(Path("scale").read_text())}
     write("scale", "1")
@@ -164,7 +216,7 @@ def test_a_file_that_changes_during_the_sweep_is_named():
 
 def test_a_policys_own_log_and_scratch_files_do_not_count():
     def share():
-        with Path("log").open("a") as log:
+        with Path("log").open("a+") as log:
             log.write("x")
         write("scratch", str(os.urandom(4)))
         return 0.5 * bool(Path("scratch").read_text())
@@ -258,7 +310,7 @@ def test_a_file_read_on_import_counts_in_a_copied_project():
     shutil.copytree("a", "b")
     assert sweep("b/study.toml", "b/out", workers=1).attrs["computed"] == 0
     write("b/share", "0.02")
-    with warns("b/share, which it reads"):
+    with warns("b/share, which its code reads"):
         second = sweep("b/study.toml", "b/out", workers=1)
     assert second["welfare"][0] == pytest.approx(2 * first["welfare"][0])
 
