@@ -3,6 +3,7 @@
 import difflib
 import reprlib
 from collections.abc import Collection, Mapping
+from datetime import date, time, timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +17,8 @@ def shown(value: object) -> str:
         return repr(value if len(value) <= 80 else value[:77] + "...")
     if isinstance(value, float):
         return repr(float(value))
+    if isinstance(value, date | time | timedelta):
+        return repr(str(value))
     return reprlib.repr(value)
 
 

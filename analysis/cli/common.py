@@ -52,12 +52,14 @@ def stacked(*decorators: Decorator) -> Decorator:
 def options_of(parameters: type) -> Decorator:
     """An option for each field of a dataclass."""
     kinds: dict[object, type] = {float | None: float, int | None: int, int: int, float: float}
+    kinds[bool] = bool
     return stacked(
         *(
             click.option(
                 f"--{field.name.replace('_', '-')}",
                 default=field.default,
                 type=kinds.get(field.type, str),
+                is_flag=field.type is bool or None,
                 help=field.metadata["help"],
             )
             for field in fields(parameters)

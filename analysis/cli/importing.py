@@ -64,17 +64,20 @@ def swf(**arguments: Any) -> None:
     default="cpu",
     help="What work and --capacity count.  [default: cpu]",
 )
+@click.option(
+    "--gpu-share", multiple=True, help="TYPE=SHARE of a GPU that a slice, a shard or an mps is."
+)
 @_time_limit
 @_dates
 @_header
 @_shared
-def sacct(capacity: tuple[str, ...], **arguments: Any) -> None:
+def sacct(capacity: tuple[str, ...], gpu_share: tuple[str, ...], **arguments: Any) -> None:
     """Slurm's accounting output, from sacct -P or -p."""
     if len(capacity) == 1 and "=" not in capacity[0]:
         arguments["capacity"] = common.number_of(capacity[0], "--capacity")
     elif capacity:
         arguments["capacity"] = common.named_numbers(capacity, "--capacity")
-    _import("sacct", **arguments)
+    _import("sacct", gpu_shares=common.named_numbers(gpu_share, "--gpu-share"), **arguments)
 
 
 @import_group.command()
@@ -99,11 +102,12 @@ def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
 @click.option("--nodes", type=common.PATH, help="A table with the columns node and capacity.")
 @click.option("--column", multiple=True, help="FIELD=NAME says which column holds a field.")
 @click.option("--size", type=float, help="The size, where no cell gives it.")
-@click.option("--size-unit", help="Such as gpu-seconds: sizes are converted to hours of it.")
+@click.option("--size-unit", help="Wh converts sizes to kWh, and gpu-seconds to GPU-hours.")
 @click.option("--rate", type=float, help="The rate cap in work per hour, likewise.")
 @click.option("--a", type=float, help="The coefficient, likewise.  [default: drawn]")
 @click.option("--duration", help="The duration of a job with no deadline, likewise.")
 @click.option("--time-unit", help="Of times that are numbers: ns, us, ms, s, m, h, d or w.")
+@click.option("--duration-unit", help="Of durations that are numbers.  [default: as the times]")
 @_dates
 @_decimal
 @click.option("--delimiter", help="One character, or tab.  [default: detected]")
@@ -113,10 +117,10 @@ def alibaba(qos: tuple[str, ...], **arguments: Any) -> None:
 @_nodes_member
 @_shared
 def table(column: tuple[str, ...], **arguments: Any) -> None:
-    """Your own jobs, from CSV, TSV, xlsx or Parquet.
+    """Your own jobs, from CSV, TSV, xlsx, Parquet or a folder of Parquet files.
 
-    The fields are name, arrival, deadline, relative_deadline, duration, size, width, rate, a, beta,
-    nodes, utility and exponent. A width, such as a count of GPUs, and a duration give size and
-    rate. If the times are numbers with no --time-unit, "per hour" is per unit of them.
+    The fields are name, arrival, deadline, relative_deadline, duration, start, end, limit, size,
+    width, rate, a, beta, nodes, utility and exponent. A width, such as a count of GPUs, and a
+    duration give size and rate. If the times are numbers with no unit, "per hour" is per 1 of them.
     """
     _import("table", columns=dict(common.named(column, "--column")), **arguments)

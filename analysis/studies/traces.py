@@ -20,9 +20,9 @@ from socwelfare.analysis.studies.study import TraceSpec
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.importers import alibaba, sacct, swf, table
 from socwelfare.importers.builder import build, checked_options, slot_length, time_range, window_of
+from socwelfare.importers.lengths import span
 from socwelfare.importers.log import Log
 from socwelfare.importers.options import Options
-from socwelfare.importers.spans import span
 from socwelfare.instance.instance import Instance
 from socwelfare.policies.catalogue import keywords_of
 
@@ -33,8 +33,8 @@ _READERS: dict[str, Any] = {
     "table": table.read_table,
 }
 _SHARED = [option.name for option in fields(Options)]
-# The shared options on which reading depends. A table's default slot follows from the slack.
-_READ_WITH = {"table": ("encoding", "slack", "utility", "exponent")}
+# Further shared options on which reading depends. A table's default slot follows from the slack.
+_READ_WITH = {"table": ("slack", "utility", "exponent")}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Windows that are worth less than this share of as many separate ones get a warning.
 _LEAST_WORTH = 1 / 2
@@ -54,7 +54,7 @@ class Trace:
         return self._folder / value if isinstance(value, str) else value
 
     def _log(self, options: Mapping[str, Any]) -> tuple[Log, Parcel]:
-        early = _READ_WITH.get(self._spec.kind, ("encoding",))
+        early = ("encoding", "skip_overruns", *_READ_WITH.get(self._spec.kind, ()))
         own = {key: value for key, value in options.items() if key in early or key not in _SHARED}
         if (key := repr(own)) not in self._logs:
             own |= {"nodes": self._path(own["nodes"])} if own.get("nodes") else {}
@@ -113,11 +113,11 @@ def _stretch(log: Log, options: Options, window: float | str, seed: int) -> _Str
 def _draw(
     parcel: Parcel, given: Mapping[str, Any], window: float | str | None, seed: int
 ) -> Instance:
-    return _imported(parcel.open(shared=True), given, window, seed, doubt=False)
+    return _imported(parcel.open(shared=True), given, window, seed, check=False)
 
 
 def _imported(
-    log: Log, given: Mapping[str, Any], window: float | str | None, seed: int, doubt: bool
+    log: Log, given: Mapping[str, Any], window: float | str | None, seed: int, check: bool
 ) -> Instance:
     options = _shared_options({**given, "seed": seed})
     requests = log.requests
@@ -129,9 +129,7 @@ def _imported(
             # An import would count the slots up to the last deadline, which may lie far past this.
             supply, work = sum(log.speeds.values()) * (end - start), sum(r.work for r in requests)
             options = replace(options, load=None, load_factor=options.load * supply / work)
-    return build(
-        replace(log, requests=requests, skipped=log.skipped.copy()), options, doubt
-    ).instance
+    return build(replace(log, requests=requests), options, check).instance
 
 
 def _what_varies(
@@ -140,7 +138,7 @@ def _what_varies(
     """Import once, which raises the import's errors and warnings, and say what the seeds draw."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
-        _imported(log, given, window, seed, doubt=True)
+        _imported(log, given, window, seed, check=True)
     for found in caught:
         warnings.warn(f"trace {name!r}: {found.message}", SocwelfareWarning, stacklevel=2)
     options = _shared_options(given)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from os import PathLike
+from pathlib import Path
 from statistics import median_low
 from typing import Any
 
@@ -15,7 +16,8 @@ from socwelfare import checks, limits
 from socwelfare.errors import InputError
 from socwelfare.files.archives import read_member
 from socwelfare.files.foreign import refuse_foreign_text
-from socwelfare.files.parquet import parquet_table
+from socwelfare.files.parquet import MAGIC as PARQUET
+from socwelfare.files.parquet import parquet_folder, parquet_table
 from socwelfare.files.text import decode
 
 # The header must be among this many rows at the top.
@@ -46,6 +48,7 @@ class Sheet:
     Cells are stripped text, or numbers and dates where the source has types. An empty one is "",
     and those at the end of a row are left off. `ragged` gives, for lines of text, how many more
     cells a line has than it should. If `exact` is set, too few is a fault as well.
+    `untitled` counts the columns with no title that follow the header's last.
     """
 
     header: list[str]
@@ -55,6 +58,7 @@ class Sheet:
     ragged: dict[int, int] = field(default_factory=dict)
     exact: bool = False
     of_nodes: bool = False
+    untitled: int = 0
 
     def find(self, *names: str) -> int | None:
         """The column of the first name that has one. A unit in brackets may follow the name."""
@@ -91,7 +95,8 @@ class Sheet:
 
     def fault(self, line: int, cells: list[Any]) -> str | None:
         """Why a row cannot be matched to the header, if it cannot."""
-        if len(cells) > len(self.header) or self.ragged.get(line, 0) > 0:
+        width = len(self.header) + (0 if self.exact else self.untitled)
+        if len(cells) > width or self.ragged.get(line, 0) > 0:
             return "more cells than the header"
         if self.exact and line in self.ragged:
             return "fewer cells than the header"
@@ -100,6 +105,10 @@ class Sheet:
             for cell, title in zip(cells, self.header, strict=False)
         )
         return "the header again" if repeats else None
+
+    def sound_rows(self) -> list[Row]:
+        """The rows with no fault. Only they may decide how the table is read."""
+        return [row for row in self.rows if not self.fault(*row)]
 
 
 def cell(cells: list[Any], column: int | None) -> Any:
@@ -226,10 +235,13 @@ def _delimited(
     # A stray delimiter shifts cells, and would go unseen in a row whose last cell is empty.
     if names is None:
         expected = widths[rows[-len(sheet.rows) - 1][0]]
+        sheet.untitled = expected - len(sheet.header)
     else:
         expected = median_low(widths[line] for line, _ in sheet.rows)
         _require_width(names, min(expected, len(names)), expected)
-    if all(widths[line] == expected + 1 for line, _ in sheet.rows):
+    # Some programs close each row with a delimiter, but not the header.
+    closed = sum(widths[line] == expected + 1 for line, _ in sheet.rows)
+    if closed == len(sheet.rows) or closed >= max(0.99 * len(sheet.rows) - 1, 3):
         expected += 1
     sheet.ragged = {
         line: widths[line] - expected for line, _ in sheet.rows if widths[line] != expected
@@ -249,7 +261,9 @@ def read_sheet(
     member: str | None = None,
     of_nodes: bool = False,
 ) -> Sheet:
-    """Read a file or a DataFrame. `known` column names tell the header from a title above it.
+    """Read a file, a folder of Parquet files, or a DataFrame.
+
+    `known` column names tell the header from a title above it.
 
     With a delimiter in `never_quoted`, quotes are ordinary text. Callers add the path to errors.
     `header` names the columns of a file that does not, and `member` is a file in an archive.
@@ -261,6 +275,8 @@ def read_sheet(
             raise InputError("a member was named, but this is not a zip or tar archive")
         return _renamed(_from_frame(source), names)
     prefix = "--nodes-" if of_nodes else "--"
+    if Path(source).is_dir() and (member, sheet) == (None, None):
+        return _from_parquet(*parquet_folder(Path(source)), names)
     content, notes = read_member(source, member, f"{prefix}member")
     if content.startswith(b"PK\x03\x04"):
         from socwelfare.files.workbook import worksheets
@@ -271,15 +287,22 @@ def read_sheet(
             if (rows := list(_trimmed(cells)))
         }
         table = _best_worksheet(found, known, f"{prefix}sheet")
+        # A workbook's cells cannot shift, so one past the header is only a remark.
+        table.untitled = limits.COLUMNS
     elif sheet is not None:
         raise InputError("a sheet was named, but this is not an xlsx workbook")
-    elif content.startswith(b"PAR1\x15"):
-        titles, records = parquet_table(content)
-        table = _renamed(Sheet(titles, list(_trimmed(enumerate(records, 1)))), names)
+    elif content.startswith(PARQUET):
+        table = _from_parquet(*parquet_table(content), names)
     else:
         table = _delimited(decode(content, encoding, source), known, delimiter, never_quoted, names)
     table.notes[:0], table.of_nodes = notes, of_nodes
     return table
+
+
+def _from_parquet(
+    titles: list[str], rows: Iterable[Sequence[Any]], names: list[str] | None
+) -> Sheet:
+    return _renamed(Sheet(titles, list(_trimmed(enumerate(rows, 1)))), names)
 
 
 def _renamed(table: Sheet, names: list[str] | None) -> Sheet:

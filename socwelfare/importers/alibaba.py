@@ -12,8 +12,9 @@ from socwelfare.files.numerals import decimal_mark
 from socwelfare.files.sheet import read_sheet
 from socwelfare.files.text import file_name
 from socwelfare.importers.builder import Reading, checked_options, importer
-from socwelfare.importers.log import HOUR, Log, Request, peak_demand
-from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_nodes, read_rows
+from socwelfare.importers.log import Log, Request, SkipError, peak_demand
+from socwelfare.importers.rows import Cells, as_name, is_blank, read_nodes, read_rows
+from socwelfare.importers.units import HOUR
 
 QOS_VALUES = {"BE": 1.0, "Burstable": 2.0, "LS": 3.0, "Guaranteed": 4.0}
 _REQUIRED = ("num_gpu", "creation_time", "deletion_time")
@@ -124,7 +125,12 @@ def read_alibaba(
     values = {str(name).lower(): checks.number(a, f"qos {name}") for name, a in given.items()}
     if nodes is None and nodes_member is None and not pool:
         raise InputError("only a node list can be left unpooled; give one with --nodes")
-    log = Log("alibaba", file_name(source), HOUR, assumptions=["work is in GPU-hours"])
+    log = Log(
+        "alibaba",
+        file_name(source),
+        HOUR,
+        assumptions=["times are in seconds, as in the trace", "work is in GPU-hours"],
+    )
     nodes = source if nodes is None and nodes_member is not None else nodes
     models = (
         None if nodes is None else _read_cluster(nodes, nodes_member, pool, settings.encoding, log)
@@ -143,9 +149,10 @@ def read_alibaba(
         log.assumptions += [
             "a pod's rate cap on each node is its GPU count or share",
             f"its duration runs from {'scheduling' if scheduled else 'creation'} to deletion",
-            *["a by qos: " + ", ".join(f"{name} {a:g}" for name, a in values.items())]
-            * (columns["qos"] is not None),
         ]
+        if columns["qos"] is not None:
+            listed = ", ".join(f"{name} {a:g}" for name, a in values.items())
+            log.assumptions.append(f"a by qos: {listed}")
     return Reading(log, settings, source)
 
 

@@ -1,10 +1,12 @@
 """From a log to an instance: the slot grid, deadlines, utilities and load."""
 
 import math
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
+from datetime import UTC, datetime
 from functools import wraps
 from operator import attrgetter
 from typing import Any, NamedTuple, ParamSpec
@@ -16,10 +18,16 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.importers.account import Imported
-from socwelfare.importers.doubts import OFF_GRID, blaming_the_span, doubts, unused_seed
+from socwelfare.importers.lengths import span
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.options import Options
-from socwelfare.importers.spans import moment, span
+from socwelfare.importers.plausibility import (
+    OFF_GRID,
+    check_import,
+    check_seed,
+    explaining_size,
+    shorter_slots,
+)
 from socwelfare.instance.columns import Columns, Ragged
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import from_columns
@@ -39,6 +47,10 @@ def checked_options(given: dict[str, Any]) -> Options:
         raise InputError("give load or load_factor, not both")
     if options.max_jobs is not None:
         checks.whole(options.max_jobs, "max_jobs", least=1)
+    if not isinstance(options.skip_overruns, bool):
+        raise InputError(
+            f"skip_overruns must be true or false, not {checks.shown(options.skip_overruns)}"
+        )
     checks.number(options.beta, "beta")
     checks.whole(options.seed, "seed")
     checks.choice(options.utility, "utility", BUILT_IN)
@@ -47,9 +59,25 @@ def checked_options(given: dict[str, Any]) -> Options:
     return options
 
 
+def _moment(value: float | str, option: str, log: Log) -> float:
+    """A time on the log's clock, from that clock, a date, or +span after the first arrival."""
+    if isinstance(value, str) and value.startswith("+"):
+        first = min((request.arrival for request in log.requests), default=0.0)
+        return first + span(value[1:], option, log.in_seconds, log.scale)
+    if not isinstance(value, str) or not re.match(r"\d{4}-\d\d-\d\d", value):
+        return span(value, option, log.in_seconds, log.scale)
+    if log.epoch is None:
+        raise InputError(f"{option} is a date, but this log has none; give a number or +span")
+    try:
+        date = datetime.fromisoformat(value)
+    except ValueError as error:
+        raise InputError(f"{option} {value!r} is not a date: {error}") from None
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp() - log.epoch
+
+
 def time_range(log: Log, options: Options) -> tuple[float, float]:
-    start = -math.inf if options.start is None else moment(options.start, "start", log)
-    return start, math.inf if options.end is None else moment(options.end, "end", log)
+    start = -math.inf if options.start is None else _moment(options.start, "start", log)
+    return start, math.inf if options.end is None else _moment(options.end, "end", log)
 
 
 def slot_length(log: Log, options: Options) -> float:
@@ -69,13 +97,12 @@ def window_of(request: Request, slack: float, slot: float) -> tuple[int, int]:
     return first, first + max(1, math.ceil(in_slots(slack * request.duration, slot)))
 
 
-def _place(
-    log: Log, options: Options, slot: float, lost: dict[str, float]
-) -> list[tuple[Request, int, int]]:
+def _place(log: Log, options: Options, slot: float) -> list[tuple[Request, int, int]]:
     """The requests to keep, in order of arrival, each with its first slot and the one after.
 
-    The work of the others is added to `lost`.
+    The others are counted in the log.
     """
+    short_windows = []
     start, end = time_range(log, options)
     placed: list[tuple[Request, int, int]] = []
     for request in sorted(log.requests, key=lambda request: request.arrival):
@@ -86,19 +113,20 @@ def _place(
             reason = "past max_jobs"
         elif after <= first:
             reason = OFF_GRID
+            short_windows.append(request.window(options.slack))
         else:
             placed.append((request, first, after))
             continue
         log.skip(reason)
-        lost[reason] = lost.get(reason, 0.0) + request.work
+        log.lose(reason, request.work)
+    if short_windows:
+        log.remedies[OFF_GRID] = shorter_slots(log, short_windows)
     if not placed:
         reasons = ", ".join(f"{reason}: {count}" for reason, count in log.skipped.items())
         advice = [f"{reason}, as in {example}" for reason, example in log.examples.items()]
         if times := [request.arrival for request in log.requests]:
             advice.append(f"arrivals run from {min(times):.10g} to {max(times):.10g}")
-        if OFF_GRID in log.skipped:
-            advice.append("try a shorter --slot-length")
-        advice += [caution for caution in log.cautions if "relative_deadline=" in caution]
+        advice += log.remedies.values()
         raise InputError(
             "; ".join([f"no row gives a job ({reasons or 'it has no rows'})", *advice])
         )
@@ -178,15 +206,17 @@ def _assumptions(log: Log, requests: list[Request], options: Options, slot: floa
     return assumed
 
 
-def build(log: Log, options: Options, doubt: bool = True) -> Imported:
-    """Lay a log on the slot grid, and give the account. With `doubt`, look for what is amiss."""
+def build(log: Log, options: Options, check: bool = True) -> Imported:
+    """Lay a log on the slot grid, and give the account. With `check`, warn of what is amiss."""
+    # A study builds many instances from one log.
+    tallies = "skipped", "lost_work", "warnings", "remedies"
+    log = replace(log, **{name: getattr(log, name).copy() for name in tallies})
     rows, slot = len(log.requests) + log.skipped.total(), slot_length(log, options)
-    lost = dict(log.lost_work)
-    placed = _place(log, options, slot, lost)
+    placed = _place(log, options, slot)
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))
     slots = max(after for _, _, after in placed) - origin
-    with blaming_the_span(log, requests, options):
+    with explaining_size(log, requests, options, slot):
         require_mesh_size(len(log.speeds), slots)
 
     supply = sum(log.speeds.values()) * slot * slots
@@ -212,14 +242,18 @@ def build(log: Log, options: Options, doubt: bool = True) -> Imported:
         },
         "assumptions": assumed,
     }
-    with blaming_the_span(log, requests, options):
+    with explaining_size(log, requests, options, slot):
         instance = from_columns(mesh, _columns(placed, options, slot, origin), source=source)
     load = natural_load * factor
-    found = doubts(log, requests, options, instance, load) if doubt else []
-    for message in found:
+    if check:
+        check_import(log, requests, options, instance, load)
+    messages = tuple(log.warnings.values()) if check else ()
+    for message in messages:
         warnings.warn(message, SocwelfareWarning, stacklevel=3)
     theta = instance.effective_bounds().theta
-    return Imported(instance, rows, skipped, load, theta, tuple(assumed), tuple(found), work, lost)
+    return Imported(
+        instance, rows, skipped, load, theta, tuple(assumed), messages, work, log.lost_work
+    )
 
 
 class Reading(NamedTuple):
@@ -240,7 +274,7 @@ def importer(read: Callable[Arguments, Reading]) -> Callable[Arguments, Imported
     def both(*arguments: Arguments.args, **options: Arguments.kwargs) -> Imported:
         log, settings, label = read(*arguments, **options)
         # Not in `build`, as a study sets the seed whether or not the user did.
-        log.cautions += unused_seed(log, settings)
+        check_seed(log, settings)
         with located(label):
             return build(log, settings)
 

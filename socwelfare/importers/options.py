@@ -21,6 +21,7 @@ class Options:
     )
     end: float | str | None = parameter(None, "Skip jobs that arrive at or after this.")
     max_jobs: int | None = parameter(None, "Keep only the first so many jobs.")
+    skip_overruns: bool = parameter(False, "Skip jobs that ran far past their time limits.")
     utility: str = parameter("log", "linear, log, sqrt or power.")
     exponent: float | None = parameter(None, "The exponent of the utility power.")
     a_min: float = parameter(1.0, "Least coefficient a, where one is drawn (uniform, per job).")

@@ -1,23 +1,17 @@
 """The loop over a table's rows that every importer shares, so that none can lose a row."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from socwelfare import checks
 from socwelfare.errors import InputError, located
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet, cell
-from socwelfare.importers.log import Log, Request
+from socwelfare.importers.dates import DateAndTime, time_of_day
+from socwelfare.importers.log import Log, Request, SkipError
 
 # What tables hold in place of nothing.
 _BLANKS = {"", "na", "n/a", "nan", "nat", "null", "none", "unknown", "-", "#n/a"}
-
-
-class SkipError(Exception):
-    """A row is no job. If it is faulty, `culprit` is the cell, and the import warns of it."""
-
-    def __init__(self, reason: str, culprit: object = None) -> None:
-        self.reason, self.culprit = reason, culprit
 
 
 def is_blank(value: Any) -> bool:
@@ -30,14 +24,48 @@ def as_name(value: Any) -> str:
     return text.encode(errors="replace").decode()
 
 
-class Cells:
-    """One row's cells by field."""
+def quoted(value: Any) -> str:
+    """A cell for a message, as the user sees it in the file."""
+    return checks.shown(str(value) if isinstance(value, DateAndTime) else value)
 
-    def __init__(self, cells: list[Any], columns: Mapping[str, int | None], mark: str) -> None:
-        self._cells, self._columns, self._mark = cells, columns, mark
+
+class DateAndTimeColumns(NamedTuple):
+    """The columns of a date and of a time of day. `matched` is the one that a field was found in.
+
+    If the date is the arrival's, a time before `arrival_time` is on the next day.
+    """
+
+    date: int
+    time: int
+    matched: int
+    arrival_time: int | None = None
+
+    def joined(self, cells: list[Any]) -> DateAndTime | str:
+        if is_blank(cell(cells, self.time)) and is_blank(cell(cells, self.matched)):
+            return ""
+        days_later = 0
+        if self.arrival_time is not None:
+            now, arrival = (time_of_day(cell(cells, n)) for n in (self.time, self.arrival_time))
+            if now and arrival and now.replace(tzinfo=None) < arrival.replace(tzinfo=None):
+                days_later = 1
+        return DateAndTime(cell(cells, self.date), cell(cells, self.time), days_later)
+
+
+# Where each field's cell is, if a table has it.
+Layout = Mapping[str, int | DateAndTimeColumns | None]
+
+
+class Cells:
+    """One row's cells by field, with its `line` in the file."""
+
+    def __init__(self, line: int, cells: list[Any], layout: Layout, mark: str) -> None:
+        self.line, self._cells, self._layout, self._mark = line, cells, layout, mark
 
     def __getitem__(self, field: str) -> Any:
-        return cell(self._cells, self._columns.get(field))
+        column = self._layout.get(field)
+        if isinstance(column, DateAndTimeColumns):
+            return column.joined(self._cells)
+        return cell(self._cells, column)
 
     def optional(self, field: str, default: float | None = None) -> float | None:
         """A number that is not negative, or the default if the cell is blank."""
@@ -57,30 +85,43 @@ class Cells:
         return number
 
 
+def sound_rows(sheet: Sheet, layout: Layout, mark: str = ".") -> list[Cells]:
+    """The rows that may decide how a table is read."""
+    return [Cells(line, cells, layout, mark) for line, cells in sheet.sound_rows()]
+
+
+def cells_of(rows: Iterable[Cells], fields: Sequence[str]) -> list[tuple[int, Any]]:
+    """The cells of some fields, row by row, each with its line."""
+    return [(row.line, row[field]) for row in rows for field in fields]
+
+
 def read_rows(
     sheet: Sheet,
-    columns: Mapping[str, int | None],
+    layout: Layout,
     mark: str,
     log: Log,
     convert: Callable[[int, Cells], Request],
 ) -> None:
     """Add each row to the log, as a request or under a reason."""
     log.assumptions += sheet.notes
+    log.lines = [line for line, _ in sheet.rows]
     short: list[int] = []
     for position, (line, cells) in enumerate(sheet.rows):
         if fault := sheet.fault(line, cells):
             log.skip(fault, f"row {line}")
             continue
         try:
-            log.requests.append(convert(position, Cells(cells, columns, mark)))
-            short += [line] * (line in sheet.ragged)
+            log.requests.append(convert(position, Cells(line, cells, layout, mark)))
+            if line in sheet.ragged:
+                short.append(line)
         except SkipError as skip:
-            example = None if skip.culprit is None else f"row {line}: {checks.shown(skip.culprit)}"
+            example = None if skip.culprit is None else f"row {line}: {quoted(skip.culprit)}"
             log.skip(skip.reason, example)
     if short:
-        log.cautions.append(
+        log.warn(
+            "short rows",
             f"{len(short)} rows have fewer cells than the header, and their last cells were taken "
-            f"to be blank; check row {short[0]}"
+            f"to be blank; check row {short[0]}",
         )
 
 
@@ -93,7 +134,7 @@ def read_nodes(
         with located(f"row {line}"):
             if fault := sheet.fault(line, cells):
                 raise InputError(fault)
-            row = Cells(cells, columns, mark)
+            row = Cells(line, cells, columns, mark)
             name = checks.text(
                 f"n{position}" if columns["name"] is None else as_name(row["name"]), "name"
             )

@@ -5,20 +5,30 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from shlex import quote
 from typing import Any, NamedTuple
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.errors import located
+from socwelfare.errors import InputError, located
 from socwelfare.files.sheet import Sheet, cell, read_sheet
 from socwelfare.files.text import file_name
 from socwelfare.importers.builder import Reading, checked_options, importer
-from socwelfare.importers.durations import clock_span
-from socwelfare.importers.log import HOUR, Log, Request, peak_demand
-from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank, read_rows
+from socwelfare.importers.clock import Clock, date_without_time
+from socwelfare.importers.lengths import clock_span
+from socwelfare.importers.log import Log, Request, SkipError, overran, peak_demand
+from socwelfare.importers.rows import (
+    Cells,
+    as_name,
+    cells_of,
+    is_blank,
+    quoted,
+    read_rows,
+    sound_rows,
+)
 from socwelfare.importers.sacct_records import read_records
-from socwelfare.importers.sacct_resources import NODES, RESOURCES, held
-from socwelfare.importers.sacct_times import Times
+from socwelfare.importers.sacct_resources import NODES, RESOURCES, SHARED, SLICE, cpus_of, gpus_of
+from socwelfare.importers.units import HOUR
 
 _FIELDS = (
     *("JobID", "JobIDRaw", "Submit", "Start", "End", "Elapsed", "ElapsedRaw"),
@@ -30,6 +40,12 @@ _FIELDS = (
 )
 # End − Start may pass Elapsed by this many seconds through rounding alone.
 _ROUNDING = 60.0
+_STANDARD_TIMES = "export again with SLURM_TIME_FORMAT=standard"
+# What "relative" prints within a year of the export: 09:00:00, Ystday 08:00, 6 Jun 08:00.
+_RELATIVE = re.compile(
+    r"((ystday|tomorr|mon|tue|wed|thu|fri|sat|sun|\d\d? [a-z]{3}) +)?\d\d:\d\d(:\d\d)?", re.I
+)
+_NO_GPUS, _PART_OF_A_GPU = "no GPUs", "only a part of a GPU (shard or mps)"
 
 
 class _Run(NamedTuple):
@@ -49,12 +65,47 @@ def _partitions_of(row: Cells) -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, listed)))
 
 
+def _clock(rows: list[Cells], order: str | None, zone: str | None, log: Log) -> Clock:
+    """SLURM_TIME_FORMAT or a spreadsheet may have changed the form of the times."""
+    cells = [pair for pair in cells_of(rows, ("Submit", "Start", "End")) if not is_blank(pair[1])]
+    clock = Clock(cells, order=order, zone=zone, dates=True)
+    unread = [(line, value) for line, value in cells if clock.seconds(value) is None]
+    relative = [(line, value) for line, value in unread if _RELATIVE.fullmatch(str(value))]
+    # A single cell among many is its row's fault, and no sign of the format.
+    if len(relative) > (len(rows) > 3) or (unread and len(unread) == len(cells)):
+        line, value = (relative or unread)[0]
+        fault = "lacks a full date" if relative else "is in no known format"
+        raise InputError(f"row {line}: the time {quoted(value)} {fault}; {_STANDARD_TIMES}")
+    if clock.has_day_numbers:
+        log.warn(
+            "rounded times",
+            f"times such as {clock.typical_number:g} were read as a spreadsheet's day numbers, "
+            f"which may be rounded; for exact times, {_STANDARD_TIMES}",
+        )
+    if example := date_without_time(cells):
+        log.warn(
+            "no time of day",
+            f"times such as {example} have no time of day, and were taken to be midnight; "
+            f"{_STANDARD_TIMES}",
+        )
+    log.assumptions += clock.assumptions
+    return clock
+
+
 class _Reader:
-    def __init__(self, times: Times, resource: str, use_time_limit: bool) -> None:
-        self._time, self._resource, self._use_time_limit = times.of, resource, use_time_limit
+    """Makes a request of a row. `gpu_shares` is None if the resource is CPUs."""
+
+    def __init__(
+        self, clock: Clock, gpu_shares: Mapping[str, float] | None, use_time_limit: bool, log: Log
+    ) -> None:
+        self._clock, self._gpu_shares, self._log = clock, gpu_shares, log
+        self._use_time_limit = use_time_limit
         self.runs: list[tuple[tuple[str, ...] | None, tuple[float, float, float]]] = []
         self.unfinished = self.unlimited = self.with_gpus = 0
-        self.suspended: list[str] = []
+        # The jobs of each type of GPU, among all that ran.
+        self.gpu_types = Counter[str]()
+        # The cells of the jobs whose Elapsed is below or above their End − Start.
+        self.shorter, self.longer = list[str](), list[str]()
         self.restarted: list[str] = []
         self._parsed: dict[int, _Run] = {}
         self._final: dict[tuple[object, ...], tuple[bool, float, int]] = {}
@@ -62,18 +113,20 @@ class _Reader:
         self._clusters: defaultdict[str, set[str]] = defaultdict(set)
         self._several_clusters = False
 
-    def survey(self, sheet: Sheet, columns: Mapping[str, int | None]) -> None:
+    def index(self, rows: list[Cells]) -> None:
         """Find each run's most final row, and the clusters that have each partition."""
-        for position, (line, cells) in enumerate(sheet.rows):
-            if not sheet.fault(line, cells):
-                with suppress(SkipError):
-                    run = self._parsed[position] = self._run(row := Cells(cells, columns, "."))
-                    rank = (not run.unfinished, run.run_time, -position)
-                    self._listings[run[:2]] += run[:4] not in self._final
-                    self._final[run[:4]] = max(rank, self._final.get(run[:4], rank))
-                    for partition in _partitions_of(row):
-                        self._clusters[partition].add(run.cluster)
+        for row in rows:
+            with suppress(SkipError):
+                run = self._parsed[row.line] = self._run(row)
+                rank = (not run.unfinished, run.run_time, -row.line)
+                self._listings[run[:2]] += run[:4] not in self._final
+                self._final[run[:4]] = max(rank, self._final.get(run[:4], rank))
+                for partition in _partitions_of(row):
+                    self._clusters[partition].add(run.cluster)
         self._several_clusters = len({run.cluster for run in self._parsed.values()}) > 1
+
+    def _time(self, row: Cells, field: str) -> float | None:
+        return self._clock.optional(row[field], field)
 
     def _nodes(self, row: Cells, cluster: str) -> tuple[str, ...] | None:
         names = tuple(
@@ -86,16 +139,39 @@ class _Reader:
         """Count what the account will mention. A faulty cell here costs no job."""
         self.unfinished += run.unfinished
         with suppress(SkipError):
-            self.with_gpus += held(row, "gpu") > 0
+            self.with_gpus += bool(gpus_of(row))
         with suppress(SkipError):
             if row.optional("Restarts") and self._listings[run[:2]] == 1:
                 self.restarted.append(run.name)
         with suppress(SkipError):
-            paused = clock_span(row["Suspended"], slurm=True)
-            if paused is None and run.start is not None and (end := self._time(row, "End")):
-                paused = end - run.start - run.run_time
-            if paused and paused > _ROUNDING:
-                self.suspended.append(run.name)
+            end = self._time(row, "End")
+            excess = 0.0 if run.start is None or end is None else end - run.start - run.run_time
+            paused = clock_span(row["Suspended"], slurm=True) or 0.0
+            cells = f"job {run.name}, with {quoted(row['ElapsedRaw'] or row['Elapsed'])}"
+            if row["Start"] and row["End"]:
+                cells += f" from {quoted(row['Start'])} to {quoted(row['End'])}"
+            if max(excess, paused) > _ROUNDING:
+                self.shorter.append(cells)
+            # A change of the clocks accounts for an hour.
+            elif excess < -HOUR - _ROUNDING:
+                self.longer.append(cells)
+
+    def _width(self, row: Cells) -> float:
+        if self._gpu_shares is None:
+            if not (cpus := cpus_of(row)):
+                raise SkipError("no CPUs")
+            return cpus
+        gpus = gpus_of(row)
+        self.gpu_types.update(list(gpus))
+        width = sum(
+            count * self._gpu_shares.get(kind, 0.0 if kind in SHARED else 1.0)
+            for kind, count in gpus.items()
+        )
+        if width > 0:
+            return width
+        if any(kind in SHARED and kind not in self._gpu_shares for kind in gpus):
+            raise SkipError(_PART_OF_A_GPU, next(filter(None, (row[f] for f in RESOURCES["gpu"]))))
+        raise SkipError(_NO_GPUS)
 
     def _run_time(self, row: Cells, start: float | None) -> float | None:
         if (seconds := row.optional("ElapsedRaw")) is not None:
@@ -108,13 +184,6 @@ class _Reader:
         if start is not None and end is not None and end < start:
             raise SkipError("ends before it starts", row["End"])
         return None if start is None or end is None else end - start
-
-    def _duration(self, row: Cells, run_time: float) -> float:
-        if not self._use_time_limit:
-            return run_time
-        limit = clock_span(row["Timelimit"] or row["TimelimitRaw"], slurm=True)
-        self.unlimited += limit is None
-        return max(run_time, limit or 0.0)
 
     def _run(self, row: Cells) -> _Run:
         name, state = as_name(row["JobID"] or row["JobIDRaw"]), str(row["State"]).upper()
@@ -133,21 +202,28 @@ class _Reader:
         arrival = self._time(row, "Submit")
         if (arrival := start if arrival is None else arrival) is None:
             raise SkipError("no Submit time", row["Submit"])
-        if not (width := held(row, self._resource)):
-            raise SkipError(f"no {self._resource.upper()}s")
+        width = self._width(row)
         unfinished = state in ("R", "S") or state.startswith(("RUNNING", "SUSPENDED"))
         return _Run(as_name(row["Cluster"]), name, arrival, start, run_time, width, unfinished)
 
     def __call__(self, position: int, row: Cells) -> Request:
-        run = self._parsed.get(position) or self._run(row)
+        run = self._parsed.get(row.line) or self._run(row)
         # Exports of overlapping periods list a run twice.
-        if self._final[run[:4]][-1] != -position:
+        if self._final[run[:4]][-1] != -row.line:
             raise SkipError("the same job again")
+        work, duration = run.width * run.run_time / HOUR, run.run_time
+        limit = clock_span(stated := row["Timelimit"] or row["TimelimitRaw"], slurm=True)
+        if overran(run.run_time, limit):
+            ran = quoted(row["Elapsed"]) if row["Elapsed"] else f"{run.run_time:.0f} s"
+            cells = f"which ran {ran} with a limit of {quoted(stated)}"
+            self._log.note_overrun(work, f"job {run.name} in row {row.line}, {cells}")
+        if self._use_time_limit:
+            self.unlimited += limit is None
+            duration = max(duration, limit or 0.0)
         nodes = self._nodes(row, run.cluster)
         start = run.arrival if run.start is None else run.start
         self.runs.append((nodes, (start, run.run_time, run.width)))
         self._note(row, run)
-        work, duration = run.width * run.run_time / HOUR, self._duration(row, run.run_time)
         return Request(
             position, run.name, run.arrival, work, run.width / HOUR, None, duration, nodes
         )
@@ -161,13 +237,9 @@ def _partitions(
         for name in partitions or ():
             runs[name].append((start, run_time, width / len(partitions or ())))
     runs = runs or defaultdict(list, cluster=[run for _, run in reader.runs])
-    given = (
-        capacity
-        if isinstance(capacity, Mapping)
-        else {}
-        if capacity is None
-        else dict.fromkeys(runs, capacity)
-    )
+    given: Mapping[str, float] = {}
+    if capacity is not None:
+        given = capacity if isinstance(capacity, Mapping) else dict.fromkeys(runs, capacity)
     for name in given if reader.runs else ():
         checks.choice(name, "partition", runs)
     for name in sorted(runs):
@@ -175,32 +247,91 @@ def _partitions(
         basis = "as given" if name in given else "the most that ran at once"
         log.speeds[name] = width / HOUR
         log.assumptions.append(f"{name} has {width:g} {unit}s, {basis}")
-    if reader.suspended and runs.keys() - given.keys():
-        log.cautions.append(
-            f"End − Start passes Elapsed for {len(reader.suspended)} jobs, such as "
-            f"{reader.suspended[0]}: if they were suspended, the most that ran at once may "
-            "overstate a partition, so give --capacity; if the clocks changed, give --timezone"
+    if reader.shorter and runs.keys() - given.keys():
+        log.warn(
+            "suspended",
+            f"End − Start passes Elapsed for {len(reader.shorter)} jobs, such as "
+            f"{reader.shorter[0]}: if they were suspended, the most that ran at once may "
+            "overstate a partition, so state its size with --capacity; if the clocks changed, "
+            "name the zone with --timezone",
         )
 
 
-def _restore_ids(sheet: Sheet, columns: Mapping[str, int | None]) -> list[str]:
-    """If every id was saved as a decimal, make job 7 of 7.0 again, and return a warning."""
+def _check_gpus(reader: _Reader, shares: Mapping[str, float], log: Log) -> None:
+    if not reader.gpu_types:
+        log.remedies[_NO_GPUS] = (
+            "Slurm records GPUs only if AccountingStorageTRES in slurm.conf lists gres/gpu; "
+            "for CPU-hours, give --resource cpu"
+        )
+    for kind in shares if reader.gpu_types else ():
+        checks.choice(kind, "type of GPU", list(filter(None, reader.gpu_types)))
+    uncounted = [kind for kind in reader.gpu_types if kind not in shares]
+    if shared := [kind for kind in SHARED if kind in uncounted]:
+        options = " ".join(f"--gpu-share {kind}=SHARE" for kind in shared)
+        log.remedies[_PART_OF_A_GPU] = (
+            f"to count them, give {options}, where SHARE is 1 over the number that gres.conf "
+            "gives to one GPU"
+        )
+    sevenths = {kind: int(match[1]) for kind in uncounted if (match := SLICE.search(kind))}
+    if slices := {kind: count / 7 for kind, count in sevenths.items() if count < 7}:
+        options = " ".join(
+            f"--gpu-share {quote(f'{k}={share:.6f}')}" for k, share in slices.items()
+        )
+        log.warn(
+            "slices",
+            f"MIG slices of the types {', '.join(slices)} were each counted as a whole GPU; "
+            f"if a GPU has seven parts, as an A100 or H100 does, give {options}",
+        )
+
+
+def _report(reader: _Reader, log: Log) -> None:
+    """Say what the rows showed as they were read."""
+    differing = reader.longer + (
+        reader.shorter if 2 * len(reader.shorter) > len(reader.runs) > 2 else []
+    )
+    if differing and "no time of day" not in log.warnings:
+        log.warn(
+            "elapsed against times",
+            f"Elapsed is not End − Start for {len(differing)} jobs, such as {differing[0]}; work "
+            "is taken from Elapsed, so if a spreadsheet has changed that, remove the column",
+        )
+    if reader.restarted:
+        log.warn(
+            "requeued",
+            f"{len(reader.restarted)} jobs, such as {reader.restarted[0]}, were requeued and "
+            "show only one run; run sacct with --duplicates for the others",
+        )
+    if reader.unlimited:
+        log.assumptions.append(
+            f"{reader.unlimited} jobs have no finite limit, and use their run time"
+        )
+    if reader.unfinished:
+        log.assumptions.append(
+            f"{reader.unfinished} jobs still run, and count with their time so far"
+        )
+
+
+def _restore_ids(sheet: Sheet, columns: Mapping[str, int | None], log: Log) -> None:
+    """If every id was saved as a decimal, make job 7 of 7.0 again."""
     column = columns["JobIDRaw"] if columns["JobID"] is None else columns["JobID"]
-    rows = [cells for line, cells in sheet.rows if not sheet.fault(line, cells)]
+    rows = [cells for _, cells in sheet.sound_rows()]
     ids = [as_name(cell(cells, column)) for cells in rows]
-    if column is None or not all(re.fullmatch(r"\d+\.\d+", own) for own in ids if own):
-        return []
+    if column is None or not all(
+        re.fullmatch(r"\d+\.\d+", name) for name in ids if name[:1].isdigit()
+    ):
+        return
     jobs: dict[str, None] = {}
-    for cells, own in zip(rows, ids, strict=True):
+    for cells, name in zip(rows, ids, strict=True):
         # A job's step 0 now has the job's id, but it comes later and has no partition.
-        is_job = own not in jobs or cell(cells, columns["Partition"])
-        if own.endswith(".0") and is_job:
-            cells[column], jobs[own] = own.removesuffix(".0"), None
-    return [
-        f"every JobID looks like a step, so ids such as {own} were read as jobs saved as decimals; "
-        "if they are steps, export their jobs too"
-        for own in list(jobs)[:1]
-    ]
+        is_job = name not in jobs or cell(cells, columns["Partition"])
+        if name.endswith(".0") and is_job:
+            cells[column], jobs[name] = name.removesuffix(".0"), None
+    if jobs:
+        log.warn(
+            "decimal ids",
+            f"every JobID looks like a step, so ids such as {next(iter(jobs))} were read as jobs "
+            "saved as decimals; if they are steps, export their jobs too",
+        )
 
 
 def _columns(sheet: Sheet, resource: str, use_time_limit: bool) -> dict[str, int | None]:
@@ -217,11 +348,25 @@ def _columns(sheet: Sheet, resource: str, use_time_limit: bool) -> dict[str, int
     return columns
 
 
+def _checked_shares(shares: Mapping[str, float] | None, resource: str) -> dict[str, float] | None:
+    if not isinstance(shares, Mapping | None):
+        raise InputError(f"gpu_shares must map types to numbers, not {checks.shown(shares)}")
+    if resource == "cpu":
+        if shares:
+            raise InputError("shares of a GPU need --resource gpu")
+        return None
+    return {
+        str(kind).lower(): checks.number(share, f"the share of {kind}")
+        for kind, share in (shares or {}).items()
+    }
+
+
 def read_sacct(
     source: FilePath,
     *,
     capacity: float | Mapping[str, float] | None = None,
     resource: str = "cpu",
+    gpu_shares: Mapping[str, float] | None = None,
     use_time_limit: bool = False,
     date_order: str | None = None,
     timezone: str | None = None,
@@ -231,65 +376,57 @@ def read_sacct(
 ) -> Reading:
     """Import sacct's parsable output. Work is in CPU-hours, and each partition is a node.
 
-    With `resource="gpu"`, GPUs take the place of CPUs throughout.
-    `capacity` gives the CPUs of every partition, or of some by name. The others get the most that
-    ran at once. With `use_time_limit`, deadlines come from finite time limits.
+    Args:
+        source: The output of `sacct -P` or `sacct -p`.
+        capacity: The CPUs or GPUs of every partition, or of some by name. By default, a partition
+            has the most that ran at once.
+        resource: `"cpu"`, or `"gpu"` for GPUs in the place of CPUs throughout.
+        gpu_shares: The share of a GPU that one of a type counts for. A type is a MIG slice, such
+            as `"a100_1g.5gb"`, or `"shard"` or `"mps"`. By default a slice counts 1, and those 0.
+        use_time_limit: Derive deadlines from finite time limits, and not from run times.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`, where the dates do not show it.
+        timezone: The zone of the times, such as `"Europe/Oslo"`. By default no clock changes.
+        header: The columns' titles in order, for a file that has none.
+        member: The file to read in a zip or tar archive.
+        **options: Those that all importers share, as listed for `import_swf`.
+
+    Returns:
+        The account of the import, with its `instance`.
+
+    Raises:
+        InputError: If the file cannot be read, lacks a column, or gives no job.
     """
     settings = checked_options(options)
     unit = checks.choice(resource, "resource", RESOURCES).upper()
+    shares = _checked_shares(gpu_shares, resource)
+    log = Log("sacct", file_name(source), 1800.0, epoch=0.0, skip_overruns=settings.skip_overruns)
+    log.assumptions += [
+        f"work is in {unit}-hours, and a job's rate cap is its {unit} count",
+        "Elapsed and Timelimit are as Slurm writes them, where 1:30 is minutes:seconds",
+        f"a job's duration is its {'time limit' if use_time_limit else 'run time'}",
+        *(f"one {kind} is {share:g} of a GPU, as given" for kind, share in (shares or {}).items()),
+    ]
     with located(source):
-        sheet = read_records(
-            partial(
-                read_sheet,
-                source,
-                _FIELDS,
-                encoding=settings.encoding,
-                header=header,
-                member=member,
-            ),
-            _FIELDS,
-        )
+        reading = {"encoding": settings.encoding, "header": header, "member": member}
+        sheet = read_records(partial(read_sheet, source, _FIELDS, **reading), _FIELDS)  # type: ignore[arg-type]
         columns = _columns(sheet, resource, use_time_limit)
-        cells = [
-            (line, cell(cells, columns[field]))
-            for line, cells in sheet.rows
-            if not sheet.fault(line, cells)
-            for field in ("Submit", "Start", "End")
-        ]
-        times = Times(cells, date_order, timezone)
-        log = Log("sacct", file_name(source), 1800.0, epoch=0.0)
-        log.assumptions += [
-            f"work is in {unit}-hours, and a job's rate cap is its {unit} count",
-            *times.assumptions,
-        ]
-        log.cautions += times.cautions + _restore_ids(sheet, columns)
         if columns["Submit"] is None:
             log.assumptions.append("there is no Submit column, so a job arrives when it started")
-        reader = _Reader(times, resource, use_time_limit)
-        reader.survey(sheet, columns)
+        _restore_ids(sheet, columns, log)
+        rows = sound_rows(sheet, columns)
+        reader = _Reader(_clock(rows, date_order, timezone, log), shares, use_time_limit, log)
+        reader.index(rows)
         read_rows(sheet, columns, ".", log, reader)
         _partitions(reader, capacity, unit, log)
-        if reader.with_gpus and resource == "cpu":
-            log.cautions.append(
+        if shares is not None:
+            _check_gpus(reader, shares, log)
+        elif reader.with_gpus:
+            log.warn(
+                "GPUs not counted",
                 f"{reader.with_gpus} jobs hold GPUs, but work is in CPU-hours; "
-                "give --resource gpu for GPU-hours"
+                "for GPU-hours, give --resource gpu",
             )
-        if reader.restarted:
-            log.cautions.append(
-                f"{len(reader.restarted)} jobs, such as {reader.restarted[0]}, were requeued and "
-                "show only one run; run sacct with --duplicates for the others"
-            )
-        log.assumptions.append(
-            f"a job's duration is its {'time limit' if use_time_limit else 'run time'}"
-        )
-        if reader.unlimited:
-            log.assumptions.append(
-                f"{reader.unlimited} jobs have no finite limit, and use their run time"
-            )
-        if reader.unfinished:
-            log.assumptions.append(
-                f"{reader.unfinished} jobs still run, and count with their time so far"
-            )
+        _report(reader, log)
     return Reading(log, settings, source)
 
 

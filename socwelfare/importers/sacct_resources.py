@@ -1,8 +1,10 @@
 """How many CPUs or GPUs a row of sacct's output holds."""
 
 import re
+from collections import Counter
 
-from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank
+from socwelfare.importers.log import SkipError
+from socwelfare.importers.rows import Cells, as_name, is_blank
 
 # The fields that count each resource. What was allocated comes before what was asked for.
 RESOURCES = {
@@ -10,6 +12,10 @@ RESOURCES = {
     "gpu": ("AllocTRES", "AllocGRES", "ReqTRES", "ReqGRES"),
 }
 NODES = ("AllocNodes", "NNodes", "ReqNodes")
+# Slurm's two ways for jobs to share a GPU. Each site says how many of them make one.
+SHARED = ("shard", "mps")
+# The type of a MIG slice, such as a100_1g.5gb, begins with its sevenths of most GPUs.
+SLICE = re.compile(r"(?<![\d.])(\d)g\.\d+gb")
 _COUNT = re.compile(r"(\d{1,12}(?:[.,]\d{1,6})?)([KMG]?)", re.ASCII)
 _MULTIPLES = {"": 1, "K": 1024, "M": 1024**2, "G": 1024**3}
 
@@ -36,32 +42,46 @@ def _nodes(row: Cells) -> float:
     return next(filter(None, (_count(text, "node") for text in counts)), 1.0)
 
 
-def _gres_gpus(row: Cells, field: str) -> float:
+def _gres_gpus(row: Cells, field: str) -> Counter[str]:
     """From a list such as gpu:v100:2(IDX:0-1),mic:1. A request is for each node."""
-    total = 0.0
+    gpus = Counter[str]()
     for item in re.sub(r"\([^()]*\)", "", as_name(row[field]).lower()).split(","):
         name, *rest = re.split("[:=]", re.sub(r"^(per_node:|per_job:|gres[:/])+", "", item.strip()))
-        if name == "gpu":
-            count = float(rest[-1]) if rest and re.fullmatch("[0-9]{1,9}", rest[-1]) else 1.0
+        if name in ("gpu", *SHARED):
+            count = int(rest.pop()) if rest and re.fullmatch("[0-9]{1,9}", rest[-1]) else 1
             per_node = field == "ReqGRES" and "per_job" not in item
-            total += count * (_nodes(row) if per_node else 1.0)
-    return total
+            kind = name if name in SHARED else next(iter(rest), "")
+            gpus[kind] += count * (int(_nodes(row)) if per_node else 1)
+    return gpus
 
 
-def _gpus(row: Cells, field: str) -> float:
-    if field.endswith("GRES"):
-        return _gres_gpus(row, field)
-    tres = _tres(as_name(row[field]))
-    # gres/gpu is the total, which those of each type repeat.
-    return _count(tres.get("gres/gpu", ""), "GPU") or sum(
-        _count(count, "GPU") for name, count in tres.items() if name.startswith("gres/gpu:")
-    )
+def _tres_gpus(row: Cells, field: str) -> dict[str, float]:
+    """An entry such as gres/gpu is the total, which those of each type repeat."""
+    tres, gpus = _tres(as_name(row[field])), {}
+    for name in "gpu", *SHARED:
+        typed = {
+            key.partition(":")[2].lower(): _count(text, "GPU")
+            for key, text in tres.items()
+            if key.startswith(f"gres/{name}:")
+        }
+        total = _count(tres.get(f"gres/{name}", ""), "GPU") or sum(typed.values())
+        if name in SHARED:
+            gpus[name] = total
+        else:
+            gpus |= typed | {"": total - sum(typed.values())}
+    return gpus
 
 
-def held(row: Cells, resource: str) -> float:
-    """The first count of the resource that is not zero, or else zero."""
-    counts = (
-        _gpus(row, field) if resource == "gpu" else _count(_listed(row, field, "cpu"), "CPU")
-        for field in RESOURCES[resource]
-    )
+def gpus_of(row: Cells) -> dict[str, float]:
+    """By type, from the first field that has any. The type is empty if unknown, or is in SHARED."""
+    for field in RESOURCES["gpu"]:
+        counts = _gres_gpus(row, field) if field.endswith("GRES") else _tres_gpus(row, field)
+        if gpus := {kind: count for kind, count in counts.items() if count}:
+            return gpus
+    return {}
+
+
+def cpus_of(row: Cells) -> float:
+    """The first count that is not zero, or else zero."""
+    counts = (_count(_listed(row, field, "cpu"), "CPU") for field in RESOURCES["cpu"])
     return next(filter(None, counts), 0.0)

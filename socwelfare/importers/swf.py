@@ -11,7 +11,8 @@ from socwelfare.files.archives import read_member
 from socwelfare.files.foreign import refuse_foreign_text
 from socwelfare.files.text import decode, file_name, numbered_lines
 from socwelfare.importers.builder import Reading, checked_options, importer
-from socwelfare.importers.log import HOUR, UNIX_TIMES, Log, Request, peak_demand
+from socwelfare.importers.log import UNIX_TIMES, Log, Request, SkipError, overran, peak_demand
+from socwelfare.importers.units import HOUR
 
 _FIELDS = 18
 _HEADER = re.compile(
@@ -89,12 +90,18 @@ def _whole_jobs(records: list[_Record], log: Log) -> list[_Record]:
     return sorted(whole)
 
 
-def _fault(record: _Record) -> str | None:
+def _require_job(record: _Record, log: Log) -> None:
     if record.submit < 0:
-        return "no submit time"
+        raise SkipError("no submit time")
     if record.run_time <= 0:
-        return "zero run time" if record.run_time == 0 else "negative or missing run time"
-    return "no processor count" if record.width <= 0 else None
+        raise SkipError("negative or missing run time" if record.run_time else "zero run time")
+    if record.width <= 0:
+        raise SkipError("no processor count")
+    if overran(record.run_time, max(record.requested_time, 0)):
+        times = f"{record.run_time:.0f} s with a limit of {record.requested_time:.0f} s"
+        log.note_overrun(
+            record.width * record.run_time / HOUR, f"job {record.name}, which ran {times}"
+        )
 
 
 def _peak(records: list[_Record]) -> float:
@@ -156,7 +163,8 @@ def read_swf(
         )
     if processors is not None:
         checks.number(processors, "processors", positive=True)
-    log = Log("swf", file_name(source), 1800.0, assumptions=["work is in processor-hours"])
+    log = Log("swf", file_name(source), 1800.0, skip_overruns=settings.skip_overruns)
+    log.assumptions += ["times are in seconds, as the format says", "work is in processor-hours"]
     with located(source):
         content, notes = read_member(source, member)
         log.assumptions += notes
@@ -167,10 +175,11 @@ def read_swf(
             raise InputError(f"not an SWF log: {log.examples['not 18 numbers']} is not 18 numbers")
         usable = []
         for record in _whole_jobs(records, log):
-            if fault := _fault(record):
-                log.skip(fault)
-            else:
+            try:
+                _require_job(record, log)
                 usable.append(record)
+            except SkipError as skip:
+                log.skip(skip.reason)
         stated = header.get("maxprocs") or header.get("maxnodes") or []
         if "maxprocs" not in header and stated and any(r.width > stated[0] for r in usable):
             # Its nodes have several processors each.
@@ -190,9 +199,10 @@ def read_swf(
                     nodes=(node_of[record.partition],) if record.partition in node_of else None,
                 )
             )
+        limit = "requested time, if longer than its " if use_time_limit else ""
         log.assumptions += [
             "a job's rate cap on each node is its processor count",
-            f"its duration is its {'requested time, if longer than its ' * use_time_limit}run time",
+            f"its duration is its {limit}run time",
         ]
     return Reading(log, settings, source)
 

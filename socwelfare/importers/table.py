@@ -1,75 +1,70 @@
 """A user's own table of jobs, and optionally one of nodes."""
 
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 from socwelfare import checks
 from socwelfare.errors import InputError, located
 from socwelfare.files.numerals import decimal_mark, read_number
-from socwelfare.files.sheet import cell, read_sheet
+from socwelfare.files.sheet import Sheet, read_sheet
 from socwelfare.files.text import file_name
+from socwelfare.importers import table_warnings
 from socwelfare.importers.builder import Reading, checked_options, importer
-from socwelfare.importers.log import Log
-from socwelfare.importers.rows import read_nodes, read_rows
-from socwelfare.importers.split_times import join_dates, named_dates
+from socwelfare.importers.clock import STAMPS, date_without_time
+from socwelfare.importers.lengths import Lengths
+from socwelfare.importers.log import Log, round_slots
+from socwelfare.importers.options import Options
+from socwelfare.importers.rows import cells_of, read_nodes, read_rows, sound_rows
+from socwelfare.importers.table_checks import CrossChecks
 from socwelfare.importers.table_columns import (
     JOB_COLUMNS,
-    MOMENTS,
+    LENGTHS,
     NODE_COLUMNS,
-    job_columns,
+    JobColumns,
     known_titles,
     node_columns,
 )
-from socwelfare.importers.table_doubts import day_numbers, heed_the_rest, without_effect
-from socwelfare.importers.table_jobs import Converter, hours_in
-from socwelfare.importers.timeline import Timeline, bracketed
+from socwelfare.importers.table_jobs import RowReader
+from socwelfare.importers.table_units import (
+    UnitOptions,
+    length_assumption,
+    read_clock,
+    read_lengths,
+    read_work_units,
+)
+from socwelfare.importers.units import Title, size_option, time_option
 
 _NUMBERS = [field for field in JOB_COLUMNS if field not in ("name", "nodes", "utility")]
-_ROUND_SECONDS = (1, 5, 15, 60, 300, 900, 1800, 3600, 21600, 86400)
 # By default, the median job's window has at least about this many slots.
 _SLOTS_A_WINDOW = 16
 
 
-def _default_slot(log: Log, slack: float) -> float:
-    """A round length that loses little of the median job's window."""
-    windows = [
-        slack * (r.duration or 0) if r.due is None else r.due - r.arrival for r in log.requests
-    ]
-    longest = statistics.median([window for window in windows if window] or [1]) / _SLOTS_A_WINDOW
-    if log.in_seconds:
-        return max(length for length in _ROUND_SECONDS if length <= max(longest, 1))
-    times = [time for r in log.requests for time in (r.arrival, r.due or 0)]
-    if all(float(time).is_integer() for time in times):
-        # Whole numbers most likely count slots already.
-        longest = max(longest / _SLOTS_A_WINDOW, 1)
-    return float(f"1e{f'{longest:e}'.partition('e')[2]}")
+class _Nodes(NamedTuple):
+    """Each node's capacity as it stands in a table of nodes, and that column's title."""
+
+    capacities: dict[str, float]
+    title: str
 
 
 def _label(source: Any) -> str:
     return str(source) if isinstance(source, str | PathLike) else "the DataFrame"
 
 
-def _listed_nodes(
-    source: Any, chosen: Mapping[str, str], decimal: str | None, **reading: Any
-) -> dict[str, float]:
-    with located(_label(source)):
-        sheet = read_sheet(
-            source,
-            known_titles(NODE_COLUMNS, {k: chosen[k] for k in NODE_COLUMNS if k in chosen}),
-            of_nodes=True,
-            **reading,
-        )
-        found = node_columns(sheet, chosen)
-        mark = decimal_mark(sheet, [found["capacity"]], decimal)
-        nodes = read_nodes(sheet, {**found, "name": found["node"]}, mark, "capacity")
-    return {name: capacity for name, (capacity, _) in nodes.items()}
+def _listed_nodes(sheet: Sheet, chosen: Mapping[str, str], decimal: str | None) -> _Nodes:
+    matches = node_columns(sheet, chosen)
+    mark = decimal_mark(sheet, [matches["capacity"]], decimal)
+    nodes = read_nodes(sheet, {**matches, "name": matches["node"]}, mark, "capacity")
+    capacities = {name: capacity for name, (capacity, _) in nodes.items()}
+    return _Nodes(capacities, sheet.header[matches["capacity"] or 0])
 
 
-def _equal_nodes(log: Log, capacity: float, mapped: bool) -> dict[str, float]:
+def _equal_nodes(log: Log, capacity: float, column_named: bool) -> dict[str, float]:
     names = dict.fromkeys(name for request in log.requests for name in request.nodes or ())
-    if names and not mapped and all(read_number(name) is not None for name in names):
+    if names and not column_named and all(read_number(name) is not None for name in names):
         raise InputError(
             "the nodes column holds numbers, which may be names or counts; give "
             "--column nodes=NAME if they are names, or --column nodes= to leave it out"
@@ -77,22 +72,141 @@ def _equal_nodes(log: Log, capacity: float, mapped: bool) -> dict[str, float]:
     return dict.fromkeys(names or ["site"], capacity)
 
 
-def _derivations(titles: Mapping[str, str], used: set[str], timeline: Timeline) -> list[str]:
-    """What the account says of how durations and deadlines were worked out."""
-    found = []
+def _default_slot(log: Log, slack: float) -> float:
+    """A round length that loses little of the median job's window."""
+    windows = [request.window(slack) for request in log.requests]
+    longest = statistics.median([window for window in windows if window] or [1]) / _SLOTS_A_WINDOW
+    if log.in_seconds:
+        return max(length for length in round_slots(log) if length <= max(longest, 1))
+    times = [time for request in log.requests for time in (request.arrival, request.due or 0)]
+    if all(float(time).is_integer() for time in times):
+        # Whole numbers most likely count slots already.
+        longest = max(longest / _SLOTS_A_WINDOW, 1)
+    return float(f"1e{f'{longest:e}'.partition('e')[2]}")
+
+
+def _row_reader(
+    sheet: Sheet,
+    columns: JobColumns,
+    options: UnitOptions,
+    constants: dict[str, Any],
+    nodes: _Nodes | None,
+    settings: Options,
+    log: Log,
+) -> tuple[RowReader, CrossChecks]:
+    """Settle the clock and the units of all columns."""
+    rows, titles = sound_rows(sheet, columns.for_checks, options.mark), columns.check_titles
+    clock = read_clock(columns, rows, options, log)
+    log.in_seconds, log.scale = clock.in_seconds, clock.unit.factor if clock.unit else 1.0
+    log.epoch = 0.0 if clock.is_unix else None
+    if clock.kind == STAMPS:
+        log.date_without_time = date_without_time(cells_of(rows, ["arrival"]))
+    table_warnings.check_unused_columns(sheet, columns, clock, log)
+    cross_checks = CrossChecks(sheet, columns, clock, options)
+    lengths = {
+        field: read_lengths(field, Title(titles[field]), rows, clock, options, log)
+        for field in LENGTHS
+        if field in titles
+    }
+    lengths["--duration"] = replace(
+        read_lengths("duration", Title(""), [], clock, options, log), mark=".", mostly_bare=None
+    )
+    if "duration" in lengths:
+        lengths["duration"] = cross_checks.with_unit(lengths["duration"])
+    capacity = {"capacity": nodes.title} if nodes else {}
+    units = read_work_units(columns.titles | capacity, options.size_unit, log)
+    limits: Lengths | None = lengths.pop("limit", None)
+    known = nodes.capacities if nodes else None
+    reader = RowReader(clock, lengths, units, columns.titles, log, constants, known, settings)
+    if limits and (limits := cross_checks.limits(limits, replace(reader, used=set()).duration)):
+        lengths["limit"] = limits
+    return reader, cross_checks
+
+
+def _check(sheet: Sheet, columns: JobColumns, reader: RowReader, cross_checks: CrossChecks) -> None:
+    log, durations = reader.log, reader.lengths.get("duration")
+    if "--size-unit" not in reader.used:
+        log.size_remedies = None
+    table_warnings.check_skipped_rows(sheet, columns, reader.clock, log)
+    if durations and "duration" in reader.used:
+        cross_checks.check_durations(durations, log)
+    if "unit of durations" not in log.warnings:
+        cross_checks.check_sizes(durations, reader.units, log)
+    if reader.clock.unit:
+        from_option = durations and durations.source == "from --time-unit" and durations.unit
+        table_warnings.check_day_numbers(log, from_option.symbol if from_option else None)
+        reader.used.add("--time-unit")
+    if reader.clock.is_unix:
+        reader.used |= {"--timezone", "--date-order"}
+
+
+def _assumptions(columns: JobColumns, reader: RowReader) -> list[str]:
+    """What the account says of lengths, of blank cells, and of what was worked out."""
+    titles, used = columns.check_titles, reader.used | {"limit"}
+    said = [
+        length_assumption(titles[field], lengths)
+        for field, lengths in reader.lengths.items()
+        if field in titles and field in used and reader.clock.in_seconds
+    ]
+    said += [
+        f"{field} is {value} where no cell gives it"
+        for field, value in reader.constants.items()
+        if value is not None
+    ]
+    if "width" in columns.titles:
+        said.append("a job with no size has its width × its duration, and with no rate, its width")
     if "end" in used:
-        found.append(f"a job's duration is from {titles['start']!r} to {titles['end']!r}")
+        said.append(f"a job's duration is from {titles['start']!r} to {titles['end']!r}")
     if "relative_deadline" in used:
-        found.append(
+        said.append(
             f"a job is due {titles['relative_deadline']!r} after its arrival; "
             "for deadlines from --slack, give --column relative_deadline="
         )
-    if "duration" in used and timeline.guessed_duration_unit:
-        found.append(
-            f"bare numbers in {titles['duration']!r} are in units of {timeline.scale:g} s, like "
-            "the times; state another unit in the header, as in duration (s)"
-        )
-    return found
+    return said
+
+
+def _read_jobs(
+    sheet: Sheet,
+    chosen: Mapping[str, str],
+    given: dict[str, Any],
+    nodes: _Nodes | None,
+    settings: Options,
+    log: Log,
+) -> None:
+    """Fill in the log. `given` are the options that say how cells are read, or stand for them."""
+    constants = {field: given[field] for field in ("size", "rate", "a", "capacity", "duration")}
+    columns = JobColumns(sheet, chosen, {f for f, value in constants.items() if value is not None})
+    if nodes is None and given["capacity"] is None:
+        raise InputError("nothing gives the capacity; give --capacity, or a table with --nodes")
+    options = UnitOptions(
+        time_option(given["time_unit"], "time unit"),
+        time_option(given["duration_unit"], "duration unit"),
+        None if given["size_unit"] is None else size_option(given["size_unit"]),
+        given["date_order"],
+        given["timezone"],
+        decimal_mark(sheet, [columns.matches[field] for field in _NUMBERS], given["decimal"]),
+    )
+    log.assumptions += columns.assumptions()
+    reader, cross_checks = _row_reader(sheet, columns, options, constants, nodes, settings, log)
+    read_rows(sheet, columns.for_checks, options.mark, log, reader)
+    _check(sheet, columns, reader, cross_checks)
+    if options.size_unit is None:
+        table_warnings.check_work_units(columns.titles, log)
+    if log.requests:
+        optional = {
+            key: value for key, value in given.items() if key not in ("capacity", "decimal")
+        }
+        table_warnings.check_effect(optional, columns.titles, reader.used, log)
+    units = reader.units
+    capacities = (
+        nodes.capacities if nodes else _equal_nodes(log, given["capacity"], "nodes" in chosen)
+    )
+    log.speeds = {
+        name: capacity * units.capacity / units.capacity_period
+        for name, capacity in capacities.items()
+    }
+    log.default_slot = _default_slot(log, settings.slack)
+    log.assumptions += _assumptions(columns, reader)
 
 
 def read_table(
@@ -106,122 +220,82 @@ def read_table(
     a: float | None = None,
     duration: float | str | None = None,
     time_unit: str | None = None,
+    duration_unit: str | None = None,
+    size_unit: str | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
     nodes_sheet: str | None = None,
-    size_unit: str | None = None,
     header: str | Sequence[str] | None = None,
     member: str | None = None,
     nodes_member: str | None = None,
     **options: Any,
 ) -> Reading:
-    """Import jobs from a CSV, TSV, xlsx or Parquet file, or a DataFrame.
+    """Import jobs from a table, with one job in each row.
 
-    Give either `nodes`, a second table, or the `capacity` of each node. `columns` maps fields to
-    column names, and `size`, `rate`, `a` and `duration` fill what is absent. Capacities and rates
-    are work per hour, or per unit of time if the times are bare numbers with no `time_unit`.
-    With no size, a width × a duration is one. `size_unit`, such as "gpu-seconds", converts sizes
-    to hours of the resource.
+    Capacities and rates are work per hour, or per unit of time if the times are bare numbers
+    with no unit. With no size, a width × a duration is one.
+
+    Args:
+        source: A CSV, TSV, xlsx or Parquet file, a folder of Parquet files, or a DataFrame.
+        nodes: A second table, with the columns `node` and `capacity`. Give this or `capacity`.
+        capacity: The capacity of every node.
+        columns: The title of a field's column, by field. An empty title leaves the field out.
+        size: The size of a job whose cell is blank or absent.
+        rate: Its rate cap, likewise. By default it is the width, or there is no cap.
+        a: Its coefficient, likewise. By default it is drawn.
+        duration: Its duration, likewise: a number, or text such as `"90m"`.
+        time_unit: The unit of times that are numbers: ns, us, ms, s, m, h, d or w.
+        duration_unit: The unit of durations that are numbers. By default it is that in their
+            title, or else `time_unit`.
+        size_unit: The unit of the sizes. `"Wh"` converts them to kWh, and a time such as
+            `"gpu-seconds"` to hours of the resource.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`, where the dates do not show it.
+        timezone: The zone of times with no offset, such as `"Europe/Oslo"`.
+        decimal: The decimal mark, where the numbers do not show it.
+        delimiter: One character, or `"tab"`. By default it is detected.
+        sheet: A workbook's sheet of jobs.
+        nodes_sheet: Its sheet of nodes.
+        header: The columns' titles in order, for a file that has none.
+        member: The file of jobs in a zip or tar archive.
+        nodes_member: The file of nodes in one.
+        **options: Those that all importers share, as listed for `import_swf`.
+
+    Returns:
+        The account of the import, with its `instance`.
+
+    Raises:
+        InputError: If the table cannot be read, leaves a question open, or gives no job.
     """
     settings = checked_options(options)
     chosen = checks.record(columns or {}, (), [*JOB_COLUMNS, *NODE_COLUMNS])
-    given = {"size": size, "rate": rate, "a": a, "capacity": capacity}
-    constants: dict[str, Any] = {
-        k: v if v is None else checks.number(v, k) for k, v in given.items()
+    numbers = {"size": size, "rate": rate, "a": a, "capacity": capacity}
+    given: dict[str, Any] = {k: v if v is None else checks.number(v, k) for k, v in numbers.items()}
+    given |= {"duration": duration, "duration_unit": duration_unit, "size_unit": size_unit}
+    given |= {
+        "time_unit": time_unit,
+        "timezone": timezone,
+        "date_order": date_order,
+        "decimal": decimal,
     }
-    constants["duration"] = duration
-    nodes = source if nodes is None and (nodes_sheet, nodes_member) != (None, None) else nodes
-    if nodes is not None and capacity is not None:
-        raise InputError("give nodes or capacity, not both")
-    reading: dict[str, Any] = {"encoding": settings.encoding, "delimiter": delimiter}
-    listed = (
-        None
-        if nodes is None
-        else _listed_nodes(
-            nodes, chosen, decimal, sheet=nodes_sheet, member=nodes_member, **reading
-        )
+    read: Callable[..., Sheet] = partial(
+        read_sheet, encoding=settings.encoding, delimiter=delimiter
     )
-
+    if nodes is None and (nodes_sheet, nodes_member) != (None, None):
+        nodes = source
+    if nodes is not None:
+        if capacity is not None:
+            raise InputError("give nodes or capacity, not both")
+        with located(_label(nodes)):
+            titles = known_titles(chosen, of_nodes=True)
+            listed = read(nodes, titles, sheet=nodes_sheet, member=nodes_member, of_nodes=True)
+            nodes = _listed_nodes(listed, chosen, decimal)
+    log = Log("table", file_name(_label(source)), 1.0, skip_overruns=settings.skip_overruns)
     with located(_label(source)):
-        table = read_sheet(
-            source,
-            known_titles(JOB_COLUMNS, chosen),
-            sheet=sheet,
-            header=header,
-            member=member,
-            **reading,
-        )
-        chosen, dates = named_dates(table, chosen)
-        found = job_columns(
-            table, chosen, has_size=size is not None, has_duration=duration is not None
-        )
-        halves = join_dates(table, found, dates, date_order)
-        if listed is None and capacity is None:
-            raise InputError("nothing gives the capacity; give --capacity, or a table with --nodes")
-        mark = decimal_mark(table, [found[field] for field in _NUMBERS], decimal)
-        times = [
-            (n, cell(cells, found[field]))
-            for n, cells in table.rows
-            for field in MOMENTS
-            if found[field] is not None
-        ]
-        titles = {field: table.header[n] for field, n in found.items() if n is not None}
-        timeline = Timeline(times, titles, mark, time_unit, date_order, timezone)
-        log = Log("table", file_name(_label(source)), 1.0, in_seconds=timeline.in_seconds)
-        heed_the_rest(
-            table,
-            {**found, **halves},
-            timeline,
-            log,
-            converted=size_unit is not None,
-            arrival_named="arrival" in chosen,
-        )
-        log.scale = timeline.scale or 1.0
-        if size_unit is not None and not log.in_seconds:
-            raise InputError("the sizes have a unit, but the times have none; give --time-unit")
-        allowances, own = timeline, titles.get("relative_deadline")
-        if own and bracketed(own) != bracketed(titles.get("duration", "")):
-            relative = {**titles, "duration": own}
-            allowances = Timeline(times, relative, mark, time_unit, date_order, timezone)
-        size_scale = 1.0 if size_unit is None else hours_in(size_unit)
-        convert = Converter(
-            timeline, allowances, size_scale, titles, log, constants, listed, settings
-        )
-        read_rows(table, found, mark, log, convert)
-        log.states_sizes = "--size-unit" in convert.used
-        if timeline.scale is not None:
-            log.cautions += day_numbers(log)
-            convert.used.add("--time-unit")
-        if timeline.is_unix:
-            convert.used |= {"--timezone", "--date-order"}
-        offered = {"size": size, "rate": rate, "a": a, "duration": duration, "size_unit": size_unit}
-        offered |= {"time_unit": time_unit, "timezone": timezone, "date_order": date_order}
-        log.cautions += without_effect(offered, titles, convert.used, log)
-
-        speeds = listed or _equal_nodes(log, constants["capacity"], "nodes" in chosen)
-        log.speeds = {name: speed / timeline.rate_period for name, speed in speeds.items()}
-        log.default_slot, log.epoch = (
-            _default_slot(log, settings.slack),
-            0.0 if timeline.is_unix else None,
-        )
-        log.assumptions += [
-            "columns: " + ", ".join(f"{field} = {title}" for field, title in titles.items()),
-            *(
-                f"{field} is {value} where no cell gives it"
-                for field, value in constants.items()
-                if value is not None
-            ),
-            f"capacities and rates are work per {'hour' if log.in_seconds else 'unit of time'}",
-            *["a job with no size has its width × its duration, and with no rate, its width"]
-            * ("width" in titles),
-            *[f"sizes are in {size_unit}, and are multiplied by {size_scale:.6g}"]
-            * (size_unit is not None),
-            *_derivations(titles, convert.used, timeline),
-            *timeline.assumptions,
-        ]
+        jobs = read(source, known_titles(chosen), sheet=sheet, header=header, member=member)
+        _read_jobs(jobs, chosen, given, nodes, settings, log)
     return Reading(log, settings, _label(source))
 
 

@@ -8,44 +8,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from socwelfare import checks
 from socwelfare.errors import InputError
-from socwelfare.importers.log import HOUR, Log, Request
+from socwelfare.importers.clock import Clock
+from socwelfare.importers.lengths import Lengths
+from socwelfare.importers.log import Log, Request, SkipError, overran
 from socwelfare.importers.options import Options
-from socwelfare.importers.rows import Cells, SkipError, as_name, is_blank
-from socwelfare.importers.timeline import Timeline
+from socwelfare.importers.rows import Cells, as_name, is_blank, quoted
+from socwelfare.importers.table_units import WorkUnits
 from socwelfare.instance.utilities import BUILT_IN
-
-_SIZE_UNITS = {
-    "ms|milliseconds?": 1e-3,
-    "s|sec(ond)?s?": 1.0,
-    "m|min(ute)?s?": 60.0,
-    "h|hrs?|hours?": HOUR,
-    "d|days?": 24 * HOUR,
-}
-
-
-def hours_in(size_unit: str) -> float:
-    """The resource-hours in a unit such as GPU-seconds, or just s."""
-    for spelling, seconds in _SIZE_UNITS.items():
-        if re.fullmatch(rf"([a-z]+[-_ *·×])?({spelling})", str(size_unit).strip().lower()):
-            return seconds / HOUR
-    raise InputError(
-        "size_unit must be ms, s, m, h or d, or like gpu-seconds or core-hours, "
-        f"not {checks.shown(size_unit)}"
-    )
 
 
 @dataclass
-class Converter:
-    """`allowances` reads relative deadlines, and `size_scale` turns a size into work.
+class RowReader:
+    """Makes a request of a row. `fields` are those that have a column.
 
-    `fields` are those that have a column.
+    `lengths` reads each column of lengths, and the option `--duration`. `constants` are the values
+    that options give for blank cells.
     """
 
-    timeline: Timeline
-    allowances: Timeline
-    size_scale: float
+    clock: Clock
+    lengths: dict[str, Lengths]
+    units: WorkUnits
     fields: Collection[str]
     log: Log
     constants: dict[str, Any]
@@ -80,13 +63,16 @@ class Converter:
     def _note(self, row: Cells, field: str) -> None:
         self.used.add(f"--{field}" if is_blank(row[field]) else field)
 
-    def _length(self, timeline: Timeline, value: Any, *, from_option: bool = False) -> float:
-        if "--time-unit" not in self.used and re.fullmatch(r"[\d\s.,'eE+-]+", str(value)):
-            self.used.add("--time-unit")
-        return timeline.length(value, from_option=from_option)
+    def _length(self, source: str, value: Any, field: str) -> float:
+        lengths = self.lengths[source]
+        if (option := lengths.source.removeprefix("from ")) not in self.used and lengths.is_bare(
+            value
+        ):
+            self.used.add(option)
+        return lengths.read(value, field)
 
     def _run_time(self, row: Cells) -> float:
-        start, end = (self.timeline.moment(row[field], field) for field in ("start", "end"))
+        start, end = (self.clock.required(row[field], field) for field in ("start", "end"))
         self.used.add("end")
         if end < start:
             raise SkipError("ends before it starts", row["end"])
@@ -94,18 +80,19 @@ class Converter:
             raise SkipError("no positive duration")
         return end - start
 
-    def _duration(self, row: Cells) -> float:
-        from_option = is_blank(row["duration"])
-        if (length := self.constants["duration"] if from_option else row["duration"]) is None:
+    def duration(self, row: Cells) -> float:
+        """From its own column, else from the option, else from the start and the end."""
+        source = "--duration" if is_blank(row["duration"]) else "duration"
+        value = row["duration"] if source == "duration" else self.constants["duration"]
+        if value is None:
             if "end" in self.fields:
                 return self._run_time(row)
             raise SkipError("no duration", row["duration"])
-        self._note(row, "duration")
-        if (duration := self._length(self.timeline, length, from_option=from_option)) <= 0:
+        self.used.add(source)
+        if (duration := self._length(source, value, "duration")) <= 0:
             # A log is expected to hold jobs that ran for no time.
-            raise SkipError(
-                "no positive duration", length if duration or not self._wide(row) else None
-            )
+            is_fault = duration or not self._wide(row)
+            raise SkipError("no positive duration", value if is_fault else None)
         return duration
 
     def _wide(self, row: Cells) -> bool:
@@ -116,29 +103,29 @@ class Converter:
         """When the job is due, or else its duration."""
         if is_blank(row["deadline"]):
             if not is_blank(allowed := row["relative_deadline"]):
-                try:
-                    length = self._length(self.allowances, allowed)
-                except SkipError:
-                    raise SkipError("unreadable relative deadline", allowed) from None
+                length = self._length("relative_deadline", allowed, "relative deadline")
                 if length < 0:
                     raise SkipError("deadline before arrival", allowed)
                 self.used.add("relative_deadline")
                 return arrival + length, None
             stated = not is_blank(row["duration"]) or self.constants["duration"] is not None
             if stated or self._wide(row) or "end" in self.fields:
-                return None, self._duration(row)
-        if (due := self.timeline.moment(row["deadline"], "deadline")) < arrival:
+                return None, self.duration(row)
+        if (due := self.clock.required(row["deadline"], "deadline")) < arrival:
             raise SkipError("deadline before arrival", row["deadline"])
         return due, None
 
+    def _width(self, row: Cells) -> float:
+        if not (width := row.required("width")):
+            raise SkipError("zero width")
+        self.used.add("width")
+        return width * self.units.width
+
     def _size(self, row: Cells) -> float:
         if self._wide(row):
-            if not (width := row.required("width")):
-                raise SkipError("zero width")
-            self.used.add("width")
-            size = width * self._duration(row) / self.timeline.rate_period
+            size = self._width(row) * self.duration(row) / self.units.period
         else:
-            size = row.required("size", self.constants["size"]) * self.size_scale
+            size = row.required("size", self.constants["size"]) * self.units.size
             self._note(row, "size")
             self.used.add("--size-unit")
         if not size:
@@ -148,18 +135,33 @@ class Converter:
         return size
 
     def _speed(self, row: Cells) -> float | None:
-        if is_blank(row["rate"]) and not is_blank(row["width"]) and self.constants["rate"] is None:
-            if not (width := row.required("width")):
-                raise SkipError("zero width")
-            self.used.add("width")
-            return width / self.timeline.rate_period
+        by_width = "width" in self.fields and not is_blank(row["width"])
+        if is_blank(row["rate"]) and by_width and self.constants["rate"] is None:
+            return self._width(row) / self.units.period
         self._note(row, "rate")
-        rate = row.optional("rate", self.constants["rate"])
-        per = self.timeline.rate_period if is_blank(row["rate"]) else self.timeline.cell_rate_period
-        return None if rate is None else rate / per
+        if (rate := row.optional("rate", self.constants["rate"])) is None:
+            return None
+        if is_blank(row["rate"]):
+            return rate / self.units.period
+        return rate * self.units.rate / self.units.rate_period
+
+    def _check_limit(self, row: Cells, request: Request) -> None:
+        """A limit that cannot be read costs no job."""
+        if "limit" not in self.lengths or not (request.duration or self._wide(row)):
+            return
+        try:
+            limit = self.lengths["limit"].read(row["limit"], "limit")
+        except SkipError:
+            return
+        if overran(request.duration or self.duration(row), limit):
+            ran = (
+                quoted(row["duration"]) if row["duration"] != "" else f"until {quoted(row['end'])}"
+            )
+            cells = f"row {row.line}, which ran {ran} with a limit of {quoted(row['limit'])}"
+            self.log.note_overrun(request.work, cells)
 
     def _request(self, position: int, row: Cells) -> Request:
-        arrival = self.timeline.moment(row["arrival"], "arrival")
+        arrival = self.clock.required(row["arrival"], "arrival")
         due, duration = self._window(row, arrival)
         self._note(row, "a")
         return Request(
@@ -172,10 +174,10 @@ class Converter:
 
     def __call__(self, position: int, row: Cells) -> Request:
         try:
-            return self._request(position, row)
+            request = self._request(position, row)
         except SkipError as skip:
             with suppress(SkipError, InputError):
-                self.log.lost_work[skip.reason] = self._size(row) + self.log.lost_work.get(
-                    skip.reason, 0.0
-                )
+                self.log.lose(skip.reason, self._size(row))
             raise
+        self._check_limit(row, request)
+        return request

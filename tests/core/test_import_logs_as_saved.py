@@ -75,7 +75,9 @@ def test_the_account_tells_of_a_relative_deadline(saved):
 
 def test_the_account_tells_of_durations_in_the_unit_of_unix_times(saved):
     text = "submit,gpus,duration{}\n1700000000000,2,3600"
-    assert "0.001 s, like the times" in said(sw.import_table(saved(text.format("")), capacity=8))
+    assert "milliseconds, assumed, like the times" in said(
+        sw.import_table(saved(text.format("")), capacity=8)
+    )
     followed = sw.import_table(saved(text.format(" (s)")), capacity=8)
     assert jobs(followed)[0][0] == pytest.approx(2)
     assert "like the times" not in said(followed)

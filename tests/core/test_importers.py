@@ -9,7 +9,7 @@ import pytest
 import socwelfare as sw
 from socwelfare import limits
 from socwelfare.analysis import verify
-from socwelfare.importers.durations import clock_span
+from socwelfare.importers.lengths import clock_span
 from socwelfare.instance.job import job_record
 from support import ROOT, SHARED, cli, cli_json, needs_shared
 
@@ -175,13 +175,11 @@ def test_cells_that_only_look_filled_are_warned_of(table, tmp_path):
     assert [str(warning.message).split()[0] for warning in caught] == ["cells", "formulas"]
 
 
-def test_units_in_the_header_are_used_or_warned_of(table):
+def test_units_in_the_header_are_used(table):
     result = table("arrival,duration,size (l),rate (l/min),note\n2026-03-04,1h,500,2,x")
     assert (result.instance.jobs[0].rate, "not used: note" in result.assumptions) == (120, True)
-    assert (
-        "size is in wh"
-        in table("arrival,duration,size (Wh),rate (kW)\n2026-03-04,1h,5,2").warnings[0]
-    )
+    (job,) = table("arrival,duration,size (Wh),rate (kW)\n2026-03-04,1h,5000,2").instance.jobs
+    assert (job.size, job.rate) == (5, 2)
 
 
 def test_a_second_header_loses_no_row(table):

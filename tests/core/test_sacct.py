@@ -43,7 +43,7 @@ def sizes(log):
 def test_work_and_warnings(read, file, work, warning):
     log = read(f"{file}.txt")
     assert sizes(log) == work
-    assert [warning in caution for caution in log.cautions] == [True] * bool(warning)
+    assert [warning in caution for caution in log.warnings.values()] == [True] * bool(warning)
     assert not log.examples
 
 
@@ -93,7 +93,7 @@ def test_joined_exports(read):
 
 def test_a_requeued_job_with_one_run_asks_for_duplicates(read):
     log = read(f"JobID|Submit|Elapsed|NCPUS|Restarts\n1|{T}|01:00:00|2|1")
-    assert "--duplicates" in log.cautions[0]
+    assert "--duplicates" in log.warnings["requeued"]
 
 
 @pytest.mark.parametrize("delimiter", ["|", "^|^", "@", "::|"])

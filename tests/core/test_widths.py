@@ -111,7 +111,7 @@ def test_skipped_work_is_accounted_for_by_reason(table):
 def test_gpu_seconds_are_warned_of_and_converted(table):
     options = {"time_unit": "s", "columns": {"size": "gpu_time", "rate": "gpu_num"}, "load": 1}
     found = table(GPU_SECONDS, **options)
-    assert warned(found, "far above rate × window", "--size-unit s;")
+    assert warned(found, "'gpu_time' is 'gpu_num' × the duration in seconds", "--size-unit s")
     assert not warned(found, "idle")
     for unit in ("s", "GPU-seconds"):
         found = table(GPU_SECONDS, size_unit=unit, **options)
