@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from socwelfare.alm.solver import ALM, solve_alm
+from socwelfare.alm.solver import AugmentedLagrangian, solve_alm
 from socwelfare.errors import SolverError
-from socwelfare.per_job.solvers import StepSolver, step_solver
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.online.solver_registry import p3_solver
+from socwelfare.per_job.problem import JobProblem, JobSolution, P3Solver
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ class CrossCheck:
 class CrossChecker:
     """A P3 solver that answers as `driver` does, and compares on the way."""
 
-    def __init__(self, driver: str | StepSolver) -> None:
-        solve = step_solver(driver)
-        self._alm_drives = isinstance(solve, ALM)
+    def __init__(self, driver: str | P3Solver) -> None:
+        solve = p3_solver(driver)
+        self._alm_drives = isinstance(solve, AugmentedLagrangian)
         other = "clarabel" if self._alm_drives else driver
-        self._alm, self._other = solve if self._alm_drives else solve_alm, step_solver(other)
+        self._alm, self._other = solve if self._alm_drives else solve_alm, p3_solver(other)
         self.report = CrossCheck(other if isinstance(other, str) else "alm-paper")
 
-    def __call__(self, step: Step) -> Answer:
+    def __call__(self, step: JobProblem) -> JobSolution:
         ours, so_far = self._alm(step), self.report
         try:
             theirs = self._other(step)

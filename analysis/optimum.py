@@ -21,7 +21,7 @@ from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
-from socwelfare.optimum.proposal import Proposal
+from socwelfare.optimum.proposal import P1Solution
 from socwelfare.optimum.transport import solve_transport
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.policies.catalogue import get_policy
@@ -99,7 +99,7 @@ class Optimum(Displayed):
         return f"Optimum({interval(self.lower, self.upper)}, {self.solver})"
 
 
-def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> Proposal:
+def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> P1Solution:
     """One solver's uncertified answer, at its own accuracy `tolerance`."""
     if solver == "native":
         return solve_native(pairs, tolerance, time_limit)
@@ -184,7 +184,7 @@ def _divisible(
             except limits.LimitError as error:
                 if candidates(pairs) == [name]:
                     raise
-                proposal = Proposal(None, np.zeros(0), f"refused: {error}", 0, 0.0, 0.0)
+                proposal = P1Solution(None, np.zeros(0), f"refused: {error}", 0, 0.0, 0.0)
             if proposal.amounts is not None:
                 best = improved(
                     replace(best, solver=name), pairs, proposal.amounts, proposal.prices

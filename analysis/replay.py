@@ -3,17 +3,17 @@
 from socwelfare.alm.solver import solve_alm
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import Result, run
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.policies.base import Policy
 
 
 def recorded_run(
     instance: Instance, policy: str | Policy = "onsocmax", every: int = 1
-) -> tuple[Result, list[tuple[Step, Answer]]]:
+) -> tuple[Result, list[tuple[JobProblem, JobSolution]]]:
     """Run on the ALM, and keep one in `every` of its steps, each with its answer."""
     kept, seen = [], 0
 
-    def solve(step: Step) -> Answer:
+    def solve(step: JobProblem) -> JobSolution:
         nonlocal seen
         answer = solve_alm(step)
         if seen % every == every // 2:

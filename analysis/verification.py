@@ -18,8 +18,8 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
 from socwelfare.optimum.certificate import EXCESS, total_surplus
-from socwelfare.per_job.solvers import StepSolver
-from socwelfare.policies.base import NO_P3, Policy, abilities_of, guarantee_of
+from socwelfare.per_job.problem import P3Solver
+from socwelfare.policies.base import NO_P3, Policy, guarantee_of, traits_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Displayed, Rows, prints_anywhere
@@ -179,7 +179,7 @@ def run_notes(result: Result) -> list[str]:
     instance, notes = result.instance, []
     if instance.bounds is None and instance.pairs:
         notes.append("iota and upsilon are taken from the instance, which looks ahead")
-        if math.isinf(table_of(instance).survey.greatest.max()):
+        if math.isinf(table_of(instance).pair_stats.greatest.max()):
             notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
     if result.looks_ahead:
         notes.append(f"{result.policy} looks ahead for {result.looks_ahead}")
@@ -195,7 +195,7 @@ def run_notes(result: Result) -> list[str]:
 
 
 def _no_guarantee(policy: Policy, result: Result) -> str:
-    analyse = abilities_of(policy).analyse
+    analyse = traits_of(policy).analyse
     reason = analyse(result.bounds).reason if analyse else None
     return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
 
@@ -230,8 +230,10 @@ def judge(
     if premise is None:
         with policy_code("check_premise"):
             premise = policy.check_premise(instance, bounds)
-        only_above = premise and not table.survey.below(bounds) and table.survey.above(bounds)
-        if guarantee and only_above and abilities_of(policy).solves_p3:
+        only_above = (
+            premise and not table.pair_stats.below(bounds) and table.pair_stats.above(bounds)
+        )
+        if guarantee and only_above and traits_of(policy).solves_p3:
             at_upsilon = np.full((1, len(instance.mesh.names)), bounds.upsilon)
             term = total_surplus(table, at_upsilon, budgets=False)
             limit = guarantee * welfare + term
@@ -279,7 +281,7 @@ def _generators(policy: Policy) -> list[bytes]:
     """The states of all the random generators that a policy can reach."""
     from socwelfare.analysis.attacks.chance import snapshot
 
-    return snapshot(policy) if abilities_of(policy).has_state else []
+    return snapshot(policy) if traits_of(policy).has_state else []
 
 
 def _varies(policy: Policy, instance: Instance, indivisible: bool) -> bool:
@@ -295,7 +297,7 @@ def _varies(policy: Policy, instance: Instance, indivisible: bool) -> bool:
 def verify(
     instance: Instance | None = None,
     policy: str | Policy = "onsocmax",
-    solver: str | StepSolver = "alm",
+    solver: str | P3Solver = "alm",
     *,
     offline_solver: str = "auto",
     indivisible: bool = False,
@@ -314,7 +316,7 @@ def verify(
     policy = get_policy(policy)
     checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
     claim = None if claim is None else checks.number(claim, "claim", positive=True)
-    if cross_check and (indivisible or not abilities_of(policy).solves_p3):
+    if cross_check and (indivisible or not traits_of(policy).solves_p3):
         raise InputError(NO_P3)
     checker = CrossChecker(solver) if cross_check else None
     before = _generators(policy)
@@ -334,7 +336,7 @@ def verify(
     report = checker.report if checker else None
     found = judge(policy, result, optimum, indivisible=indivisible, claim=claim, cross_check=report)
     # A guard keeps its guarantee in every play, whatever its adviser draws.
-    if abilities_of(policy).solves_p3 and claim is None:
+    if traits_of(policy).solves_p3 and claim is None:
         return found
     if drew or (found.verdict == VIOLATED and _varies(policy, instance, indivisible)):
         return replace(found, notes=(*found.notes, ONE_DRAW))

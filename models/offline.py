@@ -11,8 +11,8 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.models import solvers
 from socwelfare.models.utilities import atom, scaling
-from socwelfare.optimum.program import Program
-from socwelfare.optimum.proposal import Proposal
+from socwelfare.optimum.p1_data import P1Data
+from socwelfare.optimum.proposal import P1Solution
 
 
 def binding_rows(owner: Ints, most: Floats, limit: Floats) -> tuple[Ints, Any]:
@@ -23,8 +23,8 @@ def binding_rows(owner: Ints, most: Floats, limit: Floats) -> tuple[Ints, Any]:
 
 
 def solve_offline(
-    pairs: Program, solver: str, tolerance: float, time_limit: float | None = None
-) -> Proposal:
+    pairs: P1Data, solver: str, tolerance: float, time_limit: float | None = None
+) -> P1Solution:
     """One solver's allocation and prices, neither repaired nor certified."""
     advice = "use the offline solver native"
     limits.require_within(pairs.count, limits.CVXPY_PAIRS, "job-unit pairs for cvxpy", advice)
@@ -48,4 +48,4 @@ def solve_offline(
         if len(contested) and constraints[-1].dual_value is not None:
             prices[contested] = constraints[-1].dual_value * scale / pairs.capacity[contested]
     wall = time.perf_counter() - started
-    return Proposal(amounts, prices, outcome.status, outcome.iterations, outcome.seconds, wall)
+    return P1Solution(amounts, prices, outcome.status, outcome.iterations, outcome.seconds, wall)

@@ -20,7 +20,7 @@ from socwelfare.instance.utilities import Utility
 from socwelfare.layout import STRAIGHT
 from socwelfare.models import solvers
 from socwelfare.models.utilities import atom, scaling
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.ties import break_ties
 
 # The default of ECOS and Clarabel.
@@ -59,7 +59,7 @@ def _padded(unit: Ints, count: int) -> tuple[Ints, Ints]:
     return np.tile(np.arange(count), rank.max(initial=-1) + 1), rank * count + unit
 
 
-def _data(step: Step, pad: bool) -> _Data:
+def _data(step: JobProblem, pad: bool) -> _Data:
     offer, parts = step.offer, step.parts
     scale = float(offer.welfare(offer.room).max())
     weight, shift, stretch = scaling(offer.job.utility, exponent_of(offer.job), offer.a, offer.room)
@@ -147,7 +147,7 @@ class ConicSolver:
         self.name, self._tolerance, self._reuse = name, tolerance, reuse
         self._models: dict[object, _Model] = {}
 
-    def _model(self, step: Step, data: _Data) -> _Model:
+    def _model(self, step: JobProblem, data: _Data) -> _Model:
         job = step.offer.job
         shape = job.utility, exponent_of(job)
         if not self._reuse:
@@ -159,7 +159,7 @@ class ConicSolver:
             parameter.value = data.values[name]
         return self._models[key]
 
-    def raw(self, step: Step) -> RawAnswer:
+    def raw(self, step: JobProblem) -> RawAnswer:
         """The solver's answer as it gave it."""
         started = time.perf_counter()
         data = _data(step, pad=self._reuse)
@@ -173,7 +173,7 @@ class ConicSolver:
             multiplier = max(dual, 0.0) * data.scale / step.offer.job.size
         return RawAnswer(amounts, multiplier, outcome, time.perf_counter() - started)
 
-    def finished(self, step: Step) -> Answer | str:
+    def finished(self, step: JobProblem) -> JobSolution | str:
         """The answer after repair and the tie rule, with its gap, or why there is none."""
         amounts, multiplier, outcome, _ = self.raw(step)
         if amounts is None and self._tolerance < USUAL_TOLERANCE:
@@ -183,9 +183,9 @@ class ConicSolver:
             return outcome.status
         amounts = break_ties(step, step.repaired(amounts))
         gap = step.shortfall(amounts, multiplier) / step.yardstick(amounts)
-        return Answer(amounts, multiplier, outcome.iterations, gap)
+        return JobSolution(amounts, multiplier, outcome.iterations, gap)
 
-    def __call__(self, step: Step) -> Answer:
+    def __call__(self, step: JobProblem) -> JobSolution:
         """A certified answer, from another conic solver if this one fails."""
         others = [name for name in ("clarabel", "ecos", "scs") if name != self.name]
         job = step.offer.job.name
@@ -193,7 +193,7 @@ class ConicSolver:
         for name in [self.name, *filter(solvers.is_installed, others)]:
             solver = self if name == self.name else ConicSolver(name, self._tolerance)
             answer = solver.finished(step)
-            if isinstance(answer, Answer) and answer.gap <= _ACCEPTED_GAP:
+            if isinstance(answer, JobSolution) and answer.gap <= _ACCEPTED_GAP:
                 if failures:
                     message = f"job {job!r}: {'; '.join(failures)}; {name} solved it"
                     warnings.warn(message, SocwelfareWarning, stacklevel=2)

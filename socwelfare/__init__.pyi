@@ -1,6 +1,5 @@
 from ._version import __version__ as __version__
 from .allocation import Allocation as Allocation
-from .alm.solver import ALM as ALM
 from .errors import InputError as InputError
 from .errors import PolicyError as PolicyError
 from .errors import SocwelfareError as SocwelfareError
@@ -20,6 +19,7 @@ from .instance.instance import Instance as Instance
 from .instance.job import Job as Job
 from .instance.mesh import Mesh as Mesh
 from .instance.utilities import Utility as Utility
+from .online.alm_history import ALM as ALM
 from .online.dispatcher import Dispatcher as Dispatcher
 from .online.reservation import Reservation as Reservation
 from .online.run import Result as Result

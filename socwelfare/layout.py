@@ -12,6 +12,11 @@ LINEAR, LOG, SQRT, POWER, CUSTOM = range(5)
 
 # Two marginal values this close, relative to their size, are a tie.
 TIE = 1e-14
+# Welfare below this is too close to underflow to be a yardstick.
+NEGLIGIBLE = 1e-200
+# Rounding leaves crumbs of room below a jump in a function's price. No gap or step is measured
+# against work that is less than this share of the room.
+CRUMB = 1e-10
 
 
 class JobArrays(NamedTuple):

@@ -14,9 +14,9 @@ from socwelfare._typing import FilePath
 from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation
 from socwelfare.analysis.accuracy.offline import OfflineYardstick
 from socwelfare.analysis.accuracy.per_job import REUSED, Yardstick, judged_states, whole_run
+from socwelfare.analysis.accuracy.solver_page import solver_page
 from socwelfare.analysis.optimum import candidates
 from socwelfare.analysis.pages.page import write_page
-from socwelfare.analysis.pages.solver_page import solver_page
 from socwelfare.analysis.pages.terms import AS_RETURNED
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.style import panelled
@@ -29,11 +29,11 @@ from socwelfare.errors import InputError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.models.solvers import is_installed
+from socwelfare.online import solver_registry as step_solvers
 from socwelfare.online.run import run
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.paper_alm.solver import PaperALM, iterates
-from socwelfare.per_job import solvers as step_solvers
-from socwelfare.per_job.step import Step
+from socwelfare.per_job.problem import JobProblem
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import html_text, prints_anywhere
@@ -180,7 +180,7 @@ def _frame(rows: list[dict[str, Any]], policy: str, notes: list[str]) -> pd.Data
     return frame
 
 
-def _histories(steps: list[Step]) -> pd.DataFrame:
+def _histories(steps: list[JobProblem]) -> pd.DataFrame:
     """Algorithm 2's iterations on the states with the fewest, the median and the most units."""
     steps = sorted(steps, key=lambda step: len(step.offer.room))
     rows = [

@@ -14,13 +14,13 @@ from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.utilities import BUILT_IN, functions_of
 from socwelfare.layout import Window
-from socwelfare.per_job.step import Step
-from socwelfare.policies.base import abilities_of
+from socwelfare.per_job.problem import JobProblem
+from socwelfare.policies.base import traits_of
 from socwelfare.policies.builtin.balance import lowest_curve
 from socwelfare.policies.builtin.guarded import Guard, post_prices
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.prices.tariff import Pieces, Tariff
+from socwelfare.prices.price_function import Pieces, PriceFunction
 
 POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded")
 
@@ -70,7 +70,7 @@ def _mesh(dice: _Dice, bounds: Bounds, size: float) -> tuple[Floats, Floats, Flo
     return capacity, usage, np.minimum(np.minimum(rate, size), capacity - usage)
 
 
-def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Tariff) -> JobUnits:
+def _offer(seed: int, bounds: Bounds, dice: _Dice, phi: PriceFunction) -> JobUnits:
     utility = BUILT_IN[seed % 7 % 4]
     exponent = dice.one_of(
         dice.random.uniform(0.01, 0.99), dice.magnitude(-6, -1), 1 - dice.magnitude(-9, -1)
@@ -94,7 +94,7 @@ def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Tariff) -> JobUnits:
             iota * theta ** dice.random.random_sample(),
         ),
         iota * theta ** (dice.random.randint(3, size=dice.count) / 2),
-        np.maximum(tariff(usage / capacity), iota),
+        np.maximum(phi(usage / capacity), iota),
         iota * dice.magnitudes(-3, 3),
     )
     worth *= 1 + dice.blend(0.0, 0.0, dice.magnitudes(-16, -8) * np.sign(dice.shares() - 0.5))
@@ -105,12 +105,12 @@ def _offer(seed: int, bounds: Bounds, dice: _Dice, tariff: Tariff) -> JobUnits:
     return JobUnits(0 * places, places, capacity, usage, room, a, bonus, job)
 
 
-def _guarded(step: Step, bounds: Bounds, dice: _Dice) -> Step:
+def _guarded(step: JobProblem, bounds: Bounds, dice: _Dice) -> JobProblem:
     """The same step with advice, and with credits at or above the reserve."""
     offer, advice = step.offer, dice.blend(0.0, bounds.iota * bounds.theta ** dice.shares())
-    assert isinstance(step.tariff, Pieces)
-    rule = step.tariff.array, Guard(solve_alpha_hat(bounds.theta), advice[:, None].copy())
-    credit = step.tariff(offer.usage / offer.capacity) + bounds.iota * dice.blend(
+    assert isinstance(step.phi, Pieces)
+    rule = step.phi.array, Guard(solve_alpha_hat(bounds.theta), advice[:, None].copy())
+    credit = step.phi(offer.usage / offer.capacity) + bounds.iota * dice.blend(
         0.0, dice.magnitudes(-12, 1)
     )
     units, places = unit_rows(step), np.array([offer.node, offer.node, offer.slot])
@@ -120,14 +120,14 @@ def _guarded(step: Step, bounds: Bounds, dice: _Dice) -> Step:
     return replace(step, flat_price=flat_price, flat_length=flat_length)
 
 
-def _with_size(step: Step, size: float) -> Step:
+def _with_size(step: JobProblem, size: float) -> JobProblem:
     """The same problem under another budget."""
     room = np.minimum(step.offer.room, size)
     offer = replace(step.offer, job=replace(step.offer.job, size=size), room=room)
-    return Step(offer, step.tariff, step.flat_price, np.minimum(step.flat_length, room))
+    return JobProblem(offer, step.phi, step.flat_price, np.minimum(step.flat_length, room))
 
 
-def hard_steps(seed: int) -> Iterator[tuple[str, Step]]:
+def hard_steps(seed: int) -> Iterator[tuple[str, JobProblem]]:
     """One hard job and state, under each built-in policy's prices."""
     dice = _Dice(seed, 0)
     theta = dice.one_of(
@@ -136,9 +136,9 @@ def hard_steps(seed: int) -> Iterator[tuple[str, Step]]:
     iota = dice.magnitude(-9, 12 - np.log10(theta))
     bounds, count = Bounds(iota, iota * theta), max(_unit_count(seed, dice), 1)
     for name in POLICIES:
-        dice, curve = _Dice(seed, 1, count), abilities_of(get_policy(name)).tariff
-        tariff = curve(bounds) if curve else lowest_curve(bounds, solve_alpha_hat(bounds.theta))
-        step = Step.on_curve(_offer(seed, bounds, dice, tariff), tariff)
+        dice, curve = _Dice(seed, 1, count), traits_of(get_policy(name)).phi
+        phi = curve(bounds) if curve else lowest_curve(bounds, solve_alpha_hat(bounds.theta))
+        step = JobProblem.on_curve(_offer(seed, bounds, dice, phi), phi)
         if not curve:
             step = _guarded(step, bounds, dice)
         if seed % 3 == 0:

@@ -10,14 +10,14 @@ import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.alm.method import Settings
-from socwelfare.alm.solver import ALM, prepared, settings_of
+from socwelfare.alm.solver import AugmentedLagrangian, prepared, settings_of
 from socwelfare.instance.instance import Instance
 from socwelfare.layout import TIE
 from socwelfare.limits import LARGEST
 from socwelfare.models.per_job import ConicSolver
 from socwelfare.online.run import run
 from socwelfare.paper_alm.solver import PaperALM, iterates
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.ties import break_ties
 from socwelfare.policies.base import Policy
 
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     solve_seconds: float
 
 
-def _alm(settings: Settings, step: Step) -> Trial:
+def _alm(settings: Settings, step: JobProblem) -> Trial:
     started = time.perf_counter()
     solve = prepared(step, settings)
     built = time.perf_counter()
@@ -46,14 +46,14 @@ def _alm(settings: Settings, step: Step) -> Trial:
     )
 
 
-def trial_function(solver: str, tolerance: float) -> Callable[[Step], Trial]:
+def trial_function(solver: str, tolerance: float) -> Callable[[JobProblem], Trial]:
     """A solver at an accuracy."""
     if solver == "alm":
-        return partial(_alm, settings_of(ALM(tolerance=tolerance)))
+        return partial(_alm, settings_of(AugmentedLagrangian(tolerance=tolerance)))
     if solver == "alm-paper":
         printed = PaperALM(eta=tolerance, epsilon=tolerance)
 
-        def iterate(step: Step) -> Trial:
+        def iterate(step: JobProblem) -> Trial:
             started = time.perf_counter()
             found = iterates(printed, step)
             status = "optimal" if found.status == "converged" else found.status
@@ -65,7 +65,7 @@ def trial_function(solver: str, tolerance: float) -> Callable[[Step], Trial]:
         return iterate
     conic = ConicSolver(solver.removesuffix(REUSED), tolerance, reuse=solver.endswith(REUSED))
 
-    def solve(step: Step) -> Trial:
+    def solve(step: JobProblem) -> Trial:
         amounts, _, outcome, wall = conic.raw(step)
         own = outcome.seconds
         return Trial(
@@ -80,7 +80,7 @@ def trial_function(solver: str, tolerance: float) -> Callable[[Step], Trial]:
     return solve
 
 
-def unique_solution(step: Step, guess: float) -> Floats | None:
+def unique_solution(step: JobProblem, guess: float) -> Floats | None:
     """P3's one maximiser to the last digit, by nested bisection, or None if there are several."""
     size, parts = step.offer.job.size, step.parts
 
@@ -123,7 +123,7 @@ def verdicts(status: str, violation: float, gap: float, tolerance: float) -> dic
 class Yardstick:
     """One state, with a certified bound on its optimum and its solution if that is unique."""
 
-    def __init__(self, step: Step, best: Answer) -> None:
+    def __init__(self, step: JobProblem, best: JobSolution) -> None:
         self.step, self._scale = step, step.yardstick(best.amounts)
         self._bound = step.objective(best.amounts) + step.shortfall(best.amounts, best.multiplier)
         self._solution = unique_solution(step, best.multiplier)
@@ -162,14 +162,14 @@ def whole_run(instance: Instance, policy: Policy, solver: str, tolerance: float)
     """A run that one solver drives alone. Where it gives no answer, the job gets nothing."""
     attempt, unanswered = trial_function(solver, tolerance), 0
 
-    def drive(step: Step) -> Answer:
+    def drive(step: JobProblem) -> JobSolution:
         nonlocal unanswered
         amounts = attempt(step).amounts
         if amounts is None:
             unanswered += 1
-            return Answer(np.zeros_like(step.offer.room), 0.0, 0, 0.0)
+            return JobSolution(np.zeros_like(step.offer.room), 0.0, 0, 0.0)
         amounts = step.repaired(amounts)
-        return Answer(amounts if solver == "alm" else break_ties(step, amounts), 0.0, 0, 0.0)
+        return JobSolution(amounts if solver == "alm" else break_ties(step, amounts), 0.0, 0, 0.0)
 
     welfare, exact = run(instance, policy, drive).welfare, run(instance, policy).welfare
     error = abs(welfare - exact) / exact if exact else welfare

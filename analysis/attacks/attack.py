@@ -27,7 +27,7 @@ from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.online.run import run
-from socwelfare.policies.base import Policy, abilities_of, guarantee_of, name_of, require_whole_rule
+from socwelfare.policies.base import Policy, guarantee_of, name_of, require_whole_rule, traits_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.progress import progress_bar
@@ -123,11 +123,11 @@ def player_of(policy: str | Policy, seed: int, indivisible: bool = False) -> Pla
 
 def playable(policy: Policy) -> list[str]:
     """The constructions that can be played against a policy. With none, it is searched."""
-    abilities = abilities_of(policy)
-    if abilities.looks_ahead:
+    traits = traits_of(policy)
+    if traits.looks_ahead:
         # No adversary can adapt to a policy that has seen the whole instance.
         return []
-    return list(_STEPS) if abilities.on_arrival else ["two-slot"]
+    return list(_STEPS) if traits.on_arrival else ["two-slot"]
 
 
 def _usual_steps(name: str, bounds: Bounds, indivisible: bool) -> int:

@@ -15,7 +15,7 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import Result, run
-from socwelfare.policies.base import Policy, abilities_of
+from socwelfare.policies.base import Policy, traits_of
 
 PINNED = "the policy sets its own seed in start, so anything drawn there is the same in every play"
 UNSEEDED = (
@@ -81,7 +81,7 @@ class Player:
             reseed([*pinned, *_own_generators(policy)], seed, 1)
 
         with self._seeded_copy(seed) as fresh:
-            if abilities_of(fresh).has_state:
+            if traits_of(fresh).has_state:
                 vars(fresh)["start"] = MethodType(start, fresh)
             yield fresh
 
@@ -115,7 +115,7 @@ class Player:
 
     def is_random(self, instance: Instance, tries: int = 2) -> bool:
         """Whether the policy is seen to draw on an instance, or to decide in more ways than one."""
-        if not abilities_of(self.policy).has_state:
+        if not traits_of(self.policy).has_state:
             return False
         states, outcomes = zip(*(self._watched(instance, k) for k in range(tries)), strict=True)
         (before, started, ended), other = states[0], states[1][1]

@@ -19,7 +19,7 @@ from socwelfare.instance.mesh import Mesh
 from socwelfare.online.dispatcher import Dispatcher
 from socwelfare.online.reservation import Reservation
 from socwelfare.online.run import Result
-from socwelfare.policies.base import Policy, abilities_of
+from socwelfare.policies.base import Policy, traits_of
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.
 _JUST = 1e-9
@@ -30,7 +30,7 @@ _PROBES = 22
 def unplayed(policy: Policy) -> Policy:
     """A policy that no earlier run has touched. A curve has no state, and keeps its guarantee."""
     with policy_code("copying the policy"):
-        return copy.deepcopy(policy) if abilities_of(policy).has_state else policy
+        return copy.deepcopy(policy) if traits_of(policy).has_state else policy
 
 
 class _Game:
@@ -39,8 +39,8 @@ class _Game:
     ) -> None:
         self.dispatcher = Dispatcher(mesh, bounds, unplayed(policy), indivisible=indivisible)
         self.bounds, self.jobs = bounds, list[Job]()
-        curve = abilities_of(policy).tariff
-        self._tariff = curve(bounds) if curve else None
+        curve = traits_of(policy).phi
+        self._phi = curve(bounds) if curve else None
 
     def play(self, job: Job) -> Reservation:
         self.jobs.append(job)
@@ -51,7 +51,7 @@ class _Game:
 
     def posted(self, utilisation: float) -> float | None:
         """The price at a utilisation, if the policy is a curve."""
-        return self._tariff and float(self._tariff(np.array([min(utilisation, 1.0)]))[0])
+        return self._phi and float(self._phi(np.array([min(utilisation, 1.0)]))[0])
 
     def threshold(self, accepted: Callable[[float], bool]) -> tuple[float, float]:
         """Values just below and at which a policy whose prices are hidden begins to accept."""

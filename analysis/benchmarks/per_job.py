@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.alm.segments import price_at
 from socwelfare.analysis.accuracy.hard_set import POLICIES
 from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.analysis.replay import recorded_run
@@ -25,8 +24,8 @@ from socwelfare.instance.welfare import marginal
 from socwelfare.models.per_job import USUAL_TOLERANCE, ConicSolver
 from socwelfare.models.solvers import is_installed
 from socwelfare.online.run import run
-from socwelfare.per_job.step import Answer, Step
-from socwelfare.prices.tariff import Pieces
+from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.prices.price_function import Pieces, price_at
 
 # Units a job, jobs in the run, and states given to the conic solvers. The horizon of the largest
 # is short and cuts windows off, so more are asked for to get 100,000.
@@ -47,14 +46,14 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def _pass_seconds_per_unit(states: Sequence[tuple[Step, Answer]]) -> float:
+def _pass_seconds_per_unit(states: Sequence[tuple[JobProblem, JobSolution]]) -> float:
     columns = np.hstack(
         [(s.offer.a, s.offer.bonus, x.amounts, s.offer.usage, s.offer.capacity) for s, x in states]
     )
-    job, tariff, net = states[0][0].offer.job, states[0][0].tariff, np.empty(columns.shape[1])
-    assert isinstance(tariff, Pieces)
+    job, phi, net = states[0][0].offer.job, states[0][0].phi, np.empty(columns.shape[1])
+    assert isinstance(phi, Pieces)
     work = partial(
-        _one_pass, columns, tariff.array, BUILT_IN.index(job.utility), exponent_of(job), net
+        _one_pass, columns, phi.array, BUILT_IN.index(job.utility), exponent_of(job), net
     )
     return min(_seconds(work) for _ in range(20)) / len(net)
 
@@ -79,7 +78,7 @@ def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> 
                 wall = min(wall, float(np.mean([answer.wall for answer in solved])))
     per_job, units = ours / len(table_of(instance)), instance.pairs / len(table_of(instance))
     # The sampled jobs have more or fewer units than the mean job, so compare per unit.
-    usable = dict(zip(instance.jobs, table_of(instance).survey.usable, strict=True))
+    usable = dict(zip(instance.jobs, table_of(instance).pair_stats.usable, strict=True))
     to_mean_job = units / float(np.mean([usable[step.offer.job] for step, _ in states]))
     return {
         "units": units,

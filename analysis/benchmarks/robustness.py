@@ -8,10 +8,11 @@ import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.alm.method import GAP_LIMIT
-from socwelfare.alm.solver import ALM, attempt
+from socwelfare.alm.solver import attempt
 from socwelfare.analysis.accuracy.hard_set import POLICIES, hard_steps
 from socwelfare.analysis.benchmarks.workloads import congested
 from socwelfare.ledger import ROUNDING
+from socwelfare.online.alm_history import ALM
 
 _PROBLEMS, _BATCH = 100_000, 500
 

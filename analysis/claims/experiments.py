@@ -14,7 +14,7 @@ from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.generator import generate
 from socwelfare.online.run import Result, run
 from socwelfare.paper_alm.solver import SCHEDULES, PaperALM, iterates
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 
 _UTILITIES = ("linear", "log", "sqrt")
 _BASELINES = ("max-first", "equal-share")
@@ -24,7 +24,7 @@ _BLOWN_UP = 1e3
 # The points of the studies `duration` and `size`. The default, 4 and 18, lies on both.
 _SWEEPS = (*({"duration": n} for n in (3, 4, 5, 6, 7)), *({"size": n} for n in (12, 15, 21, 24)))
 
-Recording = tuple[Result, list[tuple[Step, Answer]]]
+Recording = tuple[Result, list[tuple[JobProblem, JobSolution]]]
 
 
 def _reading(solver: PaperALM, recordings: dict[str, Recording]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import run
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import fits_whole
 
 
@@ -52,11 +52,11 @@ def square_root(jobs: int = 10_000) -> Iterator[Finding]:
     )
 
 
-def _at_opening_price(step: Step) -> Answer:
+def _at_opening_price(step: JobProblem) -> JobSolution:
     """A whole job on the one unit, at the price that it finds there."""
     offer, whole = step.offer, np.full(1, step.offer.job.size)
     gains = offer.welfare(whole) >= step.price(0 * whole) * whole
-    return Answer(whole * (gains & fits_whole(offer.room, whole)), 0.0, 0, 0.0)
+    return JobSolution(whole * (gains & fits_whole(offer.room, whole)), 0.0, 0, 0.0)
 
 
 def indivisible() -> Iterator[Finding]:
@@ -91,8 +91,8 @@ def indivisible() -> Iterator[Finding]:
     )
 
 
-def refuse(step: Step) -> Answer:
-    return Answer(np.zeros_like(step.offer.room), 0.0, 0, 0.0)
+def refuse(step: JobProblem) -> JobSolution:
+    return JobSolution(np.zeros_like(step.offer.room), 0.0, 0, 0.0)
 
 
 def ties() -> Iterator[Finding]:

@@ -14,7 +14,7 @@ from socwelfare.analysis.verification import VIOLATED
 from socwelfare.instance.bounds import Bounds
 from socwelfare.policies.builtin import onsocmax
 from socwelfare.policies.builtin.onsocmax import alpha_hat
-from socwelfare.prices.tariff import rising_root
+from socwelfare.prices.price_function import rising_root
 
 _THETAS = np.geomspace(1.001, 1e9, 60).tolist()
 _GOLDEN = (1 + math.sqrt(5)) / 2

@@ -137,7 +137,7 @@ def chosen_policies(names: Iterable[str], option: Iterable[str]) -> dict[str, "P
     return dict(zip(distinct_names(policies), policies, strict=True))
 
 
-step_solver = stacked(
+p3_solver = stacked(
     click.option("--solver", default="alm", help="For P3: alm, alm-paper, ecos, scs or clarabel."),
     click.option(
         "--solver-option",
@@ -183,7 +183,7 @@ def named_values(pairs: Iterable[str], option: str) -> dict[str, Any]:
 
 def with_solver(options: dict[str, Any]) -> dict[str, Any]:
     """A command's options, with --solver-option folded into the solver."""
-    from socwelfare.per_job.solvers import configured
+    from socwelfare.online.solver_registry import configured
 
     settings = named_values(options.pop("solver_option"), "--solver-option")
     return {**options, "solver": configured(options["solver"], settings)} if settings else options

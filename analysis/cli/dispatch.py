@@ -110,7 +110,7 @@ def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> int:
 @click.option("--save-every", type=click.IntRange(1), help="Also save after every so many jobs.")
 @common.policy_options
 @common.advice
-@common.step_solver
+@common.p3_solver
 @common.indivisible
 @common.encoding
 @click.pass_context

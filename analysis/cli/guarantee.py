@@ -42,13 +42,13 @@ def guarantee(
     """
     from socwelfare.analysis.presentation.classes import COMMITMENT, class_text
     from socwelfare.instance.bounds import bounds_for
-    from socwelfare.policies.base import abilities_of, guarantee_of
+    from socwelfare.policies.base import guarantee_of, traits_of
 
     bounds, found = bounds_for(theta, iota), []
     chosen = common.chosen_policies(policies, option)
-    abilities = {name: abilities_of(policy) for name, policy in chosen.items()}
+    traits = {name: traits_of(policy) for name, policy in chosen.items()}
     for name, policy in chosen.items():
-        if analyse := abilities[name].analyse:
+        if analyse := traits[name].analyse:
             found.append((name, analyse(bounds)))
         else:
             alpha = guarantee_of(policy, bounds)
@@ -63,8 +63,8 @@ def guarantee(
             {
                 "policy": name,
                 **asdict(result),
-                "on_arrival": abilities[name].on_arrival,
-                "looks_ahead": abilities[name].looks_ahead or None,
+                "on_arrival": traits[name].on_arrival,
+                "looks_ahead": traits[name].looks_ahead or None,
             }
             for name, result in found
         ],
@@ -75,6 +75,6 @@ def guarantee(
         ("1 + ln theta", f"{record['lower_bound']:.4f}  (no policy that commits does better)"),
         *((name, f"{_described(result)}  [{class_text(chosen[name])}]") for name, result in found),
     ]
-    mixed = len({own.on_arrival for own in abilities.values()}) > 1
+    mixed = len({own.on_arrival for own in traits.values()}) > 1
     notes = [f"a policy that decides slot by slot {COMMITMENT}"] * mixed
     common.report(record, readout(noted(rows, notes)), as_json)

@@ -15,7 +15,7 @@ from socwelfare.analysis.readout import readout
 @common.output("Write the reservations as CSV: job,node,slot,amount.")
 @common.policy_options
 @common.advice
-@common.step_solver
+@common.p3_solver
 @common.indivisible
 @common.seed("For a policy of your own that draws random numbers.")
 @common.encoding
@@ -39,10 +39,10 @@ def run(
     )
     if output:
         result.to_csv(output)
-    survey, bounds = table_of(instance).survey, result.bounds
+    pair_stats, bounds = table_of(instance).pair_stats, result.bounds
     notes = [
         *run_notes(result),
-        *filter(None, (survey.below(bounds), survey.above(bounds), unsolved(result))),
+        *filter(None, (pair_stats.below(bounds), pair_stats.above(bounds), unsolved(result))),
     ]
     rows = [
         ("welfare", f"{result.welfare:.9g}  (online, {result.policy})"),

@@ -15,7 +15,7 @@ from socwelfare.analysis.cli import common
 @click.argument("file", type=common.PATH, required=False)
 @common.policy_options
 @common.advice
-@common.step_solver
+@common.p3_solver
 @click.option(
     "--offline-solver",
     default="auto",

@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from socwelfare._typing import Floats, Ints
-from socwelfare.online.quotes import DUST
+from socwelfare.engine.quotes import DUST
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 

@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.online.engine import Setup
-from socwelfare.online.quotes import DUST, REACHED, Quotes, quote
+from socwelfare.engine.engines import Setup
+from socwelfare.engine.quotes import DUST, REACHED, Quotes, quote
 from socwelfare.online.run import Result, conduct_of
 from socwelfare.optimum.pairs import Pairs
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import fits_whole
-from socwelfare.policies.base import Policy, abilities_of
+from socwelfare.policies.base import Policy, traits_of
 
 STOPS = ("no usable unit", "size", "price", "policy", "full unit", "rate cap")
 # However roughly P3 was solved, more than this share of a limit is room.
@@ -45,15 +45,15 @@ def _retraced(pairs: Pairs, amounts: Floats, result: Result, policy: Policy) -> 
     table, quotes, share = pairs.table, Quotes(), _precision(result)
     work, place = np.zeros(table.mesh_shape), pairs.place[pairs.unit]
 
-    def answer(step: Step) -> Answer:
+    def answer(step: JobProblem) -> JobSolution:
         job = engine.current[1]  # type: ignore[attr-defined]
         own = slice(*pairs.starts[job : job + 2])
         work.flat[place[own]] = amounts[own]
         taken = work[step.offer.slot, step.offer.node]
         quotes[job] = quote(step, taken, False, share[job])
-        return Answer(taken, result.multipliers[job], 0, 0.0)
+        return JobSolution(taken, result.multipliers[job], 0, 0.0)
 
-    engine = abilities_of(policy).engine(Setup(table.mesh, result.bounds, answer, False))
+    engine = traits_of(policy).engine(Setup(table.mesh, result.bounds, answer, False))
     reports = np.zeros((len(table), at.REPORT_COLUMNS))
     for _ in engine.dispatch(table, engine.empty_window(0, len(work)), reports):
         pass
@@ -77,8 +77,8 @@ def stops(pairs: Pairs, amounts: Floats, result: Result) -> dict[str, NDArray[np
         has_room = np.where(refused, ~capped & fits_whole(free, size), has_room)
 
     first, later = np.full((2, len(pairs.size)), np.nan)
-    if posting and pairs.count and (tariff := abilities_of(posting).tariff):
-        curve = tariff(result.bounds)
+    if posting and pairs.count and (phi := traits_of(posting).phi):
+        curve = phi(result.bounds)
         before = np.clip((usage - amounts) / capacity, 0.0, 1.0)
         first = _least(pairs, curve(before), free + amounts > crumb)
         later = _least(pairs, curve(np.minimum((usage + more) / capacity, 1.0)), has_room)

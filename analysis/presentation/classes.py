@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from socwelfare.analysis.presentation.wording import display, joined, listed
-from socwelfare.policies.base import Policy, abilities_of
+from socwelfare.policies.base import Policy, traits_of
 from socwelfare.policies.catalogue import BUILT_IN, get_policy
 
 BY_SLOT = "¶"
@@ -18,14 +18,14 @@ COMMITMENT = (
 
 def class_columns(policy: Policy) -> dict[str, Any]:
     """What results record of a policy's class."""
-    abilities = abilities_of(policy)
-    return {"on_arrival": int(abilities.on_arrival), "looks_ahead": abilities.looks_ahead or None}
+    traits = traits_of(policy)
+    return {"on_arrival": int(traits.on_arrival), "looks_ahead": traits.looks_ahead or None}
 
 
 def class_text(policy: Policy) -> str:
-    abilities = abilities_of(policy)
-    text = "commits on arrival" if abilities.on_arrival else "decides slot by slot"
-    return text + f"; looks ahead for {abilities.looks_ahead}" * bool(abilities.looks_ahead)
+    traits = traits_of(policy)
+    text = "commits on arrival" if traits.on_arrival else "decides slot by slot"
+    return text + f"; looks ahead for {traits.looks_ahead}" * bool(traits.looks_ahead)
 
 
 def with_class(results: pd.DataFrame, policies: list[dict[str, Any]]) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def with_class(results: pd.DataFrame, policies: list[dict[str, Any]]) -> pd.Data
     if "policy" not in results:
         return results
     built_in = {
-        own.get("name") or own["policy"]: float(abilities_of(get_policy(own["policy"])).on_arrival)
+        own.get("name") or own["policy"]: float(traits_of(get_policy(own["policy"])).on_arrival)
         for own in policies
         if own["policy"] in BUILT_IN
     }

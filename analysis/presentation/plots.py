@@ -28,7 +28,7 @@ from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import run
-from socwelfare.policies.base import Policy, abilities_of
+from socwelfare.policies.base import Policy, traits_of
 from socwelfare.policies.builtin.balance import alpha_star
 from socwelfare.policies.builtin.onsocmax import alpha_hat
 from socwelfare.policies.catalogue import get_policy
@@ -53,10 +53,10 @@ def plot_prices(
     own, names = distinct_names(curves), checked_names(names)
     look = looks(own)
     for position, curve in enumerate(curves):
-        if not (tariff := abilities_of(curve).tariff):
+        if not (phi := traits_of(curve).phi):
             raise InputError(f"the policy {own[position]!r} has no fixed price curve")
         style: Look = look[own[position]] | {"markevery": (125 * position // len(curves) + 12, 125)}
-        lines += ax.plot(w, tariff(bounds)(w) / iota, zorder=2 + 1 / (2 + position), **style)
+        lines += ax.plot(w, phi(bounds)(w) / iota, zorder=2 + 1 / (2 + position), **style)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
     ax.set(xlabel="utilisation", ylabel="price / ι", xlim=(0, 1), ylim=(-0.08, None))
     add_legend(ax, lines, [level_label(name, names) for name in own])

@@ -24,11 +24,11 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.layout import new_scratch
 from socwelfare.online.run import Result, conduct_of
-from socwelfare.per_job.step import Step
+from socwelfare.per_job.problem import JobProblem
 from socwelfare.policies.base import recipe_of
 from socwelfare.policies.builtin.balance import solve_alpha_star
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
-from socwelfare.prices.tariff import FREE
+from socwelfare.prices.price_function import FREE
 
 if TYPE_CHECKING:
     from socwelfare.analysis.verification import Verification
@@ -88,7 +88,7 @@ def _multipliers(instance: Instance, prices: Floats) -> Iterator[float]:
     scratch = new_scratch(table.widest)
     for index in range(len(table)):
         units = on_idle_mesh(table, index, scratch)
-        step = Step(units, FREE, prices[units.node, units.slot], units.room)
+        step = JobProblem(units, FREE, prices[units.node, units.slot], units.room)
         yield float(attempt(step).multiplier) if len(units.room) else 0.0
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from socwelfare.analysis.accuracy.comparison import Comparison
+from socwelfare.analysis.accuracy.solver_page import solver_findings
 from socwelfare.analysis.claims.checklist import Audit, legend
 from socwelfare.analysis.pages.guarantees import doubts, guarantee_table
 from socwelfare.analysis.pages.page import Evidence, Listing, Page, Section, Statement, write_page
 from socwelfare.analysis.pages.phrases import counted
-from socwelfare.analysis.pages.solver_page import solver_findings
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.rendering import Cell, Table
 from socwelfare.analysis.reproduction import findings

@@ -34,7 +34,7 @@ from socwelfare.instance.generator import seed_global_generators
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility, evaluate
 from socwelfare.online.run import run
-from socwelfare.policies.base import abilities_of
+from socwelfare.policies.base import traits_of
 from socwelfare.policies.catalogue import resolve
 
 Record = dict[str, Any]
@@ -123,7 +123,7 @@ def _own_measures(task: Task, allocation: Allocation, optional: bool = False) ->
 
 def measures(allocation: Allocation) -> Record:
     """Welfare, service, and the fairness of welfare among the jobs that can be served."""
-    each = allocation.job_welfare[table_of(allocation.instance).survey.usable > 0]
+    each = allocation.job_welfare[table_of(allocation.instance).pair_stats.usable > 0]
     squares = float(each @ each)
     names = ("welfare", "job_utility", "cluster_utility", "served", "utilisation")
     return {
@@ -175,7 +175,7 @@ def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> 
     seed_global_generators(seed)
     found, options = parcel.open()
     policy = resolve(found, parcel.folder, options)
-    indivisible, solves_p3 = task.settings["indivisible"], abilities_of(policy).solves_p3
+    indivisible, solves_p3 = task.settings["indivisible"], traits_of(policy).solves_p3
     solver = task.settings["solver"] if solves_p3 else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)

@@ -21,7 +21,7 @@ from socwelfare.files import strict_json
 from socwelfare.files.schema import Schema, validated
 from socwelfare.files.text import read_text
 from socwelfare.instance.utilities import Utility
-from socwelfare.per_job import solvers
+from socwelfare.online import solver_registry
 from socwelfare.policies.base import Policy
 from socwelfare.policies.naming import settings_shown, told_apart
 
@@ -172,7 +172,7 @@ def _require_distinct(values: list[Any], what: str) -> None:
 
 
 def _check(study: Study) -> None:
-    checks.choice(study.solver, "solver", solvers.NAMES)
+    checks.choice(study.solver, "solver", solver_registry.NAMES)
     checks.choice(study.offline_solver, "offline_solver", (*SOLVERS, "none"))
     wording.checked_names(study.names)
     seeds = study.seeds if isinstance(study.seeds, int) else len(study.seeds)

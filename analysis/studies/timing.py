@@ -14,7 +14,7 @@ from socwelfare.errors import SocwelfareError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import run
-from socwelfare.policies.base import abilities_of
+from socwelfare.policies.base import traits_of
 from socwelfare.policies.catalogue import BUILT_IN, get_policy
 
 
@@ -37,7 +37,7 @@ def _trial(utility: str) -> Instance:
 @cache
 def _warm_online(name: str, solver: str, indivisible: bool) -> None:
     policy = get_policy(name)
-    solver = solver if abilities_of(policy).solves_p3 else "alm"
+    solver = solver if traits_of(policy).solves_p3 else "alm"
     for utility in ("linear", "log"):
         # If this pair cannot run, its own cells will say why.
         with suppress(SocwelfareError):

@@ -7,12 +7,7 @@ from socwelfare.compiling.compiler import inline, plus, routine
 from socwelfare.compiling.elementary import TINY, expm1, greater, lesser
 from socwelfare.compiling.sums import BLOCK, sum_of
 from socwelfare.instance.welfare import stretch
-
-# Welfare below this is too close to underflow to be a yardstick.
-NEGLIGIBLE = 1e-200
-# Rounding leaves crumbs of room below a jump in a function's price. No gap or step is measured
-# against work that is less than this share of the room.
-CRUMB = 1e-10
+from socwelfare.layout import NEGLIGIBLE
 
 
 @inline

@@ -9,14 +9,14 @@ import numpy as np
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
-from socwelfare.alm.gap import CRUMB, NEGLIGIBLE
 from socwelfare.alm.method import Settings, solve_units
-from socwelfare.alm.segments import piece_at
 from socwelfare.compiling.compiler import Direct, inline, routine
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
 from socwelfare.compiling.sums import sum_of
 from socwelfare.instance.welfare import demand, marginal, utility
-from socwelfare.per_job.step import Answer
+from socwelfare.layout import CRUMB, NEGLIGIBLE
+from socwelfare.per_job.problem import JobSolution
+from socwelfare.prices.price_function import piece_at
 from socwelfare.prices.sampled import Sampled
 
 # Rows of `knots`: each unit's answer lies between the first two. The third is on trial.
@@ -175,7 +175,7 @@ def solve_on_samples(
     segments: Floats,
     shape: tuple[int, float, float],
     settings: Settings,
-) -> Answer:
+) -> JobSolution:
     """The answer and its gap, which the caller must check. `shape` is kind, exponent and size."""
     knots, probes = np.empty((3, count), dtype=np.int64), np.empty((4, count))
     multiplier, iterations, _ = _solve_on_table.call(
@@ -183,4 +183,4 @@ def solve_on_samples(
     )
     prices = np.array(curve(probes.ravel())).reshape(4, count)
     gap = _gap.call(units, count, shape, multiplier, probes, prices) if iterations >= 0 else np.inf
-    return Answer(units[at.AMOUNT, :count].copy(), multiplier, iterations, gap)
+    return JobSolution(units[at.AMOUNT, :count].copy(), multiplier, iterations, gap)

@@ -12,10 +12,9 @@ from socwelfare import limits
 from socwelfare._typing import Floats
 from socwelfare.alm import method
 from socwelfare.alm import rows as seg
-from socwelfare.alm.gap import CRUMB, NEGLIGIBLE
 from socwelfare.errors import InputError
-from socwelfare.layout import rows
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.layout import CRUMB, NEGLIGIBLE, rows
+from socwelfare.per_job.problem import JobProblem, JobSolution
 
 _KNOTS_A_SIDE = 120
 _ROUNDS = 60
@@ -31,8 +30,8 @@ def _knots(amounts: Floats, room: Floats) -> Floats:
 
 
 def _solve_straight(
-    step: Step, knots: Floats, marginal: Floats, price: Floats, settings: method.Settings
-) -> Answer:
+    step: JobProblem, knots: Floats, marginal: Floats, price: Floats, settings: method.Settings
+) -> JobSolution:
     offer = step.offer
     length = np.diff(knots, axis=0)
     knot, unit = np.nonzero(length > 0)
@@ -58,10 +57,10 @@ def _solve_straight(
     outcome = method.solve_segments(
         segments, len(unit), at.LINEAR, 1.0, offer.job.size, settings, amounts
     )
-    return Answer(step.repaired(amounts), *outcome)
+    return JobSolution(step.repaired(amounts), *outcome)
 
 
-def _gap(step: Step, answer: Answer, knots: Floats, net: Floats) -> float:
+def _gap(step: JobProblem, answer: JobSolution, knots: Floats, net: Floats) -> float:
     """The knots are centred on the answer, so each cell is wholly full or wholly empty."""
     length, welfare = np.diff(knots, axis=0), step.offer.welfare(answer.amounts)
     full = knots[1:] <= answer.amounts
@@ -73,7 +72,7 @@ def _gap(step: Step, answer: Answer, knots: Floats, net: Floats) -> float:
     return float((np.maximum(gains, 0.0).sum() + unspent) / yardstick)
 
 
-def solve_by_refinement(step: Step, settings: method.Settings) -> Answer:
+def solve_by_refinement(step: JobProblem, settings: method.Settings) -> JobSolution:
     """The answer and its gap, which the caller must check."""
     room = step.offer.room
     limits.require_within(
@@ -82,7 +81,7 @@ def solve_by_refinement(step: Step, settings: method.Settings) -> Answer:
         f"units in job {step.offer.job.name!r}, with a utility or curve in Python",
         "use longer slots, a built-in utility or a table",
     )
-    answer, iterations, settled = Answer(0 * room, 0.0, 0, 0.0), 0, not len(room)
+    answer, iterations, settled = JobSolution(0 * room, 0.0, 0, 0.0), 0, not len(room)
     for round_number in range(_ROUNDS + 1):
         knots = _knots(answer.amounts, room)
         marginal, price = np.minimum(step.offer.marginal(knots), _STEEPEST), step.price(knots)

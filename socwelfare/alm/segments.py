@@ -12,26 +12,7 @@ from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, routine
 from socwelfare.compiling.elementary import expm1, lesser
 from socwelfare.instance.welfare import stretch
-
-
-@inline
-def piece_at(pieces: Floats, utilisation: float) -> int:
-    """The last piece that begins at or before a utilisation."""
-    piece, span = 0, len(pieces)
-    while span > 1:
-        half = span >> 1
-        piece += half if pieces[piece + half, at.BEGIN] <= utilisation else 0
-        span -= half
-    return piece
-
-
-@inline
-def price_at(pieces: Floats, utilisation: float) -> tuple[float, float]:
-    """The curve's price and its slope."""
-    piece = pieces[piece_at(pieces, utilisation)]
-    grown = expm1(piece[at.PACE] * (utilisation - piece[at.BEGIN]))
-    slope = piece[at.GROWTH] * piece[at.PACE] * (1.0 + grown)
-    return piece[at.BASE] + piece[at.GROWTH] * grown, slope
+from socwelfare.prices.price_function import piece_at
 
 
 @inline

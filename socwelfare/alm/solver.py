@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,25 +18,14 @@ from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.layout import rows
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.prices.price_function import Pieces
 from socwelfare.prices.sampled import Sampled
-from socwelfare.prices.tariff import Pieces
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from socwelfare.instance.instance import Instance
-    from socwelfare.policies.base import Policy
 
 
 @dataclass(frozen=True)
-class ALM:
-    """The augmented Lagrangian method for P3. Pass one as a `solver` to change its settings.
-
-    The first σ is `penalty` times a ceiling on the job's multiplier, over the job's size, so
-    `penalty` has no unit. After each outer iteration, σ is multiplied by `growth`. The method stops
-    when the budget is met to `tolerance` times the job's size.
-    """
+class AugmentedLagrangian:
+    """The augmented Lagrangian method for P3, with its settings. Users know it as `sw.ALM`."""
 
     penalty: float = 1e6
     growth: float = 100.0
@@ -51,39 +39,14 @@ class ALM:
         if self.tolerance >= 1:
             raise InputError(f"tolerance must be below 1, not {self.tolerance:g}")
 
-    def __call__(self, step: Step) -> Answer:
-        return _accepted(step, settings_of(self))
-
-    def history(self, instance: "Instance", policy: "str | Policy" = "onsocmax") -> "pd.DataFrame":
-        """Run a policy, and return a row for each outer `iteration` of each `job`.
-
-        From the multiplier `start` and the penalty `sigma`, the subproblem took so many
-        `evaluations` and left the `violation` Σx − ϱ. The next μ is `multiplier`.
-        """
-        import pandas as pd
-
-        from socwelfare.online.run import run
-
-        settings, found = settings_of(self, method.MAX_ITERATIONS), list[tuple[object, ...]]()
-
-        def solve(step: Step) -> Answer:
-            answer = _accepted(step, settings)
-            written = settings.history[: np.count_nonzero(settings.history[:, 1])]
-            found.extend(
-                (step.offer.job.name, n, *row) for n, row in enumerate(written.tolist(), 1)
-            )
-            written[:] = 0.0
-            return answer
-
-        run(instance, policy, solve)
-        frame = pd.DataFrame(found, columns=["job", "iteration", *method.HISTORY])
-        return frame.astype({"evaluations": int})
+    def __call__(self, step: JobProblem) -> JobSolution:
+        return solve_to_gap_limit(step, settings_of(self))
 
 
-solve_alm = ALM()
+solve_alm = AugmentedLagrangian()
 
 
-def settings_of(solver: ALM, history: int = 0) -> Settings:
+def settings_of(solver: AugmentedLagrangian, history: int = 0) -> Settings:
     """The settings as the kernels take them, with room for so many rows of history."""
     # Missing the budget by a share of the size costs about that share of the welfare.
     gap_limit = max(method.GAP_LIMIT, 10 * solver.tolerance)
@@ -107,7 +70,7 @@ def failure(name: str, iterations: float, gap: float, settings: Settings) -> Sol
     )
 
 
-def unit_rows(step: Step) -> Floats:
+def unit_rows(step: JobProblem) -> Floats:
     """A step's units as the kernels take them."""
     offer = step.offer
     units = rows(at.UNIT_ROWS, len(offer.room))
@@ -118,36 +81,36 @@ def unit_rows(step: Step) -> Floats:
     return units
 
 
-def prepared(step: Step, settings: Settings) -> Callable[[], Answer]:
+def prepared(step: JobProblem, settings: Settings) -> Callable[[], JobSolution]:
     """Lay a step out for the kernel, and return the call that solves it."""
     job, count = step.offer.job, len(step.offer.room)
-    tariff = step.tariff
-    if not isinstance(job.utility, str) or not isinstance(tariff, Pieces | Sampled):
+    phi = step.phi
+    if not isinstance(job.utility, str) or not isinstance(phi, Pieces | Sampled):
         return partial(solve_by_refinement, step, settings)
     units, shape = unit_rows(step), (BUILT_IN.index(job.utility), exponent_of(job), job.size)
 
-    def on_samples(curve: Sampled) -> Answer:
+    def on_samples(curve: Sampled) -> JobSolution:
         answer = solve_on_samples(units, count, curve, new_segments(count, 3), shape, settings)
         # The table misses some of the function, such as a bend that is finer than a tiny job.
         return answer if answer.gap <= settings.gap_limit else solve_by_refinement(step, settings)
 
-    def on_pieces(pieces: Floats, segments: Floats) -> Answer:
+    def on_pieces(pieces: Floats, segments: Floats) -> JobSolution:
         outcome = method.solve_units(units, count, pieces, True, segments, *shape, settings)
         if outcome[1] < 0:
             return on_pieces(pieces, more_segments(segments))
-        return Answer(units[at.AMOUNT, :count].copy(), *outcome)
+        return JobSolution(units[at.AMOUNT, :count].copy(), *outcome)
 
-    if isinstance(tariff, Sampled):
-        return partial(on_samples, tariff)
-    return partial(on_pieces, tariff.array, new_segments(count, len(tariff.array)))
+    if isinstance(phi, Sampled):
+        return partial(on_samples, phi)
+    return partial(on_pieces, phi.array, new_segments(count, len(phi.array)))
 
 
-def attempt(step: Step) -> Answer:
+def attempt(step: JobProblem) -> JobSolution:
     """The ALM's answer, whatever its gap."""
     return prepared(step, settings_of(solve_alm))()
 
 
-def _accepted(step: Step, settings: Settings) -> Answer:
+def solve_to_gap_limit(step: JobProblem, settings: Settings) -> JobSolution:
     """The ALM's answer, or an error if its gap is past the limit."""
     answer = prepared(step, settings)()
     if not answer.gap <= settings.gap_limit:

@@ -61,11 +61,11 @@ class Instance(Displayed):
     @property
     def pairs(self) -> int:
         """The number of usable job-unit pairs, which is the number of variables in P1."""
-        return int(table_of(self).survey.usable.sum())
+        return int(table_of(self).pair_stats.usable.sum())
 
     def effective_bounds(self) -> Bounds:
         """The declared bounds, or else those that the jobs themselves give."""
-        return self.bounds or table_of(self).survey.bounds()
+        return self.bounds or table_of(self).pair_stats.bounds()
 
     def _readout(self) -> Rows:
         mesh, bounds = self.mesh, self.bounds

@@ -12,7 +12,7 @@ from socwelfare.errors import InputError, located
 from socwelfare.instance.columns import ABSENT, Columns
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh, grid_of, spans
-from socwelfare.instance.survey import Survey
+from socwelfare.instance.pair_stats import PairStats
 from socwelfare.instance.utilities import BUILT_IN, Utility
 from socwelfare.layout import JobArrays
 
@@ -122,8 +122,8 @@ class JobTable:
         return partial(self.job, index)
 
     @cached_property
-    def survey(self) -> Survey:
-        return Survey.of(self)
+    def pair_stats(self) -> PairStats:
+        return PairStats.of(self)
 
     @cached_property
     def order(self) -> Ints:

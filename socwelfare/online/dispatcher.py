@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath, Floats
+from socwelfare.engine.engines import ArrivalEngine, Setup
 from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
 from socwelfare.files.atomic import write_text
@@ -15,11 +16,11 @@ from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.job import Job, job_from_record
 from socwelfare.instance.mesh import Mesh, span
 from socwelfare.layout import Window
-from socwelfare.online.engine import ArrivalEngine, Setup
 from socwelfare.online.reservation import Reservation, StreamAccount
+from socwelfare.online.solver_registry import p3_solver
 from socwelfare.online.stream_table import StreamTable
-from socwelfare.per_job.solvers import StepSolver, step_solver
-from socwelfare.policies.base import Policy, abilities_of, name_of, started
+from socwelfare.per_job.problem import P3Solver
+from socwelfare.policies.base import Policy, name_of, started, traits_of
 from socwelfare.policies.catalogue import get_policy
 
 
@@ -35,7 +36,7 @@ class Dispatcher:
         mesh: Mesh,
         bounds: Bounds | tuple[float, float],
         policy: str | Policy = "onsocmax",
-        solver: str | StepSolver = "alm",
+        solver: str | P3Solver = "alm",
         *,
         indivisible: bool = False,
     ) -> None:
@@ -46,11 +47,11 @@ class Dispatcher:
         with located("bounds"):
             self.mesh, self.bounds = mesh, as_bounds(bounds)
         self.policy, self._solver, self._indivisible = get_policy(policy), solver, indivisible
-        if not abilities_of(self.policy).on_arrival:
+        if not traits_of(self.policy).on_arrival:
             raise InputError(
                 f"the policy {name_of(self.policy)!r} decides slot by slot, not when a job arrives"
             )
-        setup = Setup(mesh, self.bounds, step_solver(solver), indivisible)
+        setup = Setup(mesh, self.bounds, p3_solver(solver), indivisible)
         self._engine = cast(ArrivalEngine, started(self.policy, setup))
         self._window, self._table = self._engine.empty_window(0, 1), StreamTable(mesh)
         self._account = StreamAccount(self.bounds)
@@ -169,7 +170,7 @@ class Dispatcher:
                 raise InputError("first_slot is later than the clock allows")
         restored._clock, restored.jobs, restored.welfare = saved.clock, saved.jobs, saved.welfare
         with policy_code("set_state"):
-            abilities_of(restored.policy).set_state(saved.policy.state)
+            traits_of(restored.policy).set_state(saved.policy.state)
         return restored
 
 

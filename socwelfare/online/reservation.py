@@ -10,9 +10,11 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import Direct
+from socwelfare.engine.engines import ArrivalEngine
+from socwelfare.engine.loop import Memory
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job import Job
-from socwelfare.instance.survey import limits_of, survey_jobs
+from socwelfare.instance.pair_stats import limits_of, measure_pairs
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, JobArrays, Window
 from socwelfare.ledger import (
@@ -24,8 +26,6 @@ from socwelfare.ledger import (
     Ledger,
     book,
 )
-from socwelfare.online.engine import ArrivalEngine
-from socwelfare.online.loop import Memory
 from socwelfare.printing import prints_anywhere
 
 
@@ -94,7 +94,7 @@ def _settle(
     for column in range(TOTAL_COLUMNS):
         totals[column] = 0.0
     fault = book(jobs, capacity, entries, usage, usage[:0], first, sheet.totals)[0]
-    survey_jobs(jobs, capacity, idle, units, places, sheet.counts, sheet.ranges)
+    measure_pairs(jobs, capacity, idle, units, places, sheet.counts, sheet.ranges)
     return (
         fault,
         totals[WORK],
@@ -138,7 +138,7 @@ class StreamAccount:
             ledger = Ledger(table, before.copy(), first, on_arrival=True)
             ledger.book(engine.entries(written))
             welfare = ledger.totals[0, [JOB_UTILITY, CLUSTER_UTILITY]].sum().item()
-            least, greatest = table.survey.least.item(), table.survey.greatest.item()
+            least, greatest = table.pair_stats.least.item(), table.pair_stats.greatest.item()
         names, (_, choice, slot, amount) = job.nodes or table.mesh.names, memory.entries
         packed = (
             names,

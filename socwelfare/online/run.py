@@ -10,16 +10,17 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
+from socwelfare.engine.engines import Pricing, Setup
+from socwelfare.engine.quotes import Quotes
 from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
-from socwelfare.online.engine import Pricing, Setup
-from socwelfare.online.quotes import Quotes
-from socwelfare.per_job.solvers import StepSolver, step_solver
-from socwelfare.policies.base import Policy, abilities_of, name_of, started
+from socwelfare.online.solver_registry import p3_solver
+from socwelfare.per_job.problem import P3Solver
+from socwelfare.policies.base import Policy, name_of, started, traits_of
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Rows
 from socwelfare.progress import progress_bar
@@ -63,7 +64,7 @@ class Result(Allocation):
         self.iterations = reports[:, at.ITERATIONS].astype(np.int64)
         self.gaps: Floats = reports[:, at.GAP]
         self.largest_repair = float(reports[:, at.REPAIR].max(initial=0.0))
-        self.unusable_jobs = int((table_of(instance).survey.usable == 0).sum())
+        self.unusable_jobs = int((table_of(instance).pair_stats.usable == 0).sum())
 
     def to_dict(self) -> dict[str, Any]:
         """What `socwelfare run --json` prints."""
@@ -104,7 +105,7 @@ def _replay(table: JobTable, policy: Policy, setup: Setup) -> Iterator[Entries]:
 def run(
     instance: Instance,
     policy: str | Policy = "onsocmax",
-    solver: str | StepSolver = "alm",
+    solver: str | P3Solver = "alm",
     *,
     indivisible: bool = False,
     progress: bool = False,
@@ -115,12 +116,12 @@ def run(
     your own. With `indivisible`, a job goes whole onto one unit or is refused.
     """
     table, policy = table_of(instance), get_policy(policy)
-    setup = Setup(instance.mesh, instance.effective_bounds(), step_solver(solver), indivisible)
+    setup = Setup(instance.mesh, instance.effective_bounds(), p3_solver(solver), indivisible)
     engine = started(policy, setup, table)
-    abilities, engine.quotes = abilities_of(policy), {}
-    ledger = new_ledger(table, on_arrival=abilities.on_arrival)
-    posting = policy if abilities.solves_p3 and engine.retraceable else None
-    conduct = Conduct(indivisible, abilities.on_arrival, posting, engine.quotes)
+    traits, engine.quotes = traits_of(policy), {}
+    ledger = new_ledger(table, on_arrival=traits.on_arrival)
+    posting = policy if traits.solves_p3 and engine.retraceable else None
+    conduct = Conduct(indivisible, traits.on_arrival, posting, engine.quotes)
     window = engine.empty_window(0, table.mesh_shape[0])
     reports, kept = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
     # An allocation can be as large as all job-unit pairs. A compiled run is cheap and
@@ -131,7 +132,7 @@ def run(
             ledger.book(batch)
             if not replays:
                 kept.append(Entries._make(map(np.array, batch)))
-    if caveat := abilities.caveat(table, reports[:, at.MULTIPLIER]):
+    if caveat := traits.caveat(table, reports[:, at.MULTIPLIER]):
         warnings.warn(caveat, SocwelfareWarning, stacklevel=2)
     entries = partial(_replay, table, policy, setup) if replays else kept.copy
     return Result(
@@ -143,5 +144,5 @@ def run(
         reports,
         engine.pricing(window),
         conduct,
-        abilities.looks_ahead,
+        traits.looks_ahead,
     )

@@ -12,8 +12,9 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located, policy_code
 from socwelfare.files.schema import Schema
-from socwelfare.per_job.solvers import NAMES, WITH_SETTINGS, StepSolver, configured, step_solver
-from socwelfare.policies.base import Policy, Recipe, abilities_of, name_of, recipe_of
+from socwelfare.online.solver_registry import NAMES, WITH_SETTINGS, configured, p3_solver
+from socwelfare.per_job.problem import P3Solver
+from socwelfare.policies.base import Policy, Recipe, name_of, recipe_of, traits_of
 from socwelfare.policies.catalogue import get_policy, rebuilt
 
 FORMAT = 2
@@ -84,7 +85,7 @@ def _plain(options: dict[str, Any]) -> dict[str, Any]:
 def policy_record(policy: Policy) -> dict[str, Any]:
     built_in, options = recipe_of(policy)
     with policy_code("get_state"):
-        state = abilities_of(policy).get_state()
+        state = traits_of(policy).get_state()
     record = {"name": name_of(policy), "built_in": built_in, "options": _plain(options)}
     return {**record, "state": state}
 
@@ -111,9 +112,9 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
     return policy
 
 
-def solver_record(solver: str | StepSolver) -> dict[str, Any]:
+def solver_record(solver: str | P3Solver) -> dict[str, Any]:
     """A solver's name, with every setting, so that a change of defaults cannot move a stream."""
-    solve = step_solver(solver)
+    solve = p3_solver(solver)
     for name, kind in WITH_SETTINGS.items():
         if isinstance(solve, kind):
             return {"name": name, **asdict(solve)}
@@ -122,7 +123,7 @@ def solver_record(solver: str | StepSolver) -> dict[str, Any]:
     return {"name": solver}
 
 
-def restored_solver(saved: str | dict[str, Any]) -> str | StepSolver:
+def restored_solver(saved: str | dict[str, Any]) -> str | P3Solver:
     settings = {"name": saved} if isinstance(saved, str) else dict(saved)
     name = checks.choice(settings.pop("name", None), "solver", NAMES)
     return configured(name, settings) if settings else name

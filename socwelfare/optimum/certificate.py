@@ -8,21 +8,20 @@ import numpy as np
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.alm.gap import NEGLIGIBLE
 from socwelfare.alm.rows import new_segments
-from socwelfare.alm.solver import ALM, attempt, settings_of
+from socwelfare.alm.solver import AugmentedLagrangian, attempt, settings_of
 from socwelfare.compiling.sums import sums_by
 from socwelfare.instance.instance import table_of
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.table import JobTable
-from socwelfare.layout import Entries, new_scratch
+from socwelfare.layout import NEGLIGIBLE, Entries, new_scratch
 from socwelfare.ledger import ROUNDING
 from socwelfare.optimum import dual
+from socwelfare.optimum.p1_data import P1Data
 from socwelfare.optimum.pairs import Pairs
-from socwelfare.optimum.program import Program
 from socwelfare.optimum.threads import WORTH_SPLITTING, side_by_side
-from socwelfare.per_job.step import Step
-from socwelfare.prices.tariff import FREE
+from socwelfare.per_job.problem import JobProblem
+from socwelfare.prices.price_function import FREE
 
 # Both bounds move outward by this share, which covers the rounding of their sums.
 MARGIN = 1e-12
@@ -31,7 +30,7 @@ MARGIN = 1e-12
 EXCESS = 1 + ROUNDING + MARGIN
 
 
-def _repair(pairs: Program, amounts: Floats, among: Ints | slice) -> Floats:
+def _repair(pairs: P1Data, amounts: Floats, among: Ints | slice) -> Floats:
     job, unit, size, capacity = pairs.job[among], pairs.unit[among], pairs.size, pairs.capacity
     amounts = np.clip(np.nan_to_num(amounts[among]), 0.0, pairs.room[among])
     amounts *= (size / np.maximum(sums_by(job, amounts, len(size)), size + NEGLIGIBLE))[job]
@@ -39,7 +38,7 @@ def _repair(pairs: Program, amounts: Floats, among: Ints | slice) -> Floats:
     return amounts
 
 
-def repaired(pairs: Program, amounts: Floats) -> Floats:
+def repaired(pairs: P1Data, amounts: Floats) -> Floats:
     """Any amounts, clipped and scaled into feasibility."""
     return _repair(pairs, amounts, slice(None))
 
@@ -70,7 +69,11 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
 
     `prices` is λ by slot and node, and repeats after its last slot.
     """
-    surpluses, settings, jobs = np.zeros(len(table)), settings_of(ALM()), table.arrays
+    surpluses, settings, jobs = (
+        np.zeros(len(table)),
+        settings_of(AugmentedLagrangian()),
+        table.arrays,
+    )
     prices = np.ascontiguousarray(prices)
 
     def add_up(own: slice) -> None:
@@ -82,7 +85,7 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
             *(new_segments(table.widest, 0), settings, budgets, surpluses[own]),
         )
 
-    pieces = 8 if table.survey.usable.sum() >= WORTH_SPLITTING else 1
+    pieces = 8 if table.pair_stats.usable.sum() >= WORTH_SPLITTING else 1
     cuts = [len(table) * piece // pieces for piece in range(pieces + 1)]
     side_by_side(add_up, list(map(slice, cuts, cuts[1:])))
     scratch = new_scratch(table.widest)
@@ -91,7 +94,7 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
         if not budgets:
             offer = replace(offer, job=replace(offer.job, size=limits.LARGEST))
         price = prices[offer.slot % len(prices), offer.node]
-        answer = attempt(Step(offer, FREE, price, offer.room))
+        answer = attempt(JobProblem(offer, FREE, price, offer.room))
         welfare = offer.welfare(answer.amounts).sum()
         shortfall = (answer.gap + MARGIN) * welfare + answer.gap * NEGLIGIBLE
         surpluses[index] = welfare - price @ answer.amounts + shortfall

@@ -16,9 +16,9 @@ from socwelfare.instance.utilities import Utility, evaluate
 from socwelfare.optimum import interior
 from socwelfare.optimum.certificate import repaired, upper_bound
 from socwelfare.optimum.interior import Box, Newton
+from socwelfare.optimum.p1_data import P1Data
 from socwelfare.optimum.pairs import Pairs
-from socwelfare.optimum.program import Program
-from socwelfare.optimum.proposal import Proposal
+from socwelfare.optimum.proposal import P1Solution
 from socwelfare.optimum.schur import SchurSystem
 
 _MAX_ITERATIONS = 300
@@ -43,7 +43,7 @@ class _Direction(NamedTuple):
 class _Iterate:
     """A strictly interior point. The rows are the jobs' budgets, then the units' capacities."""
 
-    def __init__(self, pairs: Program) -> None:
+    def __init__(self, pairs: P1Data) -> None:
         self._pairs, self._system, self._jobs = pairs, SchurSystem(pairs), len(pairs.size)
         families = pairs.families
         self._own = [family for family in families if isinstance(family.utility, Utility)]
@@ -144,7 +144,7 @@ class _Iterate:
 class _Best:
     """The best bounds so far, with the amounts and prices that gave them."""
 
-    def __init__(self, pairs: Program, bound: Bound) -> None:
+    def __init__(self, pairs: P1Data, bound: Bound) -> None:
         self._pairs, self._bound, self.lower, self.upper = pairs, bound, 0.0, math.inf
         self.amounts, self.prices = np.zeros(pairs.count), np.zeros(len(pairs.capacity))
 
@@ -157,7 +157,7 @@ class _Best:
             self.upper, self.prices = upper, point.prices.copy()
 
 
-def solve_native(pairs: Pairs, tolerance: float, time_limit: float | None = None) -> Proposal:
+def solve_native(pairs: Pairs, tolerance: float, time_limit: float | None = None) -> P1Solution:
     """An instance's P1, on the certificate that is reported."""
 
     def bound(amounts: Floats, multipliers: Floats, prices: Floats) -> float:
@@ -167,8 +167,8 @@ def solve_native(pairs: Pairs, tolerance: float, time_limit: float | None = None
 
 
 def follow_path(
-    pairs: Program, bound: Bound, tolerance: float, time_limit: float | None = None
-) -> tuple[Proposal, float]:
+    pairs: P1Data, bound: Bound, tolerance: float, time_limit: float | None = None
+) -> tuple[P1Solution, float]:
     """Iterate until the relative width is within `tolerance`, or time is up. Give the bound too."""
     started = clock.now()
     deadline = started + (time_limit or math.inf)
@@ -190,4 +190,4 @@ def follow_path(
                     status = "time limit" if clock.now() >= deadline else "stalled"
                 break
     seconds = clock.now() - started
-    return Proposal(best.amounts, best.prices, status, iteration, seconds, seconds), best.upper
+    return P1Solution(best.amounts, best.prices, status, iteration, seconds, seconds), best.upper

@@ -11,7 +11,7 @@ from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.units import gather
 from socwelfare.layout import JobArrays, new_scratch
-from socwelfare.optimum.program import Program
+from socwelfare.optimum.p1_data import P1Data
 
 WITHOUT_OFFLINE = "use longer slots or fewer jobs, or verify with --offline-solver none"
 
@@ -52,7 +52,7 @@ def _number_units(slot: Ints, unit: Ints, nodes: int, numbers: Ints) -> None:
         unit[pair] = numbers[unit[pair]] - 1
 
 
-class Pairs(Program):
+class Pairs(P1Data):
     """An instance's P1. By unit, `place` is an index into the flattened slots × nodes."""
 
     def __init__(self, instance: Instance) -> None:
@@ -71,7 +71,7 @@ class Pairs(Program):
         self.bonus = units[at.BONUS]
         self.choice: Ints = places[at.CHOICE]
         self.slot = places[at.SLOT]
-        usable, nodes = table.survey.usable, len(table.mesh.names)
+        usable, nodes = table.pair_stats.usable, len(table.mesh.names)
         self.starts = np.append(0, np.cumsum(usable))
         self.job = np.repeat(np.arange(len(usable)), usable)
         # The row of nodes is reused, first for each pair's place and then for its unit.

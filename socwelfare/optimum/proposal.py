@@ -5,7 +5,7 @@ from typing import NamedTuple
 from socwelfare._typing import Floats
 
 
-class Proposal(NamedTuple):
+class P1Solution(NamedTuple):
     """Amounts by pair, or None, and prices by unit. `seconds` leaves out building the model."""
 
     amounts: Floats | None

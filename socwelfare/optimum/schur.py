@@ -15,8 +15,8 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling import clock
 from socwelfare.optimum import skyline
+from socwelfare.optimum.p1_data import P1Data
 from socwelfare.optimum.pairs import WITHOUT_OFFLINE
-from socwelfare.optimum.program import Program
 from socwelfare.optimum.skyline import Skyline
 
 # Between this many rows of a factorisation, the time limit is checked.
@@ -49,7 +49,7 @@ def _plan(kept: Ints, gone: Ints, gone_count: int, order: Ints) -> _Plan:
     )
 
 
-def _parts(pairs: Program) -> tuple[Ints, Ints]:
+def _parts(pairs: P1Data) -> tuple[Ints, Ints]:
     """The connected part of each job and of each unit."""
     jobs, vertices = len(pairs.size), len(pairs.size) + len(pairs.capacity)
     starts = np.append(pairs.starts, np.full(len(pairs.capacity), pairs.count))
@@ -63,7 +63,7 @@ def _parts(pairs: Program) -> tuple[Ints, Ints]:
 class SchurSystem:
     """Solves (W·1 + excess)·dμ + W·dλ = by_job, with its mirror image for the units."""
 
-    def __init__(self, pairs: Program) -> None:
+    def __init__(self, pairs: P1Data) -> None:
         job_part, unit_part = _parts(pairs)
         last_slot = pairs.slot[np.maximum(pairs.starts[1:] - 1, 0)]
         by_jobs = _plan(pairs.job, pairs.unit, len(unit_part), np.lexsort((last_slot, job_part)))

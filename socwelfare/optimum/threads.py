@@ -10,7 +10,7 @@ from typing import TypeVar
 from socwelfare.compiling import clock
 
 Piece = TypeVar("Piece")
-Answer = TypeVar("Answer")
+Result = TypeVar("Result")
 
 # With fewer pairs, a thread costs more than it saves.
 WORTH_SPLITTING = 50_000
@@ -32,8 +32,10 @@ def thread_count() -> int:
 
 
 def side_by_side(
-    work: Callable[[Piece], Answer], pieces: Sequence[Piece], stop: threading.Event | None = None
-) -> list[Answer]:
+    work: Callable[[Piece], Result],
+    pieces: Sequence[Piece],
+    stop: threading.Event | None = None,
+) -> list[Result]:
     """Each piece's answer. After Ctrl-C or an error, `stop` tells the other pieces to end.
 
     The threads are plain ones, since an executor takes no work once the main thread has ended.
@@ -41,7 +43,7 @@ def side_by_side(
     if len(pieces) < 2 or (count := min(thread_count(), len(pieces))) < 2:
         return [work(piece) for piece in pieces]
     waiting, stopping = list(reversed(range(len(pieces)))), stop or threading.Event()
-    answers, errors, lock = dict[int, Answer](), list[BaseException](), threading.Lock()
+    answers, errors, lock = dict[int, Result](), list[BaseException](), threading.Lock()
 
     def take_pieces() -> None:
         try:

@@ -12,7 +12,7 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.compiling import clock
 from socwelfare.optimum import augmenting, pivots
 from socwelfare.optimum.pivots import NONE, Basis, Network, Part, Shortlist
-from socwelfare.optimum.proposal import Proposal
+from socwelfare.optimum.proposal import P1Solution
 from socwelfare.optimum.threads import WORTH_SPLITTING, side_by_side
 
 # Work is counted in pairs read and rows repriced. Kernels return after this much, for the clock.
@@ -146,7 +146,7 @@ def solve_transport(
     size: Floats,
     capacity: Floats,
     time_limit: float | None = None,
-) -> Proposal:
+) -> P1Solution:
     """Maximise Σ value·x, with 0 ≤ x ≤ room on each pair, within each `size` and `capacity`.
 
     The first four arrays are by pair, sorted by job. It is fastest if jobs and units are numbered
@@ -154,11 +154,11 @@ def solve_transport(
     """
     started = clock.now()
     if not len(value):
-        return Proposal(np.zeros(0), np.zeros(len(capacity)), "optimal", 0, 0.0, 0.0)
+        return P1Solution(np.zeros(0), np.zeros(len(capacity)), "optimal", 0, 0.0, 0.0)
     network = Network(job, unit, value, room, len(size))
     starts = np.searchsorted(job, np.arange(len(size) + 1))
     method = _by_paths if ((value[1:] == value[:-1]) | (job[1:] != job[:-1])).all() else _by_pivots
     limits = np.concatenate((size, capacity), dtype=np.float64)
     amounts, prices, budget = method(network, starts, limits, started + (time_limit or math.inf))
     seconds = clock.now() - started
-    return Proposal(amounts, prices[len(size) :], budget.status, budget.steps, seconds, seconds)
+    return P1Solution(amounts, prices[len(size) :], budget.status, budget.steps, seconds, seconds)

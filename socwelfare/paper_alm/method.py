@@ -4,10 +4,10 @@ import math
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.alm.segments import price_at
 from socwelfare.compiling.compiler import kernel, routine
 from socwelfare.compiling.elementary import clip, greater
 from socwelfare.instance.welfare import marginal
+from socwelfare.prices.price_function import price_at
 
 CONVERGED, OUT_OF_ITERATIONS, DIVERGED = range(3)
 # The readings of the learning rate's decay, which `PaperALM` describes.

@@ -14,9 +14,9 @@ from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import BUILT_IN
 from socwelfare.ledger import ROUNDING
 from socwelfare.paper_alm import method
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.ties import break_ties
-from socwelfare.prices.tariff import Pieces
+from socwelfare.prices.price_function import Pieces
 
 SCHEDULES = {
     "projected": method.PROJECTED,
@@ -80,7 +80,7 @@ class PaperALM:
                 value = checks.number(value, field.name, positive=True)
             object.__setattr__(self, field.name, value)
 
-    def __call__(self, step: Step) -> Answer:
+    def __call__(self, step: JobProblem) -> JobSolution:
         found = iterates(self, step)
         amounts = np.nan_to_num(found.amounts, posinf=limits.LARGEST, neginf=-limits.LARGEST)
         violation = step.violation(amounts)
@@ -95,17 +95,17 @@ class PaperALM:
         amounts = break_ties(step, step.repaired(amounts))
         # Any multiplier gives a valid bound, and the best one shows the true loss.
         gap = step.shortfall(amounts, solve_alm(step).multiplier) / step.yardstick(amounts)
-        return Answer(amounts, found.multiplier, len(found.history), gap)
+        return JobSolution(amounts, found.multiplier, len(found.history), gap)
 
 
-def iterates(solver: PaperALM, step: Step) -> Iterates:
+def iterates(solver: PaperALM, step: JobProblem) -> Iterates:
     """Run the method, and repair nothing."""
     job = step.offer.job
-    if not isinstance(step.tariff, Pieces) or not isinstance(job.utility, str):
+    if not isinstance(step.phi, Pieces) or not isinstance(job.utility, str):
         raise InputError("alm-paper takes only built-in utilities, and built-in curves or tables")
     state, history = np.zeros((4, len(step.offer.room))), np.zeros((solver.max_iterations, 3))
     ending, iterations, multiplier = method.run_printed(
-        *(unit_rows(step), step.tariff.array, BUILT_IN.index(job.utility), exponent_of(job)),
+        *(unit_rows(step), step.phi.array, BUILT_IN.index(job.utility), exponent_of(job)),
         job.size,
         astuple(solver)[:8],
         solver.max_steps,

@@ -5,12 +5,12 @@ import numpy as np
 from socwelfare._typing import Floats
 from socwelfare.layout import TIE
 from socwelfare.per_job.levelling import level_out
-from socwelfare.per_job.step import Step
+from socwelfare.per_job.problem import JobProblem
 
 _NEARLY_FLAT = 1e-2
 
 
-def break_ties(step: Step, amounts: Floats) -> Floats:
+def break_ties(step: JobProblem, amounts: Floats) -> Floats:
     """Move a feasible answer to the maximiser with the most work and level utilisation.
 
     Each class of tied parts keeps its work and, unless that would be a loss, takes what is left of

@@ -6,12 +6,12 @@ import numpy as np
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.alm.segments import price_at
 from socwelfare.compiling.compiler import routine
 from socwelfare.compiling.elementary import greater, lesser
 from socwelfare.instance.welfare import utility
 from socwelfare.layout import TIE
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.prices.price_function import price_at
 
 _FITS = 1 - 1e-12
 
@@ -23,7 +23,7 @@ def fits_whole(
     return room >= size * _FITS
 
 
-def place_whole(step: Step) -> Answer:
+def place_whole(step: JobProblem) -> JobSolution:
     """Put the job on the unit with the best h(ϱ) − φ((ω + ϱ)/C)·ϱ, unless that is negative.
 
     A tie with refusal is accepted, and a tie between units goes to the least utilised.
@@ -39,7 +39,7 @@ def place_whole(step: Step) -> Answer:
         best = acceptable & (surplus >= surplus[acceptable].max() - noise)
         unit = np.where(best, (offer.usage + whole) / offer.capacity, np.inf).argmin()
         amounts[unit] = whole[unit]
-    return Answer(amounts, 0.0, 0, 0.0)
+    return JobSolution(amounts, 0.0, 0, 0.0)
 
 
 @routine

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from socwelfare._typing import Floats
-from socwelfare.alm.solver import ALM
+from socwelfare.alm.solver import AugmentedLagrangian
+from socwelfare.engine.engines import Engine, Setup
 from socwelfare.errors import InputError, PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
-from socwelfare.online.engine import Engine, Setup
 from socwelfare.prices.guarantee import Guarantee
-from socwelfare.prices.tariff import Tariff
+from socwelfare.prices.price_function import PriceFunction
 
 ORIGIN = "_origin"
 NO_P3 = (
@@ -29,7 +29,7 @@ class Recipe(NamedTuple):
     options: dict[str, Any]
 
 
-class Abilities(NamedTuple):
+class PolicyTraits(NamedTuple):
     """A policy's answers to the engine, the saved state and the analysis."""
 
     engine: Callable[[Setup], Engine]
@@ -41,7 +41,7 @@ class Abilities(NamedTuple):
     # A run may change its attributes.
     has_state: bool = True
     # Its fixed price curve, and what that curve's shape guarantees.
-    tariff: Callable[[Bounds], Tariff] | None = None
+    phi: Callable[[Bounds], PriceFunction] | None = None
     analyse: Callable[[Bounds], Guarantee] | None = None
     # Only if it can be made other than through the catalogue.
     recipe: Recipe | None = None
@@ -73,21 +73,21 @@ class Policy:
 
         By default, every marginal welfare must lie between ι and υ.
         """
-        survey = table_of(instance).survey
-        above = survey.above(bounds)
-        return survey.below(bounds) or (above and f"the theorem's premise fails: {above}")
+        pair_stats = table_of(instance).pair_stats
+        above = pair_stats.above(bounds)
+        return pair_stats.below(bounds) or (above and f"the theorem's premise fails: {above}")
 
-    def _abilities(self) -> Abilities:
+    def _traits(self) -> PolicyTraits:
         raise InputError(f"derive {type(self).__name__} from ArrivalPolicy or SlotPolicy")
 
 
-def abilities_of(policy: Policy) -> Abilities:
-    return policy._abilities()  # noqa: SLF001
+def traits_of(policy: Policy) -> PolicyTraits:
+    return policy._traits()  # noqa: SLF001
 
 
 def recipe_of(policy: Policy) -> Recipe:
     """The policy's own, or what the catalogue noted when it made the policy."""
-    return abilities_of(policy).recipe or vars(policy).get(ORIGIN) or Recipe(None, {})
+    return traits_of(policy).recipe or vars(policy).get(ORIGIN) or Recipe(None, {})
 
 
 def name_of(policy: Policy) -> str:
@@ -96,26 +96,28 @@ def name_of(policy: Policy) -> str:
 
 
 def require_whole_rule(policy: Policy, indivisible: bool) -> None:
-    if indivisible and not abilities_of(policy).has_whole_rule:
+    if indivisible and not traits_of(policy).has_whole_rule:
         raise InputError(f"the policy {name_of(policy)!r} has no rule for indivisible jobs")
 
 
 def started(policy: Policy, setup: Setup, table: JobTable | None = None) -> Engine:
     """Set a policy to work. A stream has no `table` of its jobs."""
     require_whole_rule(policy, setup.indivisible)
-    abilities = abilities_of(policy)
-    if not isinstance(setup.solve, ALM) and (setup.indivisible or not abilities.solves_p3):
+    traits = traits_of(policy)
+    if not isinstance(setup.solve, AugmentedLagrangian) and (
+        setup.indivisible or not traits.solves_p3
+    ):
         raise InputError(NO_P3)
-    if abilities.looks_ahead and table is None:
+    if traits.looks_ahead and table is None:
         raise InputError(
-            f"a stream cannot look ahead, but {name_of(policy)!r} needs {abilities.looks_ahead}; "
-            f"declare that with the option {abilities.declared_by}"
+            f"a stream cannot look ahead, but {name_of(policy)!r} needs {traits.looks_ahead}; "
+            f"declare that with the option {traits.declared_by}"
         )
-    engine = abilities.engine(setup)
+    engine = traits.engine(setup)
     with policy_code("start"):
         policy.start(setup.mesh, setup.bounds)
-    if abilities.looks_ahead and table is not None:
-        abilities.look(table)
+    if traits.looks_ahead and table is not None:
+        traits.look(table)
     return engine
 
 

@@ -12,15 +12,15 @@ from socwelfare import checks, limits
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.sums import add_compensated
+from socwelfare.engine.engines import Engine, Progress, Setup
 from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import functions_of
 from socwelfare.layout import Entries, Window
-from socwelfare.online.engine import Engine, Progress, Setup
 from socwelfare.policies.answers import NOISE, Amounts, as_amounts
-from socwelfare.policies.base import Abilities, Policy
+from socwelfare.policies.base import Policy, PolicyTraits
 from socwelfare.policies.slot_passes import lay_out, needs_no_repair
 
 # A job with less than this share of its size left is finished.
@@ -73,8 +73,8 @@ class SlotPolicy(Policy, ABC):
     def share(self, slot: Slot) -> ArrayLike:
         """Return the work by job and node, within the room, the capacities and what remains."""
 
-    def _abilities(self) -> Abilities:
-        return Abilities(partial(SharingEngine, self), on_arrival=False)
+    def _traits(self) -> PolicyTraits:
+        return PolicyTraits(partial(SharingEngine, self), on_arrival=False)
 
 
 def _view(table: JobTable, slot: int, live: Ints, left: Floats) -> tuple[Slot, Ints]:
@@ -121,7 +121,7 @@ class SharingEngine(Engine):
         self, table: JobTable, window: Window, reports: Floats, progress: Progress = int
     ) -> Iterator[Entries]:
         """Give the entries of each slot in turn. A job is shown from its window's first slot."""
-        sizes, waiting = table.arrays.size, table.order[table.survey.usable[table.order] > 0]
+        sizes, waiting = table.arrays.size, table.order[table.pair_stats.usable[table.order] > 0]
         firsts = table.arrays.shape[waiting, at.FIRST_SLOT]
         remaining, live, admitted, slot = sizes.copy(), waiting[:0], 0, 0
         error = np.zeros(len(sizes))

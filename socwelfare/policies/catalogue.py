@@ -13,7 +13,7 @@ from typing import Any
 from socwelfare import checks
 from socwelfare.errors import InputError, described, located, policy_code
 from socwelfare.files.prices import load_points
-from socwelfare.policies.base import ORIGIN, Policy, Recipe, abilities_of, name_of
+from socwelfare.policies.base import ORIGIN, Policy, Recipe, name_of, traits_of
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.naming import with_options
 
@@ -125,7 +125,7 @@ def resolve(found: object, folder: Path | None, options: Mapping[str, Any]) -> P
         options = {**options, "advice": _found(advice, folder)}
     with policy_code(f"cannot make {label!r}"):
         policy: Policy = make(**options)
-    abilities_of(policy)
+    traits_of(policy)
     built_in = found if isinstance(found, str) and found in BUILT_IN else None
     if built_in or options:
         vars(policy)[ORIGIN] = Recipe(built_in, dict(options))

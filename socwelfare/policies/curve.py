@@ -13,11 +13,11 @@ from socwelfare.errors import InputError, located
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
 from socwelfare.layout import STRAIGHT
-from socwelfare.policies.base import Abilities, Policy, Recipe
+from socwelfare.policies.base import Policy, PolicyTraits, Recipe
 from socwelfare.policies.posting import PostingEngine
 from socwelfare.prices.guarantee import Guarantee, analyse, require_rising
+from socwelfare.prices.price_function import Pieces, PriceFunction
 from socwelfare.prices.sampled import Sampled
-from socwelfare.prices.tariff import Pieces, Tariff
 
 
 class Curve(Policy):
@@ -29,13 +29,13 @@ class Curve(Policy):
     def __init__(
         self,
         name: str,
-        tariff: Callable[[Bounds], Tariff],
+        phi: Callable[[Bounds], PriceFunction],
         proven: Callable[[float], float] | None = None,
     ) -> None:
         self.name = checks.text(name, "a curve's name")
-        self._make_tariff, self._proven = tariff, proven
+        self._make_tariff, self._proven = phi, proven
         self._recipe: Recipe | None = None
-        self._tariffs: dict[Bounds, Tariff] = {}
+        self._tariffs: dict[Bounds, PriceFunction] = {}
         self._analysed: dict[Bounds, Guarantee] = {}
 
     @classmethod
@@ -63,13 +63,13 @@ class Curve(Policy):
         points = np.asarray(utilisation, dtype=np.float64)
         if not np.all((points >= 0) & (points <= 1)):
             raise InputError("a utilisation must be between 0 and 1")
-        return self._tariff(as_bounds(bounds))(points)
+        return self._phi(as_bounds(bounds))(points)
 
     def analyse(self, bounds: Bounds | tuple[float, float]) -> Guarantee:
         """Compute the guarantee from the curve's shape, and the utilisation at which it binds."""
         bounds = as_bounds(bounds)
         if bounds not in self._analysed:
-            self._analysed = {bounds: analyse(self._tariff(bounds), bounds)}
+            self._analysed = {bounds: analyse(self._phi(bounds), bounds)}
         return self._analysed[bounds]
 
     def guarantee(self, bounds: Bounds) -> float | None:
@@ -77,18 +77,18 @@ class Curve(Policy):
             return self._proven(as_bounds(bounds).theta)
         return self.analyse(bounds).alpha
 
-    def _tariff(self, bounds: Bounds) -> Tariff:
+    def _phi(self, bounds: Bounds) -> PriceFunction:
         if bounds not in self._tariffs:
             self._tariffs = {bounds: self._make_tariff(bounds)}
         return self._tariffs[bounds]
 
-    def _abilities(self) -> Abilities:
-        return Abilities(
-            lambda setup: PostingEngine(setup, self._tariff(setup.bounds)),
+    def _traits(self) -> PolicyTraits:
+        return PolicyTraits(
+            lambda setup: PostingEngine(setup, self._phi(setup.bounds)),
             solves_p3=True,
             has_whole_rule=True,
             has_state=False,
-            tariff=self._tariff,
+            phi=self._phi,
             analyse=self.analyse,
             recipe=self._recipe,
         )
@@ -97,7 +97,7 @@ class Curve(Policy):
         return f"Curve({self.name!r})"
 
 
-def _table_tariff(pieces: Pieces, bounds: Bounds) -> Tariff:
+def _table_tariff(pieces: Pieces, bounds: Bounds) -> PriceFunction:
     return pieces
 
 

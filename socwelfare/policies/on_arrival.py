@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 
 from socwelfare import checks
 from socwelfare._typing import Floats
+from socwelfare.engine.engines import ArrivalEngine, Pricing, Setup
+from socwelfare.engine.quotes import CLOSED, quote
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import Window
-from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
-from socwelfare.online.quotes import CLOSED, quote
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import place_whole
 from socwelfare.policies.answers import Amounts, as_amounts, is_feasible
-from socwelfare.policies.base import ORIGIN, Abilities, Policy, abilities_of, name_of, recipe_of
+from socwelfare.policies.base import ORIGIN, Policy, PolicyTraits, name_of, recipe_of, traits_of
 from socwelfare.policies.curve import Curve
-from socwelfare.prices.tariff import FREE
+from socwelfare.prices.price_function import FREE
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ class ArrivalPolicy(Policy, ABC):
     def set_state(self, state: Any) -> None:
         """Take up what `get_state` gave. It is called after `start`."""
 
-    def _abilities(self) -> Abilities:
-        return Abilities(
+    def _traits(self) -> PolicyTraits:
+        return PolicyTraits(
             partial(_AskingEngine, self),
             has_whole_rule=type(self).decide_whole is not ArrivalPolicy.decide_whole,
             get_state=partial(_state, self),
@@ -104,7 +104,7 @@ class _AskingEngine(ArrivalEngine):
 
     def __init__(self, policy: ArrivalPolicy, setup: Setup) -> None:
         super().__init__(setup)
-        self._policy, self._responses = policy, list[tuple[Step, Answer]]()
+        self._policy, self._responses = policy, list[tuple[JobProblem, JobSolution]]()
         self._posted: Floats | None = None
 
     def on_trial(self) -> Self:
@@ -112,17 +112,17 @@ class _AskingEngine(ArrivalEngine):
             return type(self)(copy.deepcopy(self._policy), self.setup)
 
     def _respond(self, offer: JobUnits, prices: Any) -> Floats:
-        if isinstance(prices, Policy) and (tariff := abilities_of(prices).tariff):
-            step = Step.on_curve(offer, tariff(self.setup.bounds))
+        if isinstance(prices, Policy) and (phi := traits_of(prices).phi):
+            step = JobProblem.on_curve(offer, phi(self.setup.bounds))
         else:
             flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED)
-            step = Step(offer, FREE, flat, offer.room)
+            step = JobProblem(offer, FREE, flat, offer.room)
         answer = (place_whole if self.setup.indivisible else self.setup.solve)(step)
         answer.amounts[step.flat_price == CLOSED] = 0.0
         self._responses.append((step, answer))
         return answer.amounts.copy()
 
-    def decide(self, units: Offer, window: Window) -> Answer:
+    def decide(self, units: Offer, window: Window) -> JobSolution:
         (table, index), whole = self.current, self.setup.indivisible
         vars(units)["_respond"], self._responses = self._respond, []
         try:
@@ -132,7 +132,7 @@ class _AskingEngine(ArrivalEngine):
         size, rows = table.arrays.size.item(index), self.memory.scratch.units
         plain = work is not None and work.shape == units.room.shape and not whole
         if work is not None and plain and is_feasible.call(work, rows, size):
-            answer = Answer(work, 0.0, 0, 0.0)
+            answer = JobSolution(work, 0.0, 0, 0.0)
         else:
             answer = self._repaired(Amounts(work, units.room, table.label(index)), units)
         for step, response in reversed(self._responses):
@@ -143,15 +143,15 @@ class _AskingEngine(ArrivalEngine):
                 return response._replace(amounts=answer.amounts, repair=answer.repair)
         return answer
 
-    def _repaired(self, amounts: Amounts, units: JobUnits) -> Answer:
+    def _repaired(self, amounts: Amounts, units: JobUnits) -> JobSolution:
         size = np.array([units.job.size])
         amounts.within_room(min(units.job.size, units.capacity.sum()))
         if self.setup.indivisible:
             amounts.as_whole(units.job.size)
         amounts.within_total(0, size, size, lambda _: "in all, past the size of")
-        return Answer(amounts.work, 0.0, 0, 0.0, amounts.repair)
+        return JobSolution(amounts.work, 0.0, 0, 0.0, amounts.repair)
 
-    def _post(self, step: Step, amounts: Floats, window: Window) -> None:
+    def _post(self, step: JobProblem, amounts: Floats, window: Window) -> None:
         """Only a whole run has a result in which to show prices."""
         if window.first == 0 and len(window.usage) == self.setup.mesh.slots:
             if self._posted is None:

@@ -7,15 +7,15 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.alm.method import Settings
-from socwelfare.alm.solver import ALM
+from socwelfare.alm.solver import AugmentedLagrangian
 from socwelfare.compiling.compiler import Direct
+from socwelfare.engine import loop
+from socwelfare.engine.engines import ArrivalEngine, Pricing, Setup
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import JobArrays, Window
-from socwelfare.online import loop
-from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import choose_whole, place_whole
-from socwelfare.prices.tariff import Pieces, Tariff
+from socwelfare.prices.price_function import Pieces, PriceFunction
 
 
 @Direct
@@ -64,28 +64,28 @@ def _dispatch_whole(
     return len(order), written, loop.PAUSED
 
 
-def _final_prices(tariff: Tariff, capacity: Floats, upsilon: float, usage: Floats) -> Floats:
+def _final_prices(phi: PriceFunction, capacity: Floats, upsilon: float, usage: Floats) -> Floats:
     """A full unit costs at least υ."""
     used = np.nonzero(usage)
     utilisation = np.minimum(usage[used] / capacity[used], 1.0)
-    prices = np.full(usage.shape, tariff(np.zeros(1))[0])
-    prices[used] = np.maximum(tariff(utilisation), np.where(utilisation >= 1 - 1e-12, upsilon, 0.0))
+    prices = np.full(usage.shape, phi(np.zeros(1))[0])
+    prices[used] = np.maximum(phi(utilisation), np.where(utilisation >= 1 - 1e-12, upsilon, 0.0))
     return prices
 
 
 class PostingEngine(ArrivalEngine):
-    def __init__(self, setup: Setup, tariff: Tariff) -> None:
+    def __init__(self, setup: Setup, phi: PriceFunction) -> None:
         super().__init__(setup)
-        self._tariff = tariff
+        self._phi = phi
         self._solve = place_whole if setup.indivisible else setup.solve
-        if isinstance(tariff, Pieces) and isinstance(setup.solve, ALM):
+        if isinstance(phi, Pieces) and isinstance(setup.solve, AugmentedLagrangian):
             self.compile_with(
-                _dispatch_whole if setup.indivisible else _dispatch_on_curve, tariff.array
+                _dispatch_whole if setup.indivisible else _dispatch_on_curve, phi.array
             )
 
-    def decide(self, units: JobUnits, window: Window) -> Answer:
-        return self._solve(Step.on_curve(units, self._tariff))
+    def decide(self, units: JobUnits, window: Window) -> JobSolution:
+        return self._solve(JobProblem.on_curve(units, self._phi))
 
     def pricing(self, window: Window) -> Pricing:
         mesh, bounds = self.setup.mesh, self.setup.bounds
-        return partial(_final_prices, self._tariff, mesh.capacity, bounds.upsilon)
+        return partial(_final_prices, self._phi, mesh.capacity, bounds.upsilon)

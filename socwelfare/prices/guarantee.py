@@ -19,7 +19,7 @@ from socwelfare._typing import Floats
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.layout import TIE
-from socwelfare.prices.tariff import Pieces, Tariff, excess_integral, rising_root
+from socwelfare.prices.price_function import Pieces, PriceFunction, excess_integral, rising_root
 from socwelfare.printing import prints_anywhere
 
 _PIECE_CELLS = 1 << 17
@@ -90,7 +90,7 @@ def _rises_past(curve: Callable[[Floats], Floats], price: float) -> float:
     return rising_root(excess, 1e-300, 1.0)
 
 
-def _flat_part(curve: Tariff, iota: float) -> float:
+def _flat_part(curve: PriceFunction, iota: float) -> float:
     """A k such that the price is ι on [0, k], or 0 if none can be shown."""
     if isinstance(curve, Pieces):
         begins, bases, growths, paces = curve.array.T
@@ -162,7 +162,7 @@ def _integrals(cells: _Cells, floor: float) -> Floats:
     return np.concatenate([totals[:-1], tangents, totals[-1:]])
 
 
-def analyse(curve: Tariff, bounds: Bounds) -> Guarantee:
+def analyse(curve: PriceFunction, bounds: Bounds) -> Guarantee:
     """Bound the competitive ratio of a non-decreasing curve."""
     iota = bounds.iota
     start = float(curve(np.zeros(1))[0])

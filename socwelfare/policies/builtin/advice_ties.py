@@ -5,10 +5,10 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
+from socwelfare.engine.unit_numbers import by_slot_and_node
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.units import gather, row_of
 from socwelfare.layout import JobArrays, new_scratch
-from socwelfare.online.unit_numbers import by_slot_and_node
 
 # A share of the marginal welfare. Offline solvers give prices to about this accuracy.
 _NEAR = 1e-6

@@ -10,16 +10,16 @@ from socwelfare._typing import Floats
 from socwelfare.errors import InputError, PolicyError, located, raise_at
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits
-from socwelfare.per_job.step import Answer, Step
+from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.policies.answers import as_amounts
-from socwelfare.policies.base import Abilities, Policy, Recipe, abilities_of, name_of, recipe_of
+from socwelfare.policies.base import Policy, PolicyTraits, Recipe, name_of, recipe_of, traits_of
 from socwelfare.policies.catalogue import BUILT_IN, resolve
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.on_arrival import ArrivalPolicy, Offer, as_prices
 
 Adviser = ArrivalPolicy | Curve
 # A P3 under some advice, its answer, and the credits after it.
-Response = tuple[Step, Answer, Floats]
+Response = tuple[JobProblem, JobSolution, Floats]
 
 _ADVISERS = "an adviser is a price curve, or an ArrivalPolicy that calls best_response"
 
@@ -42,9 +42,9 @@ def adviser_of(advice: Any, options: Mapping[str, Any] | None) -> Adviser | None
     return adviser
 
 
-def with_adviser(own: Abilities, adviser: Adviser, options: Mapping[str, Any]) -> Abilities:
+def with_adviser(own: PolicyTraits, adviser: Adviser, options: Mapping[str, Any]) -> PolicyTraits:
     """The guard's abilities, with its adviser's state, recipe and look ahead."""
-    theirs, (name, given) = abilities_of(adviser), recipe_of(adviser)
+    theirs, (name, given) = traits_of(adviser), recipe_of(adviser)
     built_in = name in BUILT_IN
     advice = {"advice": name if built_in else name_of(adviser), "advice_options": given}
     return own._replace(

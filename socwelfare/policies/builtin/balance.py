@@ -4,7 +4,7 @@ import math
 
 from socwelfare.instance.bounds import Bounds, bounds_for
 from socwelfare.policies.curve import Curve
-from socwelfare.prices.tariff import Pieces, flat, rising_root
+from socwelfare.prices.price_function import Pieces, flat, rising_root
 
 
 def solve_alpha_star(theta: float) -> float:

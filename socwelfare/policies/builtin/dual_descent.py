@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from socwelfare import checks
 from socwelfare._typing import Floats
+from socwelfare.engine.unit_numbers import UnitNumbers, by_slot_and_node
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.fields import numbers
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import new_scratch
-from socwelfare.online.unit_numbers import UnitNumbers, by_slot_and_node
-from socwelfare.policies.base import Abilities
+from socwelfare.policies.base import PolicyTraits
 from socwelfare.policies.on_arrival import ArrivalPolicy, Offer
 
 
@@ -61,7 +61,7 @@ class DualDescent(ArrivalPolicy):
             units = on_idle_mesh(table, index, scratch)
             self._counts[units.slot, units.node] += 1
 
-    def _abilities(self) -> Abilities:
+    def _traits(self) -> PolicyTraits:
         unknown = "N, the number of jobs that can use each unit" if self.jobs is None else ""
-        usual = super()._abilities()
+        usual = super()._traits()
         return usual._replace(looks_ahead=unknown, look=self._count_jobs, declared_by="jobs")

@@ -2,7 +2,7 @@
 
 from socwelfare.instance.bounds import Bounds
 from socwelfare.policies.curve import Curve
-from socwelfare.prices.tariff import FREE, Pieces
+from socwelfare.prices.price_function import FREE, Pieces
 
 
 def _prices(bounds: Bounds) -> Pieces:

@@ -15,10 +15,13 @@ from socwelfare import checks
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.alm.method import Settings
-from socwelfare.alm.segments import price_at
-from socwelfare.alm.solver import ALM
+from socwelfare.alm.solver import AugmentedLagrangian
 from socwelfare.compiling.compiler import Direct, kernel
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
+from socwelfare.engine import loop
+from socwelfare.engine.engines import ArrivalEngine, Pricing, Setup
+from socwelfare.engine.quotes import quote
+from socwelfare.engine.unit_numbers import by_slot_and_node
 from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
@@ -27,17 +30,14 @@ from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.units import row_of
 from socwelfare.instance.welfare import marginal, utility
 from socwelfare.layout import JobArrays, Window, new_scratch
-from socwelfare.online import loop
-from socwelfare.online.engine import ArrivalEngine, Pricing, Setup
-from socwelfare.online.quotes import quote
-from socwelfare.online.unit_numbers import by_slot_and_node
-from socwelfare.per_job.step import Answer, Step
-from socwelfare.policies.base import Abilities, Policy, Recipe, abilities_of
+from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.policies.base import Policy, PolicyTraits, Recipe, traits_of
 from socwelfare.policies.builtin.advice_ties import tie_caveat
 from socwelfare.policies.builtin.advisers import Adviser, adviser_of, consult, with_adviser
 from socwelfare.policies.builtin.balance import lowest_curve, solve_alpha_star
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.on_arrival import Offer
+from socwelfare.prices.price_function import price_at
 
 _PAST_THE_JUMP = 1e-7
 
@@ -82,7 +82,7 @@ class Guarded(Policy):
             )
         return self._chosen
 
-    def _abilities(self) -> Abilities:
+    def _traits(self) -> PolicyTraits:
         options = {"guarantee": self._chosen, "advice": self._advice, "name": self.name}
 
         def engine(setup: Setup) -> _GuardedEngine:
@@ -91,7 +91,7 @@ class Guarded(Policy):
                 return _GuardedEngine(setup, alpha, self._advice)
             return _AdvisedEngine(setup, alpha, self._adviser)
 
-        own = Abilities(engine, solves_p3=True, recipe=Recipe("guarded", options))
+        own = PolicyTraits(engine, solves_p3=True, recipe=Recipe("guarded", options))
         if self._adviser is None:
             return own._replace(caveat=partial(tie_caveat, self._advice))
         return with_adviser(own, self._adviser, options)
@@ -116,14 +116,14 @@ class _GuardedEngine(ArrivalEngine):
         self._alpha, self._reserve = alpha, lowest_curve(setup.bounds, alpha)
         if advice is not None:
             self._advice = by_slot_and_node(advice, setup.mesh, "advice", "prices")
-            if isinstance(setup.solve, ALM):
+            if isinstance(setup.solve, AugmentedLagrangian):
                 self.compile_with(
                     _dispatch_guarded, self._reserve.array, Guard(alpha, self._advice)
                 )
 
     def _respond(
         self, units: JobUnits, credits: Floats, advice: Floats
-    ) -> tuple[Step, Answer, Floats]:
+    ) -> tuple[JobProblem, JobSolution, Floats]:
         """A job's P3 under some advice, its answer, and the credits after it. Nothing changes."""
         count = len(units.room)
         rows, places = new_scratch(count)
@@ -134,7 +134,7 @@ class _GuardedEngine(ArrivalEngine):
         rule = self._reserve.array, Guard(self._alpha, np.array([advice])), window
         post_prices(rows, places, count, units.marginal(units.room), *rule)
         flat_price, flat_length = rows[[at.FLAT_PRICE, at.FLAT_LENGTH], :count]
-        answer = self.setup.solve(step := Step(units, self._reserve, flat_price, flat_length))
+        answer = self.setup.solve(step := JobProblem(units, self._reserve, flat_price, flat_length))
         # The credit jumps with the price, so a solver's error must not carry work past the jump.
         at_jump = answer.amounts <= flat_length * (1 + _PAST_THE_JUMP)
         amounts = np.where(at_jump, np.minimum(answer.amounts, flat_length), answer.amounts)
@@ -143,7 +143,7 @@ class _GuardedEngine(ArrivalEngine):
         _earn_credit(rows, places, count, units.welfare(amounts), willing, *rule)
         return step, answer._replace(amounts=amounts), window.kept[0]
 
-    def decide(self, units: JobUnits, window: Window) -> Answer:
+    def decide(self, units: JobUnits, window: Window) -> JobSolution:
         own = units.slot - window.first, units.node
         advice = self._advice[units.slot % len(self._advice), units.node]
         _, answer, window.kept[own] = self._respond(units, window.kept[own], advice)
@@ -161,12 +161,12 @@ class _AdvisedEngine(_GuardedEngine):
         self._adviser = adviser
 
     def on_trial(self) -> Self:
-        if not abilities_of(self._adviser).has_state:
+        if not traits_of(self._adviser).has_state:
             return self
         with policy_code("copying the adviser for a preview"):
             return type(self)(self.setup, self._alpha, copy.deepcopy(self._adviser))
 
-    def decide(self, units: Any, window: Window) -> Answer:
+    def decide(self, units: Any, window: Window) -> JobSolution:
         (table, index), own = self.current, (units.slot - window.first, units.node)
         respond = partial(self._respond, units, window.kept[own])
         step, answer, window.kept[own] = consult(

@@ -10,7 +10,7 @@ from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
-from socwelfare.policies.base import Abilities
+from socwelfare.policies.base import PolicyTraits
 from socwelfare.policies.by_slot import SharingEngine, Slot, SlotPolicy
 from socwelfare.policies.planning.plan import Plan
 from socwelfare.policies.planning.solving import solve
@@ -83,8 +83,8 @@ class Replan(SlotPolicy):
         amounts[(later > 0) & (later < _ASTRAY * total)] *= 1 - _SLIVER
         return amounts
 
-    def _abilities(self) -> Abilities:
-        return super()._abilities()._replace(engine=partial(_PlanningEngine, self))
+    def _traits(self) -> PolicyTraits:
+        return super()._traits()._replace(engine=partial(_PlanningEngine, self))
 
 
 class _PlanningEngine(SharingEngine):

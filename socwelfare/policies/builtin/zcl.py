@@ -4,7 +4,7 @@ import math
 
 from socwelfare.instance.bounds import Bounds
 from socwelfare.policies.curve import Curve
-from socwelfare.prices.tariff import Pieces, flat
+from socwelfare.prices.price_function import Pieces, flat
 
 
 def _prices(bounds: Bounds) -> Pieces:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.optimum.p1_data import P1Data
 from socwelfare.optimum.pivots import Network
-from socwelfare.optimum.program import Program
 from socwelfare.optimum.transport import resume_pivots
 
 _ROUNDS, _HALVINGS = 60, 100
@@ -14,7 +14,7 @@ _ROUNDS, _HALVINGS = 60, 100
 _SHORTEST = 1e-11
 
 
-def _best_response(plan: Program, price: Floats) -> tuple[Floats, Floats]:
+def _best_response(plan: P1Data, price: Floats) -> tuple[Floats, Floats]:
     """A bracket on each pair's best work at a price."""
     low, high = np.zeros(plan.count), plan.room
     for _ in range(_HALVINGS):
@@ -24,7 +24,7 @@ def _best_response(plan: Program, price: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-def by_chords(plan: Program) -> Iterator[tuple[Floats, float]]:
+def by_chords(plan: P1Data) -> Iterator[tuple[Floats, float]]:
     """Amounts and an upper bound. Each round adds the best responses to its prices as corners."""
     jobs, limits = len(plan.size), np.append(plan.size, plan.capacity)
     corners = [np.zeros(plan.count), plan.room]

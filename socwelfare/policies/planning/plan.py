@@ -14,7 +14,7 @@ from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import Utility
-from socwelfare.optimum.program import Program
+from socwelfare.optimum.p1_data import P1Data
 
 _SMALLER_PLANS = "use longer slots, earlier deadlines or another policy than replan"
 
@@ -55,7 +55,7 @@ def _listed(table: JobTable, first_job: int) -> _ByPair:
     return _ByPair(job, node, slot, room, a, bonus, amount, price, np.zeros(len(job), np.int8))
 
 
-class Plan(Program):
+class Plan(P1Data):
     """P1 from slot `now` on, for `jobs` with `size` left. It takes over what the `last` plan knew.
 
     A solver starts from `amounts`, `prices` (the jobs', then the units') and `roles`, and writes
@@ -69,7 +69,7 @@ class Plan(Program):
         known = sum(name in last.rows for name in self.rows) if last else 0
         table = JobTable.of(mesh, jobs[known:])
         carried = last.pairs_left(self.rows, now) if last else np.zeros(0, np.int64)
-        count = len(carried) + int(table.survey.usable.sum())
+        count = len(carried) + int(table.pair_stats.usable.sum())
         limits.require_within(
             count, limits.OFFLINE_PAIRS, "job-unit pairs in a plan", _SMALLER_PLANS
         )

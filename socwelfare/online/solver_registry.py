@@ -1,24 +1,25 @@
 """The solvers for P3, by name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
 from socwelfare import checks
-from socwelfare.alm.solver import ALM
+from socwelfare.alm.solver import AugmentedLagrangian
 from socwelfare.errors import InputError, located
 from socwelfare.paper_alm.solver import PaperALM
-from socwelfare.per_job.step import Answer, Step
-
-StepSolver = Callable[[Step], Answer]
+from socwelfare.per_job.problem import P3Solver
 
 CONIC = ("ecos", "scs", "clarabel")
 NAMES = ("alm", "alm-paper", *CONIC)
-WITH_SETTINGS: dict[str, type[ALM | PaperALM]] = {"alm": ALM, "alm-paper": PaperALM}
+WITH_SETTINGS: dict[str, type[AugmentedLagrangian | PaperALM]] = {
+    "alm": AugmentedLagrangian,
+    "alm-paper": PaperALM,
+}
 
 
-def configured(name: str, settings: Mapping[str, Any]) -> StepSolver:
+def configured(name: str, settings: Mapping[str, Any]) -> P3Solver:
     """One of our own solvers, with settings."""
     if checks.choice(name, "solver", NAMES) not in WITH_SETTINGS:
         raise InputError(f"the solver {name} has no options; only alm and alm-paper do")
@@ -27,12 +28,12 @@ def configured(name: str, settings: Mapping[str, Any]) -> StepSolver:
         return kind(**checks.record(settings, (), [field.name for field in fields(kind)]))
 
 
-def step_solver(solver: str | StepSolver) -> StepSolver:
+def p3_solver(solver: str | P3Solver) -> P3Solver:
     """The solver of a name."""
     if callable(solver):
         return solver
     if checks.choice(solver, "solver", NAMES) in WITH_SETTINGS:
         return configured(solver, {})
     # The layer above plugs in here, so cvxpy loads only for those who ask for it.
-    conic: StepSolver = import_module("socwelfare.models.per_job").ConicSolver(solver)
+    conic: P3Solver = import_module("socwelfare.models.per_job").ConicSolver(solver)
     return conic

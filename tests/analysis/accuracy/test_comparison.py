@@ -7,7 +7,7 @@ from table_support import rows_of, words
 import socwelfare as sw
 from socwelfare.analysis import Comparison, compare, load_results, plot_accuracy, table
 from socwelfare.analysis.accuracy.per_job import Trial, Yardstick, unique_solution
-from socwelfare.analysis.pages.solver_page import solver_findings
+from socwelfare.analysis.accuracy.solver_page import solver_findings
 from socwelfare.analysis.replay import recorded_run
 from support import cli, cli_json, one_slot, random_instance
 

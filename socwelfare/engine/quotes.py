@@ -7,7 +7,7 @@ import numpy as np
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import greater, lesser
-from socwelfare.per_job.step import Step
+from socwelfare.per_job.problem import JobProblem
 from socwelfare.per_job.whole_jobs import fits_whole
 
 # In place of an infinite price: above any marginal welfare, and far from overflow.
@@ -41,7 +41,9 @@ def _least(
     return math.nan if least == math.inf else math.inf if least == CLOSED else least
 
 
-def quote(step: Step, amounts: Floats, whole: bool, share: float = REACHED) -> tuple[float, float]:
+def quote(
+    step: JobProblem, amounts: Floats, whole: bool, share: float = REACHED
+) -> tuple[float, float]:
     """More work is priced just past the amounts, since they may have stopped at a jump."""
     offer, refused = step.offer, whole and not amounts.any()
     room, size, none = offer.room, float(offer.job.size), np.zeros(len(amounts))

@@ -18,7 +18,7 @@ class Family(NamedTuple):
     members: Ints | slice
 
 
-class Program:
+class P1Data:
     """`count` pairs, sorted by job. Every unit has a pair, and every pair has room."""
 
     count: int

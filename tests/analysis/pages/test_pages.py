@@ -13,8 +13,8 @@ from scipy import stats
 
 import socwelfare as sw
 from socwelfare.analysis import Audit, Comparison, Finding, sweep, table
+from socwelfare.analysis.accuracy.solver_page import solver_findings
 from socwelfare.analysis.pages.contests import Contest
-from socwelfare.analysis.pages.solver_page import solver_findings
 from socwelfare.analysis.pages.sweep_page import sweep_page
 from socwelfare.analysis.reproduction import findings
 

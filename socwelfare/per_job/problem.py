@@ -3,6 +3,7 @@
 Nothing here uses the kernels, so it can judge them as it judges any other solver.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,16 +12,15 @@ import numpy as np
 
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
-from socwelfare.alm.gap import NEGLIGIBLE
 from socwelfare.errors import InputError
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.utilities import functions_of, scaled
-from socwelfare.layout import TIE
-from socwelfare.prices.tariff import Pieces, Tariff, excess_integral
+from socwelfare.layout import NEGLIGIBLE, TIE
+from socwelfare.prices.price_function import Pieces, PriceFunction, excess_integral
 
 
-class Answer(NamedTuple):
+class JobSolution(NamedTuple):
     """A feasible allocation, and its job's report: the multiplier μ, the iterations, the relative
     gap, and any excess that was cut from a policy's own answer."""
 
@@ -53,30 +53,30 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class JobProblem:
     """P3 for one offer. A unit's first `flat_length` costs `flat_price`, then the curve rules."""
 
     offer: JobUnits
-    tariff: Tariff
+    phi: PriceFunction
     flat_price: Floats
     flat_length: Floats
 
     @classmethod
-    def on_curve(cls, offer: JobUnits, tariff: Tariff) -> "Step":
-        return cls(offer, tariff, np.zeros(len(offer.room)), np.zeros(len(offer.room)))
+    def on_curve(cls, offer: JobUnits, phi: PriceFunction) -> "JobProblem":
+        return cls(offer, phi, np.zeros(len(offer.room)), np.zeros(len(offer.room)))
 
     def price(self, amounts: Floats) -> Floats:
         """The price of each unit after it takes these amounts. Units are the last axis."""
-        on_curve = self.tariff((self.offer.usage + amounts) / self.offer.capacity)
+        on_curve = self.phi((self.offer.usage + amounts) / self.offer.capacity)
         is_flat = (amounts <= self.flat_length) & (self.flat_length > 0)
         return np.where(is_flat, self.flat_price, on_curve)
 
     @cached_property
     def parts(self) -> Parts:
-        if not isinstance(self.tariff, Pieces):
+        if not isinstance(self.phi, Pieces):
             raise InputError("a curve given as a function has no conic form; give it as a table")
         offer, flat = self.offer, self.flat_length
-        begin, base, growth, pace = self.tariff.array.T
+        begin, base, growth, pace = self.phi.array.T
         limits.require_within(
             len(flat) * len(begin), limits.SEGMENTS_PER_JOB, "price segments", "use a shorter table"
         )
@@ -179,3 +179,6 @@ class Step:
         """
         offer = self.offer
         return float(max(offer.welfare(amounts).sum(), offer.welfare(offer.room).max()))
+
+
+P3Solver = Callable[[JobProblem], JobSolution]

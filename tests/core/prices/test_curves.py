@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
+from socwelfare.engine.engines import Setup
 from socwelfare.instance.instance import table_of
 from socwelfare.instance.table import JobTable
-from socwelfare.online.engine import Setup
 from socwelfare.optimum.certificate import upper_bound
 from socwelfare.policies.base import started
 from socwelfare.policies.builtin.balance import lowest_curve

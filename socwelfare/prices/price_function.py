@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from socwelfare import layout as at
 from socwelfare._typing import Floats
+from socwelfare.compiling.compiler import inline
+from socwelfare.compiling.elementary import expm1
 from socwelfare.layout import STRAIGHT
 
 
@@ -33,7 +36,27 @@ class Pieces:
         return price
 
 
-Tariff = Pieces | Callable[[Floats], Floats]
+PriceFunction = Pieces | Callable[[Floats], Floats]
+
+
+@inline
+def piece_at(pieces: Floats, utilisation: float) -> int:
+    """The last piece that begins at or before a utilisation."""
+    piece, span = 0, len(pieces)
+    while span > 1:
+        half = span >> 1
+        piece += half if pieces[piece + half, at.BEGIN] <= utilisation else 0
+        span -= half
+    return piece
+
+
+@inline
+def price_at(pieces: Floats, utilisation: float) -> tuple[float, float]:
+    """The curve's price and its slope."""
+    piece = pieces[piece_at(pieces, utilisation)]
+    grown = expm1(piece[at.PACE] * (utilisation - piece[at.BEGIN]))
+    slope = piece[at.GROWTH] * piece[at.PACE] * (1.0 + grown)
+    return piece[at.BASE] + piece[at.GROWTH] * grown, slope
 
 
 def excess_integral(exponent: Floats) -> Floats:

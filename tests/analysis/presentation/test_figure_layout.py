@@ -15,7 +15,7 @@ from socwelfare.analysis.presentation.fitting import shown_ticks
 from socwelfare.analysis.presentation.palette import looks
 from socwelfare.analysis.presentation.plots import results_figure
 from socwelfare.analysis.presentation.style import figure_bytes, house_style, panelled
-from socwelfare.per_job.solvers import NAMES
+from socwelfare.online.solver_registry import NAMES
 from socwelfare.policies.catalogue import BUILT_IN
 from support import cli
 

@@ -28,7 +28,7 @@ UNBOUNDED_SHARE = 0.01
 
 
 @kernel
-def survey_jobs(
+def measure_pairs(
     jobs: JobArrays,
     capacity: Floats,
     idle: Floats,
@@ -64,7 +64,7 @@ def limits_of(bounds: Bounds) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Survey:
+class PairStats:
     """For each job: its usable units, and its least and greatest marginal welfare on them."""
 
     names: Sequence[str]
@@ -74,11 +74,11 @@ class Survey:
     finite_greatest: Floats
 
     @classmethod
-    def of(cls, table: "JobTable") -> "Survey":
+    def of(cls, table: "JobTable") -> "PairStats":
         scratch = new_scratch(table.widest)
         usable = np.empty(len(table), dtype=np.int64)
         ranges = np.empty((len(table), 3))
-        survey_jobs(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
+        measure_pairs(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
         for index, utility in table.custom.items():
             if usable[index]:
                 offer = on_idle_mesh(table, index, scratch)

@@ -9,18 +9,17 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.alm.rows import more_segments, new_segments
-from socwelfare.alm.solver import ALM, failure, settings_of
+from socwelfare.alm.solver import AugmentedLagrangian, failure, settings_of
 from socwelfare.compiling.compiler import Direct
+from socwelfare.engine import loop
+from socwelfare.engine.quotes import Quotes
 from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits, gathered
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, Window, new_scratch
-from socwelfare.online import loop
-from socwelfare.online.quotes import Quotes
-from socwelfare.per_job.solvers import StepSolver
-from socwelfare.per_job.step import Answer
+from socwelfare.per_job.problem import JobSolution, P3Solver
 
 _BATCH_ENTRIES = 1 << 13
 # Progress is shown after at most so many jobs in Python.
@@ -36,7 +35,7 @@ class Setup(NamedTuple):
 
     mesh: Mesh
     bounds: Bounds
-    solve: StepSolver
+    solve: P3Solver
     indivisible: bool
 
 
@@ -85,7 +84,9 @@ class ArrivalEngine(Engine):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.settings = settings_of(setup.solve if isinstance(setup.solve, ALM) else ALM())
+        self.settings = settings_of(
+            setup.solve if isinstance(setup.solve, AugmentedLagrangian) else AugmentedLagrangian()
+        )
         self._widest, self._pieces = -1, 0
 
     def compile_with(self, kernel: Direct[loop.Loop], pieces: Floats, *own: object) -> None:
@@ -102,7 +103,7 @@ class ArrivalEngine(Engine):
         self.memory = loop.Memory(new_scratch(widest), segments, entries)
 
     @abstractmethod
-    def decide(self, units: Any, window: Window) -> Answer:
+    def decide(self, units: Any, window: Window) -> JobSolution:
         """One job's work. Its units are in `memory.scratch` too."""
 
     def advance(

@@ -1,0 +1,1 @@
+"""What takes jobs one at a time for a policy, and keeps the state of the units."""
