@@ -19,6 +19,9 @@ from socwelfare.instance.utilities import functions_of, scaled
 from socwelfare.layout import NEGLIGIBLE, TIE
 from socwelfare.prices.price_function import Pieces, PriceFunction, excess_integral
 
+# P3 counts as solved if the relative gap is within this.
+SOLVED_GAP = 1e-6
+
 
 class JobSolution(NamedTuple):
     """A feasible allocation, and its job's report: the multiplier μ, the iterations, the relative
