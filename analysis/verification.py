@@ -11,6 +11,7 @@ from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
+from socwelfare.analysis.randomness import Player, snapshot
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError, policy_code
 from socwelfare.instance.generator import generate
@@ -277,17 +278,8 @@ def usual_instance(seed: int, indivisible: bool) -> Instance:
     return generate(seed, rate=math.inf) if indivisible else generate(seed)
 
 
-def _generators(policy: Policy) -> list[bytes]:
-    """The states of all the random generators that a policy can reach."""
-    from socwelfare.analysis.attacks.chance import snapshot
-
-    return snapshot(policy) if traits_of(policy).has_state else []
-
-
 def _varies(policy: Policy, instance: Instance, indivisible: bool) -> bool:
     """Whether more plays show chance that no generator did. Not every policy can be copied."""
-    from socwelfare.analysis.attacks.chance import Player
-
     try:
         return Player(policy, indivisible).is_random(instance)
     except InputError:
@@ -319,9 +311,9 @@ def verify(
     if cross_check and (indivisible or not traits_of(policy).solves_p3):
         raise InputError(NO_P3)
     checker = CrossChecker(solver) if cross_check else None
-    before = _generators(policy)
+    before = snapshot(policy)
     result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
-    drew = _generators(policy) != before
+    drew = snapshot(policy) != before
     if offline_solver == "none":
         optimum = bound_from_run(result)
     else:

@@ -10,14 +10,13 @@ import numpy as np
 
 from socwelfare import checks, limits
 from socwelfare.analysis.attacks import climbing, constructions
-from socwelfare.analysis.attacks.chance import Player
 from socwelfare.analysis.attacks.outcome import ONE_PLAY
 from socwelfare.analysis.attacks.outcome import Attack as Attack
 from socwelfare.analysis.attacks.sampling import PLAYS, rehearsed, sampled, seeds_of
 from socwelfare.analysis.attacks.two_slot import two_slot
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.presentation.classes import class_text
-from socwelfare.analysis.randomness import seeding
+from socwelfare.analysis.randomness import Player, seeding, unplayed
 from socwelfare.analysis.verification import NOT_APPLICABLE, judge, verify
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds, bounds_for
@@ -61,7 +60,7 @@ def _certified(found: dict[str, Instance], player: Player, **origin: Any) -> Att
     results = {
         name: verify(
             _labelled(instance, name, player, **origin),
-            constructions.unplayed(player.policy),
+            unplayed(player.policy),
             indivisible=player.indivisible,
         )
         for name, instance in found.items()
@@ -138,7 +137,7 @@ def _usual_steps(name: str, bounds: Bounds, indivisible: bool) -> int:
 
 def _welfare(player: Player, rehearsals: range | None, instance: Instance) -> float:
     if rehearsals is None:
-        return run(instance, constructions.unplayed(player.policy)).welfare
+        return run(instance, unplayed(player.policy)).welfare
     return float(np.mean([player.play(instance, k).welfare for k in rehearsals[:_SEARCH_PLAYS]]))
 
 
@@ -250,7 +249,7 @@ def search(
         if rehearsals:
             optimum = offline(instance, fastest, indivisible=indivisible)
             return rehearsed(player, instance, optimum, rehearsals[:_SEARCH_PLAYS])
-        fresh = constructions.unplayed(player.policy)
+        fresh = unplayed(player.policy)
         return verify(instance, fresh, offline_solver=fastest, indivisible=indivisible).ratio_lower
 
     def find(rehearsals: range | None) -> dict[str, Instance]:

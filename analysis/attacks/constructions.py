@@ -3,7 +3,6 @@
 All use linear utilities, one slot, and units of capacity 1.
 """
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from socwelfare.errors import policy_code
+from socwelfare.analysis.randomness import unplayed
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
@@ -25,12 +24,6 @@ from socwelfare.policies.base import Policy, traits_of
 _JUST = 1e-9
 _ROOMY = 1e4
 _PROBES = 22
-
-
-def unplayed(policy: Policy) -> Policy:
-    """A policy that no earlier run has touched. A curve has no state, and keeps its guarantee."""
-    with policy_code("copying the policy"):
-        return copy.deepcopy(policy) if traits_of(policy).has_state else policy
 
 
 class _Game:

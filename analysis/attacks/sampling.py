@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from socwelfare import checks, limits
-from socwelfare.analysis.attacks.chance import Player
 from socwelfare.analysis.optimum import Optimum
+from socwelfare.analysis.randomness import Player
 from socwelfare.analysis.verification import enclosure, ratio
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import Instance

@@ -7,10 +7,10 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare.analysis.attacks.attack import adversary, player_of
-from socwelfare.analysis.attacks.chance import PINNED, UNSEEDED
 from socwelfare.analysis.attacks.sampling import PLAYS, Plays, rehearsed, sampled, seeds_of
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.presentation.classes import class_columns
+from socwelfare.analysis.randomness import PINNED, UNSEEDED
 from socwelfare.analysis.verification import enclosure, ratio
 from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.bounds import bounds_for
