@@ -14,6 +14,7 @@ class Imported(Displayed):
 
     `load` is the work asked for over the capacity of the horizon, and `theta` is υ/ι.
     `skipped_work` is the work in skipped rows, by reason, as far as those rows tell it.
+    `units` has each column's unit and what gave it, by the column's title.
     """
 
     instance: Instance
@@ -25,6 +26,7 @@ class Imported(Displayed):
     warnings: tuple[str, ...]
     work: float = 0.0
     skipped_work: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def jobs(self) -> int:
@@ -44,6 +46,7 @@ class Imported(Displayed):
             "pairs": self.instance.pairs,
             "load": self.load,
             "theta": self.theta,
+            "units": dict(self.units),
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }
@@ -74,5 +77,6 @@ def account_rows(imported: Imported) -> Rows:
         ("mesh", mesh.format(**imported.to_dict())),
         ("load", f"{imported.load:.3g}  (work / capacity)"),
         ("theta", f"{imported.theta:.4g}"),
+        *(("unit", f"{title!r}: {unit}") for title, unit in imported.units.items()),
         *(("assumed", assumption) for assumption in imported.assumptions),
     ]

@@ -129,7 +129,7 @@ def read_alibaba(
         "alibaba",
         file_name(source),
         HOUR,
-        assumptions=["times are in seconds, as in the trace", "work is in GPU-hours"],
+        assumptions=["work is in GPU-hours"],
     )
     nodes = source if nodes is None and nodes_member is not None else nodes
     models = (
@@ -142,6 +142,8 @@ def read_alibaba(
         sheet.require({field: (field,) for field in _REQUIRED})
         columns = {field: sheet.find(field) for field in _FIELDS}
         mark = decimal_mark(sheet, [columns[field] for field in _NUMBERS], decimal)
+        times = [f for f in _NUMBERS if f.endswith("_time") and columns[f] is not None]
+        log.units = dict.fromkeys(times, "seconds, as in the trace")
         scheduled = columns["scheduled_time"] is not None
         read_rows(sheet, columns, mark, log, partial(_pod, models, values, scheduled))
         if models is None:

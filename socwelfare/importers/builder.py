@@ -239,6 +239,8 @@ def build(log: Log, options: Options, check: bool = True) -> Imported:
         "options": {
             key: value.item() if isinstance(value, np.generic) else value
             for key, value in asdict(options).items()
+            # An import that does not use it writes the same file in every release.
+            if value or key != "skip_overruns"
         },
         "assumptions": assumed,
     }
@@ -252,7 +254,16 @@ def build(log: Log, options: Options, check: bool = True) -> Imported:
         warnings.warn(message, SocwelfareWarning, stacklevel=3)
     theta = instance.effective_bounds().theta
     return Imported(
-        instance, rows, skipped, load, theta, tuple(assumed), messages, work, log.lost_work
+        instance,
+        rows,
+        skipped,
+        load,
+        theta,
+        tuple(assumed),
+        messages,
+        work,
+        log.lost_work,
+        log.units,
     )
 
 

@@ -8,36 +8,40 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from socwelfare import checks
 from socwelfare.errors import InputError
 from socwelfare.files.numerals import Evidence, read_number
-from socwelfare.importers.dates import ORDERS, DateAndTime, Stamp, parse_stamp, spelled_out
+from socwelfare.importers.dates import (
+    ORDERS,
+    DateAndTime,
+    Stamp,
+    from_day_number,
+    is_day_number,
+    parse_stamp,
+    spelled_out,
+)
 from socwelfare.importers.lengths import clock_span
 from socwelfare.importers.log import UNIX_TIMES, SkipError
 from socwelfare.importers.rows import is_blank, quoted
 from socwelfare.importers.units import DAY, TIME, Unit
 
 STAMPS, TIMES_OF_DAY, NUMBERS = "timestamps", "times of day", "numbers"
-_DAY_ZERO = datetime(1899, 12, 30)
 # Exports write 1970 or earlier, and 9999, for a time that is not known.
 _FIRST_REAL, _LAST_REAL = DAY, datetime(9998, 1, 1, tzinfo=UTC).timestamp()
+# And Slurm writes these for no value and for infinity.
+_NO_VALUES = (2**32 - 2, 2**32 - 1)
 # As SLURM_TIME_FORMAT may join a date and a time.
 _ODD_JOINT = re.compile(r"^(\d{4}-\d\d-\d\d)[-_.:@](?=\d\d:\d\d(:\d\d)?$)")
-
-
-def _is_day_number(number: float) -> bool:
-    """Whether a spreadsheet would show it as a date from 1995 to 2050."""
-    return 34_700 < number < 54_800
 
 
 def are_day_numbers(numbers: Sequence[float]) -> bool:
     """Whether nearly all are a spreadsheet's dates. A 0 or −1 in place of one does not count."""
     times = [number for number in numbers if number > 0]
-    return sum(map(_is_day_number, times)) > 0.7 * len(times)
+    return sum(map(is_day_number, times)) > 0.7 * len(times)
 
 
 def _time_zone(name: str | None) -> tzinfo | None:
@@ -93,10 +97,12 @@ class Clock:
         self.has_day_numbers = dates and are_day_numbers(numbers)
         self._stamps: dict[Any, Stamp | None] = {}
         counts = Counter({STAMPS: 0, TIMES_OF_DAY: 0, NUMBERS: 0})
+        # A row in which one time is no timestamp will be skipped, so its others are no evidence.
+        spoiled = {row for row, value in cells if not self._stamp(value)}
         for row, value in cells:
             if stamp := self._stamp(value):
                 counts[STAMPS] += 1
-                for trait in _traits(stamp):
+                for trait in _traits(stamp) if row not in spoiled else ():
                     self._evidence.add(trait, row, value)
             elif self._number(value) is not None:
                 counts[NUMBERS] += 1
@@ -119,8 +125,8 @@ class Clock:
         return read_number(value, ",") if number is None and self._dates else number
 
     def _respelled(self, value: Any) -> Any:
-        if self.has_day_numbers and _is_day_number(days := self._number(value) or 0):
-            return _DAY_ZERO + timedelta(seconds=round(days * DAY))
+        if self.has_day_numbers and is_day_number(days := self._number(value) or 0):
+            return from_day_number(days)
         if self._compact and (text := spelled_out(value)):
             return text
         return _ODD_JOINT.sub(r"\1T", value) if self._dates and isinstance(value, str) else value
@@ -184,6 +190,8 @@ class Clock:
         for unit in [self.unit] if self.unit else [TIME[s] for s in ("s", "ms", "us", "ns")]:
             if unit.factor <= 1 and UNIX_TIMES < typical * unit.factor < 10 * UNIX_TIMES:
                 self.is_unix, self.unit = True, unit
+                if not self._dates:
+                    self.assumptions.append(f"times are Unix times, in units of {unit.factor:g} s")
         if self._dates and self.unit is None:
             self.unit = TIME["s"]
 
@@ -222,7 +230,11 @@ class Clock:
             raise SkipError(f"unreadable {field}", value)
         # A deadline that is dated 1970 is left to be found before its arrival.
         too_early = time <= _FIRST_REAL and (field != "deadline" or self.kind == NUMBERS)
-        return None if self._recent and (too_early or time > _LAST_REAL) else time
+        return (
+            None
+            if self._recent and (too_early or time > _LAST_REAL or time in _NO_VALUES)
+            else time
+        )
 
     def required(self, value: Any, field: str) -> float:
         if (time := self.optional(value, field)) is None:

@@ -95,6 +95,23 @@ def spelled_out(value: Any) -> str | None:
     return text if parse_stamp(text) else None
 
 
+def is_day_number(number: float) -> bool:
+    """Whether a spreadsheet would show it as a date from 1995 to 2050."""
+    return 34_700 < number < 54_800
+
+
+def from_day_number(number: float) -> datetime:
+    return datetime(1899, 12, 30) + timedelta(seconds=round(number * 86400))
+
+
+def parse_day(value: Any) -> Stamp | None:
+    """A cell that stands beside a time of day. There, 20260304 and 46085 are dates too."""
+    digits = str(value).removesuffix(".0")
+    if re.fullmatch("[0-9]{5}", digits) and is_day_number(int(digits)):
+        return parse_stamp(from_day_number(int(digits)))
+    return parse_stamp(spelled_out(value) or value)
+
+
 def time_of_day(value: Any) -> datetime | None:
     """A cell such as 7:21 PM, on the first of a month. 24:00 is on the second."""
     is_clock = re.match(r"\d\d?:\d\d", str(value))
@@ -103,7 +120,7 @@ def time_of_day(value: Any) -> datetime | None:
 
 
 def _joined(cells: DateAndTime) -> Stamp | None:
-    day, clock = parse_stamp(spelled_out(cells.day) or cells.day), time_of_day(cells.time_of_day)
+    day, clock = parse_day(cells.day), time_of_day(cells.time_of_day)
     if day is None or clock is None:
         return None
     later = timedelta(days=cells.days_later + clock.day - 1)

@@ -64,6 +64,8 @@ class Log:
     skipped: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    # Each column's unit and what gave it, by the column's title.
+    units: dict[str, str] = field(default_factory=dict)
     # Each warning, under a name for its kind.
     warnings: dict[str, str] = field(default_factory=dict)
     # What to do about the rows that were skipped, by reason.

@@ -1,5 +1,6 @@
 """Is an imported instance plausible? Each warning names a cause and its remedy."""
 
+import heapq
 import statistics
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,10 +49,12 @@ def _longer_slots(log: Log, requests: list[Request], options: Options, slot: flo
         return None
     lengths = round_slots(log)
     length = next((length for length in lengths if mean <= _AMPLE_SLOTS * length), lengths[-1])
+    short = sum(r.due is not None and r.window(options.slack) < 2 * length for r in requests)
+    cost = f", at the cost of up to {short} jobs with no whole slot" if short else ""
     return (
         f"slots were chosen to suit the median job, but long jobs then have up to "
         f"{max(windows) / slot:,.0f} each, which makes the instance large and slow; for one about "
-        f"{length / slot:,.0f} times smaller, give {_slot_option(log, length)}"
+        f"{length / slot:,.0f} times smaller{cost}, give {_slot_option(log, length)}"
     )
 
 
@@ -81,16 +84,26 @@ def _check_sizes(log: Log, requests: list[Request], options: Options) -> None:
 
 
 def _long_span(log: Log, requests: list[Request], options: Options) -> str | None:
-    """Whether the jobs, which are in order of arrival, span more time than any log does."""
-    first, last = requests[0], max(requests, key=lambda r: r.arrival + r.window(options.slack))
-    years = (last.arrival + last.window(options.slack) - first.arrival) / _YEAR
-    if not log.in_seconds or years < _MOST_YEARS:
+    """Whether the jobs, which are in order of arrival, or one of them, last implausibly long."""
+    if not log.in_seconds:
         return None
-    unit = "check the units of times and durations, and " if log.kind == "table" else ""
-    return (
-        f"the jobs span {years:,.0f} years, from the arrival of {log.place_of(first)} to the "
-        f"deadline of {log.place_of(last)}; {unit}mend or remove a row whose date is wrong"
-    )
+    first, last = requests[0], max(requests, key=lambda r: r.arrival + r.window(options.slack))
+    if (
+        years := (last.arrival + last.window(options.slack) - first.arrival) / _YEAR
+    ) >= _MOST_YEARS:
+        unit = "check the units of times and durations, and " if log.kind == "table" else ""
+        return (
+            f"the jobs span {years:,.0f} years, from the arrival of {log.place_of(first)} to the "
+            f"deadline of {log.place_of(last)}; {unit}mend or remove a row whose date is wrong"
+        )
+    longest, *others = heapq.nlargest(2, (request.window(options.slack) for request in requests))
+    if others and longest > max(_YEAR / 4, 100 * others[0]) and not log.overruns:
+        job = max(requests, key=lambda request: request.window(options.slack))
+        return (
+            f"the window of {log.place_of(job)} is {longest / DAY:,.0f} days, over 100 times any "
+            "other; mend or remove its row if a date is wrong"
+        )
+    return None
 
 
 @contextmanager

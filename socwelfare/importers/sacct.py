@@ -28,7 +28,7 @@ from socwelfare.importers.rows import (
 )
 from socwelfare.importers.sacct_records import read_records
 from socwelfare.importers.sacct_resources import NODES, RESOURCES, SHARED, SLICE, cpus_of, gpus_of
-from socwelfare.importers.units import HOUR
+from socwelfare.importers.units import DAY, HOUR
 
 _FIELDS = (
     *("JobID", "JobIDRaw", "Submit", "Start", "End", "Elapsed", "ElapsedRaw"),
@@ -45,6 +45,13 @@ _STANDARD_TIMES = "export again with SLURM_TIME_FORMAT=standard"
 _RELATIVE = re.compile(
     r"((ystday|tomorr|mon|tue|wed|thu|fri|sat|sun|\d\d? [a-z]{3}) +)?\d\d:\d\d(:\d\d)?", re.I
 )
+_UNITS = {
+    **dict.fromkeys(("Elapsed", "Timelimit"), "as Slurm writes it, where 1:30 is minutes:seconds"),
+    "ElapsedRaw": "seconds, as Slurm writes it",
+    "TimelimitRaw": "minutes, as Slurm writes it",
+}
+# With no limit, a job has run away if it still runs after this, and ten times as long as any other.
+_LONGEST_RUN = 30 * DAY
 _NO_GPUS, _PART_OF_A_GPU = "no GPUs", "only a part of a GPU (shard or mps)"
 
 
@@ -99,7 +106,7 @@ class _Reader:
         self, clock: Clock, gpu_shares: Mapping[str, float] | None, use_time_limit: bool, log: Log
     ) -> None:
         self._clock, self._gpu_shares, self._log = clock, gpu_shares, log
-        self._use_time_limit = use_time_limit
+        self.use_time_limit = use_time_limit
         self.runs: list[tuple[tuple[str, ...] | None, tuple[float, float, float]]] = []
         self.unfinished = self.unlimited = self.with_gpus = 0
         # The jobs of each type of GPU, among all that ran.
@@ -111,7 +118,7 @@ class _Reader:
         self._final: dict[tuple[object, ...], tuple[bool, float, int]] = {}
         self._listings: Counter[tuple[str, str]] = Counter()
         self._clusters: defaultdict[str, set[str]] = defaultdict(set)
-        self._several_clusters = False
+        self._several_clusters, self._runaway = False, _LONGEST_RUN
 
     def index(self, rows: list[Cells]) -> None:
         """Find each run's most final row, and the clusters that have each partition."""
@@ -124,6 +131,8 @@ class _Reader:
                 for partition in _partitions_of(row):
                     self._clusters[partition].add(run.cluster)
         self._several_clusters = len({run.cluster for run in self._parsed.values()}) > 1
+        finished = [run.run_time for run in self._parsed.values() if not run.unfinished]
+        self._runaway = max(_LONGEST_RUN, 10 * max(finished, default=0.0))
 
     def _time(self, row: Cells, field: str) -> float | None:
         return self._clock.optional(row[field], field)
@@ -213,11 +222,13 @@ class _Reader:
             raise SkipError("the same job again")
         work, duration = run.width * run.run_time / HOUR, run.run_time
         limit = clock_span(stated := row["Timelimit"] or row["TimelimitRaw"], slurm=True)
-        if overran(run.run_time, limit):
+        if overran(run.run_time, limit) or (
+            run.unfinished and not limit and run.run_time > self._runaway
+        ):
             ran = quoted(row["Elapsed"]) if row["Elapsed"] else f"{run.run_time:.0f} s"
-            cells = f"which ran {ran} with a limit of {quoted(stated)}"
+            cells = f"which ran {ran} with a limit of {quoted(stated or 'none')}"
             self._log.note_overrun(work, f"job {run.name} in row {row.line}, {cells}")
-        if self._use_time_limit:
+        if self.use_time_limit:
             self.unlimited += limit is None
             duration = max(duration, limit or 0.0)
         nodes = self._nodes(row, run.cluster)
@@ -250,7 +261,7 @@ def _partitions(
     if reader.shorter and runs.keys() - given.keys():
         log.warn(
             "suspended",
-            f"End − Start passes Elapsed for {len(reader.shorter)} jobs, such as "
+            f"Elapsed is below End − Start for {len(reader.shorter)} of the jobs, such as "
             f"{reader.shorter[0]}: if they were suspended, the most that ran at once may "
             "overstate a partition, so state its size with --capacity; if the clocks changed, "
             "name the zone with --timezone",
@@ -258,7 +269,7 @@ def _partitions(
 
 
 def _check_gpus(reader: _Reader, shares: Mapping[str, float], log: Log) -> None:
-    if not reader.gpu_types:
+    if log.skipped[_NO_GPUS] and not reader.gpu_types:
         log.remedies[_NO_GPUS] = (
             "Slurm records GPUs only if AccountingStorageTRES in slurm.conf lists gres/gpu; "
             "for CPU-hours, give --resource cpu"
@@ -292,8 +303,8 @@ def _report(reader: _Reader, log: Log) -> None:
     if differing and "no time of day" not in log.warnings:
         log.warn(
             "elapsed against times",
-            f"Elapsed is not End − Start for {len(differing)} jobs, such as {differing[0]}; work "
-            "is taken from Elapsed, so if a spreadsheet has changed that, remove the column",
+            f"Elapsed is not End − Start for {len(differing)} of the jobs, such as {differing[0]}; "
+            "work is taken from Elapsed, so if a spreadsheet has changed that, remove the column",
         )
     if reader.restarted:
         log.warn(
@@ -301,6 +312,8 @@ def _report(reader: _Reader, log: Log) -> None:
             f"{len(reader.restarted)} jobs, such as {reader.restarted[0]}, were requeued and "
             "show only one run; run sacct with --duplicates for the others",
         )
+    basis = "time limit" if reader.use_time_limit else "run time"
+    log.assumptions.append(f"a job's duration is its {basis}")
     if reader.unlimited:
         log.assumptions.append(
             f"{reader.unlimited} jobs have no finite limit, and use their run time"
@@ -400,21 +413,19 @@ def read_sacct(
     unit = checks.choice(resource, "resource", RESOURCES).upper()
     shares = _checked_shares(gpu_shares, resource)
     log = Log("sacct", file_name(source), 1800.0, epoch=0.0, skip_overruns=settings.skip_overruns)
-    log.assumptions += [
-        f"work is in {unit}-hours, and a job's rate cap is its {unit} count",
-        "Elapsed and Timelimit are as Slurm writes them, where 1:30 is minutes:seconds",
-        f"a job's duration is its {'time limit' if use_time_limit else 'run time'}",
-        *(f"one {kind} is {share:g} of a GPU, as given" for kind, share in (shares or {}).items()),
-    ]
+    log.assumptions.append(f"work is in {unit}-hours, and a job's rate cap is its {unit} count")
+    for kind, share in (shares or {}).items():
+        log.assumptions.append(f"one {kind} is {share:g} of a GPU, as given")
     with located(source):
         reading = {"encoding": settings.encoding, "header": header, "member": member}
         sheet = read_records(partial(read_sheet, source, _FIELDS, **reading), _FIELDS)  # type: ignore[arg-type]
         columns = _columns(sheet, resource, use_time_limit)
-        if columns["Submit"] is None:
-            log.assumptions.append("there is no Submit column, so a job arrives when it started")
+        log.units = {title: unit for title, unit in _UNITS.items() if columns[title] is not None}
         _restore_ids(sheet, columns, log)
         rows = sound_rows(sheet, columns)
         reader = _Reader(_clock(rows, date_order, timezone, log), shares, use_time_limit, log)
+        if columns["Submit"] is None:
+            log.assumptions.append("there is no Submit column, so a job arrives when it started")
         reader.index(rows)
         read_rows(sheet, columns, ".", log, reader)
         _partitions(reader, capacity, unit, log)

@@ -164,7 +164,8 @@ def read_swf(
     if processors is not None:
         checks.number(processors, "processors", positive=True)
     log = Log("swf", file_name(source), 1800.0, skip_overruns=settings.skip_overruns)
-    log.assumptions += ["times are in seconds, as the format says", "work is in processor-hours"]
+    log.assumptions.append("work is in processor-hours")
+    log.units = dict.fromkeys(("submit time", "run time"), "seconds, as the format says")
     with located(source):
         content, notes = read_member(source, member)
         log.assumptions += notes

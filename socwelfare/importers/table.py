@@ -31,10 +31,10 @@ from socwelfare.importers.table_columns import (
 from socwelfare.importers.table_jobs import RowReader
 from socwelfare.importers.table_units import (
     UnitOptions,
-    length_assumption,
     read_clock,
     read_lengths,
     read_work_units,
+    say_length_unit,
 )
 from socwelfare.importers.units import Title, size_option, time_option
 
@@ -95,7 +95,7 @@ def _row_reader(
     log: Log,
 ) -> tuple[RowReader, CrossChecks]:
     """Settle the clock and the units of all columns."""
-    rows, titles = sound_rows(sheet, columns.for_checks, options.mark), columns.check_titles
+    rows = sound_rows(sheet, columns.for_checks, options.mark)
     clock = read_clock(columns, rows, options, log)
     log.in_seconds, log.scale = clock.in_seconds, clock.unit.factor if clock.unit else 1.0
     log.epoch = 0.0 if clock.is_unix else None
@@ -104,9 +104,8 @@ def _row_reader(
     table_warnings.check_unused_columns(sheet, columns, clock, log)
     cross_checks = CrossChecks(sheet, columns, clock, options)
     lengths = {
-        field: read_lengths(field, Title(titles[field]), rows, clock, options, log)
-        for field in LENGTHS
-        if field in titles
+        field: read_lengths(field, title, rows, clock, options, log)
+        for field, title in columns.parsed_titles(*LENGTHS).items()
     }
     lengths["--duration"] = replace(
         read_lengths("duration", Title(""), [], clock, options, log), mark=".", mostly_bare=None
@@ -132,6 +131,9 @@ def _check(sheet: Sheet, columns: JobColumns, reader: RowReader, cross_checks: C
         cross_checks.check_durations(durations, log)
     if "unit of durations" not in log.warnings:
         cross_checks.check_sizes(durations, reader.units, log)
+    for field, title in columns.parsed_titles(*LENGTHS).items():
+        if log.in_seconds and field in reader.lengths and field in reader.used | {"limit"}:
+            say_length_unit(title.text, reader.lengths[field], log)
     if reader.clock.unit:
         from_option = durations and durations.source == "from --time-unit" and durations.unit
         table_warnings.check_day_numbers(log, from_option.symbol if from_option else None)
@@ -141,19 +143,19 @@ def _check(sheet: Sheet, columns: JobColumns, reader: RowReader, cross_checks: C
 
 
 def _assumptions(columns: JobColumns, reader: RowReader) -> list[str]:
-    """What the account says of lengths, of blank cells, and of what was worked out."""
-    titles, used = columns.check_titles, reader.used | {"limit"}
-    said = [
-        length_assumption(titles[field], lengths)
-        for field, lengths in reader.lengths.items()
-        if field in titles and field in used and reader.clock.in_seconds
-    ]
+    """What the account says of the columns, of blank cells, and of what was worked out."""
+    titles, used = columns.titles, reader.used
+    said = ["columns: " + ", ".join(f"{field} = {title}" for field, title in titles.items())]
     said += [
         f"{field} is {value} where no cell gives it"
         for field, value in reader.constants.items()
         if value is not None
     ]
-    if "width" in columns.titles:
+    period = "hour" if reader.clock.in_seconds else "unit of time"
+    said.append(f"capacities and rates are work per {period}")
+    if reader.units.size != 1:
+        said.append(f"sizes are multiplied by {reader.units.size:.6g}, for their unit")
+    if "width" in titles:
         said.append("a job with no size has its width × its duration, and with no rate, its width")
     if "end" in used:
         said.append(f"a job's duration is from {titles['start']!r} to {titles['end']!r}")
@@ -162,7 +164,7 @@ def _assumptions(columns: JobColumns, reader: RowReader) -> list[str]:
             f"a job is due {titles['relative_deadline']!r} after its arrival; "
             "for deadlines from --slack, give --column relative_deadline="
         )
-    return said
+    return said + reader.clock.assumptions
 
 
 def _read_jobs(
@@ -186,7 +188,9 @@ def _read_jobs(
         given["timezone"],
         decimal_mark(sheet, [columns.matches[field] for field in _NUMBERS], given["decimal"]),
     )
-    log.assumptions += columns.assumptions()
+    if unused := columns.unused:
+        log.assumptions.append(f"not used: {', '.join(unused.values())}")
+    sheet.notes += columns.joins()
     reader, cross_checks = _row_reader(sheet, columns, options, constants, nodes, settings, log)
     read_rows(sheet, columns.for_checks, options.mark, log, reader)
     _check(sheet, columns, reader, cross_checks)

@@ -4,17 +4,18 @@ import statistics
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from socwelfare.errors import InputError
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet
-from socwelfare.importers.clock import Clock, date_without_time
+from socwelfare.importers.clock import STAMPS, Clock, date_without_time
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log, SkipError, overran
 from socwelfare.importers.rows import Cells, cells_of, quoted, sound_rows
 from socwelfare.importers.table_columns import JobColumns, column_options
-from socwelfare.importers.table_units import LIKE_THE_TIMES, UnitOptions, WorkUnits
+from socwelfare.importers.table_units import FROM_TITLE, LIKE_THE_TIMES, UnitOptions, WorkUnits
 from socwelfare.importers.units import HOUR, TIME, USUAL_TIMES, Title, Unit
 
 # Columns are compared on about this many rows, spread over the table.
@@ -53,6 +54,7 @@ class CrossChecks:
     def __init__(self, sheet: Sheet, columns: JobColumns, clock: Clock, options: UnitOptions):
         self._titles, self._columns, self._mark = columns.check_titles, columns, options.mark
         self._in_seconds = clock.in_seconds
+        self._zone_unknown = clock.kind == STAMPS and options.timezone is None
         # A column such as gpu_hours, which is a size though the import takes none from it.
         # The CPU time in a log is what a job used, and not what it held, so only GPUs count.
         totals = [
@@ -109,7 +111,7 @@ class CrossChecks:
         """Where nothing states the durations' unit, take that which the times show."""
         is_open = durations.source in ("", LIKE_THE_TIMES) and self._start == "start"
         if is_open and (unit := self._unit_of_durations()):
-            return replace(durations, unit=unit, source=f"as {self._span} shows")
+            return replace(durations, unit=unit, source=f"as that is nearest to {self._span}")
         return durations
 
     @property
@@ -127,7 +129,7 @@ class CrossChecks:
         if unit and unit != durations.unit and 2 * len(differing) > len(runs):
             log.warn(
                 "unit of durations",
-                f"{title!r} was not read in {unit.name}, but it then agrees with {self._span}; "
+                f"{title!r} agrees with {self._span} only in {unit.name}, and was not read so; "
                 f"give --duration-unit {unit.symbol}",
             )
             return
@@ -142,12 +144,18 @@ class CrossChecks:
             f"row {row.line} has {quoted(row['duration'])}, from {quoted(row[self._start])} "
             f"to {quoted(row['end'])}"
         )
-        if _most([self._same_length(length, run.since_arrival) for run, length in differing]):
+        excesses = [length - run.run_time for run, length in differing]
+        if self._zone_unknown and all(abs(abs(excess) - HOUR) <= _MINUTE for excess in excesses):
+            message += ". If the clocks changed, the work is right: name the zone with --timezone"
+        elif max(excesses) < 0:
+            message += ". If jobs were paused, the work is right as it is"
+        elif _most([self._same_length(length, run.since_arrival) for run, length in differing]):
             message += ". It seems to include the wait before the start"
         choices = {"duration": "", "start": self._titles[self._start], "end": self._titles["end"]}
         log.warn(
             "durations against times",
-            f"{message}; to go by the times, give {column_options(choices)}",
+            f"{message}. If the times are right and the durations are not, "
+            f"give {column_options(choices)}",
         )
 
     def _held(self, durations: Lengths | None, units: WorkUnits) -> dict[Cells, float]:
@@ -176,20 +184,20 @@ class CrossChecks:
         ratios = {row: size / held[row] for row, size in sizes if size}
         if not ratios:
             return
-        product = f"{self._titles['width']!r} × the duration"
+        held_as = f"{self._titles['width']!r} × the duration"
         if field == "size":
-            self._check_stated_sizes(ratios, factor, product, log)
+            self._check_stated_sizes(ratios, factor, held_as, log)
         elif abs((typical := statistics.median(ratios.values())) - 1) > 0.5 and self._total:
             choices = {"size": self._total.text, "width": self._titles["width"]}
             choices["deadline"] = self._columns.titles.get("deadline", "")
             log.warn(
                 "width against total",
-                f"{self._total.text!r} is {typical:.3g} times {product}, for the median job; check "
+                f"{self._total.text!r} is {typical:.3g} times {held_as}, for the median job; check "
                 f"the units of both, or to take the sizes from it, give {column_options(choices)}",
             )
 
     def _check_stated_sizes(
-        self, ratios: Mapping[Cells, float], factor: float, product: str, log: Log
+        self, ratios: Mapping[Cells, float], factor: float, held_as: str, log: Log
     ) -> None:
         title = self._titles["size"]
         for unit in USUAL_TIMES:
@@ -199,7 +207,7 @@ class CrossChecks:
             ):
                 log.warn(
                     "unit of sizes",
-                    f"{title!r} is {product} in {unit.name}, but was not read so; "
+                    f"{title!r} is {held_as} in {unit.name}, but was not read so; "
                     f"give --size-unit {unit.symbol}",
                 )
                 log.size_remedies = None
@@ -209,7 +217,7 @@ class CrossChecks:
         if is_rate and len(above) > _NEGLIGIBLE * len(ratios):
             log.warn(
                 "sizes against widths",
-                f"{title!r} is above {product} in {len(above)} of the {len(ratios)} rows compared; "
+                f"{title!r} is above {held_as} in {len(above)} of the {len(ratios)} rows compared; "
                 f"row {above[0].line} has {quoted(above[0]['size'])}; to go by the width, "
                 f"give {column_options({'size': '', 'width': self._titles['width']})}",
             )
@@ -223,11 +231,11 @@ class CrossChecks:
             return None
         stated = Title(self._titles["limit"]).unit(TIME)
         runs = dict(_readable(self._rows, run_time))
-        for unit in [stated] if stated else USUAL_TIMES[:3]:
-            source = limits.source if stated else "assumed, as the jobs then keep to it"
-            reader = replace(limits, unit=unit, source=source)
+        source = FROM_TITLE if stated else "assumed, as the jobs then keep to it"
+        for unit, minutes_first in product([stated] if stated else USUAL_TIMES[:3], (True, False)):
+            reader = replace(limits, unit=unit, source=source, minutes_first=minutes_first)
             pairs = _lengths(list(runs), reader, "limit").items()
             overruns = [overran(runs[row], limit) for row, limit in pairs]
-            if stated or sum(overruns) <= max(1, 0.05 * len(overruns)):
+            if sum(overruns) <= max(1, 0.05 * len(overruns)) and not all(overruns or [False]):
                 return reader
-        return None
+        return limits if stated else None

@@ -10,7 +10,7 @@ from shlex import quote
 
 from socwelfare.errors import InputError
 from socwelfare.files.sheet import Sheet, cell, column_key
-from socwelfare.importers.dates import parse_stamp, spelled_out, time_of_day
+from socwelfare.importers.dates import parse_day, parse_stamp, time_of_day
 from socwelfare.importers.rows import DateAndTimeColumns, is_blank
 from socwelfare.importers.units import ENERGY, POWER, SHARE, TIME, Title, Unit
 
@@ -102,7 +102,7 @@ _SAMPLE = 50
 
 def find_widely(sheet: Sheet, field: str, names: tuple[str, ...] = ()) -> int | None:
     """A field's column under any of its wider names, or of `names`, with or without a unit."""
-    titles, units = list(map(Title, sheet.header)), _UNITS.get(field, {})
+    titles, units = [Title(title, sheet.header) for title in sheet.header], _UNITS.get(field, {})
     stems = [title.stem(units) if title.unit(units) else None for title in titles]
     for name in names or _WIDER[field]:
         if (column := sheet.find(name)) is not None:
@@ -177,6 +177,21 @@ def _matched(
     return matches
 
 
+def _first_match(sheet: Sheet, named: Matches, given: set[str]) -> Matches:
+    """By the first names, else by the wider ones. An energy beside a count of GPUs is no size."""
+
+    def narrowly(field: str) -> int | None:
+        return sheet.find(*JOB_COLUMNS[field])
+
+    def widely_but_for_size(field: str) -> int | None:
+        return narrowly(field) if field == "size" else find_widely(sheet, field)
+
+    for find in narrowly, widely_but_for_size:
+        with suppress(InputError):
+            return _matched(sheet, named, find, given)
+    return _matched(sheet, named, partial(find_widely, sheet), given)
+
+
 def _dates_apart(sheet: Sheet, chosen: Mapping[str, str]) -> tuple[dict[str, str], dict[str, int]]:
     """Split each choice DATE+TIME: the choices with only TIME, and each field's column DATE."""
     rest, dates = dict(chosen), {}
@@ -200,10 +215,7 @@ class JobColumns:
         self._sheet, self._rows = sheet, sheet.sound_rows()
         chosen, self._dates = _dates_apart(sheet, chosen)
         self.named = _named(sheet, JOB_COLUMNS, chosen)
-        try:
-            matches = _matched(sheet, self.named, lambda f: sheet.find(*JOB_COLUMNS[f]), given)
-        except InputError:
-            matches = _matched(sheet, self.named, partial(find_widely, sheet), given)
+        matches = _first_match(sheet, self.named, given)
         # No job is made from its limit.
         self.matches = matches | {"limit": None}
         self.titles = self._titles(self.matches)
@@ -218,6 +230,11 @@ class JobColumns:
     def _titles(self, matches: Matches) -> dict[str, str]:
         return {field: self._sheet.header[n] for field, n in matches.items() if n is not None}
 
+    def parsed_titles(self, *fields: str) -> dict[str, Title]:
+        """The titles of those fields that have a column, for their units."""
+        titles = self.titles | {"limit": self.check_titles.get("limit", "")}
+        return {f: Title(titles[f], self._sheet.header) for f in fields if titles.get(f)}
+
     @property
     def unused(self) -> dict[int, str]:
         """The titles of the columns that no job is made from."""
@@ -231,7 +248,7 @@ class JobColumns:
         sample = list(islice((value for value in values if not is_blank(value)), _SAMPLE))
         if 2 * sum(time_of_day(value) is not None for value in sample) > len(sample):
             return "time"
-        stamps = filter(None, (parse_stamp(spelled_out(value) or value) for value in sample))
+        stamps = filter(None, map(parse_day, sample))
         days = sum(next(iter(stamp.readings.values())).time() == time() for stamp in stamps)
         return "date" if days > 0.9 * len(sample) - 1 and 2 * days > len(sample) else None
 
@@ -269,10 +286,9 @@ class JobColumns:
             pairs = {}
         return {**matches, **{field: pairs[n] for field, n in used.items() if n in pairs}}
 
-    def assumptions(self) -> list[str]:
-        """What the account says of the columns."""
+    def joins(self) -> list[str]:
+        """What the account says of dates and times that stand apart."""
         header, said = self._sheet.header, []
-        said.append("columns: " + ", ".join(f"{f} = {title}" for f, title in self.titles.items()))
         for field, column in self.layout.items():
             if isinstance(column, DateAndTimeColumns):
                 day, clock = header[column.date], header[column.time]
@@ -280,8 +296,6 @@ class JobColumns:
                 if column.arrival_time is not None:
                     text += ", or on the next day if that is before the arrival"
                 said.append(text)
-        if unused := self.unused:
-            said.append(f"not used: {', '.join(unused.values())}")
         return said
 
 

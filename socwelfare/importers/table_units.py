@@ -1,6 +1,6 @@
 """The unit of each column of a user's table: from an option, from its title, or assumed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +11,7 @@ from socwelfare.importers.clock import NUMBERS, Clock
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log
 from socwelfare.importers.rows import Cells, cells_of, is_blank
-from socwelfare.importers.table_columns import LENGTHS, MOMENTS, JobColumns
+from socwelfare.importers.table_columns import MOMENTS, JobColumns
 from socwelfare.importers.units import ENERGY, HOUR, SHARE, TIME, Title, Unit
 
 FROM_TITLE = "from its title"
@@ -29,12 +29,8 @@ class UnitOptions(NamedTuple):
     mark: str
 
 
-def _titles(titles: Mapping[str, str], fields: Sequence[str]) -> dict[str, Title]:
-    return {field: Title(titles[field]) for field in fields if field in titles}
-
-
-def _listed(titles: Mapping[str, Title]) -> str:
-    return ", ".join(dict.fromkeys(repr(title.text) for title in titles.values()))
+def _time_units(titles: Mapping[str, Title]) -> dict[str, Unit]:
+    return {field: unit for field, title in titles.items() if (unit := title.unit(TIME))}
 
 
 def _keeps_own_unit(columns: JobColumns) -> bool:
@@ -42,8 +38,8 @@ def _keeps_own_unit(columns: JobColumns) -> bool:
 
     Such a table is consistent as bare numbers, with rates per that unit, and so it stays.
     """
-    titles = _titles(columns.titles, MOMENTS + LENGTHS)
-    stated = {field: unit for field, title in titles.items() if (unit := title.unit(TIME))}
+    titles = columns.parsed_titles(*MOMENTS, "duration", "relative_deadline")
+    stated = _time_units(titles)
     chosen = all(field in columns.named for field in stated if field in MOMENTS)
     bracketed = any(title.in_brackets(TIME) for title in titles.values())
     return chosen and len(set(stated.values())) == 1 and not bracketed
@@ -51,62 +47,62 @@ def _keeps_own_unit(columns: JobColumns) -> bool:
 
 def read_clock(columns: JobColumns, rows: list[Cells], options: UnitOptions, log: Log) -> Clock:
     """The table's clock. All its columns of times have one unit."""
-    titles, given = _titles(columns.titles, MOMENTS), options.time_unit
+    titles, given = columns.parsed_titles(*MOMENTS), options.time_unit
+    cells, stated = cells_of(rows, list(titles)), _time_units(titles)
     clock_in = partial(
-        Clock,
-        cells_of(rows, list(titles)),
-        mark=options.mark,
-        order=options.date_order,
-        zone=options.timezone,
+        Clock, cells, mark=options.mark, order=options.date_order, zone=options.timezone
     )
     if not given and _keeps_own_unit(columns):
         with suppress(InputError):
             if not (clock := clock_in()).in_seconds:
-                _say_bare_numbers(columns, log)
+                _say_own_unit(columns, log)
                 return clock
-    stated = {field: unit for field, title in titles.items() if (unit := title.unit(TIME))}
-    # An option overrules a title's last word, which may be no unit, but not its brackets.
-    binding = {title.in_brackets(TIME) for title in titles.values()} | {given}
-    units = (binding - {None}) or set(stated.values())
-    clock = clock_in(unit=next(iter(units), None))
-    if clock.kind != NUMBERS:
-        log.assumptions.append(f"unit of {_listed(titles)}: none, as these are {clock.kind}")
-    elif clock.unit is None:
-        _say_bare_numbers(columns, log)
-    elif len(units) > 1:
-        raise InputError(
-            "the units of the columns of times and of --time-unit differ; make them one"
-        )
-    else:
-        source = "from --time-unit" if given else "from the titles" if stated else "by their size"
-        unix = "Unix times in " if clock.is_unix else ""
-        log.assumptions.append(f"unit of {_listed(titles)}: {unix}{clock.unit.name}, {source}")
-        for field, unit in stated.items():
-            if unit != clock.unit:
-                _warn_of_overruled(titles[field], unit, "--time-unit", log)
-    log.assumptions += clock.assumptions
+    clock = clock_in(unit=given or next(iter(stated.values()), None))
+    text = f"none, as these are {clock.kind}"
+    if clock.kind == NUMBERS and clock.unit is None:
+        titles |= columns.parsed_titles("duration", "relative_deadline")
+        text = "not known, and assumed to be the same for all times and durations"
+    elif clock.unit:
+        _require_one_unit(titles, given, log)
+        source = "from --time-unit" if given else FROM_TITLE if stated else "by their size"
+        text = f"{'Unix times in ' if clock.is_unix else ''}{clock.unit.name}, {source}"
+    log.units |= {title.text: text for title in titles.values()}
     return clock
 
 
-def _say_bare_numbers(columns: JobColumns, log: Log) -> None:
-    titles = _titles(columns.titles, MOMENTS + LENGTHS)
-    log.assumptions.append(f"unit of {_listed(titles)}: assumed to be one unit of time for all")
-    stated = {field: unit for field, title in titles.items() if (unit := title.unit(TIME))}
-    if stated and _keeps_own_unit(columns):
-        field, unit = next(iter(stated.items()))
-        if "arrival" not in stated:
-            log.warn(
-                "times with no unit",
-                f"{titles[field].text!r} is in {unit.name}, but {titles['arrival'].text!r} has no "
-                f"unit, and was taken to be in {unit.name} too; if it is in seconds, "
-                "give --time-unit s, and likewise for another unit",
-            )
-        elif unit.factor != HOUR:
-            log.warn(
-                "rates not per hour",
-                f"the times are in {unit.name}, and capacities and rates were taken to be per "
-                f"{unit.name[:-1]}; for per hour, give --time-unit {unit.symbol}",
-            )
+def _require_one_unit(titles: Mapping[str, Title], given: Unit | None, log: Log) -> None:
+    stated = {titles[field]: unit for field, unit in _time_units(titles).items()}
+    listed = ", ".join(f"{title.text!r} is in {unit.name}" for title, unit in stated.items())
+    if len(set(stated.values())) > 1:
+        raise InputError(f"the units of the times differ: {listed}; convert them to one")
+    for title, unit in stated.items():
+        if given and unit != given:
+            # A title's last word may be no unit, but what it has in brackets is.
+            if title.in_brackets(TIME):
+                raise InputError(f"{listed}, from which --time-unit differs; leave that out")
+            _warn_of_overruled(title, unit, "--time-unit", log)
+            return
+
+
+def _say_own_unit(columns: JobColumns, log: Log) -> None:
+    titles = columns.parsed_titles(*MOMENTS, "duration", "relative_deadline")
+    stated = _time_units(titles)
+    first, unit = next(iter(stated.items()))
+    for field, title in titles.items():
+        log.units[title.text] = f"{unit.name}, {FROM_TITLE if field in stated else 'assumed'}"
+    if "arrival" not in stated:
+        log.warn(
+            "times with no unit",
+            f"{titles[first].text!r} is in {unit.name}, but {titles['arrival'].text!r} has no "
+            f"unit, and was taken to be in {unit.name} too; if it is in seconds, "
+            "give --time-unit s, and likewise for another unit",
+        )
+    elif unit.factor != HOUR:
+        log.warn(
+            "rates not per hour",
+            f"the times are in {unit.name}, and work, capacities and rates are counted by the "
+            f"{unit.name[:-1]} too; to count them by the hour, give --time-unit {unit.symbol}",
+        )
 
 
 def _warn_of_overruled(title: Title, stated: Unit, option: str, log: Log) -> None:
@@ -138,12 +134,19 @@ def read_lengths(
     return replace(lengths, mostly_bare=2 * sum(bare) >= len(bare))
 
 
-def length_assumption(title: str, lengths: Lengths) -> str:
-    if lengths.mostly_bare and lengths.unit:
-        remedy = "; --duration-unit sets another" if lengths.source == LIKE_THE_TIMES else ""
-        return f"unit of {title!r}: {lengths.unit.name}, {lengths.source}{remedy}"
-    form = f"minutes:seconds, {FROM_TITLE}" if lengths.minutes_first else "hours:minutes, assumed"
-    return f"unit of {title!r}: as its cells say, where 1:30 is {form}"
+def say_length_unit(title: str, lengths: Lengths, log: Log) -> None:
+    unit = lengths.unit if lengths.mostly_bare else None
+    form = f"minutes:seconds, {FROM_TITLE}" if lengths.minutes_first else "hours:minutes"
+    log.units[title] = (
+        f"{unit.name}, {lengths.source}" if unit else f"each cell's own; 1:30 is {form}"
+    )
+    # Logs with Unix times in milliseconds often count their durations in seconds.
+    if unit and unit.factor < 1 and lengths.source == LIKE_THE_TIMES:
+        log.warn(
+            "durations with no unit",
+            f"{title!r} has no unit, and was taken to be in {unit.name} like the times; if it is "
+            "in seconds, give --duration-unit s, and likewise for another unit",
+        )
 
 
 @dataclass(frozen=True)
@@ -233,18 +236,18 @@ def read_work_units(titles: Mapping[str, str], option: Unit | None, log: Log) ->
     units = WorkUnits(size_factor, width_factor, rate_factor, capacity_factor, *periods)
     log.size_remedies = _size_remedies(size, unit, size_factor)
     work = "kWh" if in_kilowatts else unit.name if unit and is_energy else "work"
-    log.assumptions += _work_assumptions(titles, units, unit, bool(option), work, log.in_seconds)
+    log.units |= _work_unit_texts(titles, units, unit, bool(option), work, log.in_seconds)
     return units
 
 
-def _work_assumptions(
+def _work_unit_texts(
     titles: Mapping[str, str],
     units: WorkUnits,
     size_unit: Unit | None,
     from_option: bool,
     work: str,
     in_seconds: bool,
-) -> list[str]:
+) -> dict[str, str]:
     rates = f"{work} per {'hour' if in_seconds else 'unit of time'}"
     said = {"a": "welfare per unit of work, assumed"}
     said["size"] = "the unit of work, assumed to be that of the capacity"
@@ -265,7 +268,5 @@ def _work_assumptions(
             said[field] = f"{amount} per {title.period.name[:-1]}, {FROM_TITLE}"
         elif title.power:
             said[field] = f"{title.power.name}, {FROM_TITLE}"
-    return [
-        *(f"unit of {titles[field]!r}: {text}" for field, text in said.items() if field in titles),
-        f"capacities and rates are {rates}",
-    ]
+    texts = {titles[field]: text for field, text in said.items() if field in titles}
+    return texts if "capacity" in titles else texts | {"--capacity": said["capacity"]}

@@ -10,7 +10,7 @@ from socwelfare.errors import InputError
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet, cell
 from socwelfare.importers.clock import NUMBERS, TIMES_OF_DAY, Clock, are_day_numbers
-from socwelfare.importers.dates import parse_stamp
+from socwelfare.importers.dates import parse_day, parse_stamp
 from socwelfare.importers.log import Log
 from socwelfare.importers.rows import Cells
 from socwelfare.importers.table_columns import SUBMITS, JobColumns, column_options, find_widely
@@ -58,7 +58,10 @@ def _check_unused_timestamps(sheet: Sheet, columns: JobColumns, clock: Clock, lo
 
     unused = {title: [cell(cells, n) for _, cells in rows] for n, title in columns.unused.items()}
     for title, values in unused.items() if clock.kind == TIMES_OF_DAY else ():
-        if any(map(parse_stamp, values)):
+        days = (
+            {str(value) for value in values if parse_day(value)} if "date" in title.lower() else ()
+        )
+        if len(days) > 1 or any(map(parse_stamp, values)):
             raise InputError(
                 f"the times have no dates, but the column {title!r} has; join date and time "
                 "with --column arrival=DATE+TIME, and likewise for the deadline"

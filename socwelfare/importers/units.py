@@ -1,7 +1,7 @@
 """Units, as a column's title or an option spells them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from socwelfare import checks
@@ -61,13 +61,18 @@ def _words(text: str) -> list[str]:
 
 
 class Title:
-    """A column's title, whose unit may be in brackets, or be its last or first word."""
+    """A column's title, whose unit may be in brackets, or be its last or first word.
 
-    def __init__(self, text: str) -> None:
+    Beside a `duration_max` among the `others`, the `min` of `duration_min` is a minimum.
+    """
+
+    def __init__(self, text: str, others: Iterable[str] = ()) -> None:
         self.text, brackets = text, re.search(r"[(\[]([^()\[\]]*)[)\]]", text)
         self.bracketed = brackets[1].strip().lower() if brackets else ""
         self._inside = [word for word in _words(self.bracketed) if word not in _FILLERS]
-        self._outside = _words(re.split(r"[(\[]", text)[0])
+        self._outside = words = _words(re.split(r"[(\[]", text)[0])
+        if words[-1:] == ["min"] and [*words[:-1], "max"] in map(_words, others):
+            words[-1] = "minimum"
 
     def in_brackets(self, units: Mapping[str, Unit]) -> Unit | None:
         return units.get(self._inside[0]) if len(self._inside) == 1 else None

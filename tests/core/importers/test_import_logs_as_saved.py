@@ -75,12 +75,11 @@ def test_the_account_tells_of_a_relative_deadline(saved):
 
 def test_the_account_tells_of_durations_in_the_unit_of_unix_times(saved):
     text = "submit,gpus,duration{}\n1700000000000,2,3600"
-    assert "milliseconds, assumed, like the times" in said(
-        sw.import_table(saved(text.format("")), capacity=8)
-    )
+    units = sw.import_table(saved(text.format("")), capacity=8).units
+    assert units["duration"] == "milliseconds, assumed, like the times"
     followed = sw.import_table(saved(text.format(" (s)")), capacity=8)
     assert jobs(followed)[0][0] == pytest.approx(2)
-    assert "like the times" not in said(followed)
+    assert followed.units["duration (s)"] == "seconds, from its title"
 
 
 def test_job_ids_saved_as_decimals(saved):

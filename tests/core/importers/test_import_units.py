@@ -1,6 +1,5 @@
 """The titles and units of a table's columns, and rows whose faults are their own."""
 
-import re
 from pathlib import Path
 
 import pytest
@@ -58,8 +57,10 @@ def test_a_duration_in_minutes_beside_unix_times(columns):
 def test_the_account_names_each_unit_and_its_source(table):
     text = "submit,duration_min,due in,energy (Wh),rate_kw,value\n0,60,4,7000,7,2"
     options = {"time_unit": "h", "columns": {"duration": "duration_min", "rate": "rate_kw"}}
-    account = "\n".join(table(text, **options).assumptions)
-    assert dict(re.findall(r"^unit of '(.*)': ([^;\n]*)", account, re.MULTILINE)) == {
+    assert {
+        title: text.partition(";")[0] for title, text in table(text, **options).units.items()
+    } == {
+        "--capacity": "kWh per hour, assumed",
         "submit": "hours, from --time-unit",
         "due in": "hours, from --time-unit",
         "energy (Wh)": "Wh, from its title",
@@ -97,11 +98,45 @@ def test_stated_units_of_work_are_made_to_agree(table, tmp_path, titles, cells, 
         (f"Start Date,End Date,Total kWh\n{T0},{T4},10", 10),
         (f"arrival,departure,energy_kwh\n{T0},{T4},10", 10),
         (f"arrival,duration,gpus\n{T0},1 h 30 min,2", 3),
+        (f"submit_time,duration_s,num_gpu,energy_kwh\n{T0},3600,2,0.5", 2),
     ],
 )
 def test_common_titles_need_no_option(table, text, work):
     imported = table(text)
     assert (imported.work, serious(imported)) == (pytest.approx(work), [])
+
+
+def test_min_beside_max_is_no_unit(table):
+    text = "submit,duration_max,duration_min,gpus\n1773475200,7200,3600,2"
+    assert table(text, columns={"duration": "duration_min"}).work == 2
+    with pytest.raises(sw.InputError, match="missing column"):
+        table(text)
+
+
+def test_times_in_two_units_are_refused_by_name(table):
+    for options in {}, {"time_unit": "m"}:
+        with pytest.raises(
+            sw.InputError, match="'arrival_h' is in hours, 'deadline_min' is in min"
+        ):
+            table("arrival_h,deadline_min,size\n1,600,2", **options)
+
+
+def test_day_numbers_beside_times_of_day_are_dates(table):
+    rows = "46093,08:00,46093,12:00,10\n46095,22:00,46096,02:00,20"
+    imported = table(f"Start Date,Start Time,End Date,End Time,Total kWh\n{rows}", slot_length="1h")
+    assert windows(imported) == [(0, 3 * 3600, 10), (62 * 3600, 65 * 3600, 20)]
+
+
+def test_a_row_that_is_skipped_does_not_settle_the_order_of_dates(table):
+    with pytest.raises(sw.InputError, match="--date-order"):
+        table("start,end,energy\n01/04/2026 08:00,01/04/2026 12:00,1\n04/13/2026 08:00,oops,1")
+
+
+@pytest.mark.parametrize(("end", "cause"), [("03:30", "--timezone"), ("05:00", "paused")])
+def test_a_duration_may_rightly_be_less_than_end_less_start(table, end, cause):
+    text = f"start,end,duration (s),gpus\n2026-03-29 01:30,2026-03-29 {end},3600,2"
+    assert cause in serious(table(text))[0]
+    assert end == "05:00" or not serious(table(text, timezone="Europe/Oslo"))
 
 
 def test_further_titles_count_only_where_the_first_ones_do_not_suffice(table):

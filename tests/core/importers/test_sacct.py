@@ -33,7 +33,7 @@ def sizes(log):
     [
         ("overlap", [96], None),
         ("gres-gpu", [4, 64], "--resource gpu"),
-        ("suspended", [192, 128], "End − Start passes Elapsed"),
+        ("suspended", [192, 128], "Elapsed is below End − Start"),
         ("relative-dates", [8, 8], "SLURM_TIME_FORMAT"),
         ("pipe-name-workdir", [8, 8], None),
         ("multiline-submitline", [8, 8], None),
