@@ -7,11 +7,11 @@ from .errors import SocwelfareWarning as SocwelfareWarning
 from .errors import SolverError as SolverError
 from .files.instance_file import load as load
 from .files.instance_file import save as save
-from .importers.account import Imported as Imported
 from .importers.alibaba import import_alibaba as import_alibaba
+from .importers.log_to_instance import Imported as Imported
 from .importers.sacct import import_sacct as import_sacct
 from .importers.swf import import_swf as import_swf
-from .importers.table import import_table as import_table
+from .importers.table_reader import import_table as import_table
 from .instance.arrays import from_arrays as from_arrays
 from .instance.bounds import Bounds as Bounds
 from .instance.generator import generate as generate

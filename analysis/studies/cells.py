@@ -1,41 +1,85 @@
-"""The work of one worker: one instance, one offline solve, and each policy on it."""
+"""The work of one worker: one instance, one offline solve, and each policy on it, timed."""
 
+import math
 import random
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
 from socwelfare.analysis.presentation.classes import class_columns
-from socwelfare.analysis.studies.contenders import Entrant
-from socwelfare.analysis.studies.environment import (
-    differences,
-    digest,
-    source_digest,
-    versions,
-)
-from socwelfare.analysis.studies.fingerprint import Fingerprint
-from socwelfare.analysis.studies.modules import join_sweep
+from socwelfare.analysis.studies.environment import differences, digest, source_digest, versions
+from socwelfare.analysis.studies.expansion import PolicyVariant
+from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported
 from socwelfare.analysis.studies.opened_files import digest_of, recording, sweep_reads
-from socwelfare.analysis.studies.origin import Origin, unpacked
-from socwelfare.analysis.studies.parcels import Parcel
 from socwelfare.analysis.studies.study import OPTIMUM
-from socwelfare.analysis.studies.timing import Stopwatch, warm_up
+from socwelfare.analysis.studies.user_modules import join_sweep
+from socwelfare.analysis.studies.user_values import Fingerprint, UserValue
 from socwelfare.analysis.verification import judge, ratio
+from socwelfare.compiling import clock
 from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning, described
 from socwelfare.files.instance_file import mesh_record
-from socwelfare.instance.generator import seed_global_generators
+from socwelfare.instance.generator import generate, seed_global_generators
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility, evaluate
 from socwelfare.online.run import run
 from socwelfare.policies.base import traits_of
-from socwelfare.policies.catalogue import resolve
+from socwelfare.policies.catalogue import BUILT_IN, get_policy, resolve
+
+
+class Stopwatch:
+    """The `seconds` of a block. It stands still while numba compiles, for a user's code too."""
+
+    def __enter__(self) -> Self:
+        self.seconds, self._started = 0.0, clock.now()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.seconds = clock.now() - self._started
+
+
+def _small_instance(utility: str) -> Instance:
+    """Jobs that fit whole, and contend for their units."""
+    return generate(jobs=4, nodes=2, slots=2, arrival_rate=9, rate=math.inf, utility=utility)
+
+
+@cache
+def _warm_online(name: str, solver: str, indivisible: bool) -> None:
+    policy = get_policy(name)
+    solver = solver if traits_of(policy).solves_p3 else "alm"
+    for utility in ("linear", "log"):
+        # If this pair cannot run, its own cells will say why.
+        with suppress(SocwelfareError):
+            run(_small_instance(utility), policy, solver, indivisible=indivisible)
+
+
+@cache
+def _warm_offline(solver: str, indivisible: bool) -> None:
+    for name in ("auto", "native", "network") if solver == "auto" else (solver,):
+        for utility in ("linear", "log"):
+            with suppress(SocwelfareError):
+                offline(_small_instance(utility), name, indivisible=indivisible)
+
+
+def warm_up(settings: Mapping[str, Any], policies: Iterable[str]) -> None:
+    """Run each policy with its solver, and the offline solver, once in this process.
+
+    A user's policy may keep state, so OnSocMax stands in for it.
+    """
+    with warnings.catch_warnings(action="ignore"):
+        if settings["offline_solver"] != "none":
+            _warm_offline(settings["offline_solver"], settings["indivisible"])
+        for name in policies:
+            if name != OPTIMUM:
+                built_in = name if name in BUILT_IN else "onsocmax"
+                _warm_online(built_in, settings["solver"], settings["indivisible"])
+
 
 Record = dict[str, Any]
 
@@ -47,7 +91,7 @@ _SAMPLED_SHARES = np.geomspace(1e-6, 1, 25)
 class Task:
     """One instance's cells, and its `place` in the results.
 
-    `contenders` are those still to run, by their keys. `optimum` is kept from an earlier try.
+    `policies` are those still to run, by their keys. `optimum` is kept from an earlier try.
     `versions` are those that the key names, and no others may compute the task.
     `files_to_check` are files whose digests the outcome must give, even if no policy opens them.
     """
@@ -55,12 +99,12 @@ class Task:
     sweep: str
     key: str
     place: Record
-    origin: Origin
+    maker: InstanceMaker
     seed: int
     settings: Record
     source: str
-    contenders: dict[str, Entrant]
-    metrics: Parcel
+    policies: dict[str, PolicyVariant]
+    metrics: UserValue
     optimum: Record | None = None
     versions: Record | None = None
     files_to_check: tuple[str, ...] = ()
@@ -72,7 +116,7 @@ def failed_row(reason: str) -> Record:
 
 def failed_task(task: Task, reason: str) -> Record:
     """The outcome of a task on which no policy could be judged."""
-    rows = dict.fromkeys(task.contenders, failed_row(reason))
+    rows = dict.fromkeys(task.policies, failed_row(reason))
     return {"optimum": task.optimum, "rows": rows, "files": {}}
 
 
@@ -81,7 +125,7 @@ def _reason(error: BaseException) -> str:
 
 
 @contextmanager
-def own_random_state() -> Iterator[None]:
+def keeping_random_state() -> Iterator[None]:
     """Cells seed the global generators, which are the user's too."""
     states = random.getstate(), np.random.get_state()
     try:
@@ -93,7 +137,7 @@ def own_random_state() -> Iterator[None]:
 
 def content_of(task: Task, instance: Instance) -> str | None:
     """A key of what a user's code gave. The other sources give what their keys say."""
-    if not task.origin.unsure:
+    if not task.maker.holds_code:
         return None
     columns = table_of(instance).columns
     # A utility counts by its values, whatever its code may depend on.
@@ -106,12 +150,12 @@ def content_of(task: Task, instance: Instance) -> str | None:
     return Fingerprint().key([mesh_record(instance.mesh), bounds, jobs, values])
 
 
-def _own_measures(task: Task, allocation: Allocation, optional: bool = False) -> Record:
+def _users_metrics(task: Task, allocation: Allocation, optional: bool = False) -> Record:
     """The user's metrics. One that needs an online run has no value for the optimum."""
     values: Record = {}
     for name, given in task.metrics.open().items():
         try:
-            value = unpacked(given, task.metrics)(allocation)
+            value = imported(given, task.metrics)(allocation)
             values[name] = None if value is None else float(value)
         except Exception as error:
             reason = f"the metric {name!r} raised {described(error)}"
@@ -136,7 +180,7 @@ def measures(allocation: Allocation) -> Record:
 
 def prepare(task: Task) -> None:
     """Load what a task will need, before any clock or time limit runs."""
-    warm_up(task.settings, [entrant.kind for entrant in task.contenders.values()])
+    warm_up(task.settings, [variant.kind for variant in task.policies.values()])
 
 
 def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
@@ -144,51 +188,51 @@ def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     with Stopwatch() as watch:
         if task.settings["offline_solver"] == "none":
             # All policies share one bound, or its slack would decide which seems best.
-            found = bound_from_run(run(instance, indivisible=settings["indivisible"]))
+            solved = bound_from_run(run(instance, indivisible=settings["indivisible"]))
         else:
-            found = offline(instance, task.settings["offline_solver"], **settings)
+            solved = offline(instance, task.settings["offline_solver"], **settings)
     return {
-        "opt_lower": found.lower,
-        "opt_upper": found.upper,
-        "offline_solver": found.solver,
+        "opt_lower": solved.lower,
+        "opt_upper": solved.upper,
+        "offline_solver": solved.solver,
         "offline_seconds": watch.seconds,
-        "offline_converged": found.converged,
+        "offline_converged": solved.converged,
         "bounds_declared": instance.bounds is not None,
-        "notes": [] if found.solver == "none" else list(found.notes),
+        "notes": [] if solved.solver == "none" else list(solved.notes),
         "content": content_of(task, instance),
-    }, found
+    }, solved
 
 
-def _optimums_row(task: Task, optimum: Record, found: Optimum) -> Record:
+def _optimums_row(task: Task, optimum: Record, solved: Optimum) -> Record:
     return {
-        **measures(found.allocation),
-        **_own_measures(task, found.allocation, optional=True),
+        **measures(solved.allocation),
+        **_users_metrics(task, solved.allocation, optional=True),
         "ratio_lower": 1.0,
         "ratio_upper": ratio(optimum["opt_upper"], optimum["opt_lower"]),
         "seconds": optimum["offline_seconds"],
     }
 
 
-def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> Record:
+def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum: Record) -> Record:
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
-    seed, parcel = int(digest(task.seed, entrant.kind), 16), entrant.parcel
+    seed, user_value = int(digest(task.seed, variant.kind), 16), variant.user_value
     seed_global_generators(seed)
-    found, options = parcel.open()
-    policy = resolve(found, parcel.folder, options)
+    given, options = user_value.open()
+    policy = resolve(given, user_value.folder, options)
     indivisible, solves_p3 = task.settings["indivisible"], traits_of(policy).solves_p3
     solver = task.settings["solver"] if solves_p3 else "alm"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
         # The instance keeps what this finds, so the first policy would pay for all.
         instance.effective_bounds()
-        with parcel.seeded(policy, seed), Stopwatch() as watch:
+        with user_value.seeded(policy, seed), Stopwatch() as watch:
             result = run(instance, policy, solver, indivisible=indivisible)
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
     verified = judge(policy, result, interval, indivisible=indivisible)
     names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
     return {
         **measures(result),
-        **_own_measures(task, result),
+        **_users_metrics(task, result),
         **{name: getattr(verified, name) for name in names},
         **class_columns(policy),
         "theta": result.bounds.theta,
@@ -200,19 +244,23 @@ def _play(task: Task, instance: Instance, entrant: Entrant, optimum: Record) -> 
 
 
 def _row(
-    task: Task, instance: Instance, entrant: Entrant, optimum: Record, solve: Callable[[], Optimum]
+    task: Task,
+    instance: Instance,
+    variant: PolicyVariant,
+    optimum: Record,
+    solve: Callable[[], Optimum],
 ) -> Record:
     try:
-        if entrant.kind == OPTIMUM:
+        if variant.kind == OPTIMUM:
             return _optimums_row(task, optimum, solve())
-        return _play(task, instance, entrant, optimum)
+        return _policys_row(task, instance, variant, optimum)
     except (Exception, SystemExit) as error:
         return failed_row(_reason(error))
 
 
-@own_random_state()
+@keeping_random_state()
 def run_task(task: Task) -> Record:
-    """The optimum, and for each contender its row and the files that the user's code read.
+    """The optimum, and for each policy its row and the files that the user's code read.
 
     A failure is a row too.
     """
@@ -223,7 +271,7 @@ def run_task(task: Task) -> Record:
         return failed_task(task, f"the worker has other versions than the sweep: {other}")
     try:
         prepare(task)
-        instance = task.origin.make(task.seed)
+        instance = task.maker.make(task.seed)
         solved = cache(partial(_solve_offline, task, instance))
         optimum = task.optimum or solved()[0]
         if optimum["content"] != content_of(task, instance):
@@ -231,16 +279,18 @@ def run_task(task: Task) -> Record:
     except Exception as error:
         return failed_task(task, _reason(error))
     rows, files, folder = {}, {}, task.metrics.folder
-    for key, entrant in task.contenders.items():
-        play = partial(_row, task, instance, entrant, optimum, lambda: solved()[1])
-        if not (entrant.parcel.holds_code or task.metrics.holds_code):
+    for key, variant in task.policies.items():
+        play = partial(_row, task, instance, variant, optimum, lambda: solved()[1])
+        if not (variant.user_value.holds_code or task.metrics.holds_code):
             rows[key] = play()
             continue
         with recording() as reads:
             rows[key] = play()
-        for earlier in (*entrant.parcel.reads_on_import(), *task.metrics.reads_on_import()):
+        for earlier in (*variant.user_value.reads_on_import(), *task.metrics.reads_on_import()):
             reads.update(earlier)
-        reads = sweep_reads(task.sweep).behind(reads, entrant.parcel.modules | task.metrics.modules)
+        reads = sweep_reads(task.sweep).behind(
+            reads, variant.user_value.modules | task.metrics.modules
+        )
         checked = {name: digest_of(name, folder) for name in task.files_to_check}
         files[key] = checked | reads.digests(folder)
     return {"optimum": optimum, "rows": rows, "files": files}

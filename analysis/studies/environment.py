@@ -13,7 +13,7 @@ import socwelfare
 import socwelfare.analysis
 import socwelfare.models
 from socwelfare.errors import InputError, located
-from socwelfare.files.text import read_bytes
+from socwelfare.files.input_files import read_bytes
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "scs", "highspy", "pandas")
 
@@ -39,9 +39,9 @@ def _is_published(package: str) -> bool:
     """False for a file that was copied in, and for plain Python installed from a folder."""
     for name in _distribution_names().get(package, ()):
         distribution = metadata.distribution(name)
-        origin, installer = map(distribution.read_text, ("direct_url.json", "INSTALLER"))
+        direct_url, installer = map(distribution.read_text, ("direct_url.json", "INSTALLER"))
         # conda's packages name the folder in which they were built.
-        from_folder = "dir_info" in (origin or "") and "conda" not in (installer or "")
+        from_folder = "dir_info" in (direct_url or "") and "conda" not in (installer or "")
         if not from_folder or any(f.suffix in (".so", ".pyd") for f in distribution.files or ()):
             return True
     return False
@@ -86,23 +86,23 @@ def source_digest() -> str:
 @cache
 def versions() -> dict[str, str | None]:
     """Of Python, this package, and the numerical libraries. None marks one that is missing."""
-    found: dict[str, str | None] = {
+    by_name: dict[str, str | None] = {
         "python": platform.python_version(),
         "socwelfare": socwelfare.__version__,
         "source": source_digest(),
     }
     for library in _LIBRARIES:
         try:
-            found[library] = metadata.version(library)
+            by_name[library] = metadata.version(library)
         except metadata.PackageNotFoundError:
-            found[library] = None
-    return found
+            by_name[library] = None
+    return by_name
 
 
-def differences(own: Mapping[str, str | None], other: Mapping[str, str | None]) -> str:
+def differences(first: Mapping[str, str | None], second: Mapping[str, str | None]) -> str:
     """The versions in which two environments differ, or nothing."""
     return ", ".join(
-        f"{name} {own.get(name) or 'missing'} against {other.get(name) or 'missing'}"
-        for name in {**own, **other}
-        if own.get(name) != other.get(name)
+        f"{name} {first.get(name) or 'missing'} against {second.get(name) or 'missing'}"
+        for name in {**first, **second}
+        if first.get(name) != second.get(name)
     )

@@ -1,9 +1,12 @@
-"""Results on disk, format 1: a tidy CSV, and beside it the JSON that says how it was made."""
+"""A sweep's tidy results, and format 1 on disk: a CSV, and the JSON that says how it was made."""
+
+from __future__ import annotations
 
 import json
 import math
 import re
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +15,17 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation import caveats
-from socwelfare.analysis.presentation.caveats import options_among
+from socwelfare.analysis.presentation.caveats import drawn_notes, look_ahead_notes, options_among
 from socwelfare.analysis.presentation.overlap import WINDOW
-from socwelfare.analysis.studies.study import Contender
+from socwelfare.analysis.studies.study import OPTIMUM, LoadedStudy, PolicySpec, Study
+from socwelfare.analysis.studies.user_values import Fingerprint, UnkeyableError
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.files import strict_json
-from socwelfare.files.atomic import write_text
-from socwelfare.files.csv_writer import from_text, write_csv
+from socwelfare.files.input_files import read_bytes, read_text
 from socwelfare.files.numerals import decimal_mark, read_number
-from socwelfare.files.schema import validated
+from socwelfare.files.output_files import from_text, write_csv, write_text
+from socwelfare.files.schema import Schema, validated
 from socwelfare.files.sheet import Sheet, cell, column_key, read_sheet
-from socwelfare.files.text import read_bytes, read_text
 
 FORMAT = 1
 NUMBERS = (
@@ -59,8 +62,8 @@ def _check_study(study: object) -> None:
     listed = study.get("policies") if isinstance(study, dict) else None
     if not isinstance(study, dict) or not isinstance(listed, list):
         raise InputError("it lists no policies")
-    for own in listed:
-        validated(Contender, own, FORMAT)
+    for entry in listed:
+        validated(PolicySpec, entry, FORMAT)
     checks.number(study.get("tolerance"), "tolerance")
 
 
@@ -133,8 +136,8 @@ def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
             raise InputError(f"row {line} has {fault}; give every column a name")
         if empty := [name for name, column in keys.items() if cell(cells, column) in _EMPTY]:
             raise InputError(f"row {line} has no {empty[0]}; remove any row that is not a result")
-    own = [column for column, name in enumerate(names) if name in numeric]
-    mark, columns = _mark(sheet, own), {}
+    numeric_columns = [column for column, name in enumerate(names) if name in numeric]
+    mark, columns = _mark(sheet, numeric_columns), {}
     for column, name in enumerate(names):
         values = [cell(cells, column) for _, cells in sheet.rows]
         numbers = [None] if name in texts else [_number(value, mark) for value in values]
@@ -153,12 +156,13 @@ def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
 
 def _match_study(frame: pd.DataFrame, sheet: Sheet, record: dict[str, Any]) -> None:
     """Give a sweep's rows the names and statuses that it wrote, and refuse a cell that is twice."""
-    labels = [own.get("name") or own["policy"] for own in record["study"]["policies"]]
+    labels = [entry.get("name") or entry["policy"] for entry in record["study"]["policies"]]
     for name, written in (("policy", labels), ("status", _STATUSES)):
         # Reading strips a name's spaces, and a spreadsheet may change its case.
-        spelling = {own.strip().casefold(): own for own in written}
+        spelling = {text.strip().casefold(): text for text in written}
         frame[name] = [
-            own if own in written else spelling.get(str(own).casefold(), own) for own in frame[name]
+            text if text in written else spelling.get(str(text).casefold(), text)
+            for text in frame[name]
         ]
     for (line, _), status in zip(sheet.rows, frame["status"], strict=True):
         # Any other word would let a failed cell pass for a result.
@@ -186,9 +190,17 @@ def _keep_in_columns(frame: pd.DataFrame, study: dict[str, Any]) -> None:
 
 
 def load_results(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame:
-    """Read what `sweep` or `compare` saved, from its folder or its CSV. Nothing is solved again.
+    """Read what `sweep` or `compare` saved. Nothing is solved again.
 
-    A spreadsheet may have saved the CSV again, with columns of your own.
+    Args:
+        path: The folder, or the CSV. A spreadsheet may have saved that again, with more columns.
+        encoding: The CSV's encoding. By default it is UTF-8 or UTF-16.
+
+    Returns:
+        The results, with their description in `attrs`.
+
+    Raises:
+        InputError: If the CSV or the JSON beside it is missing or faulty.
     """
     file = Path(path) / "results.csv" if Path(path).is_dir() else Path(path)
     if not file.exists():
@@ -206,4 +218,78 @@ def load_results(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame
     for note in sheet.notes:
         warnings.warn(f"{file}: {note}", SocwelfareWarning, stacklevel=2)
     frame.attrs = dict(record.items())
+    return frame
+
+
+Record = dict[str, Any]
+
+_RESULT_COLUMNS = ("seed", "status", *NUMBERS, *TEXTS, *FLAGS, *LATER_NUMBERS, *LATER_TEXTS)
+# A grid may take these names, and the run's own figure then gets this suffix.
+_SHARED, _SUFFIX = ("theta", "guarantee"), "_of_run"
+
+
+def _window_columns(study: Study) -> tuple[str, ...]:
+    return WINDOW if any(trace.window is not None for trace in study.traces) else ()
+
+
+def factors_of(study: Study) -> list[str]:
+    """The options of policies come after `policy`, which is how tables know them."""
+    instance = ["instance"] if study.instances or study.traces else []
+    factors = [*instance, *study.grid, "policy", *study.option_names]
+    taken = Counter([*factors, *study.metrics, *_RESULT_COLUMNS, "drawn", "ratio", "content"])
+    taken.update(_window_columns(study))
+    taken.subtract(name for name in _SHARED if name in factors)
+    if twice := [name for name, count in taken.items() if count > 1 or name.startswith("_")]:
+        raise InputError(
+            f"the results cannot have another column {twice[0]!r}; choose another name"
+        )
+    return factors
+
+
+def row_of(place: Record, optimum: Record | None, outcome: Record) -> Record:
+    notes = [*(optimum or {}).get("notes", []), *outcome.get("notes", [])]
+    moved = {name + _SUFFIX: outcome.get(name) for name in _SHARED if name in place}
+    return {**(optimum or {}), **outcome, **moved, **place, "notes": "; ".join(notes) or None}
+
+
+def _plain(value: Any) -> Any:
+    """A study as strict JSON. TOML's inf becomes text, and so does an object, with its key."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, Schema):
+        return _plain(vars(value))
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, str | int | float | None):
+        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+    kind = value if hasattr(value, "__qualname__") else type(value)
+    try:
+        return f"<{kind.__qualname__} {Fingerprint().key(value)[:12]}>"
+    except UnkeyableError:
+        return f"<{kind.__qualname__}>"
+
+
+def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFrame:
+    study = source.study
+    factors = factors_of(study)
+    measures = [name + _SUFFIX if name in factors else name for name in _RESULT_COLUMNS]
+    drawn = ["drawn"] if "instance" in factors and any(row["drawn"] for row in rows) else []
+    windows = _window_columns(study)
+    frame = pd.DataFrame(rows, columns=[*factors, *measures, *drawn, *study.metrics, *windows])
+    optima = [entry.label for entry in study.policies if entry.policy == OPTIMUM]
+    frame["is_optimum"] = frame["policy"].isin(optima)
+    numbers = [
+        name
+        for name in measures
+        if name.removesuffix(_SUFFIX) in (*NUMBERS, *FLAGS, *LATER_NUMBERS)
+    ]
+    frame = frame.astype(dict.fromkeys((*numbers, *study.metrics), float))
+    frame.attrs = {
+        "factors": factors,
+        "seeds": study.seed_list,
+        "versions": used,
+        "study": _plain(study),
+        "study_text": source.text,
+        "notes": look_ahead_notes(frame) + drawn_notes(frame),
+    }
     return frame

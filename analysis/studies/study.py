@@ -18,8 +18,8 @@ from socwelfare.analysis.optimum import SOLVERS
 from socwelfare.analysis.presentation import wording
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
+from socwelfare.files.input_files import read_text
 from socwelfare.files.schema import Schema, validated
-from socwelfare.files.text import read_text
 from socwelfare.instance.utilities import Utility
 from socwelfare.online import solver_registry
 from socwelfare.policies.base import Policy
@@ -31,7 +31,7 @@ OPTIMUM = "optimum"
 _STUDY_BYTES = 1 << 22
 
 
-class Contender(Schema):
+class PolicySpec(Schema):
     """A policy, the name under which results show it, its fixed options, and a grid of others."""
 
     policy: Any
@@ -45,8 +45,8 @@ class Contender(Schema):
         if self.name or isinstance(policy, str):
             return self.name or policy
         policy = policy.func if isinstance(policy, partial) else policy
-        own = getattr(policy, "name", "") or getattr(policy, "__name__", type(policy).__name__)
-        return str(own)
+        name = getattr(policy, "name", "") or getattr(policy, "__name__", type(policy).__name__)
+        return str(name)
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -56,7 +56,7 @@ class Contender(Schema):
 
 
 class TraceSpec(Schema):
-    """A log, its kind, the options of its import, and how long a stretch each seed draws."""
+    """A log, its kind, the options of its import, and the length of each seed's window."""
 
     name: str = Field(min_length=1)
     kind: str
@@ -98,7 +98,7 @@ class FigureSpec(_Exhibit):
 class Study(Schema):
     format: int = FORMAT
     name: str = "study"
-    policies: list[Contender] = Field(min_length=1)
+    policies: list[PolicySpec] = Field(min_length=1)
     seeds: int | list[int] = 1
     generator: Any = {}
     instances: list[Any] | dict[str, Any] = []
@@ -124,15 +124,17 @@ class Study(Schema):
 
     @field_validator("policies")
     @classmethod
-    def _tell_apart(cls, entries: list[Contender]) -> list[Contender]:
+    def _tell_apart(cls, entries: list[PolicySpec]) -> list[PolicySpec]:
         """Policies of one name are told apart by the options in which they differ."""
-        labels = told_apart([own.label for own in entries], [own.settings for own in entries])
-        alike = Counter(repr(own) for own in entries)
+        labels = told_apart(
+            [entry.label for entry in entries], [entry.settings for entry in entries]
+        )
+        alike = Counter(repr(entry) for entry in entries)
         return [
-            own.model_copy(update={"name": label})
-            if not own.name and label != own.policy and alike[repr(own)] == 1
-            else own
-            for own, label in zip(entries, labels, strict=True)
+            entry.model_copy(update={"name": label})
+            if not entry.name and label != entry.policy and alike[repr(entry)] == 1
+            else entry
+            for entry, label in zip(entries, labels, strict=True)
         ]
 
     @property
@@ -140,11 +142,11 @@ class Study(Schema):
         if isinstance(self.instances, dict):
             return self.instances
         listed = enumerate(self.instances, start=1)
-        return {own if isinstance(own, str) else f"instance {n}": own for n, own in listed}
+        return {given if isinstance(given, str) else f"instance {n}": given for n, given in listed}
 
     @property
     def option_names(self) -> list[str]:
-        return list(dict.fromkeys(name for own in self.policies for name in own.grid))
+        return list(dict.fromkeys(name for entry in self.policies for name in entry.grid))
 
     @property
     def seed_list(self) -> list[int]:
@@ -152,7 +154,7 @@ class Study(Schema):
 
 
 @dataclass(frozen=True)
-class Source:
+class LoadedStudy:
     """A checked study, its text if it came from a file, and the folder that its paths start in."""
 
     study: Study
@@ -179,24 +181,22 @@ def _check(study: Study) -> None:
     points = math.prod(map(len, study.grid.values())) * max(
         len(study.instances) + len(study.traces), 1
     )
-    entrants = (math.prod(map(len, own.grid.values())) for own in study.policies)
-    cells = max(points, 1) * checks.whole(seeds, "seeds", least=1) * sum(entrants)
+    variants = (math.prod(map(len, entry.grid.values())) for entry in study.policies)
+    cells = max(points, 1) * checks.whole(seeds, "seeds", least=1) * sum(variants)
     limits.require_within(cells, limits.CELLS, "cells", "split the study")
     _require_distinct(study.seed_list, "seeds")
     checks.whole(min(study.seed_list), "each seed")
-    _require_distinct([contender.label for contender in study.policies], "policies")
-    for contender in study.policies:
-        checks.text(contender.label, "a policy's name")
-        if contender.label == OPTIMUM != contender.policy:
+    _require_distinct([spec.label for spec in study.policies], "policies")
+    for spec in study.policies:
+        checks.text(spec.label, "a policy's name")
+        if spec.label == OPTIMUM != spec.policy:
             raise InputError(f"the name {OPTIMUM!r} is kept for the offline optimum")
-        if contender.policy == OPTIMUM and study.offline_solver == "none":
+        if spec.policy == OPTIMUM and study.offline_solver == "none":
             raise InputError(f"with the offline solver none, there is no {OPTIMUM!r} to list")
-        for name, values in contender.grid.items():
-            _require_distinct(values, f"the grid of {contender.label!r}, {name},")
-            if name in contender.options:
-                raise InputError(
-                    f"{name} is in both the options and the grid of {contender.label!r}"
-                )
+        for name, values in spec.grid.items():
+            _require_distinct(values, f"the grid of {spec.label!r}, {name},")
+            if name in spec.options:
+                raise InputError(f"{name} is in both the options and the grid of {spec.label!r}")
     for name, values in study.grid.items():
         _require_distinct(values, f"grid.{name}")
         if isinstance(study.generator, dict) and name in study.generator:
@@ -204,7 +204,7 @@ def _check(study: Study) -> None:
     for kind, exhibits in (("tables", study.tables), ("figures", study.figures)):
         if exhibits:
             _require_distinct([exhibit.name for exhibit in exhibits], f"the names of {kind}")
-    if files := [own for own in study.instances if isinstance(own, str)]:
+    if files := [given for given in study.instances if isinstance(given, str)]:
         _require_distinct(files, "instances")
     parameters = isinstance(study.generator, dict) and "function" not in study.generator
     if study.generator and parameters and (study.instances or study.traces):
@@ -216,21 +216,23 @@ def _check(study: Study) -> None:
 
 def _naming_utilities(document: dict[str, Any]) -> dict[str, Any]:
     """A `Utility` that stands where a name may is listed under utilities, and named there."""
-    found: list[Utility] = []
+    utilities: list[Utility] = []
 
     def named(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(named, value))
         if isinstance(value, dict):
             return {key: named(item) for key, item in value.items()}
-        found.extend([value] if isinstance(value, Utility) else [])
+        utilities.extend([value] if isinstance(value, Utility) else [])
         return value.name if isinstance(value, Utility) else value
 
     changed = {
         key: named(document[key]) for key in ("generator", "grid", "traces") if key in document
     }
     listed = document.get("utilities", [])
-    return document | changed | ({"utilities": listed + found} if isinstance(listed, list) else {})
+    return (
+        document | changed | ({"utilities": listed + utilities} if isinstance(listed, list) else {})
+    )
 
 
 def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
@@ -267,7 +269,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def read_study(
     study: FilePath | Mapping[str, Any], seeds: int | None = None, encoding: str | None = None
-) -> Source:
+) -> LoadedStudy:
     """A study from its file, or from the same keys in a mapping. `seeds` overrides its own."""
     label = "the study" if isinstance(study, Mapping) else str(study)
     with located(label):
@@ -281,4 +283,4 @@ def read_study(
             Study, document if seeds is None else {**document, "seeds": seeds}, FORMAT
         )
         _check(checked)
-    return Source(checked, text, folder, label)
+    return LoadedStudy(checked, text, folder, label)

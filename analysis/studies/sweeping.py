@@ -1,5 +1,7 @@
 """A sweep: plan the cells, skip the finished ones, run the rest, and collect a tidy table."""
 
+from __future__ import annotations
+
 import uuid
 import warnings
 from collections import defaultdict
@@ -17,24 +19,24 @@ from socwelfare._typing import FilePath
 from socwelfare.analysis.pages.page import write_page
 from socwelfare.analysis.pages.sweep_page import sweep_page
 from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
-from socwelfare.analysis.studies.cells import Record, Task, failed_row, own_random_state
-from socwelfare.analysis.studies.contenders import entrants_of
+from socwelfare.analysis.studies.cells import Record, Task, failed_row, keeping_random_state
 from socwelfare.analysis.studies.environment import digest, source_digest, versions
-from socwelfare.analysis.studies.frame import factors_of, frame_of, row_of
-from socwelfare.analysis.studies.modules import private_imports
+from socwelfare.analysis.studies.expansion import instance_makers, policy_variants
+from socwelfare.analysis.studies.instance_maker import imported, keyed
 from socwelfare.analysis.studies.opened_files import UNSTABLE, path_of
-from socwelfare.analysis.studies.origin import packed, unpacked
-from socwelfare.analysis.studies.parcels import Parcel, joined_key
-from socwelfare.analysis.studies.results import save_results
-from socwelfare.analysis.studies.resuming import instance_has_changed, replays, why_outdated
-from socwelfare.analysis.studies.sources import origins_of
-from socwelfare.analysis.studies.store import (
-    Cells,
+from socwelfare.analysis.studies.results import factors_of, frame_of, row_of, save_results
+from socwelfare.analysis.studies.resuming import (
+    CellCache,
+    instance_has_changed,
     keep_earlier,
     place_for_other_results,
     place_for_other_study,
+    replays,
+    why_outdated,
 )
-from socwelfare.analysis.studies.study import Source, read_study
+from socwelfare.analysis.studies.study import LoadedStudy, read_study
+from socwelfare.analysis.studies.user_modules import private_imports
+from socwelfare.analysis.studies.user_values import UserValue, joined_key
 from socwelfare.analysis.studies.workers import Outcomes, cluster_versions, locally, on_dask
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.progress import progress_bar
@@ -44,72 +46,72 @@ _SETTINGS = ("solver", "offline_solver", "indivisible", "tolerance", "time_limit
 Plan = list[tuple[Record, Task]]
 
 
-def _plan(source: Source, sweep_id: str) -> Plan:
+def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
     """Each instance's place in the results, with its task.
 
     Keys cover the places too. So two entries that a key cannot tell apart never share a cell.
     """
     study, folder = source.study, source.folder
     factors_of(study)
-    metrics = packed(study.metrics, "the metrics", folder)
+    metrics = keyed(study.metrics, "the metrics", folder)
     for name, given in study.metrics.items():
-        if not callable(unpacked(given, metrics)):
+        if not callable(imported(given, metrics)):
             raise InputError(f"the metric {name!r} must be a function of a result")
-    entrants = {
-        joined_key(entrant.parcel.key, metrics.key, entrant.label, entrant.grid_point): entrant
-        for entrant in entrants_of(study, folder)
+    variants = {
+        joined_key(variant.user_value.key, metrics.key, variant.label, variant.grid_point): variant
+        for variant in policy_variants(study, folder)
     }
     settings, plan = {name: getattr(study, name) for name in _SETTINGS}, []
-    for place, origin in origins_of(study, folder):
+    for place, maker in instance_makers(study, folder):
         for seed in study.seed_list:
-            key = joined_key(source_digest(), origin.key, place, seed, settings)
+            key = joined_key(source_digest(), maker.key, place, seed, settings)
             task = Task(
                 sweep_id,
                 key,
                 dict(place),
-                origin,
+                maker,
                 seed,
                 settings,
                 source_digest(),
-                entrants,
+                variants,
                 metrics,
             )
-            plan.append(({**place, "seed": seed, "drawn": origin.drawn or None}, task))
+            plan.append(({**place, "seed": seed, "drawn": maker.drawn or None}, task))
     return plan
 
 
-def _parcels(tasks: Iterable[Task]) -> set[Parcel]:
+def _user_values(tasks: Iterable[Task]) -> set[UserValue]:
     return {
-        parcel
+        user_value
         for task in tasks
-        for parcel in (
+        for user_value in (
             task.metrics,
-            *task.origin.parcels,
-            *(e.parcel for e in task.contenders.values()),
+            *task.maker.user_values,
+            *(e.user_value for e in task.policies.values()),
         )
     }
 
 
-def _doubt_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None]]) -> None:
+def _warn_of_idle_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None]]) -> None:
     """A user's generator that takes any keyword may ignore one."""
     for name in (name for name, values in grid.items() if len(values) > 1):
         contents = defaultdict(set)
         for place, optimum in cells:
             if optimum and optimum["content"]:
                 contents[repr({**place, name: None})].add(optimum["content"])
-        if contents and all(len(own) == 1 for own in contents.values()):
+        if contents and all(len(distinct) == 1 for distinct in contents.values()):
             message = f"the generator gives the same instances at every {name} in the grid"
             advice = "a policy's options go in that policy's own grid"
             _warn(f"{message}; {advice}")
 
 
 def _runner(
-    parcels: Iterable[Parcel], workers: int | None, scheduler: str | None
+    user_values: Iterable[UserValue], workers: int | None, scheduler: str | None
 ) -> Callable[[list[Task]], Outcomes]:
-    """What runs tasks that hold these parcels."""
-    for parcel in parcels if scheduler or workers != 1 else ():
-        if reason := parcel.unsendable():
-            message = f"{parcel.label} cannot be sent to a worker ({reason})"
+    """What runs tasks that hold these values of the user's."""
+    for user_value in user_values if scheduler or workers != 1 else ():
+        if reason := user_value.unsendable():
+            message = f"{user_value.label} cannot be sent to a worker ({reason})"
             if scheduler:
                 raise InputError(f"{message}; make what it holds in `start`, or name it by path")
             _warn(f"{message}, so the sweep runs in one process")
@@ -117,21 +119,21 @@ def _runner(
     return partial(on_dask, address=scheduler) if scheduler else partial(locally, workers=workers)
 
 
-def _rows(source: Source, plan: Plan, store: Cells) -> list[Record]:
+def _rows(source: LoadedStudy, plan: Plan, store: CellCache) -> list[Record]:
     """One row for each cell. One that has not run stands as failed."""
     rows = []
     for place, task in plan:
         optimum, finished = store.optimum(task.key), store.rows(task.key)
-        for key, entrant in task.contenders.items():
-            options = {name: entrant.point.get(name) for name in source.study.option_names}
-            cell = {**place, "policy": entrant.label, **options}
+        for key, variant in task.policies.items():
+            options = {name: variant.point.get(name) for name in source.study.option_names}
+            cell = {**place, "policy": variant.label, **options}
             row = row_of(cell, optimum, finished.get(key, failed_row("")))
-            rows.append(row | dict(task.origin.windows.get(task.seed, {})))
+            rows.append(row | dict(task.maker.windows.get(task.seed, {})))
     return rows
 
 
 def _discard_outdated(
-    tasks: list[Task], store: Cells, run: Callable[[list[Task]], Outcomes]
+    tasks: list[Task], store: CellCache, run: Callable[[list[Task]], Outcomes]
 ) -> Iterator[str]:
     """Drop the kept cells that the user's code no longer gives, with a note for each policy."""
     for task in tasks:
@@ -140,29 +142,29 @@ def _discard_outdated(
     with closing(run(list(replays(tasks, store)))) as outcomes:
         for replay, outcome in outcomes:
             if reason := why_outdated(replay, outcome, store):
-                ((key, entrant),) = replay.contenders.items()
+                ((key, variant),) = replay.policies.items()
                 store.discard(key)
-                yield f"every cell of {entrant.shown} is computed again, since {reason}"
+                yield f"every cell of {variant.shown} is computed again, since {reason}"
 
 
-def _unfinished(tasks: list[Task], store: Cells) -> Iterator[Task]:
+def _unfinished(tasks: list[Task], store: CellCache) -> Iterator[Task]:
     for task in tasks:
         finished = store.rows(task.key)
-        missing = {key: entry for key, entry in task.contenders.items() if key not in finished}
+        missing = {key: entry for key, entry in task.policies.items() if key not in finished}
         if missing:
-            yield replace(task, contenders=missing, optimum=store.optimum(task.key))
+            yield replace(task, policies=missing, optimum=store.optimum(task.key))
 
 
 def _compute(
-    source: Source,
+    source: LoadedStudy,
     tasks: list[Task],
-    store: Cells,
+    store: CellCache,
     run: Callable[[list[Task]], Outcomes],
     progress: bool,
 ) -> int:
     """Run the cells that are not kept, and count them."""
     todo = list(_unfinished(tasks, store))
-    cells = sum(len(task.contenders) for task in todo)
+    cells = sum(len(task.policies) for task in todo)
     with (
         progress_bar(source.study.name, cells, progress) as advance,
         closing(run(todo)) as outcomes,
@@ -173,12 +175,12 @@ def _compute(
     return cells
 
 
-def _unstable_files(task: Task, store: Cells) -> Iterator[str]:
-    for key, entrant in task.contenders.items():
+def _unstable_files(task: Task, store: CellCache) -> Iterator[str]:
+    for key, variant in task.policies.items():
         if names := [name for name, content in store.files(key).items() if content == UNSTABLE]:
             path = path_of(names[0], task.metrics.folder)
             yield (
-                f"{path} changed during the sweep, so the cells of {entrant.shown} may mix two "
+                f"{path} changed during the sweep, so the cells of {variant.shown} may mix two "
                 "versions of it; run the sweep again"
             )
 
@@ -205,30 +207,40 @@ def _notes(messages: Iterable[str]) -> list[str]:
 
 
 def run_study(
-    source: Source, output: Path | None, workers: int | None, scheduler: str | None, progress: bool
+    source: LoadedStudy,
+    output: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
 ) -> pd.DataFrame:
     """Run a study, and save its results if there is a folder for them."""
     with private_imports(sweep_id := uuid.uuid4().hex):
-        with located(source.label), own_random_state():
+        with located(source.label), keeping_random_state():
             plan = _plan(source, sweep_id)
-            parcels = _parcels(task for _, task in plan)
-            planned = frame_of(source, _rows(source, plan, Cells(None)), {})
+            user_values = _user_values(task for _, task in plan)
+            planned = frame_of(source, _rows(source, plan, CellCache(None)), {})
             check_exhibits(source.study, planned)
-        sources = {path: digest(key) for parcel in parcels for path, key in parcel.files.items()}
+        sources = {
+            path: digest(key)
+            for user_value in user_values
+            for path, key in user_value.files.items()
+        }
         described = {"sources": dict(sorted(sources.items()))}
         aside = output and place_for_other_study(output, planned.attrs | described)
         unkeyed = {
-            f"{parcel.label} is computed again in every sweep, since {parcel.unkeyed}"
-            for parcel in parcels
-            if parcel.unkeyed and output
+            f"{user_value.label} is computed again in every sweep, since {user_value.unkeyed}"
+            for user_value in user_values
+            if user_value.unkeyed and output
         }
         notes = _notes(sorted(unkeyed))
 
-        run = _runner(parcels, workers, scheduler)
+        run = _runner(user_values, workers, scheduler)
         # Cells are keyed and labelled by the versions that compute them.
-        used = cluster_versions(scheduler, plan[0][1], parcels) if scheduler else dict(versions())
+        used = (
+            cluster_versions(scheduler, plan[0][1], user_values) if scheduler else dict(versions())
+        )
         plan = [(at, replace(t, key=joined_key(used, t.key), versions=used)) for at, t in plan]
-        tasks, store = [task for _, task in plan], Cells(output and output / "cells")
+        tasks, store = [task for _, task in plan], CellCache(output and output / "cells")
         notes += _notes(_discard_outdated(tasks, store, run))
         computed = _compute(source, tasks, store, run, progress)
         notes += _notes(_unstable_files(tasks[0], store))
@@ -236,7 +248,9 @@ def run_study(
     rows = _rows(source, plan, store)
     frame = frame_of(source, rows, used)
     frame.attrs |= {"computed": computed, **described, "notes": frame.attrs["notes"] + notes}
-    _doubt_grid(source.study.grid, [(place, store.optimum(task.key)) for place, task in plan])
+    _warn_of_idle_grid(
+        source.study.grid, [(place, store.optimum(task.key)) for place, task in plan]
+    )
     if output:
         if aside := aside or place_for_other_results(output, frame):
             keep_earlier(output, aside)
@@ -255,13 +269,30 @@ def sweep(
     encoding: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run a study, given as a TOML file or a mapping, and return one row for each cell.
+    """Run every policy of a study on each of its instances.
 
-    A mapping may hold objects: policies, a generator, instances, utilities and metrics.
+    Args:
+        study: A TOML file, or a mapping with the same keys, which may also hold objects.
+        output: A folder for the results, tables, figures and report. A sweep resumes from the
+            cells that are kept there. By default nothing is written.
+        workers: The number of local processes. The default is one for each core.
+        scheduler: The address of a Dask cluster to run on. By default the sweep runs here.
+        seeds: Use seeds 0 to this less one. By default they are the study's.
+        encoding: The study file's encoding. By default it is UTF-8 or UTF-16.
+        progress: Whether to show a progress line.
 
-    With an `output` folder, finished cells are kept there, so a sweep resumes where it stopped,
-    and the results, tables, figures and a report are written. `scheduler` is a Dask cluster's
-    address. The frame's `attrs` hold the study, the seeds and the library versions.
+    Returns:
+        One row for each cell, a policy on an instance. A cell that failed has the `status`
+        `failed`. The `attrs` hold the study, the seeds, the library versions and `notes`.
+
+    Raises:
+        InputError: If the study is faulty or the cluster cannot run it, before any cell runs.
+
+    Example:
+        >>> from socwelfare.analysis import sweep
+        >>> study = {"policies": ["onsocmax", "greedy"], "generator": {"jobs": 5}}
+        >>> sweep(study, workers=1)["verdict"].tolist()
+        ['holds', 'holds']
     """
     if workers is not None:
         checks.whole(workers, "workers", least=1)

@@ -16,7 +16,7 @@ import loky
 
 from socwelfare.analysis.studies.cells import Record, Task, failed_task, prepare, run_task
 from socwelfare.analysis.studies.environment import differences, versions
-from socwelfare.analysis.studies.parcels import Parcel
+from socwelfare.analysis.studies.user_values import UserValue
 from socwelfare.errors import InputError
 
 Outcomes = Generator[tuple[Task, Record], None, None]
@@ -66,8 +66,8 @@ def _one_by_one(task: Task, run_alone: Callable[[Task], Record | None]) -> Outco
 
     `run_alone` gives a task's outcome, or None if its process died.
     """
-    for key, contender in task.contenders.items():
-        part = replace(task, contenders={key: contender})
+    for key, spec in task.policies.items():
+        part = replace(task, policies={key: spec})
         died = failed_task(part, "its worker process died, perhaps for lack of memory")
         outcome = run_alone(part) or died
         task = replace(task, optimum=outcome["optimum"])
@@ -133,15 +133,15 @@ def _other_python(client: Any) -> str:
     return ""
 
 
-def _require_portable(client: Any, task: Task, parcels: Iterable[Parcel]) -> None:
+def _require_portable(client: Any, task: Task, user_values: Iterable[UserValue]) -> None:
     """Pickled code never carries over to another Python, and other objects do not always."""
     if not (other := _other_python(client)):
         return
     advice = "start the cluster and the sweep with the same Python"
-    for parcel in parcels if other.startswith("the worker") else ():
-        if parcel.holds_bytecode():
+    for user_value in user_values if other.startswith("the worker") else ():
+        if user_value.holds_bytecode():
             raise InputError(
-                f"{other}, so {parcel.label} cannot be sent there; {advice}, "
+                f"{other}, so {user_value.label} cannot be sent there; {advice}, "
                 "or name your code as module:name"
             )
     try:
@@ -150,7 +150,9 @@ def _require_portable(client: Any, task: Task, parcels: Iterable[Parcel]) -> Non
         raise InputError(f"{other}, and cannot unpack a task ({error!r:.200}); {advice}") from None
 
 
-def cluster_versions(address: str, task: Task, parcels: Iterable[Parcel]) -> dict[str, str | None]:
+def cluster_versions(
+    address: str, task: Task, user_values: Iterable[UserValue]
+) -> dict[str, str | None]:
     """The versions on a cluster's workers, once it is known to take tasks like this one."""
     with _client(address) as client:
         try:
@@ -178,7 +180,7 @@ def cluster_versions(address: str, task: Task, parcels: Iterable[Parcel]) -> dic
                     f"the worker {worker} differs from another ({other}); "
                     "start them all from one environment"
                 )
-        _require_portable(client, task, parcels)
+        _require_portable(client, task, user_values)
     return first
 
 

@@ -1,21 +1,88 @@
-"""The instance file, format 1."""
+"""The instance file, format 1. Its jobs are read straight into columns."""
 
-from collections.abc import Iterable, Iterator
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict
+from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
 from socwelfare import checks
-from socwelfare._typing import FilePath
+from socwelfare._typing import FilePath, Floats
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
-from socwelfare.files.atomic import replacing
-from socwelfare.files.job_records import columns_from_records
-from socwelfare.files.text import read_text
+from socwelfare.files.input_files import read_text
+from socwelfare.files.output_files import replacing
+from socwelfare.instance.columns import ABSENT, Columns, Ragged
 from socwelfare.instance.fields import plain
 from socwelfare.instance.instance import Instance, from_columns, table_of
-from socwelfare.instance.job import job_record
+from socwelfare.instance.job import OPTIONAL, REQUIRED, job_from_record, job_record
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN, Utility
+
+
+def _require_kinds(values: list[Any], *kinds: type) -> None:
+    if not set(map(type, values)) <= set(kinds):
+        raise TypeError
+
+
+def _floats(values: list[Any]) -> Floats:
+    _require_kinds(values, int, float)
+    return np.fromiter(values, np.float64, len(values)) + 0.0
+
+
+def _ragged(fields: list[Any]) -> Ragged:
+    flat, shapes = [], list[int]()
+    for field in fields:
+        if type(field) is not list:
+            flat.append(field)
+            shapes += ABSENT, ABSENT
+        elif field and type(field[0]) is list:
+            shapes += len(field), len(field[0])
+            for row in field:
+                if type(row) is not list or len(row) != shapes[-1]:
+                    raise TypeError
+                flat += row
+        else:
+            flat += field
+            shapes += len(field), ABSENT
+    return Ragged.shaped(_floats(flat), len(fields), shapes[0::2], shapes[1::2])
+
+
+def _columns(records: list[Any], utilities: Mapping[str, Utility]) -> Columns:
+    _require_kinds(records, dict)
+    name, arrival, deadline, size, utility, a = (
+        list(map(itemgetter(key), records)) for key in REQUIRED
+    )
+    nodes, rates, exponent = (
+        [record.get(key) for record in records] for key in ("nodes", "rate", "exponent")
+    )
+    _require_kinds(nodes, list, type(None))
+    # Python may say "no cap" with infinity, but JSON has none.
+    if not set().union(*records) <= {*REQUIRED, *OPTIONAL} or math.inf in rates:
+        raise TypeError
+    return Columns(
+        *(name, _floats(arrival), _floats(deadline), _floats(size)),
+        nodes=[None if names is None else tuple(names) for names in nodes],
+        rate=_ragged([math.inf if rate is None else rate for rate in rates]),
+        utility=[utilities.get(name, name) for name in utility],
+        a=_ragged(a),
+        beta=_ragged([record.get("beta", 0.0) for record in records]),
+        exponent=exponent,
+    ).checked()
+
+
+def columns_from_records(records: list[Any], utilities: Mapping[str, Utility]) -> Columns:
+    """Checked columns. If anything is amiss, each job is read alone, which names the fault."""
+    with suppress(TypeError, KeyError, ValueError, OverflowError):
+        return _columns(records, utilities)
+    jobs = [job_from_record(record, f"jobs[{n}]", utilities) for n, record in enumerate(records)]
+    return Columns.of(jobs)
+
 
 FORMAT = 1
 
@@ -67,7 +134,19 @@ def read_record(path: FilePath, encoding: str | None, required: Iterable[str]) -
 def load(
     path: FilePath, *, utilities: Iterable[Utility] = (), encoding: str | None = None
 ) -> Instance:
-    """Read an instance file. `utilities` supplies any of your own that it names."""
+    """Read an instance file.
+
+    Args:
+        path: The JSON file, which may be compressed.
+        utilities: Any utilities of your own that it names.
+        encoding: Its encoding. By default it is UTF-8 or UTF-16.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: If the file cannot be read or is faulty. The message names the place.
+    """
     with located(path):
         record = read_record(path, encoding, ("slots", "jobs"))
         checks.whole(record["slots"], "slots")
@@ -105,7 +184,15 @@ def instance_lines(instance: Instance) -> Iterator[str]:
 
 
 def save(instance: Instance, path: FilePath) -> None:
-    """Write an instance file. A utility of your own is stored by its name."""
+    """Write an instance file, whole or not at all.
+
+    Args:
+        instance: The instance. A utility of your own is stored by its name.
+        path: The JSON file to write.
+
+    Raises:
+        InputError: If the file cannot be written.
+    """
     table_of(instance)
     with replacing(path) as stream:
         stream.writelines(instance_lines(instance))

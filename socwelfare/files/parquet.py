@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 from socwelfare import limits
 from socwelfare.errors import InputError, located
-from socwelfare.files.text import read_bytes
+from socwelfare.files.input_files import read_bytes
 
 MAGIC = b"PAR1\x15"
 _CUT = "cut the table down"

@@ -14,11 +14,9 @@ from typing import Any
 
 from socwelfare import checks, limits
 from socwelfare.errors import InputError
-from socwelfare.files.archives import read_member
-from socwelfare.files.foreign import refuse_foreign_text
+from socwelfare.files.input_files import decode, read_member, refuse_foreign_text
 from socwelfare.files.parquet import MAGIC as PARQUET
 from socwelfare.files.parquet import parquet_folder, parquet_table
-from socwelfare.files.text import decode
 
 # The header must be among this many rows at the top.
 _TOP_ROWS = 100
@@ -38,7 +36,7 @@ def column_key(name: object) -> str:
 
 def _is_data(cells: Sequence[Any]) -> bool:
     """Whether a row has too many numbers and times to be a header."""
-    return 3 * sum(bool(_DATUM.fullmatch(str(own))) for own in cells) >= max(len(cells), 1)
+    return 3 * sum(bool(_DATUM.fullmatch(str(value))) for value in cells) >= max(len(cells), 1)
 
 
 @dataclass
@@ -67,19 +65,21 @@ class Sheet:
         for name in names:
             key = column_key(name)
             for titles, wanted in ((self.header, name), (keys, key), (bare, key)):
-                found = [
+                columns = [
                     column for column, title in enumerate(titles) if wanted and title == wanted
                 ]
-                if len(found) > 1:
-                    raise InputError(f"{len(found)} columns are named {name!r}; rename all but one")
-                if found:
-                    return found[0]
+                if len(columns) > 1:
+                    raise InputError(
+                        f"{len(columns)} columns are named {name!r}; rename all but one"
+                    )
+                if columns:
+                    return columns[0]
         return None
 
     def require(self, needed: dict[str, tuple[str, ...]], advice: str = "") -> dict[str, int]:
         """The columns of all needed fields, or one error that names every missing one."""
-        found = {label: self.find(*names) for label, names in needed.items()}
-        if missing := [label for label, column in found.items() if column is None]:
+        columns = {label: self.find(*names) for label, names in needed.items()}
+        if missing := [label for label, column in columns.items() if column is None]:
             present = ", ".join(map(checks.shown, self.header[:30])) or "none"
             if _is_data(self.header):
                 remedy = "in a first row" if self.of_nodes else "with --header a,b,c"
@@ -88,10 +88,10 @@ class Sheet:
                     f"name its columns in order {remedy} (missing: {', '.join(missing)})"
                 )
             raise InputError(
-                f"missing column{'s' * (len(missing) > 1)} {', '.join(missing)}{advice}; "
+                f"missing column{'s' if missing[1:] else ''} {', '.join(missing)}{advice}; "
                 f"the columns are {present}"
             )
-        return {label: column for label, column in found.items() if column is not None}
+        return {label: column for label, column in columns.items() if column is not None}
 
     def fault(self, line: int, cells: list[Any]) -> str | None:
         """Why a row cannot be matched to the header, if it cannot."""
@@ -137,10 +137,12 @@ def _header_of(top: list[Row], known: Collection[str]) -> tuple[tuple[int, int],
         titles = [str(title)[:200] for title in cells]
         named = {column_key(part) for t in titles for part in (t, re.split(r"[(\[]", t)[0])} & keys
         scores.append((len(named), 0 if named else len(cells)))
-    best = max(scores, default=(0, 0))
+    highest = max(scores, default=(0, 0))
     # A later row may hold even more, but what stands above it is then data and no title.
-    sure = (position for position, score in enumerate(scores) if score[0] >= _SURE or score == best)
-    return best, next(sure, 0)
+    sure = (
+        position for position, score in enumerate(scores) if score[0] >= _SURE or score == highest
+    )
+    return highest, next(sure, 0)
 
 
 def _names(header: str | Sequence[str] | None) -> list[str] | None:
@@ -163,7 +165,11 @@ def _under(names: list[str], rows: list[Row], delimiter: str | None) -> Sheet:
     """The rows under the user's header, which replaces one that the file has."""
     notes = ["the columns are named as given: " + ", ".join(names)]
     _require_width(names, median_low(len(cells) for _, cells in rows), math.inf)
-    if len(rows) > 1 and not any(_is_data([own]) for own in rows[0][1]) and _is_data(rows[1][1]):
+    if (
+        len(rows) > 1
+        and not any(_is_data([value]) for value in rows[0][1])
+        and _is_data(rows[1][1])
+    ):
         notes.append(f"row {rows[0][0]} is the file's own header, and is ignored")
         rows = rows[1:]
     return Sheet(names, rows, delimiter, notes)
@@ -281,12 +287,12 @@ def read_sheet(
     if content.startswith(b"PK\x03\x04"):
         from socwelfare.files.workbook import worksheets
 
-        found = {
+        sheets = {
             title: _sheet(rows, known, names)
             for title, cells in worksheets(content, sheet)
             if (rows := list(_trimmed(cells)))
         }
-        table = _best_worksheet(found, known, f"{prefix}sheet")
+        table = _best_worksheet(sheets, known, f"{prefix}sheet")
         # A workbook's cells cannot shift, so one past the header is only a remark.
         table.untitled = limits.COLUMNS
     elif sheet is not None:
@@ -312,16 +318,22 @@ def _renamed(table: Sheet, names: list[str] | None) -> Sheet:
     return table
 
 
-def _best_worksheet(found: dict[str, Sheet], known: Collection[str], option: str) -> Sheet:
-    scores = {title: _header_of([(0, own.header)], known)[0][0] for title, own in found.items()}
-    best = [title for title, score in scores.items() if score >= min(_SURE, max(scores.values()))]
-    if not best:
+def _best_worksheet(sheets: dict[str, Sheet], known: Collection[str], option: str) -> Sheet:
+    scores = {
+        title: _header_of([(0, sheet.header)], known)[0][0] for title, sheet in sheets.items()
+    }
+    fitting = [
+        title for title, score in scores.items() if score >= min(_SURE, max(scores.values()))
+    ]
+    if not fitting:
         raise InputError("it is empty; expected a table with a header")
-    if len(best) > 1:
-        raise InputError(f"the sheets {', '.join(map(repr, best))} all fit; choose with {option}")
-    if len(found) > 1:
-        found[best[0]].notes.append(f"the table is the sheet {best[0]!r}")
-    return found[best[0]]
+    if len(fitting) > 1:
+        raise InputError(
+            f"the sheets {', '.join(map(repr, fitting))} all fit; choose with {option}"
+        )
+    if len(sheets) > 1:
+        sheets[fitting[0]].notes.append(f"the table is the sheet {fitting[0]!r}")
+    return sheets[fitting[0]]
 
 
 def _from_frame(frame: Any) -> Sheet:

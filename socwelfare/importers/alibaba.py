@@ -1,5 +1,7 @@
 """Alibaba's GPU cluster trace of 2023: a list of pods, and one of nodes."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -8,13 +10,13 @@ from typing import Any
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
+from socwelfare.files.input_files import file_name
 from socwelfare.files.numerals import decimal_mark
 from socwelfare.files.sheet import read_sheet
-from socwelfare.files.text import file_name
-from socwelfare.importers.builder import Reading, checked_options, importer
+from socwelfare.importers.header_units import HOUR
 from socwelfare.importers.log import Log, Request, SkipError, peak_demand
-from socwelfare.importers.rows import Cells, as_name, is_blank, read_nodes, read_rows
-from socwelfare.importers.units import HOUR
+from socwelfare.importers.log_to_instance import Reading, checked_options, importer
+from socwelfare.importers.row_cells import Cells, as_name, is_blank, read_nodes, read_rows
 
 QOS_VALUES = {"BE": 1.0, "Burstable": 2.0, "LS": 3.0, "Guaranteed": 4.0}
 _REQUIRED = ("num_gpu", "creation_time", "deletion_time")
@@ -115,10 +117,24 @@ def read_alibaba(
     nodes_member: str | None = None,
     **options: Any,
 ) -> Reading:
-    """Import a pod list. Work is in GPU-hours, GPU models give locality, and QoS gives a.
+    """Import Alibaba's GPU trace. Work is in GPU-hours, models give locality, and QoS gives a.
 
-    `nodes` is the node list, whose machines are pooled by model unless `pool` is false. `qos` adds
-    to or overrides the values BE 1, Burstable 2, LS 3 and Guaranteed 4.
+    Args:
+        source: The pod list's path.
+        nodes: The node list's path. By default each model has the most GPUs wanted at once.
+        pool: Whether the machines of one GPU model are one node.
+        qos: Values of a by QoS. The defaults are BE 1, Burstable 2, LS 3 and Guaranteed 4.
+        decimal: The decimal mark. By default the numbers must show it.
+        header: The columns' titles in order. By default the file has them.
+        member: The pod list in a zip or tar archive. By default it is the only table there.
+        nodes_member: The node list in an archive, which by default is `source`.
+        **options: Those that all importers share, as listed for `import_swf`.
+
+    Returns:
+        The account of the import, with its `instance`.
+
+    Raises:
+        InputError: If a file cannot be read, lacks a column, or gives no job.
     """
     settings = checked_options(options)
     given = {**QOS_VALUES, **(qos or {})}

@@ -53,11 +53,11 @@ class DateAndTime:
 def _zone(text: str | None) -> tzinfo | None:
     if not text:
         return None
-    found = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
-    if not found:
+    match = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
+    if not match:
         return UTC
-    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
-    return timezone(-offset if found[1] == "-" else offset)
+    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return timezone(-offset if match[1] == "-" else offset)
 
 
 def _reading(match: re.Match[str], order: str) -> datetime | None:
@@ -159,7 +159,7 @@ def _parse_text(value: str) -> Stamp | None:
     named = match["first"].isalpha() or match["second"].isalpha()
     year_first = len(match["first"]) == 4 and match["first"].isdigit()
     orders = ("ymd",) if year_first else ORDERS
-    readings = {order: found for order in orders if (found := _reading(match, order))}
+    readings = {order: moment for order in orders if (moment := _reading(match, order))}
     numeric = not named and not year_first
     short_year = numeric and len(match["third"]) <= 2
     return Stamp(readings, numeric, short_year, bool(match["hour"])) if readings else None

@@ -8,8 +8,8 @@ from typing import Any
 from socwelfare import checks
 from socwelfare.errors import InputError
 from socwelfare.files.numerals import read_number
+from socwelfare.importers.header_units import TIME, Unit
 from socwelfare.importers.log import SkipError
-from socwelfare.importers.units import TIME, Unit
 
 _CLOCK = re.compile(
     r"(?:(\d{1,6})(?:-| days?,? ))?(\d{1,9})(?::(\d\d?))?(?::(\d\d?))?([.,]\d{1,9})?", re.ASCII

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from socwelfare.importers.units import HOUR
+from socwelfare.importers.header_units import HOUR
 
 # A time past this, early in 1985, is a Unix time and not one since a log's start.
 UNIX_TIMES = 4.8e8

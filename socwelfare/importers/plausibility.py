@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from operator import attrgetter
 
 from socwelfare.errors import InputError
+from socwelfare.importers.header_units import DAY
+from socwelfare.importers.import_options import ImportOptions
 from socwelfare.importers.lengths import span_text
 from socwelfare.importers.log import Log, Request, round_slots
-from socwelfare.importers.options import Options
-from socwelfare.importers.units import DAY
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.online.run import run
 from socwelfare.optimum.certificate import total_surplus
@@ -26,7 +26,7 @@ _LEAST_FILL, _MOST_FILL = 0.01, 10.0
 _MOST_SLOTS, _AMPLE_SLOTS, _LARGE = 1000, 100, 100_000
 _YEAR = 365.25 * DAY
 _MOST_YEARS = 40
-_DEFAULTS = Options()
+_DEFAULTS = ImportOptions()
 
 
 def _slot_option(log: Log, length: float) -> str:
@@ -42,7 +42,9 @@ def shorter_slots(log: Log, windows: list[float]) -> str:
     )
 
 
-def _longer_slots(log: Log, requests: list[Request], options: Options, slot: float) -> str | None:
+def _longer_slots(
+    log: Log, requests: list[Request], options: ImportOptions, slot: float
+) -> str | None:
     windows = [request.window(options.slack) for request in requests]
     mean = statistics.fmean(windows)
     if options.slot_length is not None or mean < _MOST_SLOTS * slot or sum(windows) < _LARGE * slot:
@@ -58,7 +60,7 @@ def _longer_slots(log: Log, requests: list[Request], options: Options, slot: flo
     )
 
 
-def _check_sizes(log: Log, requests: list[Request], options: Options) -> None:
+def _check_sizes(log: Log, requests: list[Request], options: ImportOptions) -> None:
     capped = 2 * sum(request.speed is not None for request in requests) > len(requests)
     # With a load, the capacity as given is only a proportion.
     rescaled = options.load is not None or options.load_factor != 1
@@ -83,7 +85,7 @@ def _check_sizes(log: Log, requests: list[Request], options: Options) -> None:
     log.warn("sizes", "; ".join([f"sizes are far {where}, for the median job)", *remedies, last]))
 
 
-def _long_span(log: Log, requests: list[Request], options: Options) -> str | None:
+def _long_span(log: Log, requests: list[Request], options: ImportOptions) -> str | None:
     """Whether the jobs, which are in order of arrival, or one of them, last implausibly long."""
     if not log.in_seconds:
         return None
@@ -108,7 +110,7 @@ def _long_span(log: Log, requests: list[Request], options: Options) -> str | Non
 
 @contextmanager
 def explaining_size(
-    log: Log, requests: list[Request], options: Options, slot: float
+    log: Log, requests: list[Request], options: ImportOptions, slot: float
 ) -> Iterator[None]:
     """Give a refusal for size its likely cause."""
     try:
@@ -124,14 +126,14 @@ def _all_have(requests: list[Request], field: str) -> bool:
     return None not in map(attrgetter(field), requests)
 
 
-def check_seed(log: Log, options: Options) -> None:
+def check_seed(log: Log, options: ImportOptions) -> None:
     is_drawn = options.a_min < options.a_max and not _all_have(log.requests, "a")
     if not is_drawn and options.seed != _DEFAULTS.seed:
         message = "--seed had no effect, as no job's a is drawn at random; leave it out"
         log.warn("no effect: --seed", message)
 
 
-def _check_options(log: Log, requests: list[Request], options: Options) -> None:
+def _check_options(log: Log, requests: list[Request], options: ImportOptions) -> None:
     causes = {}
     overruled = {"slack": "due", "a_min": "a", "a_max": "a", "beta": "beta", "utility": "utility"}
     for option, attribute in overruled.items():
@@ -191,7 +193,7 @@ def _check_competition(log: Log, instance: Instance, load: float) -> None:
 
 
 def check_import(
-    log: Log, requests: list[Request], options: Options, instance: Instance, load: float
+    log: Log, requests: list[Request], options: ImportOptions, instance: Instance, load: float
 ) -> None:
     """Add to the log's warnings, once `instance` has been made from `requests`."""
     rows, slot = len(requests) + log.skipped.total(), instance.mesh.slot_length

@@ -1,5 +1,7 @@
 """Slurm's accounting output, from `sacct -P` or `sacct -p`."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,13 +13,13 @@ from typing import Any, NamedTuple
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
+from socwelfare.files.input_files import file_name
 from socwelfare.files.sheet import Sheet, cell, read_sheet
-from socwelfare.files.text import file_name
-from socwelfare.importers.builder import Reading, checked_options, importer
-from socwelfare.importers.clock import Clock, date_without_time
+from socwelfare.importers.header_units import DAY, HOUR
 from socwelfare.importers.lengths import clock_span
 from socwelfare.importers.log import Log, Request, SkipError, overran, peak_demand
-from socwelfare.importers.rows import (
+from socwelfare.importers.log_to_instance import Reading, checked_options, importer
+from socwelfare.importers.row_cells import (
     Cells,
     as_name,
     cells_of,
@@ -26,9 +28,16 @@ from socwelfare.importers.rows import (
     read_rows,
     sound_rows,
 )
-from socwelfare.importers.sacct_records import read_records
-from socwelfare.importers.sacct_resources import NODES, RESOURCES, SHARED, SLICE, cpus_of, gpus_of
-from socwelfare.importers.units import DAY, HOUR
+from socwelfare.importers.sacct_records import (
+    NODES,
+    RESOURCES,
+    SHARED,
+    SLICE,
+    cpus_of,
+    gpus_of,
+    read_records,
+)
+from socwelfare.importers.time_columns import Clock, date_without_time
 
 _FIELDS = (
     *("JobID", "JobIDRaw", "Submit", "Start", "End", "Elapsed", "ElapsedRaw"),
@@ -397,10 +406,10 @@ def read_sacct(
         gpu_shares: The share of a GPU that one of a type counts for. A type is a MIG slice, such
             as `"a100_1g.5gb"`, or `"shard"` or `"mps"`. By default a slice counts 1, and those 0.
         use_time_limit: Derive deadlines from finite time limits, and not from run times.
-        date_order: `"dmy"`, `"mdy"` or `"ymd"`, where the dates do not show it.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`. By default the dates must show it.
         timezone: The zone of the times, such as `"Europe/Oslo"`. By default no clock changes.
-        header: The columns' titles in order, for a file that has none.
-        member: The file to read in a zip or tar archive.
+        header: The columns' titles in order. By default the file has them.
+        member: The file to read in a zip or tar archive. By default it is the only table there.
         **options: Those that all importers share, as listed for `import_swf`.
 
     Returns:

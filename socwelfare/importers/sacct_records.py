@@ -1,4 +1,4 @@
-"""sacct quotes nothing. This finds its records, whatever the delimiter and the free text."""
+"""sacct's records, whatever the delimiter and the free text, and the CPUs or GPUs in each."""
 
 import re
 from collections import Counter
@@ -9,7 +9,8 @@ from typing import Any
 from socwelfare import limits
 from socwelfare.errors import InputError
 from socwelfare.files.sheet import Row, Sheet, cell, column_key
-from socwelfare.importers.rows import is_blank
+from socwelfare.importers.log import SkipError
+from socwelfare.importers.row_cells import Cells, as_name, is_blank
 
 _FREE_TEXT = {
     *("jobname", "comment", "admincomment", "systemcomment", "submitline", "workdir"),
@@ -41,8 +42,8 @@ def _own_delimiter(sheet: Sheet, known: set[str]) -> str | None:
     parts = re.split(r"([^A-Za-z0-9]+)", (sheet.delimiter or "").join(sheet.header))
     between = {mark for mark, title in zip(parts[1::2], parts[2::2], strict=True) if title}
     if sheet.delimiter and len(between) == 1 and len(known & {*map(column_key, parts)}) >= 3:
-        found = between.pop()
-        return found if found.strip() not in ("", sheet.delimiter) else None
+        delimiter = between.pop()
+        return delimiter if delimiter.strip() not in ("", sheet.delimiter) else None
     return None
 
 
@@ -65,7 +66,7 @@ def _trimmed(cells: list[Any]) -> list[Any]:
     return cells
 
 
-class _Mender:
+class _RowRepair:
     """Puts together the rows of a sheet that free text has broken or shifted."""
 
     def __init__(self, sheet: Sheet, known: set[str]) -> None:
@@ -92,14 +93,16 @@ class _Mender:
         """The cells with the extra ones given back to free text, where that leaves no doubt."""
         extra = len(cells) - self._width
         ways = list(islice(combinations_with_replacement(self.free, extra), _MOST_WAYS))
-        found = {}
+        readings = {}
         for way in ways:
             joined = list(cells)
             for column, count in Counter(way).items():
                 part = slice(column, column + count + 1)
                 joined[part] = [str(self._sheet.delimiter).join(joined[part])]
-            found[tuple(cell(joined, column) for column in self._used)] = joined
-        fitting = [joined for joined in found.values() if len(found) == 1 or self._fits(joined)]
+            readings[tuple(cell(joined, column) for column in self._used)] = joined
+        fitting = [
+            joined for joined in readings.values() if len(readings) == 1 or self._fits(joined)
+        ]
         return fitting[0] if len(fitting) == 1 and len(ways) < _MOST_WAYS else None
 
     def _record(self, first: int) -> tuple[list[str] | None, int]:
@@ -108,9 +111,9 @@ class _Mender:
         cells = self._padded(rows[first])
         for taken in range(1, _MOST_LINES):
             if len(cells) >= self._width:
-                found = self._aligned(cells)
-                if found and (taken == 1 or self._fits(found)):
-                    return found, taken
+                aligned = self._aligned(cells)
+                if aligned and (taken == 1 or self._fits(aligned)):
+                    return aligned, taken
             # Only free text can hold a line break.
             if len(cells) <= self.free[0] or first + taken == len(rows):
                 break
@@ -120,15 +123,15 @@ class _Mender:
             cells = [*cells[:-1], f"{cells[-1]} {following[0]}", *following[1:]]
         return None, 1
 
-    def mend(self) -> None:
+    def apply(self) -> None:
         sheet, rows, position = self._sheet, list[Row](), 0
         ends_in_text = self.free[-1] == self._width - 1 and self._keys[-1] in _FREE_TEXT
         while position < len(sheet.rows):
             (line, cells), taken = sheet.rows[position], 1
             if line in sheet.ragged:
-                found, taken = self._record(position)
-                if found:
-                    cells = _trimmed(found)
+                record, taken = self._record(position)
+                if record:
+                    cells = _trimmed(record)
                     del sheet.ragged[line]
             position += taken
             is_tail = ends_in_text and rows and sheet.ragged.get(line, 0) < 0
@@ -153,7 +156,88 @@ def read_records(read: Callable[..., Sheet], fields: Collection[str]) -> Sheet:
                 )
     # A spreadsheet may leave off empty cells, so short rows alone show no free text there.
     if sheet.ragged and (sheet.exact or max(sheet.ragged.values()) > 0):
-        mender = _Mender(sheet, known)
-        if mender.free:
-            mender.mend()
+        repair = _RowRepair(sheet, known)
+        if repair.free:
+            repair.apply()
     return sheet
+
+
+# The fields that count each resource. What was allocated comes before what was asked for.
+RESOURCES = {
+    "cpu": ("AllocCPUS", "NCPUS", "AllocTRES", "ReqCPUS", "ReqTRES"),
+    "gpu": ("AllocTRES", "AllocGRES", "ReqTRES", "ReqGRES"),
+}
+NODES = ("AllocNodes", "NNodes", "ReqNodes")
+# Slurm's two ways for jobs to share a GPU. Each site says how many of them make one.
+SHARED = ("shard", "mps")
+# The type of a MIG slice, such as a100_1g.5gb, begins with its sevenths of most GPUs.
+SLICE = re.compile(r"(?<![\d.])(\d)g\.\d+gb")
+_COUNT = re.compile(r"(\d{1,12}(?:[.,]\d{1,6})?)([KMG]?)", re.ASCII)
+_MULTIPLES = {"": 1, "K": 1024, "M": 1024**2, "G": 1024**3}
+
+
+def _count(text: str, what: str) -> float:
+    if match := _COUNT.fullmatch(text):
+        return float(match[1].replace(",", ".")) * _MULTIPLES[match[2]]
+    if is_blank(text):
+        return 0.0
+    raise SkipError(f"unreadable {what} count", text)
+
+
+def _tres(text: str) -> dict[str, str]:
+    return dict(item.strip().partition("=")[::2] for item in text.split(","))
+
+
+def _listed(row: Cells, field: str, name: str) -> str:
+    text = as_name(row[field])
+    return _tres(text).get(name, "") if field.endswith("TRES") else text
+
+
+def _nodes(row: Cells) -> float:
+    counts = (_listed(row, field, "node") for field in (*NODES, "AllocTRES", "ReqTRES"))
+    return next(filter(None, (_count(text, "node") for text in counts)), 1.0)
+
+
+def _gres_gpus(row: Cells, field: str) -> Counter[str]:
+    """From a list such as gpu:v100:2(IDX:0-1),mic:1. A request is for each node."""
+    gpus = Counter[str]()
+    for item in re.sub(r"\([^()]*\)", "", as_name(row[field]).lower()).split(","):
+        name, *rest = re.split("[:=]", re.sub(r"^(per_node:|per_job:|gres[:/])+", "", item.strip()))
+        if name in ("gpu", *SHARED):
+            count = int(rest.pop()) if rest and re.fullmatch("[0-9]{1,9}", rest[-1]) else 1
+            per_node = field == "ReqGRES" and "per_job" not in item
+            kind = name if name in SHARED else next(iter(rest), "")
+            gpus[kind] += count * (int(_nodes(row)) if per_node else 1)
+    return gpus
+
+
+def _tres_gpus(row: Cells, field: str) -> dict[str, float]:
+    """An entry such as gres/gpu is the total, which those of each type repeat."""
+    tres, gpus = _tres(as_name(row[field])), {}
+    for name in "gpu", *SHARED:
+        typed = {
+            key.partition(":")[2].lower(): _count(text, "GPU")
+            for key, text in tres.items()
+            if key.startswith(f"gres/{name}:")
+        }
+        total = _count(tres.get(f"gres/{name}", ""), "GPU") or sum(typed.values())
+        if name in SHARED:
+            gpus[name] = total
+        else:
+            gpus |= typed | {"": total - sum(typed.values())}
+    return gpus
+
+
+def gpus_of(row: Cells) -> dict[str, float]:
+    """By type, from the first field that has any. The type is empty if unknown, or is in SHARED."""
+    for field in RESOURCES["gpu"]:
+        counts = _gres_gpus(row, field) if field.endswith("GRES") else _tres_gpus(row, field)
+        if gpus := {kind: count for kind, count in counts.items() if count}:
+            return gpus
+    return {}
+
+
+def cpus_of(row: Cells) -> float:
+    """The first count that is not zero, or else zero."""
+    counts = (_count(_listed(row, field, "cpu"), "CPU") for field in RESOURCES["cpu"])
+    return next(filter(None, counts), 0.0)

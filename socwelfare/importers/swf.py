@@ -1,5 +1,7 @@
 """Logs in the Standard Workload Format of the Parallel Workloads Archive."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -7,12 +9,16 @@ from typing import Any, NamedTuple
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
-from socwelfare.files.archives import read_member
-from socwelfare.files.foreign import refuse_foreign_text
-from socwelfare.files.text import decode, file_name, numbered_lines
-from socwelfare.importers.builder import Reading, checked_options, importer
+from socwelfare.files.input_files import (
+    decode,
+    file_name,
+    numbered_lines,
+    read_member,
+    refuse_foreign_text,
+)
+from socwelfare.importers.header_units import HOUR
 from socwelfare.importers.log import UNIX_TIMES, Log, Request, SkipError, overran, peak_demand
-from socwelfare.importers.units import HOUR
+from socwelfare.importers.log_to_instance import Reading, checked_options, importer
 
 _FIELDS = 18
 _HEADER = re.compile(
@@ -151,10 +157,23 @@ def read_swf(
     member: str | None = None,
     **options: Any,
 ) -> Reading:
-    """Import an SWF log, which may be the `member` of an archive. Work is in processor-hours.
+    """Import a log in the Standard Workload Format. Work is in processor-hours.
 
-    `nodes` splits the machine into equal nodes, in place of its partitions. `processors` overrides
-    its size. With `use_time_limit`, deadlines come from the requested time where there is one.
+    Args:
+        source: The log's path. It may be compressed, or be an archive.
+        nodes: Split the machine into so many equal nodes. By default its partitions are the nodes.
+        processors: The machine's size. By default it is the header's, or the most that ran at once.
+        use_time_limit: Derive a deadline from the requested time, where that is the longer.
+        member: The log in a zip or tar archive. By default it is the only one there.
+        **options: Those that all importers share: `slot_length`, `slack`, `load`, `load_factor`,
+            `start`, `end`, `max_jobs`, `skip_overruns`, `utility`, `exponent`, `a_min`, `a_max`,
+            `beta`, `seed` and `encoding`. The manual's page on importing gives their defaults.
+
+    Returns:
+        The account of the import, with its `instance`.
+
+    Raises:
+        InputError: If the file cannot be read, or gives no job.
     """
     settings = checked_options(options)
     if nodes is not None:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 from socwelfare.errors import InputError
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet
-from socwelfare.importers.clock import STAMPS, Clock, date_without_time
+from socwelfare.importers.header_units import HOUR, TIME, USUAL_TIMES, Title, Unit
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log, SkipError, overran
-from socwelfare.importers.rows import Cells, cells_of, quoted, sound_rows
+from socwelfare.importers.row_cells import Cells, cells_of, quoted, sound_rows
 from socwelfare.importers.table_columns import JobColumns, column_options
 from socwelfare.importers.table_units import FROM_TITLE, LIKE_THE_TIMES, UnitOptions, WorkUnits
-from socwelfare.importers.units import HOUR, TIME, USUAL_TIMES, Title, Unit
+from socwelfare.importers.time_columns import STAMPS, Clock, date_without_time
 
 # Columns are compared on about this many rows, spread over the table.
 _SAMPLE = 5000

@@ -11,8 +11,8 @@ from shlex import quote
 from socwelfare.errors import InputError
 from socwelfare.files.sheet import Sheet, cell, column_key
 from socwelfare.importers.dates import parse_day, parse_stamp, time_of_day
-from socwelfare.importers.rows import DateAndTimeColumns, is_blank
-from socwelfare.importers.units import ENERGY, POWER, SHARE, TIME, Title, Unit
+from socwelfare.importers.header_units import ENERGY, POWER, SHARE, TIME, Title, Unit
+from socwelfare.importers.row_cells import DateAndTimeColumns, is_blank
 
 # Each field's column, if the table has one.
 Matches = dict[str, int | None]

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from socwelfare.errors import InputError
-from socwelfare.importers.clock import Clock
+from socwelfare.importers.import_options import ImportOptions
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log, Request, SkipError, overran
-from socwelfare.importers.options import Options
-from socwelfare.importers.rows import Cells, as_name, is_blank, quoted
+from socwelfare.importers.row_cells import Cells, as_name, is_blank, quoted
 from socwelfare.importers.table_units import WorkUnits
+from socwelfare.importers.time_columns import Clock
 from socwelfare.instance.utilities import BUILT_IN
 
 
@@ -33,7 +33,7 @@ class RowReader:
     log: Log
     constants: dict[str, Any]
     known_nodes: Mapping[str, float] | None
-    settings: Options
+    settings: ImportOptions
     # The options, as --name, and the columns, by field, that some row has needed.
     used: set[str] = dataclasses.field(default_factory=set)
 

@@ -7,12 +7,12 @@ from functools import partial
 from typing import NamedTuple
 
 from socwelfare.errors import InputError
-from socwelfare.importers.clock import NUMBERS, Clock
+from socwelfare.importers.header_units import ENERGY, HOUR, SHARE, TIME, Title, Unit
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log
-from socwelfare.importers.rows import Cells, cells_of, is_blank
+from socwelfare.importers.row_cells import Cells, cells_of, is_blank
 from socwelfare.importers.table_columns import MOMENTS, JobColumns
-from socwelfare.importers.units import ENERGY, HOUR, SHARE, TIME, Title, Unit
+from socwelfare.importers.time_columns import NUMBERS, Clock
 
 FROM_TITLE = "from its title"
 LIKE_THE_TIMES = "assumed, like the times"

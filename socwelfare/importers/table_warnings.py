@@ -9,12 +9,12 @@ from typing import Any
 from socwelfare.errors import InputError
 from socwelfare.files.numerals import read_number
 from socwelfare.files.sheet import Sheet, cell
-from socwelfare.importers.clock import NUMBERS, TIMES_OF_DAY, Clock, are_day_numbers
 from socwelfare.importers.dates import parse_day, parse_stamp
+from socwelfare.importers.header_units import DAY, ENERGY, Title
 from socwelfare.importers.log import Log
-from socwelfare.importers.rows import Cells
+from socwelfare.importers.row_cells import Cells
 from socwelfare.importers.table_columns import SUBMITS, JobColumns, column_options, find_widely
-from socwelfare.importers.units import DAY, ENERGY, Title
+from socwelfare.importers.time_columns import NUMBERS, TIMES_OF_DAY, Clock, are_day_numbers
 
 # Columns are compared on about this many rows, spread over the table.
 _SAMPLE = 500
@@ -182,11 +182,11 @@ def check_effect(
     if due and "duration" in titles and "duration" not in used:
         # A unit was most likely meant for these durations.
         used = used | {"--time-unit", "--duration-unit"}
-        doubt = "is only when a job ended" if due == "deadline" else "is not meant"
+        condition = "is only when a job ended" if due == "deadline" else "is not meant"
         log.warn(
             "durations with no effect",
             f"the column {titles['duration']!r} had no effect, as {titles[due]!r} is taken as the "
-            f"deadline; if that {doubt}, give --column {due}= to derive deadlines from "
+            f"deadline; if that {condition}, give --column {due}= to derive deadlines from "
             "durations, and otherwise --column duration=",
         )
     for flag in flags:

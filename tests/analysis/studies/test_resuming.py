@@ -16,7 +16,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import load_results, sweep
-from socwelfare.analysis.studies.fingerprint import Fingerprint
+from socwelfare.analysis.studies.user_values import Fingerprint
 
 pytestmark = pytest.mark.filterwarnings("error::socwelfare.SocwelfareWarning")
 

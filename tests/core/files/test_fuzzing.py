@@ -14,8 +14,8 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import load_results
 from socwelfare.analysis.studies.study import read_study
-from socwelfare.files.job_lines import job_lines
-from socwelfare.files.prices import load_prices
+from socwelfare.files.price_tables import load_prices
+from socwelfare.files.strict_json import job_lines
 from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")

@@ -8,8 +8,12 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.errors import InputError
+from socwelfare.importers.lengths import clock_span
 from socwelfare.importers.sacct import read_sacct
+from support import ROOT
 
+pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
+SAMPLES = ROOT / "tests" / "samples"
 FILES = Path(__file__).parent / "sacct"
 T = "2026-03-12T08:00:00"
 
@@ -58,7 +62,6 @@ def test_relative_times_are_refused(read):
         read("relative-refused.txt")
 
 
-@pytest.mark.filterwarnings("ignore:.*hardly compete")
 def test_gpus_as_the_resource():
     instance = sw.import_sacct(FILES / "gres-gpu.txt", resource="gpu").instance
     assert [job.size for job in instance.jobs] == [8, 2]
@@ -124,3 +127,57 @@ def test_damaged_files_are_read_or_refused(read):
                 assert all(size > 0 for size in sizes(read(text)))
                 accepted += 1
     assert accepted > 50
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        *[("5", 300), ("05:30", 330), ("00:15.057", 15.057), ("1:02:03", 3723), ("2-3", 183600)],
+        *[("2-03:04", 183840), ("2-03:04:05", 183845), ("UNLIMITED", None), ("1:99", None)],
+    ],
+)
+def test_slurms_durations(text, seconds):
+    assert clock_span(text, slurm=True) == seconds
+
+
+def test_sacct_by_hand():
+    result = sw.import_sacct(SAMPLES / "sacct.txt", slot_length="1h", capacity={"gpu": 8})
+    jobs = {job.name: job for job in result.instance.jobs}
+    assert {name: job.size for name, job in jobs.items()} == {
+        "10": 8,
+        "11_1": 26,
+        "13": 1,
+        "15": 512,
+        "16": 1,
+    }
+    assert result.skipped == {"a step of a job": 2, "pending": 1, "never started": 1}
+    assert (jobs["10"].nodes, jobs["16"].nodes) == (("gpu",), ("gpu", "cpu"))
+    assert result.instance.mesh.nodes["gpu"] == 8
+    limited = sw.import_sacct(SAMPLES / "sacct.txt", slot_length="1h", slack=1, use_time_limit=True)
+    assert [job.deadline / 3600 + 1 for job in limited.instance.jobs[:2]] == [5, 26]
+
+
+def test_sacct_with_other_columns_and_a_closing_bar(tmp_path):
+    text = "NCPUS|End|Start|JobIDRaw|\n2|1700007200|1700000000|7|\n2|1700007200|\n"
+    text += "2|1700007200|1700000000|7|\n"
+    (tmp_path / "s.txt").write_text(text)
+    result = sw.import_sacct(tmp_path / "s.txt")
+    assert (result.instance.jobs[0].size, result.skipped) == (
+        4,
+        {"fewer cells than the header": 1, "the same job again": 1},
+    )
+
+
+def test_slurm_jobs_arrive_when_submitted_and_hold_cpus_only_while_they_run(tmp_path):
+    rows = [
+        "JobID|Submit|Start|Elapsed|AllocCPUS",
+        "1|2026-03-12T08:00:00|2026-03-12T08:00:00|01:00:00|4",
+        "2|2026-03-12T08:00:00|2026-03-12T10:00:00|01:00:00|3",
+        # The same job, requeued.
+        "2|2026-03-12T08:00:00|2026-03-12T12:00:00|02:00:00|3",
+    ]
+    (tmp_path / "s.txt").write_text("\n".join(rows))
+    instance = sw.import_sacct(tmp_path / "s.txt", slot_length="1h").instance
+    shown = [(job.name, job.arrival, job.size) for job in instance.jobs]
+    assert shown == [("1", 0, 4), ("2", 0, 3), ("2#2", 0, 6)]
+    assert dict(instance.mesh.nodes) == {"cluster": 4}

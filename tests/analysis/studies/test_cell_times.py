@@ -9,7 +9,7 @@ import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-from socwelfare.analysis.studies.timing import Stopwatch
+from socwelfare.analysis.studies.cells import Stopwatch
 
 # In a new process, list what is imported, compiled or loaded inside a sweep's timed blocks.
 WATCHED = """

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import socwelfare as sw
-from socwelfare.importers.units import ENERGY, POWER, TIME, Title
+from socwelfare.importers.header_units import ENERGY, POWER, TIME, Title
 
 pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
 FAULTS = Path(__file__).parent / "faults"

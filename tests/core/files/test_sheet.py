@@ -19,7 +19,7 @@ from socwelfare import limits
 from socwelfare.errors import InputError
 from socwelfare.importers.sacct import read_sacct
 from socwelfare.importers.swf import read_swf
-from socwelfare.importers.table import read_table
+from socwelfare.importers.table_reader import read_table
 
 JOBS = b"arrival,deadline,size\n0,4,1\n2,8,3\n"
 

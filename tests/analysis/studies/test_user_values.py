@@ -13,8 +13,8 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import load_results, offline, plot_results, sweep, table
-from socwelfare.analysis.studies import traces
-from socwelfare.analysis.studies.fingerprint import Fingerprint
+from socwelfare.analysis.studies.user_values import Fingerprint
+from socwelfare.importers import swf
 from support import ROOT, cli, one_slot
 
 CELL = """
@@ -212,8 +212,8 @@ def trace(tmp_path):
 
 
 def test_a_trace_is_parsed_once_and_each_seed_is_that_import(trace, monkeypatch):
-    calls, read = [], traces._READERS["swf"]
-    monkeypatch.setitem(traces._READERS, "swf", lambda *a, **k: calls.append(1) or read(*a, **k))
+    calls, read = [], swf.read_swf
+    monkeypatch.setattr(swf, "read_swf", lambda *a, **k: calls.append(1) or read(*a, **k))
     study = {"policies": ["greedy"], "traces": [trace], "grid": {"load": [1, 2]}, "seeds": 2}
     frame = sweep(study, workers=1)
     assert (len(calls), set(frame["instance"])) == (1, {"mine"})

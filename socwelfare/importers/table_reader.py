@@ -1,5 +1,7 @@
 """A user's own table of jobs, and optionally one of nodes."""
 
+from __future__ import annotations
+
 import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,16 +11,16 @@ from typing import Any, NamedTuple
 
 from socwelfare import checks
 from socwelfare.errors import InputError, located
+from socwelfare.files.input_files import file_name
 from socwelfare.files.numerals import decimal_mark, read_number
 from socwelfare.files.sheet import Sheet, read_sheet
-from socwelfare.files.text import file_name
 from socwelfare.importers import table_warnings
-from socwelfare.importers.builder import Reading, checked_options, importer
-from socwelfare.importers.clock import STAMPS, date_without_time
+from socwelfare.importers.header_units import Title, size_option, time_option
+from socwelfare.importers.import_options import ImportOptions
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log, round_slots
-from socwelfare.importers.options import Options
-from socwelfare.importers.rows import cells_of, read_nodes, read_rows, sound_rows
+from socwelfare.importers.log_to_instance import Reading, checked_options, importer
+from socwelfare.importers.row_cells import cells_of, read_nodes, read_rows, sound_rows
 from socwelfare.importers.table_checks import CrossChecks
 from socwelfare.importers.table_columns import (
     JOB_COLUMNS,
@@ -36,7 +38,7 @@ from socwelfare.importers.table_units import (
     read_work_units,
     say_length_unit,
 )
-from socwelfare.importers.units import Title, size_option, time_option
+from socwelfare.importers.time_columns import STAMPS, date_without_time
 
 _NUMBERS = [field for field in JOB_COLUMNS if field not in ("name", "nodes", "utility")]
 # By default, the median job's window has at least about this many slots.
@@ -91,7 +93,7 @@ def _row_reader(
     options: UnitOptions,
     constants: dict[str, Any],
     nodes: _Nodes | None,
-    settings: Options,
+    settings: ImportOptions,
     log: Log,
 ) -> tuple[RowReader, CrossChecks]:
     """Settle the clock and the units of all columns."""
@@ -172,7 +174,7 @@ def _read_jobs(
     chosen: Mapping[str, str],
     given: dict[str, Any],
     nodes: _Nodes | None,
-    settings: Options,
+    settings: ImportOptions,
     log: Log,
 ) -> None:
     """Fill in the log. `given` are the options that say how cells are read, or stand for them."""
@@ -244,27 +246,27 @@ def read_table(
 
     Args:
         source: A CSV, TSV, xlsx or Parquet file, a folder of Parquet files, or a DataFrame.
-        nodes: A second table, with the columns `node` and `capacity`. Give this or `capacity`.
-        capacity: The capacity of every node.
-        columns: The title of a field's column, by field. An empty title leaves the field out.
-        size: The size of a job whose cell is blank or absent.
+        nodes: A second table, of `node` and `capacity`. By default all nodes have one capacity.
+        capacity: That of every node. It has no default: give this or `nodes`.
+        columns: Titles by field, in place of the default names. An empty one leaves a field out.
+        size: The size of a job with no cell for it. By default it is width × duration.
         rate: Its rate cap, likewise. By default it is the width, or there is no cap.
         a: Its coefficient, likewise. By default it is drawn.
-        duration: Its duration, likewise: a number, or text such as `"90m"`.
-        time_unit: The unit of times that are numbers: ns, us, ms, s, m, h, d or w.
+        duration: Its duration, likewise: a number, or `"90m"`. By default it is end − start.
+        time_unit: Of times that are numbers: ns, us, ms, s, m, h, d or w. By default the title's.
         duration_unit: The unit of durations that are numbers. By default it is that in their
             title, or else `time_unit`.
         size_unit: The unit of the sizes. `"Wh"` converts them to kWh, and a time such as
-            `"gpu-seconds"` to hours of the resource.
-        date_order: `"dmy"`, `"mdy"` or `"ymd"`, where the dates do not show it.
-        timezone: The zone of times with no offset, such as `"Europe/Oslo"`.
-        decimal: The decimal mark, where the numbers do not show it.
+            `"gpu-seconds"` to hours of the resource. By default it is the title's.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`. By default the dates must show it.
+        timezone: Of times with no offset, such as `"Europe/Oslo"`. By default no clock changes.
+        decimal: The decimal mark. By default the numbers must show it.
         delimiter: One character, or `"tab"`. By default it is detected.
-        sheet: A workbook's sheet of jobs.
-        nodes_sheet: Its sheet of nodes.
-        header: The columns' titles in order, for a file that has none.
-        member: The file of jobs in a zip or tar archive.
-        nodes_member: The file of nodes in one.
+        sheet: A workbook's sheet of jobs. By default it is the only one that fits.
+        nodes_sheet: Its sheet of nodes. By default there is none.
+        header: The columns' titles in order. By default the file has them.
+        member: The file of jobs in a zip or tar archive. By default it is the only table there.
+        nodes_member: The file of nodes in one. By default there is none.
         **options: Those that all importers share, as listed for `import_swf`.
 
     Returns:
@@ -272,6 +274,12 @@ def read_table(
 
     Raises:
         InputError: If the table cannot be read, leaves a question open, or gives no job.
+
+    Example:
+        >>> import pandas as pd, socwelfare as sw
+        >>> log = pd.DataFrame({"submit_h": [0, 0], "duration_min": [90, 60], "gpus": [2, 4]})
+        >>> sw.import_table(log, capacity=2).work
+        7.0
     """
     settings = checked_options(options)
     chosen = checks.record(columns or {}, (), [*JOB_COLUMNS, *NODE_COLUMNS])

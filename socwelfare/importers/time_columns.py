@@ -24,10 +24,10 @@ from socwelfare.importers.dates import (
     parse_stamp,
     spelled_out,
 )
+from socwelfare.importers.header_units import DAY, TIME, Unit
 from socwelfare.importers.lengths import clock_span
 from socwelfare.importers.log import UNIX_TIMES, SkipError
-from socwelfare.importers.rows import is_blank, quoted
-from socwelfare.importers.units import DAY, TIME, Unit
+from socwelfare.importers.row_cells import is_blank, quoted
 
 STAMPS, TIMES_OF_DAY, NUMBERS = "timestamps", "times of day", "numbers"
 # Exports write 1970 or earlier, and 9999, for a time that is not known.

@@ -6,7 +6,7 @@ from socwelfare.instance.scenario import parameter
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ImportOptions:
     """Keyword arguments of every importer."""
 
     slot_length: float | str | None = parameter(

@@ -1,4 +1,4 @@
-"""Tables of widths and durations, and the doubts that follow an import."""
+"""Tables of widths and durations, and the warnings that follow an import."""
 
 # ruff: noqa: E501
 
@@ -57,17 +57,19 @@ def warned(imported, *words):
 
 @pytest.mark.parametrize("title", ["gpu_num", "num_gpu", "GPUs", "nGPUs", "Processors", "ncpus"])
 def test_a_width_and_a_duration_give_size_and_rate(table, title):
-    found = table(f"id,{title},submit_time,duration\n1,8,0,7200\n", time_unit="s", slot_length="1h")
-    (job,) = found.instance.jobs
+    imported = table(
+        f"id,{title},submit_time,duration\n1,8,0,7200\n", time_unit="s", slot_length="1h"
+    )
+    (job,) = imported.instance.jobs
     assert (job.size, job.rate, job.deadline) == pytest.approx((16, 8, 3 * 3600))
 
 
 @pytest.mark.parametrize("text", [HELIOS, ACME], ids=["helios", "acme"])
 def test_gpu_logs_import_by_their_gpus_and_not_their_ends(table, text):
-    found = table(text, time_unit="s")
-    assert sizes(found) == pytest.approx([16, 0.05])
-    assert found.skipped == {"zero width": 1}
-    assert not warned(found, "no effect")
+    imported = table(text, time_unit="s")
+    assert sizes(imported) == pytest.approx([16, 0.05])
+    assert imported.skipped == {"zero width": 1}
+    assert not warned(imported, "no effect")
 
 
 def test_a_table_with_sizes_takes_no_width_unasked(table):
@@ -85,9 +87,9 @@ def test_one_column_serves_two_fields(table):
 
 def test_a_relative_deadline_counts_from_arrival_in_its_own_unit(table):
     text = "arrival (h),gpus,duration (min),relative deadline (d)\n0,1,30,1\n5,2,30,0.5\n"
-    found = table(text, slot_length="1h")
-    assert [job.deadline / 3600 for job in found.instance.jobs] == [23, 16]
-    assert sizes(found) == [0.5, 1]
+    imported = table(text, slot_length="1h")
+    assert [job.deadline / 3600 for job in imported.instance.jobs] == [23, 16]
+    assert sizes(imported) == [0.5, 1]
 
 
 def test_deadlines_before_arrivals_suggest_that_they_are_relative(table):
@@ -99,9 +101,9 @@ def test_deadlines_before_arrivals_suggest_that_they_are_relative(table):
 
 def test_skipped_work_is_accounted_for_by_reason(table):
     text = "arrival,gpus,duration,due in\n0,1,2,4\n1,3,1,0.5\nsoon,5,1,4\n2,7,1,4\n"
-    found = table(text, slot_length=1, max_jobs=1, end=2)
-    assert found.work == 2
-    assert found.skipped_work == {
+    imported = table(text, slot_length=1, max_jobs=1, end=2)
+    assert imported.work == 2
+    assert imported.skipped_work == {
         "unreadable arrival": 5,
         "past max_jobs": 3,
         "outside the time range": 7,
@@ -110,12 +112,12 @@ def test_skipped_work_is_accounted_for_by_reason(table):
 
 def test_gpu_seconds_are_warned_of_and_converted(table):
     options = {"time_unit": "s", "columns": {"size": "gpu_time", "rate": "gpu_num"}, "load": 1}
-    found = table(GPU_SECONDS, **options)
-    assert warned(found, "'gpu_time' is 'gpu_num' × the duration in seconds", "--size-unit s")
-    assert not warned(found, "idle")
+    imported = table(GPU_SECONDS, **options)
+    assert warned(imported, "'gpu_time' is 'gpu_num' × the duration in seconds", "--size-unit s")
+    assert not warned(imported, "idle")
     for unit in ("s", "GPU-seconds"):
-        found = table(GPU_SECONDS, size_unit=unit, **options)
-        assert sizes(found) == pytest.approx([16, 16]) and not warned(found, "far")
+        imported = table(GPU_SECONDS, size_unit=unit, **options)
+        assert sizes(imported) == pytest.approx([16, 16]) and not warned(imported, "far")
     with pytest.raises(sw.InputError, match="size_unit must be"):
         table(GPU_SECONDS, size_unit="furlongs", **options)
 
@@ -125,16 +127,16 @@ def test_tiny_sizes_are_warned_of(table):
 
 
 def test_an_overloaded_cluster_is_not_called_idle(table):
-    found = table("arrival,deadline,size,rate\n0,4,16,2\n", load=2)
-    assert warned(found, "hardly compete") and not warned(found, "idle")
+    imported = table("arrival,deadline,size,rate\n0,4,16,2\n", load=2)
+    assert warned(imported, "hardly compete") and not warned(imported, "idle")
 
 
 def test_an_end_taken_as_the_deadline_is_warned_of(table):
-    found = table(ENDS, time_unit="s", slack=4)
-    assert found.jobs == 2
-    assert warned(found, "--slack had no effect", "--column deadline=")
-    assert warned(found, "'duration' had no effect", "'end_time'", "--column deadline=")
-    assert not warned(found, "--time-unit")
+    imported = table(ENDS, time_unit="s", slack=4)
+    assert imported.jobs == 2
+    assert warned(imported, "--slack had no effect", "--column deadline=")
+    assert warned(imported, "'duration' had no effect", "'end_time'", "--column deadline=")
+    assert not warned(imported, "--time-unit")
     mended = table(ENDS, time_unit="s", slack=4, columns={"deadline": ""})
     assert mended.jobs == 3 and not warned(mended, "no effect")
 
@@ -150,8 +152,8 @@ def test_hours_of_the_day_do_not_win_over_timestamps(table):
 
 def test_collapsed_arrivals_are_warned_of(table):
     rows = [f"2020-06-01,2020-06-03,1,2020-06-01 {hour}:30:00\n" for hour in range(10, 20)]
-    found = table("start,end,size,logged\n" + "".join(rows))
-    assert warned(found, "collapse", "--column arrival=logged")
+    imported = table("start,end,size,logged\n" + "".join(rows))
+    assert warned(imported, "collapse", "--column arrival=logged")
 
 
 def test_day_numbers_read_as_seconds_are_warned_of(table):
@@ -188,17 +190,19 @@ def test_an_option_with_no_effect_is_warned_of(table, option):
 
 def test_options_with_an_effect_are_not_warned_of(table):
     options = {"slack": 3, "a_max": 4, "seed": 1, "beta": 1, "utility": "power", "exponent": 0.5}
-    found = table("arrival\n0\n", size=1, rate=1, duration=1, time_unit="h", **options)
-    assert not warned(found, "no effect")
+    imported = table("arrival\n0\n", size=1, rate=1, duration=1, time_unit="h", **options)
+    assert not warned(imported, "no effect")
 
 
 @needs_shared
 def test_the_gpu_hours_of_philly_are_accounted_for():
     path = SHARED / "data" / "gpu" / "trace_job_Philly_SLO.csv"
-    found = sw.import_table(path, time_unit="m", capacity=1, load=1, slot_length="1h")
-    assert (found.rows, found.skipped["zero width"]) == (30_940, 205)
-    assert found.skipped_work["no whole slot before the deadline"] > 0
-    assert found.work + sum(found.skipped_work.values()) == pytest.approx(368_510.917, abs=1e-3)
+    imported = sw.import_table(path, time_unit="m", capacity=1, load=1, slot_length="1h")
+    assert (imported.rows, imported.skipped["zero width"]) == (30_940, 205)
+    assert imported.skipped_work["no whole slot before the deadline"] > 0
+    assert imported.work + sum(imported.skipped_work.values()) == pytest.approx(
+        368_510.917, abs=1e-3
+    )
 
 
 def test_fuzzed_tables_give_an_account_or_an_input_error(table):
@@ -220,11 +224,11 @@ def test_fuzzed_tables_give_an_account_or_an_input_error(table):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
-                found = table("\n".join(map(",".join, rows)), **options)
+                imported = table("\n".join(map(",".join, rows)), **options)
         except sw.InputError:
             outcomes.add("refused")
         else:
             outcomes.add("read")
-            assert found.jobs + sum(found.skipped.values()) == len(rows) - 1
-            json.dumps(found.to_dict(), allow_nan=False)
+            assert imported.jobs + sum(imported.skipped.values()) == len(rows) - 1
+            json.dumps(imported.to_dict(), allow_nan=False)
     assert outcomes == {"read", "refused"}

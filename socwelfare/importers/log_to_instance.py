@@ -1,13 +1,16 @@
-"""From a log to an instance: the slot grid, deadlines, utilities and load."""
+"""From a log to an instance: the slot grid, deadlines, utilities, load, and the account."""
+
+from __future__ import annotations
 
 import math
 import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import UTC, datetime
 from functools import wraps
+from inspect import signature
 from operator import attrgetter
 from typing import Any, NamedTuple, ParamSpec
 
@@ -17,10 +20,9 @@ from numpy.typing import ArrayLike
 from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located
-from socwelfare.importers.account import Imported
+from socwelfare.importers.import_options import ImportOptions
 from socwelfare.importers.lengths import span
 from socwelfare.importers.log import Log, Request
-from socwelfare.importers.options import Options
 from socwelfare.importers.plausibility import (
     OFF_GRID,
     check_import,
@@ -30,14 +32,104 @@ from socwelfare.importers.plausibility import (
 )
 from socwelfare.instance.columns import Columns, Ragged
 from socwelfare.instance.generator import seeded
-from socwelfare.instance.instance import from_columns
+from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.mesh import Mesh, in_slots, require_mesh_size
 from socwelfare.instance.utilities import BUILT_IN
+from socwelfare.printing import Displayed, Rows, prints_anywhere
 
 
-def checked_options(given: dict[str, Any]) -> Options:
+@prints_anywhere
+@dataclass(frozen=True, eq=False)
+class Imported(Displayed):
+    """An imported instance. Every row read is a job or is skipped for a reason.
+
+    Attributes:
+        instance: The instance that was made.
+        rows: The number of rows read.
+        skipped: The number of rows that are no job, by reason.
+        load: The work asked for, over the capacity of all slots.
+        theta: υ/ι.
+        assumptions: What was assumed, in sentences.
+        warnings: What seems amiss, each with its remedy.
+        work: The sum of the jobs' sizes.
+        skipped_work: The work in skipped rows, by reason, as far as those rows tell it.
+        units: Each column's unit and what gave it, by the column's title.
+    """
+
+    instance: Instance
+    rows: int
+    skipped: dict[str, int]
+    load: float
+    theta: float
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    work: float = 0.0
+    skipped_work: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def jobs(self) -> int:
+        """The number of jobs made."""
+        return len(table_of(self.instance))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The account as plain data.
+
+        Returns:
+            What `socwelfare import --json` prints.
+        """
+        return {
+            "rows": self.rows,
+            "jobs": self.jobs,
+            "skipped": dict(self.skipped),
+            "work": self.work,
+            "skipped_work": dict(self.skipped_work),
+            "nodes": len(self.instance.mesh.names),
+            "slots": self.instance.mesh.slots,
+            "pairs": self.instance.pairs,
+            "load": self.load,
+            "theta": self.theta,
+            "units": dict(self.units),
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
+
+    def _readout(self) -> Rows:
+        return [*account_rows(self), *(("warning", warning) for warning in self.warnings)]
+
+    def __repr__(self) -> str:
+        return f"Imported({self.rows} rows, {self.instance!r})"
+
+
+def _amount(work: float) -> str:
+    return f"{work:,.3f}" if 1 <= work < 1e12 else f"{work:.4g}"
+
+
+def account_rows(imported: Imported) -> Rows:
+    """The account as it is printed, without the warnings."""
+    mesh = "{nodes:,} × {slots:,} (nodes × slots), {pairs:,} job-unit pairs"
+    return [
+        ("rows", f"{imported.rows:,}"),
+        ("jobs", f"{imported.jobs:,}"),
+        *(("skipped", f"{count:,}  {reason}") for reason, count in imported.skipped.items()),
+        ("work", f"{_amount(imported.work)}  imported"),
+        *(
+            ("work", f"{_amount(lost)}  skipped: {why}")
+            for why, lost in imported.skipped_work.items()
+        ),
+        ("mesh", mesh.format(**imported.to_dict())),
+        ("load", f"{imported.load:.3g}  (work / capacity)"),
+        ("theta", f"{imported.theta:.4g}"),
+        *(("unit", f"{title!r}: {unit}") for title, unit in imported.units.items()),
+        *(("assumed", assumption) for assumption in imported.assumptions),
+    ]
+
+
+def checked_options(given: dict[str, Any]) -> ImportOptions:
     """Check the shared keyword arguments before a file is read."""
-    options = Options(**checks.record(given, (), [option.name for option in fields(Options)]))
+    options = ImportOptions(
+        **checks.record(given, (), [option.name for option in fields(ImportOptions)])
+    )
     for name in ("slack", "load_factor", "load", "a_max"):
         if name != "load" or options.load is not None:
             checks.number(getattr(options, name), name, positive=True)
@@ -75,12 +167,12 @@ def _moment(value: float | str, option: str, log: Log) -> float:
     return date.replace(tzinfo=date.tzinfo or UTC).timestamp() - log.epoch
 
 
-def time_range(log: Log, options: Options) -> tuple[float, float]:
+def time_range(log: Log, options: ImportOptions) -> tuple[float, float]:
     start = -math.inf if options.start is None else _moment(options.start, "start", log)
     return start, math.inf if options.end is None else _moment(options.end, "end", log)
 
 
-def slot_length(log: Log, options: Options) -> float:
+def slot_length(log: Log, options: ImportOptions) -> float:
     given = log.default_slot if options.slot_length is None else options.slot_length
     # A bare length is in the table's own unit. For Unix times, that is always seconds.
     scale = log.scale if options.slot_length is not None and log.epoch is None else 1.0
@@ -97,7 +189,7 @@ def window_of(request: Request, slack: float, slot: float) -> tuple[int, int]:
     return first, first + max(1, math.ceil(in_slots(slack * request.duration, slot)))
 
 
-def _place(log: Log, options: Options, slot: float) -> list[tuple[Request, int, int]]:
+def _place(log: Log, options: ImportOptions, slot: float) -> list[tuple[Request, int, int]]:
     """The requests to keep, in order of arrival, each with its first slot and the one after.
 
     The others are counted in the log.
@@ -148,7 +240,7 @@ def _unique_names(requests: list[Request]) -> list[str]:
 
 
 def _columns(
-    placed: list[tuple[Request, int, int]], options: Options, slot: float, origin: int
+    placed: list[tuple[Request, int, int]], options: ImportOptions, slot: float, origin: int
 ) -> Columns:
     requests = [request for request, _, _ in placed]
     # Draws go by row, so a job keeps its value whatever else is skipped.
@@ -181,7 +273,9 @@ def _columns(
     ).checked()
 
 
-def _assumptions(log: Log, requests: list[Request], options: Options, slot: float) -> list[str]:
+def _assumptions(
+    log: Log, requests: list[Request], options: ImportOptions, slot: float
+) -> list[str]:
     unit = " s" if log.in_seconds else ""
     assumed = [
         f"slots last {slot:g}{unit}, and a job starts at the first boundary after it arrives"
@@ -206,7 +300,7 @@ def _assumptions(log: Log, requests: list[Request], options: Options, slot: floa
     return assumed
 
 
-def build(log: Log, options: Options, check: bool = True) -> Imported:
+def build(log: Log, options: ImportOptions, check: bool = True) -> Imported:
     """Lay a log on the slot grid, and give the account. With `check`, warn of what is amiss."""
     # A study builds many instances from one log.
     tallies = "skipped", "lost_work", "warnings", "remedies"
@@ -271,7 +365,7 @@ class Reading(NamedTuple):
     """A log as it was read, the options for building on it, and its name in messages."""
 
     log: Log
-    options: Options
+    options: ImportOptions
     label: object
 
 
@@ -290,5 +384,5 @@ def importer(read: Callable[Arguments, Reading]) -> Callable[Arguments, Imported
             return build(log, settings)
 
     both.__name__ = both.__qualname__ = read.__name__.replace("read", "import")
-    both.__annotations__ = {**read.__annotations__, "return": Imported}
+    both.__signature__ = signature(read).replace(return_annotation="Imported")  # type: ignore[attr-defined]
     return both

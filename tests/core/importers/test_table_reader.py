@@ -8,10 +8,8 @@ import pytest
 
 import socwelfare as sw
 from socwelfare import limits
-from socwelfare.analysis import verify
-from socwelfare.importers.lengths import clock_span
 from socwelfare.instance.job import job_record
-from support import ROOT, SHARED, cli, cli_json, needs_shared
+from support import ROOT, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")
 SAMPLES = ROOT / "tests" / "samples"
@@ -258,81 +256,6 @@ def test_nodes_give_locality():
 
 
 @pytest.mark.parametrize(
-    ("text", "seconds"),
-    [
-        *[("5", 300), ("05:30", 330), ("00:15.057", 15.057), ("1:02:03", 3723), ("2-3", 183600)],
-        *[("2-03:04", 183840), ("2-03:04:05", 183845), ("UNLIMITED", None), ("1:99", None)],
-    ],
-)
-def test_slurms_durations(text, seconds):
-    assert clock_span(text, slurm=True) == seconds
-
-
-def test_sacct_by_hand():
-    result = sw.import_sacct(SAMPLES / "sacct.txt", slot_length="1h", capacity={"gpu": 8})
-    jobs = {job.name: job for job in result.instance.jobs}
-    assert {name: job.size for name, job in jobs.items()} == {
-        "10": 8,
-        "11_1": 26,
-        "13": 1,
-        "15": 512,
-        "16": 1,
-    }
-    assert result.skipped == {"a step of a job": 2, "pending": 1, "never started": 1}
-    assert (jobs["10"].nodes, jobs["16"].nodes) == (("gpu",), ("gpu", "cpu"))
-    assert result.instance.mesh.nodes["gpu"] == 8
-    limited = sw.import_sacct(SAMPLES / "sacct.txt", slot_length="1h", slack=1, use_time_limit=True)
-    assert [job.deadline / 3600 + 1 for job in limited.instance.jobs[:2]] == [5, 26]
-
-
-def test_sacct_with_other_columns_and_a_closing_bar(tmp_path):
-    text = "NCPUS|End|Start|JobIDRaw|\n2|1700007200|1700000000|7|\n2|1700007200|\n"
-    text += "2|1700007200|1700000000|7|\n"
-    (tmp_path / "s.txt").write_text(text)
-    result = sw.import_sacct(tmp_path / "s.txt")
-    assert (result.instance.jobs[0].size, result.skipped) == (
-        4,
-        {"fewer cells than the header": 1, "the same job again": 1},
-    )
-
-
-def test_slurm_jobs_arrive_when_submitted_and_hold_cpus_only_while_they_run(tmp_path):
-    rows = [
-        "JobID|Submit|Start|Elapsed|AllocCPUS",
-        "1|2026-03-12T08:00:00|2026-03-12T08:00:00|01:00:00|4",
-        "2|2026-03-12T08:00:00|2026-03-12T10:00:00|01:00:00|3",
-        # The same job, requeued.
-        "2|2026-03-12T08:00:00|2026-03-12T12:00:00|02:00:00|3",
-    ]
-    (tmp_path / "s.txt").write_text("\n".join(rows))
-    instance = sw.import_sacct(tmp_path / "s.txt", slot_length="1h").instance
-    shown = [(job.name, job.arrival, job.size) for job in instance.jobs]
-    assert shown == [("1", 0, 4), ("2", 0, 3), ("2#2", 0, 6)]
-    assert dict(instance.mesh.nodes) == {"cluster": 4}
-
-
-def test_with_no_node_list_a_pod_is_spread_over_its_models(tmp_path):
-    text = "num_gpu,gpu_spec,creation_time,deletion_time\n4,T4|A10,0,3600\n1,T4,0,3600"
-    (tmp_path / "pods.csv").write_text(text)
-    nodes = sw.import_alibaba(tmp_path / "pods.csv").instance.mesh.nodes
-    assert dict(nodes) == pytest.approx({"T4": 3, "A10": 2})
-
-
-def test_alibaba_by_hand():
-    files = {"source": SAMPLES / "pods.csv", "nodes": SAMPLES / "gpus.csv"}
-    result = sw.import_alibaba(**files, qos={"BE": 0.5})
-    shown = [(job.name, job.size, job.rate, job.a, job.nodes) for job in result.instance.jobs]
-    assert shown == [("half", 1, 0.5, 3, None), ("pair", 2, 2, 0.5, ("T4", "A10"))]
-    assert dict(result.instance.mesh.nodes) == {"T4": 6, "A10": 1}
-    assert result.skipped == {
-        "asks for no GPU": 1,
-        "never scheduled": 1,
-        "no node has its GPU model": 1,
-    }
-    assert sw.import_alibaba(**files, pool=False).instance.jobs[1].nodes == ("m1", "m2", "m3")
-
-
-@pytest.mark.parametrize(
     ("limit", "value", "content"),
     [
         ("FILE_BYTES", 50, CLEAN),
@@ -369,34 +292,3 @@ def test_instances_and_studies_in_other_encodings(tmp_path, encoding):
     assert sw.load(tmp_path / "i.json").mesh.names == ("é",)
     assert cli_json("sweep", tmp_path / "s.toml", "-o", tmp_path)["failed"] == 0
     assert "\ni.json,é," in (tmp_path / "results.csv").read_text("utf-8")
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    ("kind", "file", "options", "rows"),
-    [
-        ("table", "ev/acn_caltech_2019-09_2019-12.csv", ["--capacity", 30, "--rate", 7], 3177),
-        ("sacct", "sacct/groningen_parsable2.txt", [], 242),
-        ("sacct", "sacct/slurm2sql.txt", [], 5),
-        (
-            "alibaba",
-            "alibaba/openb_pod_list_gpuspec33.csv",
-            ["--nodes", SHARED / "data/alibaba/openb_node_list_gpu_node.csv"],
-            8152,
-        ),
-        ("swf", "swf/NASA-iPSC-1993-3.1-cln.swf", [], 18239),
-        ("swf", "swf/KTH-SP2-1996-2.1-cln.swf", [], 28476),
-    ],
-)
-def test_real_traces_reach_a_verdict(tmp_path, kind, file, options, rows):
-    account = cli_json("import", kind, SHARED / "data" / file, *options, "-o", tmp_path / "i.json")
-    assert account["rows"] == rows == account["jobs"] + sum(account["skipped"].values())
-    result = verify(sw.load(tmp_path / "i.json"))
-    assert (result.verdict, result.optimum.converged) == ("holds", True)
-
-
-@needs_shared
-def test_the_pod_list_with_no_times_is_refused(tmp_path):
-    source = SHARED / "data/alibaba/openb_pod_list_multigpu50.csv"
-    message = cli("import", "alibaba", source, "-o", tmp_path / "i.json", status=2).stderr
-    assert "missing columns creation_time, deletion_time" in message

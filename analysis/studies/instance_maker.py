@@ -1,0 +1,112 @@
+"""How a worker makes the instance of a cell, and what a study can change in it on the way."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from socwelfare import checks
+from socwelfare.analysis.studies.user_values import UserValue
+from socwelfare.errors import InputError, located
+from socwelfare.files.instance_file import by_name
+from socwelfare.instance.instance import Instance, from_columns, table_of
+from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.utilities import Utility
+from socwelfare.policies.catalogue import import_object
+
+
+def with_capacity_scale(instance: Instance, scale: float) -> Instance:
+    nodes = {name: scale * capacity for name, capacity in instance.mesh.nodes.items()}
+    mesh = Mesh(nodes, instance.mesh.slot_length, instance.mesh.slots)
+    return from_columns(mesh, table_of(instance).columns, instance.bounds)
+
+
+def with_utility(instance: Instance, utility: Utility) -> Instance:
+    columns = table_of(instance).columns
+    count = len(columns.name)
+    changed = columns._replace(utility=[utility] * count, exponent=[None] * count)
+    return from_columns(instance.mesh, changed, instance.bounds)
+
+
+def with_theta(instance: Instance, theta: float) -> Instance:
+    """Spread the coefficients apart or together, each as a power of its share of the least, until
+    the jobs' own υ/ι is θ. Their order stays."""
+    columns = table_of(instance).columns
+    a = columns.a.values
+    least = a.min(where=a > 0, initial=math.inf)
+    widest = math.log(a.max() / least) if least < math.inf else 0.0
+
+    def spread(power: float) -> Instance:
+        values = np.where(a > 0, least * np.maximum(a / least, 1.0) ** power, 0.0)
+        return from_columns(instance.mesh, columns._replace(a=columns.a._replace(values=values)))
+
+    def excess(power: float) -> float:
+        return math.log(spread(power).effective_bounds().theta / theta)
+
+    level = excess(0.0)
+    if abs(level) <= 1e-12:
+        return spread(0.0)
+    if level > 0:
+        raise InputError(
+            f"theta cannot be {theta:g}: with equal coefficients, the utility's curvature and "
+            f"beta give {theta * math.exp(level):.4g}; use a linear utility and a beta of 0"
+        )
+    # Past this power, a coefficient would leave the range of numbers.
+    most = math.log(1e29 / least) / widest if widest else 0.0
+    if not most or excess(most) < 0:
+        raise InputError(f"theta cannot be {theta:g}, as the jobs' coefficients do not differ")
+    return spread(optimize.brentq(excess, 0.0, most, xtol=1e-14))
+
+
+@dataclass(frozen=True)
+class InstanceMaker:
+    """One source at one point. `draw` takes a seed, and the rest changes what it drew.
+
+    `drawn` says what a seed changes, where that is not plain. One that `holds_code` of the
+    user's may read anything, so its kept cells are checked against what it gives now.
+    `windows` has, by seed, the results' columns that say which part of a log it draws.
+    """
+
+    key: str
+    draw: Callable[[int], Instance]
+    user_values: tuple[UserValue, ...] = ()
+    drawn: str = ""
+    holds_code: bool = False
+    utility: tuple[UserValue, str] | None = None
+    capacity_scale: float = 1.0
+    theta: float | None = None
+    windows: Mapping[int, Mapping[str, int]] = field(default_factory=dict, compare=False)
+
+    def make(self, seed: int) -> Instance:
+        instance = self.draw(seed)
+        if self.utility:
+            utility = utilities_in(self.utility[0])[self.utility[1]]
+            instance = with_utility(instance, utility)
+        if self.capacity_scale != 1:
+            instance = with_capacity_scale(instance, self.capacity_scale)
+        return instance if self.theta is None else with_theta(instance, self.theta)
+
+
+def keyed(value: Any, label: str, folder: Path) -> UserValue:
+    """An object, an import path, or a mapping or list of those."""
+    items = (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+    )
+    with located(label):
+        return UserValue(value, label, folder, [item for item in items if isinstance(item, str)])
+
+
+def imported(value: Any, user_value: UserValue) -> Any:
+    return import_object(value, user_value.folder) if isinstance(value, str) else value
+
+
+def utilities_in(user_value: UserValue) -> dict[str, Utility]:
+    utilities = [imported(given, user_value) for given in user_value.open(shared=True)]
+    for utility in utilities:
+        if not isinstance(utility, Utility):
+            raise InputError(f"each of utilities must be a Utility, not {checks.shown(utility)}")
+    return by_name(utilities)
