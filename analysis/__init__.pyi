@@ -9,7 +9,7 @@ from .attacks.theta_scan import ratio_points as ratio_points
 from .claims.checklist import Audit as Audit
 from .claims.checklist import audit as audit
 from .claims.finding import Finding as Finding
-from .explanation.chart import plot_explanation as plot_explanation
+from .explanation.loss_chart import plot_explanation as plot_explanation
 from .optimum import Optimum as Optimum
 from .optimum import offline as offline
 from .presentation.plots import plot_job_welfare as plot_job_welfare

@@ -1,1 +1,1 @@
-"""What takes jobs one at a time for a policy, and keeps the state of the units."""
+"""The loop that hands jobs to a policy and reserves their work, compiled or in Python."""

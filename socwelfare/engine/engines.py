@@ -1,4 +1,4 @@
-"""A policy at work. Runs and streams know it only through `Engine`."""
+"""An engine applies one policy to jobs. Runs and streams know a policy only by its engine."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from socwelfare.alm.rows import more_segments, new_segments
 from socwelfare.alm.solver import AugmentedLagrangian, failure, settings_of
 from socwelfare.compiling.compiler import Direct
 from socwelfare.engine import loop
-from socwelfare.engine.quotes import Quotes
+from socwelfare.engine.prices_seen import PriceLog
 from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits, gathered
@@ -26,12 +26,12 @@ _BATCH_ENTRIES = 1 << 13
 _BATCH_JOBS = 64
 
 Progress = Callable[[int], object]
-# Final prices by node and slot, or how they follow from the usage.
-Pricing = Floats | Callable[[Floats], Floats] | None
+# Prices by node and slot, or a function that gives them from the final usage.
+FinalPrices = Floats | Callable[[Floats], Floats] | None
 
 
-class Setup(NamedTuple):
-    """What a policy is asked to work with."""
+class RunConfig(NamedTuple):
+    """What is fixed before the first job arrives. `solve` solves each job's P3."""
 
     mesh: Mesh
     bounds: Bounds
@@ -39,25 +39,29 @@ class Setup(NamedTuple):
     indivisible: bool
 
 
-class Engine(ABC):
-    """Holds working memory. The state of the units is the caller's."""
+Setup = RunConfig  # SHIM
 
-    # Whether it keeps a number of its own for each unit, in the window.
-    keeps_numbers = False
+
+class Engine(ABC):
+    """Holds only working memory. The caller holds the state of the units, in a `Window`."""
+
+    # Whether the window holds a number of the policy's for each unit, beside the usage.
+    keeps_unit_state = False
     # Whether jobs with built-in utilities run in a kernel, which is cheap and repeats exactly.
     compiled = False
-    # In a whole run, where to note the prices that each job meets, if only the engine sees them.
-    quotes: Quotes | None = None
+    # In a whole run, where to record the prices that cannot be worked out afterwards.
+    price_log: PriceLog | None = None
     # Whether the prices that it posts can be worked out again from a run's allocation.
-    retraceable = True
+    replayable = True
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, config: RunConfig) -> None:
+        self.config = config
+        self.setup = config  # SHIM
 
     def empty_window(self, first: int, slots: int) -> Window:
-        nodes = len(self.setup.mesh.names)
-        kept = np.zeros((slots if self.keeps_numbers else 0, nodes))
-        return Window(first, np.zeros((slots, nodes)), kept)
+        nodes = len(self.config.mesh.names)
+        unit_state = np.zeros((slots if self.keeps_unit_state else 0, nodes))
+        return Window(first, np.zeros((slots, nodes)), unit_state)
 
     @abstractmethod
     def dispatch(
@@ -65,11 +69,11 @@ class Engine(ABC):
     ) -> Iterator[Entries]:
         """Dispatch a table's jobs. Each batch of entries is valid until the next is asked for."""
 
-    def pricing(self, window: Window) -> Pricing:
+    def final_prices(self, window: Window) -> FinalPrices:
         """The prices after a whole run."""
         return None
 
-    def on_trial(self) -> Self:
+    def for_preview(self) -> Self:
         """An engine whose decisions leave no trace in this one's policy."""
         return self
 
@@ -78,50 +82,44 @@ class ArrivalEngine(Engine):
     """Takes one job at a time: in a kernel for as long as it can, and else by `decide`."""
 
     # What `decide` is given.
-    view: type[JobUnits] = JobUnits
+    units_class: type[JobUnits] = JobUnits
     # The table and the index of the job that it is given.
-    current: tuple[JobTable, int]
+    current_job: tuple[JobTable, int]
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def __init__(self, config: RunConfig) -> None:
+        super().__init__(config)
         self.settings = settings_of(
-            setup.solve if isinstance(setup.solve, AugmentedLagrangian) else AugmentedLagrangian()
+            config.solve if isinstance(config.solve, AugmentedLagrangian) else AugmentedLagrangian()
         )
-        self._widest, self._pieces = -1, 0
+        self._widest, self._piece_count = -1, 0
 
-    def compile_with(self, kernel: Direct[loop.Loop], pieces: Floats, *own: object) -> None:
-        """Run jobs in a kernel, whose last arguments are a price curve and any of its `own`."""
-        self.compiled, self._kernel, self._pieces = True, kernel, len(pieces)
-        self._own = pieces, *own
+    def compile_with(self, kernel: Direct[loop.Loop], pieces: Floats, *extra: object) -> None:
+        """Run jobs in a kernel, whose last arguments are a price curve and any `extra` ones."""
+        self.compiled, self._kernel, self._piece_count = True, kernel, len(pieces)
+        self._arguments = pieces, *extra
 
-    def _make_room(self, widest: int) -> None:
+    def _allocate(self, widest: int) -> None:
         """Have working memory for jobs of up to so many units."""
         size, self._widest = max(widest, _BATCH_ENTRIES), widest
         job, choice, slot = np.empty((3, size), dtype=np.int64)
-        segments = new_segments(widest * self.compiled, self._pieces)
+        segments = new_segments(widest if self.compiled else 0, self._piece_count)
         entries = Entries(job, choice, slot, np.empty(size))
-        self.memory = loop.Memory(new_scratch(widest), segments, entries)
+        self.workspace = loop.Workspace(new_scratch(widest), segments, entries)
 
     @abstractmethod
     def decide(self, units: Any, window: Window) -> JobSolution:
-        """One job's work. Its units are in `memory.scratch` too."""
+        """One job's work. Its units are in `workspace.scratch` too."""
 
     def advance(
         self, table: JobTable, order: Ints, window: Window, reports: Floats
     ) -> tuple[int, int]:
         """Dispatch at least the first of some jobs. Return their count, and that of the entries."""
         if table.widest > self._widest:
-            self._make_room(table.widest)
+            self._allocate(table.widest)
+        jobs, capacity, settings = table.arrays, table.capacity, self.settings
         while self.compiled:
             done, written, reason = self._kernel.call(
-                table.arrays,
-                order,
-                table.capacity,
-                window,
-                self.memory,
-                self.settings,
-                reports,
-                *self._own,
+                jobs, order, capacity, window, self.workspace, settings, reports, *self._arguments
             )
             if done:
                 return done, written
@@ -129,27 +127,33 @@ class ArrivalEngine(Engine):
                 return 1, self._in_python(table, order[:1], window, reports)
             if reason == loop.FAILED:
                 iterations, gap = reports[order[0], [at.ITERATIONS, at.GAP]]
-                raise failure(table.names[order[0]], iterations, gap, self.settings)
-            self.memory = self.memory._replace(segments=more_segments(self.memory.segments))
-        batch = order[: min(len(self.memory.entries.amount) // (table.widest or 1), _BATCH_JOBS)]
+                raise failure(table.names[order[0]], iterations, gap, settings)
+            segments = more_segments(self.workspace.segments)
+            self.workspace = self.workspace._replace(segments=segments)
+        fitting = len(self.workspace.entries.amount) // (table.widest or 1)
+        batch = order[: min(fitting, _BATCH_JOBS)]
         return len(batch), self._in_python(table, batch, window, reports)
 
     def _in_python(self, table: JobTable, jobs: Ints, window: Window, reports: Floats) -> int:
-        memory, written = self.memory, 0
+        workspace, written = self.workspace, 0
         for index in jobs.tolist():
-            self.current = table, index
-            units = gathered(self.view, table, index, window.usage, window.first, memory.scratch)
+            self.current_job = table, index
+            units = gathered(
+                self.units_class, table, index, window.usage, window.first, workspace.scratch
+            )
             if len(units.room):
                 amounts, multiplier, iterations, gap, repair = self.decide(units, window)
                 report = float(multiplier), float(iterations), float(gap), float(repair)
                 amounts = np.ascontiguousarray(amounts, np.float64)
                 if amounts.shape != units.room.shape:
                     raise SolverError(f"{table.label(index)}: the solver gave the wrong shape")
-                written = loop.take.call(index, amounts, report, window, memory, reports, written)
+                written = loop.reserve_solution.call(
+                    index, amounts, report, window, workspace, reports, written
+                )
         return written
 
     def entries(self, written: int) -> Entries:
-        job, choice, slot, amount = self.memory.entries
+        job, choice, slot, amount = self.workspace.entries
         return Entries(job[:written], choice[:written], slot[:written], amount[:written])
 
     def dispatch(

@@ -16,7 +16,7 @@ GO_ON, PAUSED, NEEDS_PYTHON, NEEDS_MEMORY, FAILED = range(5)
 Loop = Callable[..., tuple[int, int, int]]
 
 
-class Memory(NamedTuple):
+class Workspace(NamedTuple):
     scratch: Scratch
     segments: Floats
     entries: Entries
@@ -24,14 +24,14 @@ class Memory(NamedTuple):
 
 @inline
 def open_job(
-    jobs: JobArrays, job: int, capacity: Floats, window: Window, memory: Memory, written: int
+    jobs: JobArrays, job: int, capacity: Floats, window: Window, workspace: Workspace, written: int
 ) -> tuple[int, int]:
     """Gather a job's units. Return their count, and whether to go on."""
     if jobs.shape[job, at.KIND] == at.CUSTOM:
         return 0, NEEDS_PYTHON
-    units, places = memory.scratch
+    units, places = workspace.scratch
     count = gather(jobs, job, capacity, window.usage, window.first, units, places)
-    return count, PAUSED if written + count > len(memory.entries.amount) else GO_ON
+    return count, PAUSED if written + count > len(workspace.entries.amount) else GO_ON
 
 
 @inline
@@ -41,13 +41,13 @@ def solve_job(
     count: int,
     pieces: Floats,
     has_flats: bool,
-    memory: Memory,
+    workspace: Workspace,
     settings: Settings,
     reports: Floats,
 ) -> int:
     """Solve P3 on the gathered units, and report it. Return whether to go on."""
     kind, exponent, size = jobs.shape[job, at.KIND], jobs.exponent[job], jobs.size[job]
-    units, segments = memory.scratch.units, memory.segments
+    units, segments = workspace.scratch.units, workspace.segments
     multiplier, iterations, gap = solve_units(
         units, count, pieces, has_flats, segments, kind, exponent, size, settings
     )
@@ -60,9 +60,9 @@ def solve_job(
 
 
 @inline
-def reserve(job: int, count: int, window: Window, memory: Memory, written: int) -> int:
+def reserve(job: int, count: int, window: Window, workspace: Workspace, written: int) -> int:
     """Add the units' amounts to the usage and to the entries, and return the entries' count."""
-    (units, places), entries = memory.scratch, memory.entries
+    (units, places), entries = workspace.scratch, workspace.entries
     for u in range(count):
         slot, amount = places[at.SLOT, u], units[at.AMOUNT, u]
         window.usage[slot - window.first, places[at.NODE, u]] += amount
@@ -75,18 +75,18 @@ def reserve(job: int, count: int, window: Window, memory: Memory, written: int) 
 
 
 @Direct
-def take(
+def reserve_solution(
     job: int,
     amounts: Floats,
     report: tuple[float, float, float, float],
     window: Window,
-    memory: Memory,
+    workspace: Workspace,
     reports: Floats,
     written: int,
 ) -> int:
-    """`reserve` for an answer from Python."""
+    """`reserve` for a job that was decided in Python, with its report."""
     for column in range(len(report)):
         reports[job, column] = report[column]
     for u in range(len(amounts)):
-        memory.scratch.units[at.AMOUNT, u] = amounts[u]
-    return reserve(job, len(amounts), window, memory, written)
+        workspace.scratch.units[at.AMOUNT, u] = amounts[u]
+    return reserve(job, len(amounts), window, workspace, written)

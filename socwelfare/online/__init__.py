@@ -1,1 +1,1 @@
-"""The online path: one job at a time, over an instance or a stream."""
+"""Runs and streams, and the names of the policies and solvers that they take."""

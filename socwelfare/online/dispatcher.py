@@ -1,12 +1,19 @@
 """A stream of jobs, decided one at a time in bounded memory."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any, cast
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from socwelfare import checks, limits
-from socwelfare._typing import FilePath, Floats
-from socwelfare.engine.engines import ArrivalEngine, Setup
+from socwelfare import layout as at
+from socwelfare._typing import FilePath, Floats, Ints
+from socwelfare.compiling.compiler import Direct
+from socwelfare.engine.engines import ArrivalEngine, RunConfig
+from socwelfare.engine.loop import Workspace
 from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
 from socwelfare.files.atomic import write_text
@@ -15,20 +22,117 @@ from socwelfare.files.text import read_text
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.job import Job, job_from_record
 from socwelfare.instance.mesh import Mesh, span
-from socwelfare.layout import Window
-from socwelfare.online.reservation import Reservation, StreamAccount
+from socwelfare.instance.pair_stats import limits_of, measure_pairs
+from socwelfare.instance.table import JobTable
+from socwelfare.layout import Entries, JobArrays, Window
+from socwelfare.ledger import (
+    CLUSTER_UTILITY,
+    FEASIBLE,
+    JOB_UTILITY,
+    TOTAL_COLUMNS,
+    WORK,
+    Ledger,
+    book,
+)
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.solver_registry import p3_solver
 from socwelfare.online.stream_table import StreamTable
 from socwelfare.per_job.problem import P3Solver
-from socwelfare.policies.base import Policy, name_of, started, traits_of
-from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.policy import Policy, name_of, start_engine, traits_of
+from socwelfare.printing import prints_anywhere
+
+
+@prints_anywhere
+@dataclass(frozen=True)
+class Reservation:
+    """What one job of a stream got.
+
+    Attributes:
+        job: The job's name.
+        amounts: (node, slot, work) for each unit on which it got work.
+        work: Its work in all.
+        welfare: Its utility and the cluster's, for that work.
+        multiplier: P3's multiplier μ. This and the next two are 0 if no P3 was solved.
+        iterations: The solver's count of evaluations or iterations.
+        gap: P3's relative duality gap.
+        within_bounds: False if its marginal welfare leaves [ι, υ], which voids the guarantee.
+        repair: Any work that was cut from a policy's slightly infeasible amounts.
+    """
+
+    job: str
+    amounts: tuple[tuple[str, int, float], ...]
+    work: float
+    welfare: float
+    multiplier: float
+    iterations: int
+    gap: float
+    within_bounds: bool
+    repair: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The reservation as JSON values.
+
+        Returns:
+            What `socwelfare dispatch` prints for a job.
+        """
+        amounts = [{"node": n, "slot": t, "amount": x} for n, t, x in self.amounts]
+        return {**{name: getattr(self, name) for name in self.__match_args__}, "amounts": amounts}
+
+
+class _JobRows(NamedTuple):
+    """One row each for a job's report, totals, range of marginal welfare, and count of units."""
+
+    reports: Floats
+    totals: Floats
+    ranges: Floats
+    counts: Ints
+
+
+@Direct
+def _book_job(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    workspace: Workspace,
+    written: int,
+    usage: Floats,
+    first: int,
+    rows: _JobRows,
+) -> tuple[int, float, float, float, float]:
+    """Return the ledger's fault, the work, the welfare, and the least and greatest marginal."""
+    job, choice, slot, amount = workspace.entries
+    entries = Entries(job[:written], choice[:written], slot[:written], amount[:written])
+    totals, (units, places) = rows.totals[0], workspace.scratch
+    for column in range(TOTAL_COLUMNS):
+        totals[column] = 0.0
+    fault = book(jobs, capacity, entries, usage, usage[:0], first, rows.totals)[0]
+    measure_pairs(jobs, capacity, idle, units, places, rows.counts, rows.ranges)
+    welfare = totals[JOB_UTILITY] + totals[CLUSTER_UTILITY]
+    return fault, totals[WORK], welfare, rows.ranges[0, 0], rows.ranges[0, 1]
 
 
 class Dispatcher:
-    """Takes jobs in order of arrival, and sees nothing of later ones, so `bounds` is required.
+    """Takes jobs in order of arrival, and forgets the slots before the latest arrival.
 
-    The mesh needs no horizon. Slots before the latest arrival are forgotten. `welfare` and `jobs`
-    are the totals so far.
+    Args:
+        mesh: The nodes. It needs no horizon.
+        bounds: ι and υ. They must be declared, as a stream sees nothing of later jobs.
+        policy: A policy that commits on arrival, or anything that `get_policy` makes one from.
+        solver: What solves P3, as in `run`.
+        indivisible: Whether a job must go whole onto one unit, or be refused.
+
+    Attributes:
+        welfare: The welfare so far.
+        jobs: The count of jobs submitted so far.
+
+    Raises:
+        InputError: If there are no bounds, or the policy looks ahead or decides slot by slot.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> dispatcher = sw.Dispatcher(sw.Mesh({"a": 10}), bounds=(1, 4))
+        >>> dispatcher.submit(sw.Job("j0", arrival=0, deadline=0, size=3, a=4)).amounts
+        (('a', 0, 3.0),)
     """
 
     def __init__(
@@ -51,30 +155,47 @@ class Dispatcher:
             raise InputError(
                 f"the policy {name_of(self.policy)!r} decides slot by slot, not when a job arrives"
             )
-        setup = Setup(mesh, self.bounds, p3_solver(solver), indivisible)
-        self._engine = cast(ArrivalEngine, started(self.policy, setup))
+        config = RunConfig(mesh, self.bounds, p3_solver(solver), indivisible)
+        self._engine = cast(ArrivalEngine, start_engine(self.policy, config))
         self._window, self._table = self._engine.empty_window(0, 1), StreamTable(mesh)
-        self._account = StreamAccount(self.bounds)
+        self._least, self._greatest = limits_of(self.bounds)
+        reports, counts = np.zeros((1, at.REPORT_COLUMNS)), np.zeros(1, dtype=np.int64)
+        self._rows = _JobRows(reports, np.zeros((1, TOTAL_COLUMNS)), np.zeros((1, 3)), counts)
         self.welfare, self.jobs, self._clock = 0.0, 0, 0.0
 
     def submit(self, job: Job | dict[str, Any]) -> Reservation:
-        """Reserve work for a job, or for its JSON object.
+        """Reserve work for a job. An error changes nothing but the state of your own policy.
 
-        After an error, nothing has changed, but for what a policy of your own did to itself.
+        Args:
+            job: A job, or its JSON object.
+
+        Returns:
+            What the job got.
+
+        Raises:
+            InputError: If the job is invalid, or arrives before the last one.
+            SolverError: If its P3 cannot be solved accurately enough.
         """
         return self._decide(job, self._engine, None)
 
     def preview(self, job: Job | dict[str, Any]) -> Reservation:
-        """What `submit` would reserve, with nothing reserved."""
-        return self._decide(job, self._engine.on_trial(), lambda reservation: False)
+        """Decide a job as `submit` does, but reserve nothing.
 
-    def _excerpt(self, first: int, slots: int) -> Window:
+        Args:
+            job: A job, or its JSON object.
+
+        Returns:
+            What the job would get.
+        """
+        return self._decide(job, self._engine.for_preview(), lambda reservation: False)
+
+    def _copy_window(self, first: int, slots: int) -> Window:
         """A copy of the state of some slots. Those that are not held are empty."""
-        excerpt, skip = self._engine.empty_window(first, slots), max(first - self._window.first, 0)
-        for part, whole in zip(excerpt[1:], self._window[1:], strict=True):
+        window, skip = self._engine.empty_window(first, slots), max(first - self._window.first, 0)
+        for part, whole in zip(window[1:], self._window[1:], strict=True):
             known = whole[skip : skip + slots]
             part[: len(known)] = known
-        return excerpt
+        return window
 
     def _decide(
         self,
@@ -95,32 +216,79 @@ class Dispatcher:
             what = f"units to hold for job {checks.shown(job.name)}"
             advice = "use longer slots or an earlier deadline"
             limits.require_within(2 * slots * len(self.mesh.names), limits.UNITS, what, advice)
-            # Moving on is rare, as the new window has as much room again to spare.
-            window = self._excerpt(first, max(2 * slots, 1))
-        own = slice(first - window.first, first + slots - window.first)
-        usage, kept = window.usage[own].copy(), engine.keeps_numbers and window.kept[own].copy()
+            # Twice the job's slots are held, so that this is rarely needed.
+            window = self._copy_window(first, max(2 * slots, 1))
+        job_slots = slice(first - window.first, first + slots - window.first)
+        usage = window.usage[job_slots].copy()
+        unit_state = window.kept[job_slots].copy() if engine.keeps_unit_state else 0.0
         confirmed = False
         try:
-            reservation = self._account.reserve(job, table, engine, window, usage, first)
+            reservation = self._reserve(job, table, engine, window, usage, first)
             confirmed = confirm is None or confirm(reservation)
         finally:
             if not confirmed:
-                window.usage[own], window.kept[own] = usage, kept
+                window.usage[job_slots], window.kept[job_slots] = usage, unit_state
         if confirmed:
             self._window, self._clock = window, job.arrival
             self.welfare += reservation.welfare
             self.jobs += 1
         return reservation
 
+    def _reserve(
+        self,
+        job: Job,
+        table: JobTable,
+        engine: ArrivalEngine,
+        window: Window,
+        before: Floats,
+        first: int,
+    ) -> Reservation:
+        """Dispatch a job and check it in the ledger. `before` is the usage from slot `first` on."""
+        rows = self._rows
+        rows.reports.fill(0.0)
+        _, written = engine.advance(table, table.order, window, rows.reports)
+        workspace = engine.workspace
+        fault, work, welfare, least, greatest = _book_job.call(
+            table.arrays, table.capacity, table.idle, workspace, written, before.copy(), first, rows
+        )
+        if fault != FEASIBLE or table.custom:
+            # Only Python can describe the fault, or evaluate a user's utility.
+            ledger = Ledger(table, before.copy(), first, on_arrival=True)
+            ledger.book(engine.entries(written))
+            welfare = ledger.totals[0, [JOB_UTILITY, CLUSTER_UTILITY]].sum().item()
+            least, greatest = table.pair_stats.least.item(), table.pair_stats.greatest.item()
+        names, (_, choices, slots, works) = job.nodes or table.mesh.names, workspace.entries
+        nodes = [names[choice] for choice in choices[:written].tolist()]
+        amounts = tuple(zip(nodes, slots[:written].tolist(), works[:written].tolist(), strict=True))
+        multiplier, iterations, gap, repair = rows.reports.tolist()[0]
+        within = self._least <= least and greatest <= self._greatest
+        return Reservation(
+            job.name, amounts, work, welfare, multiplier, int(iterations), gap, within, repair
+        )
+
     def usage(self, slot: int) -> Floats:
-        """The work reserved on each node in a slot that has not passed."""
+        """The work that is reserved in a slot.
+
+        Args:
+            slot: The slot's number, from 0.
+
+        Returns:
+            ω by node.
+
+        Raises:
+            InputError: If the slot has passed.
+        """
         if checks.whole(slot, "slot") < span(self._clock, self._clock, self.mesh.slot_length)[0]:
             raise InputError(f"slot {slot} has passed, and is forgotten")
-        usage: Floats = self._excerpt(slot, 1).usage[0]
+        usage: Floats = self._copy_window(slot, 1).usage[0]
         return usage
 
     def save(self, path: FilePath) -> None:
-        """Write all that is needed to go on to the same decisions."""
+        """Write all that is needed to go on to the same decisions.
+
+        Args:
+            path: The JSON file to write.
+        """
         from socwelfare.online import saved_state
 
         record = {
@@ -142,8 +310,19 @@ class Dispatcher:
         write_text(path, text + "\n")
 
     @classmethod
-    def restore(cls, path: FilePath, *, policy: str | Policy | None = None) -> "Dispatcher":
-        """Go on from a saved state. Supply the `policy` again only if it is your own code."""
+    def restore(cls, path: FilePath, *, policy: str | Policy | None = None) -> Dispatcher:
+        """Go on from a saved state.
+
+        Args:
+            path: A file that `save` wrote.
+            policy: The policy again, only if it is your own code. By default it is the saved one.
+
+        Returns:
+            A dispatcher that decides as the saved one would have.
+
+        Raises:
+            InputError: If the file is no valid state, or the policy does not match it.
+        """
         from socwelfare.files.schema import validated
         from socwelfare.online import saved_state
 
@@ -160,11 +339,11 @@ class Dispatcher:
                 indivisible=saved.indivisible,
             )
             slots, nodes = len(saved.usage), len(restored.mesh.names)
-            kept = slots * restored._engine.keeps_numbers
+            state_rows = slots if restored._engine.keeps_unit_state else 0
             restored._window = Window(
                 saved.first_slot,
                 saved_state.restored_rows(saved.usage, (slots, nodes), "usage"),
-                saved_state.restored_rows(saved.kept, (kept, nodes), "kept"),
+                saved_state.restored_rows(saved.kept, (state_rows, nodes), "kept"),
             )
             if saved.first_slot > span(saved.clock, saved.clock, restored.mesh.slot_length)[0]:
                 raise InputError("first_slot is later than the clock allows")
@@ -177,5 +356,5 @@ class Dispatcher:
 def submit_if(
     dispatcher: Dispatcher, job: dict[str, Any], confirm: Callable[[Reservation], bool]
 ) -> None:
-    """`submit`, which takes effect only once the answer has been passed on."""
+    """`submit`, which takes effect only if `confirm` returns true for the reservation."""
     dispatcher._decide(job, dispatcher._engine, confirm)  # noqa: SLF001

@@ -1,5 +1,7 @@
 """A policy over a whole instance."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
@@ -10,39 +12,44 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.engine.engines import Pricing, Setup
-from socwelfare.engine.quotes import Quotes
+from socwelfare.engine.engines import FinalPrices, RunConfig
+from socwelfare.engine.prices_seen import PriceLog
 from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.solver_registry import p3_solver
 from socwelfare.per_job.problem import P3Solver
-from socwelfare.policies.base import Policy, name_of, started, traits_of
-from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.policy import Policy, name_of, start_engine, traits_of
 from socwelfare.printing import Rows
 from socwelfare.progress import progress_bar
 
 
-class Conduct(NamedTuple):
+class RunRecord(NamedTuple):
     """What a run keeps so that its decisions can be explained."""
 
     indivisible: bool
     on_arrival: bool
-    # The policy, if its prices follow from the work that it placed. Else they are in `quotes`.
+    # The policy, if its prices follow from the work that it placed. Else they are in `price_log`.
     posting: Policy | None
-    quotes: Quotes
+    price_log: PriceLog
 
 
 class Result(Allocation):
-    """An online run: its allocation, the `policy`'s name, and the `bounds` that it used.
+    """An online run's allocation. Arrays by job are in the instance's order.
 
-    `multipliers`, `iterations` and `gaps` report each job's P3, in the instance's order. They are
-    0 where none was solved. `unusable_jobs` counts the jobs that have no usable unit.
-    `largest_repair` is the most work that was cut from an answer which a policy's own solver had
-    left a little infeasible. `looks_ahead` says what the policy was told of later jobs.
+    Attributes:
+        policy: The policy's name.
+        bounds: The ι and υ that it used.
+        looks_ahead: What it was told of later jobs, as a phrase. Empty if nothing.
+        multipliers: By job, P3's multiplier μ. This and the next two are 0 if no P3 was solved.
+        iterations: By job, the solver's count of evaluations or iterations.
+        gaps: By job, P3's relative duality gap.
+        largest_repair: The most work that was cut from a policy's slightly infeasible amounts.
+        unusable_jobs: The count of jobs that have no usable unit.
     """
 
     def __init__(
@@ -50,16 +57,15 @@ class Result(Allocation):
         instance: Instance,
         ledger: Ledger,
         entries: Callable[[], Iterable[Entries]],
-        policy: str,
+        policy: Policy,
         bounds: Bounds,
         reports: Floats,
-        pricing: Pricing,
-        conduct: Conduct,
-        looks_ahead: str = "",
+        prices: FinalPrices,
+        record: RunRecord,
     ) -> None:
         super().__init__(instance, ledger, entries)
-        self.policy, self.bounds, self._pricing = policy, bounds, pricing
-        self._conduct, self.looks_ahead = conduct, looks_ahead
+        self.policy, self.looks_ahead = name_of(policy), traits_of(policy).looks_ahead
+        self.bounds, self._prices, self._record = bounds, prices, record
         self.multipliers: Floats = reports[:, at.MULTIPLIER]
         self.iterations = reports[:, at.ITERATIONS].astype(np.int64)
         self.gaps: Floats = reports[:, at.GAP]
@@ -67,7 +73,11 @@ class Result(Allocation):
         self.unusable_jobs = int((table_of(instance).pair_stats.usable == 0).sum())
 
     def to_dict(self) -> dict[str, Any]:
-        """What `socwelfare run --json` prints."""
+        """The run's totals.
+
+        Returns:
+            What `socwelfare run --json` prints.
+        """
         names = "policy welfare job_utility cluster_utility served utilisation unusable_jobs"
         return {
             **{name: getattr(self, name) for name in names.split()},
@@ -81,8 +91,8 @@ class Result(Allocation):
         }
 
     def _readout(self) -> Rows:
-        told = [("looks ahead for", self.looks_ahead)] if self.looks_ahead else []
-        return [("policy", self.policy), *told, *super()._readout()]
+        ahead = [("looks ahead for", self.looks_ahead)] if self.looks_ahead else []
+        return [("policy", self.policy), *ahead, *super()._readout()]
 
     @cached_property
     def prices(self) -> Floats | None:
@@ -90,15 +100,18 @@ class Result(Allocation):
 
         Under a curve, a full unit costs at least υ. For `guarded`, they are the credits.
         """
-        return self._pricing(self.usage) if callable(self._pricing) else self._pricing
+        return self._prices(self.usage) if callable(self._prices) else self._prices
 
 
-def conduct_of(result: Result) -> Conduct:
-    return result._conduct  # noqa: SLF001
+def record_of(result: Result) -> RunRecord:
+    return result._record  # noqa: SLF001
 
 
-def _replay(table: JobTable, policy: Policy, setup: Setup) -> Iterator[Entries]:
-    engine, reports = started(policy, setup, table), np.zeros((len(table), at.REPORT_COLUMNS))
+conduct_of = record_of  # SHIM
+
+
+def _replay(table: JobTable, policy: Policy, config: RunConfig) -> Iterator[Entries]:
+    engine, reports = start_engine(policy, config, table), np.zeros((len(table), at.REPORT_COLUMNS))
     return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
 
 
@@ -112,18 +125,36 @@ def run(
 ) -> Result:
     """Dispatch an instance's jobs in order of arrival.
 
-    `solver` solves each job's P3: `alm`, `ecos`, `scs`, `clarabel`, or an `ALM` with settings of
-    your own. With `indivisible`, a job goes whole onto one unit or is refused.
+    Args:
+        instance: The mesh and the jobs.
+        policy: A policy, or anything that `get_policy` takes.
+        solver: What solves P3: `alm`, `alm-paper`, `ecos`, `scs`, `clarabel`, or an `ALM` or a
+            `PaperALM` with other settings.
+        indivisible: Whether a job must go whole onto one unit, or be refused.
+        progress: Whether a long run shows a progress bar.
+
+    Returns:
+        The allocation, which has been checked for feasibility, and its welfare.
+
+    Raises:
+        InputError: If the policy or the solver is unknown, or does not suit the other arguments.
+        PolicyError: If a policy of your own raises an error, or returns infeasible amounts.
+        SolverError: If a job's P3 cannot be solved accurately enough.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> sw.run(sw.from_arrays([10], [0, 0], [0, 0], [8, 8], a=[1, 3]), "greedy").welfare
+        14.0
     """
     table, policy = table_of(instance), get_policy(policy)
-    setup = Setup(instance.mesh, instance.effective_bounds(), p3_solver(solver), indivisible)
-    engine = started(policy, setup, table)
-    traits, engine.quotes = traits_of(policy), {}
+    config = RunConfig(instance.mesh, instance.effective_bounds(), p3_solver(solver), indivisible)
+    engine = start_engine(policy, config, table)
+    traits, engine.price_log = traits_of(policy), {}
     ledger = new_ledger(table, on_arrival=traits.on_arrival)
-    posting = policy if traits.solves_p3 and engine.retraceable else None
-    conduct = Conduct(indivisible, traits.on_arrival, posting, engine.quotes)
+    posting = policy if traits.solves_p3 and engine.replayable else None
+    record = RunRecord(indivisible, traits.on_arrival, posting, engine.price_log)
     window = engine.empty_window(0, table.mesh_shape[0])
-    reports, kept = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
+    reports, batches = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
     # An allocation can be as large as all job-unit pairs. A compiled run is cheap and
     # deterministic, so it is repeated for those who ask for its rows.
     replays = engine.compiled and not table.custom
@@ -131,18 +162,9 @@ def run(
         for batch in engine.dispatch(table, window, reports, advance):
             ledger.book(batch)
             if not replays:
-                kept.append(Entries._make(map(np.array, batch)))
-    if caveat := traits.caveat(table, reports[:, at.MULTIPLIER]):
-        warnings.warn(caveat, SocwelfareWarning, stacklevel=2)
-    entries = partial(_replay, table, policy, setup) if replays else kept.copy
-    return Result(
-        instance,
-        ledger,
-        entries,
-        name_of(policy),
-        setup.bounds,
-        reports,
-        engine.pricing(window),
-        conduct,
-        traits.looks_ahead,
-    )
+                batches.append(Entries._make(map(np.array, batch)))
+    if warning := traits.warning(table, reports[:, at.MULTIPLIER]):
+        warnings.warn(warning, SocwelfareWarning, stacklevel=2)
+    entries = partial(_replay, table, policy, config) if replays else batches.copy
+    prices = engine.final_prices(window)
+    return Result(instance, ledger, entries, policy, config.bounds, reports, prices, record)

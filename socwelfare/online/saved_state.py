@@ -12,10 +12,10 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located, policy_code
 from socwelfare.files.schema import Schema
+from socwelfare.online.catalogue import get_policy, policy_from_spec
 from socwelfare.online.solver_registry import NAMES, WITH_SETTINGS, configured, p3_solver
 from socwelfare.per_job.problem import P3Solver
-from socwelfare.policies.base import Policy, Recipe, name_of, recipe_of, traits_of
-from socwelfare.policies.catalogue import get_policy, rebuilt
+from socwelfare.policies.policy import Policy, PolicySpec, name_of, spec_of, traits_of
 
 FORMAT = 2
 
@@ -32,7 +32,7 @@ class SavedPolicy(Schema):
 
 
 class SavedState(Schema):
-    """`usage` and the policy's `kept` numbers are by slot and node, from `first_slot` on."""
+    """`usage` and `kept` (guarded's credits) are by slot and node, from `first_slot` on."""
 
     format: int
     slot_length: float
@@ -73,20 +73,20 @@ def migrated(document: Any) -> Any:
     return state
 
 
-def _plain(options: dict[str, Any]) -> dict[str, Any]:
+def _as_json(options: dict[str, Any]) -> dict[str, Any]:
     """Options as JSON values. An object is known only by its class."""
 
-    def stand_in(value: Any) -> Any:
+    def json_value(value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else type(value).__name__
 
-    return dict(json.loads(json.dumps(options, default=stand_in), parse_constant=str))
+    return dict(json.loads(json.dumps(options, default=json_value), parse_constant=str))
 
 
 def policy_record(policy: Policy) -> dict[str, Any]:
-    built_in, options = recipe_of(policy)
+    built_in, options = spec_of(policy)
     with policy_code("get_state"):
         state = traits_of(policy).get_state()
-    record = {"name": name_of(policy), "built_in": built_in, "options": _plain(options)}
+    record = {"name": name_of(policy), "built_in": built_in, "options": _as_json(options)}
     return {**record, "state": state}
 
 
@@ -94,15 +94,15 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
     if saved.built_in is not None:
         if supplied is not None:
             raise InputError(f"it holds its own policy, {saved.name!r}; supply none")
-        return rebuilt(Recipe(saved.built_in, saved.options))
+        return policy_from_spec(PolicySpec(saved.built_in, saved.options))
     if supplied is None:
         raise InputError(f"the policy {saved.name!r} is your own code; supply it again (--policy)")
     policy = get_policy(supplied)
     if name_of(policy).partition("(")[0] != saved.name.partition("(")[0]:
         raise InputError(f"it was saved with the policy {saved.name!r}, not {name_of(policy)!r}")
     # An object that was made by hand has no options on record, but may show them as attributes.
-    given = _plain(
-        recipe_of(policy).options or {k: getattr(policy, k, None) for k in saved.options}
+    given = _as_json(
+        spec_of(policy).options or {k: getattr(policy, k, None) for k in saved.options}
     )
     if saved.options and given != saved.options:
         raise InputError(f"it was saved with the options {saved.options}, not {given}")

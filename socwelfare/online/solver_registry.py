@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from importlib import import_module
 from typing import Any
 
 from socwelfare import checks
@@ -20,7 +19,7 @@ WITH_SETTINGS: dict[str, type[AugmentedLagrangian | PaperALM]] = {
 
 
 def configured(name: str, settings: Mapping[str, Any]) -> P3Solver:
-    """One of our own solvers, with settings."""
+    """One of the two ALMs, with settings."""
     if checks.choice(name, "solver", NAMES) not in WITH_SETTINGS:
         raise InputError(f"the solver {name} has no options; only alm and alm-paper do")
     kind = WITH_SETTINGS[name]
@@ -29,11 +28,12 @@ def configured(name: str, settings: Mapping[str, Any]) -> P3Solver:
 
 
 def p3_solver(solver: str | P3Solver) -> P3Solver:
-    """The solver of a name."""
+    """The solver that a name stands for. A solver stands for itself."""
     if callable(solver):
         return solver
     if checks.choice(solver, "solver", NAMES) in WITH_SETTINGS:
         return configured(solver, {})
-    # The layer above plugs in here, so cvxpy loads only for those who ask for it.
-    conic: P3Solver = import_module("socwelfare.models.per_job").ConicSolver(solver)
-    return conic
+    # The core's only import of `models`. It waits until here, so cvxpy loads only if asked for.
+    from socwelfare.models.per_job import ConicSolver
+
+    return ConicSolver(solver)

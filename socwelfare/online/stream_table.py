@@ -22,7 +22,7 @@ _HEAD = struct.Struct(f"={at.SHAPE_COLUMNS}q2d")
 _NUMBER = struct.Struct("=d").pack
 
 
-def _same(job: Job) -> Job:
+def _identity(job: Job) -> Job:
     return job
 
 
@@ -32,14 +32,14 @@ class StreamTable(JobTable):
         self.order = np.zeros(1, dtype=np.int64)
         self._position = grid_of(mesh).position
         self._horizon = LAST_SLOT if mesh.slots is None else mesh.slots
-        # All nodes, and then room for a job's own list.
+        # The list of all nodes, and then room for a job that lists its nodes.
         self._nodes = np.tile(np.arange(len(mesh.names), dtype=np.int64), 2)
-        self._make_room(64)
+        self._allocate(64)
 
-    def _make_room(self, size: int) -> None:
-        self._memory = bytearray(_HEAD.size + size)
-        numbers = np.frombuffer(self._memory)[at.SHAPE_COLUMNS :]
-        shape = np.frombuffer(self._memory, np.int64, at.SHAPE_COLUMNS).reshape(1, -1)
+    def _allocate(self, size: int) -> None:
+        self._buffer = bytearray(_HEAD.size + size)
+        numbers = np.frombuffer(self._buffer)[at.SHAPE_COLUMNS :]
+        shape = np.frombuffer(self._buffer, np.int64, at.SHAPE_COLUMNS).reshape(1, -1)
         self.arrays = JobArrays(shape, numbers[:1], numbers[1:2], self._nodes, numbers[2:])
 
     def __reduce__(self) -> tuple[type[Self], tuple[Mesh]]:
@@ -52,13 +52,13 @@ class StreamTable(JobTable):
         A job that is at all unusual gets an ordinary table, whose checks name any fault.
         """
         first, end = span(job.arrival, job.deadline, self.mesh.slot_length)
-        kind, count, listed = _KINDS.get(job.utility), len(self._position), 0  # type: ignore[arg-type]
+        kind, count, nodes_at = _KINDS.get(job.utility), len(self._position), 0  # type: ignore[arg-type]
         if job.nodes is not None:
             chosen = [self._position.get(name, -1) for name in job.nodes]
             if -1 in chosen:
                 return self._ordinary(job)
-            count, listed = len(chosen), count
-            self._nodes[listed : listed + count] = chosen
+            count, nodes_at = len(chosen), count
+            self._nodes[nodes_at : nodes_at + count] = chosen
         if end > self._horizon:
             if self.mesh.slots is None:
                 return self._ordinary(job)
@@ -66,34 +66,35 @@ class StreamTable(JobTable):
         slots = end - first
         if kind is None or (count or 1) * slots > limits.UNITS_PER_JOB:
             return self._ordinary(job)
-        row, parts, place = [first, slots, listed, count, kind], [b""], 0
+        row, parts, offset = [first, slots, nodes_at, count, kind], [b""], 0
         field: Any
+        # Each field has three columns: its offset, and its strides by node and by slot.
         for field in (math.inf if job.rate is None else job.rate, job.a, job.beta):
             if type(field) is float:
-                row += place, 0, 0
-                field, place = _NUMBER(field), place + 1
+                row += offset, 0, 0
+                field, offset = _NUMBER(field), offset + 1
             elif len(field) != count:
                 return self._ordinary(job)
             elif field.ndim == 1:
-                row += place, 1, 0
-                place += count
+                row += offset, 1, 0
+                offset += count
             elif field.shape[1] == slots:
-                row += place, slots, 1
-                place += count * slots
+                row += offset, slots, 1
+                offset += count * slots
             else:
                 return self._ordinary(job)
             parts.append(field)
         parts[0] = _HEAD.pack(*row, job.size, exponent_of(job))
         data = b"".join(parts)
-        if len(data) > len(self._memory):
-            self._make_room(2 * len(data))
-        self._memory[: len(data)] = data
+        if len(data) > len(self._buffer):
+            self._allocate(2 * len(data))
+        self._buffer[: len(data)] = data
         self.names, self._made, self.widest = (job.name,), [job], count * slots
         return self, first, slots
 
     def job_maker(self, index: int) -> Callable[[], Job]:
         """The table will have moved on by the time that a kept offer asks for its job."""
-        return partial(_same, self.job(index))
+        return partial(_identity, self.job(index))
 
     def _ordinary(self, job: Job) -> tuple[JobTable, int, int]:
         table = JobTable.of(self.mesh, [job])

@@ -1,5 +1,7 @@
 """Policies in Python that reserve a job's work when it arrives."""
 
+from __future__ import annotations
+
 import copy
 import warnings
 from abc import ABC, abstractmethod
@@ -13,73 +15,139 @@ from numpy.typing import ArrayLike
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.engine.engines import ArrivalEngine, Pricing, Setup
-from socwelfare.engine.quotes import CLOSED, quote
+from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
+from socwelfare.engine.prices_seen import CLOSED_PRICE, prices_seen
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import Window
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import place_whole
-from socwelfare.policies.answers import Amounts, as_amounts, is_feasible
-from socwelfare.policies.base import ORIGIN, Policy, PolicyTraits, name_of, recipe_of, traits_of
 from socwelfare.policies.curve import Curve
+from socwelfare.policies.policy import (
+    Policy,
+    PolicyTraits,
+    attribute_names,
+    name_of,
+    spec_of,
+    traits_of,
+)
+from socwelfare.policies.repair import Amounts, as_amounts, is_feasible
 from socwelfare.prices.price_function import FREE
 
 
 @dataclass(frozen=True, eq=False)
 class Offer(JobUnits):
-    """A `job`, and the units on which it still has room, with one read-only entry for each.
+    """A job, and the units on which it still has room, with one read-only entry for each.
 
-    `node` indexes the mesh's names, and `slot` its slots. `capacity` is C, `usage` is ω, `room` is
-    min(χ̄, ϱ, C − ω), `a` is the coefficient, and `bonus` is β/C.
+    Attributes:
+        job: The job that has arrived.
+        node: Each unit's index into the mesh's names.
+        slot: Each unit's slot.
+        capacity: C, in units of work.
+        usage: ω, the work that is already reserved.
+        room: min(χ̄, ϱ, C − ω), the most that the job can take.
+        a: The coefficient of the job's utility.
+        bonus: β/C, the cluster's welfare per unit of work.
     """
 
     _respond: Callable[[JobUnits, Any], Floats] = field(repr=False, kw_only=True)
 
     def best_response(self, prices: ArrayLike | Curve) -> Floats:
-        """The amounts that solve P3 at one flat price for each unit, or on a curve.
+        """Solve P3, with ties settled by the tie rule.
 
-        Ties follow the tie rule, and an infinite price closes a unit. If jobs are indivisible, the
-        job goes whole onto its best unit, or is refused.
+        Args:
+            prices: One flat price, one for each unit, or a curve. An infinite price closes a unit.
+
+        Returns:
+            The work on each unit. An indivisible job goes whole onto its best unit, or is refused.
+
+        Raises:
+            InputError: If a price is negative or NaN, or the shape is wrong.
         """
         return self._respond(self, prices)
 
 
+def bind_best_response(offer: Offer, respond: Callable[[JobUnits, Any], Floats]) -> None:
+    """Complete an offer, which is frozen, before a policy sees it."""
+    object.__setattr__(offer, "_respond", respond)
+
+
 class ArrivalPolicy(Policy, ABC):
-    """A policy that reserves all of a job's work when the job arrives."""
+    """A policy that reserves all of a job's work when the job arrives.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> class FlatPrice(sw.ArrivalPolicy):
+        ...     def decide(self, offer):
+        ...         return offer.best_response(2.0)
+        >>> sw.run(sw.from_arrays([10], [0, 0], [0, 0], [4, 4], a=[1, 3]), FlatPrice()).work
+        array([0., 4.])
+    """
 
     @abstractmethod
     def decide(self, offer: Offer) -> ArrayLike:
-        """Return the work on each unit: within its room, and within the job's size in all."""
+        """Decide a divisible job.
+
+        Args:
+            offer: The job and its units.
+
+        Returns:
+            The work on each unit: within its room, and within the job's size in all.
+        """
 
     def decide_whole(self, offer: Offer) -> ArrayLike:
-        """Define this to take indivisible jobs. Return the job's size on one unit, or all 0."""
+        """Define this to take indivisible jobs.
+
+        Args:
+            offer: The job and its units.
+
+        Returns:
+            The work on each unit: the job's size on one of them, or 0 on all.
+
+        Raises:
+            NotImplementedError: Unless a subclass defines it.
+        """
         raise NotImplementedError
 
     def report_prices(self) -> ArrayLike | None:
-        """Final prices by node and slot. With None, they are the last that `best_response` met."""
+        """Define this to choose `Result.prices`.
+
+        Returns:
+            Final prices by node and slot, or None for the last that `best_response` was given.
+        """
         return None
 
     def get_state(self) -> Any:
-        """What a saved `Dispatcher` must keep of this policy, as JSON values."""
+        """Define this if the policy learns, and a `Dispatcher` is to be saved.
+
+        Returns:
+            What must be kept of the policy, as JSON values.
+        """
         return None
 
     def set_state(self, state: Any) -> None:
-        """Take up what `get_state` gave. It is called after `start`."""
+        """Called after `start` when a `Dispatcher` is restored.
+
+        Args:
+            state: What `get_state` returned.
+        """
 
     def _traits(self) -> PolicyTraits:
         return PolicyTraits(
-            partial(_AskingEngine, self),
+            partial(_OfferEngine, self),
             has_whole_rule=type(self).decide_whole is not ArrivalPolicy.decide_whole,
-            get_state=partial(_state, self),
+            get_state=partial(_saved_state, self),
             set_state=self.set_state,
         )
 
 
-def _state(policy: ArrivalPolicy) -> Any:
-    options = recipe_of(policy).options
-    unsaved = {key for key, own in vars(policy).items() if own is not options.get(key, policy)}
-    if type(policy).get_state is ArrivalPolicy.get_state and unsaved - {"name", ORIGIN}:
+def _saved_state(policy: ArrivalPolicy) -> Any:
+    """`get_state`, with a warning if attributes other than the options would be lost."""
+    options = spec_of(policy).options
+    if type(policy).get_state is ArrivalPolicy.get_state and any(
+        key != "name" and (key not in options or getattr(policy, key) is not options[key])
+        for key in attribute_names(policy)
+    ):
         message = (
             f"the policy {name_of(policy)!r} has no get_state, so its attributes are not saved"
         )
@@ -99,71 +167,71 @@ def as_prices(given: Any, shape: tuple[int, ...]) -> Floats:
     return prices
 
 
-class _AskingEngine(ArrivalEngine):
-    view = Offer
+class _OfferEngine(ArrivalEngine):
+    units_class = Offer
 
-    def __init__(self, policy: ArrivalPolicy, setup: Setup) -> None:
-        super().__init__(setup)
+    def __init__(self, policy: ArrivalPolicy, config: RunConfig) -> None:
+        super().__init__(config)
         self._policy, self._responses = policy, list[tuple[JobProblem, JobSolution]]()
-        self._posted: Floats | None = None
+        self._last_prices: Floats | None = None
 
-    def on_trial(self) -> Self:
+    def for_preview(self) -> Self:
         with policy_code("copying the policy for a preview"):
-            return type(self)(copy.deepcopy(self._policy), self.setup)
+            return type(self)(copy.deepcopy(self._policy), self.config)
 
     def _respond(self, offer: JobUnits, prices: Any) -> Floats:
         if isinstance(prices, Policy) and (phi := traits_of(prices).phi):
-            step = JobProblem.on_curve(offer, phi(self.setup.bounds))
+            problem = JobProblem.on_curve(offer, phi(self.config.bounds))
         else:
-            flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED)
-            step = JobProblem(offer, FREE, flat, offer.room)
-        answer = (place_whole if self.setup.indivisible else self.setup.solve)(step)
-        answer.amounts[step.flat_price == CLOSED] = 0.0
-        self._responses.append((step, answer))
-        return answer.amounts.copy()
+            flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED_PRICE)
+            problem = JobProblem(offer, FREE, flat, offer.room)
+        solution = (place_whole if self.config.indivisible else self.config.solve)(problem)
+        solution.amounts[problem.flat_price == CLOSED_PRICE] = 0.0
+        self._responses.append((problem, solution))
+        return solution.amounts.copy()
 
     def decide(self, units: Offer, window: Window) -> JobSolution:
-        (table, index), whole = self.current, self.setup.indivisible
-        vars(units)["_respond"], self._responses = self._respond, []
+        (table, index), whole = self.current_job, self.config.indivisible
+        self._responses = []
+        bind_best_response(units, self._respond)
         try:
             work = as_amounts((self._policy.decide_whole if whole else self._policy.decide)(units))
         except (Exception, SystemExit) as error:
             raise_at(table.label(index), error)
-        size, rows = table.arrays.size.item(index), self.memory.scratch.units
-        plain = work is not None and work.shape == units.room.shape and not whole
-        if work is not None and plain and is_feasible.call(work, rows, size):
-            answer = JobSolution(work, 0.0, 0, 0.0)
+        size, rows = table.arrays.size.item(index), self.workspace.scratch.units
+        well_formed = work is not None and work.shape == units.room.shape
+        if work is not None and well_formed and not whole and is_feasible.call(work, rows, size):
+            solution = JobSolution(work, 0.0, 0, 0.0)
         else:
-            answer = self._repaired(Amounts(work, units.room, table.label(index)), units)
-        for step, response in reversed(self._responses):
+            solution = self._repaired(Amounts(work, units.room, table.label(index)), units)
+        # Amounts that came unchanged from `best_response` keep its prices and its report.
+        for problem, response in reversed(self._responses):
             if np.array_equal(response.amounts, np.asarray(work)):
-                self._post(step, answer.amounts, window)
-                if self.quotes is not None:
-                    self.quotes[index] = quote(step, answer.amounts, whole)
-                return response._replace(amounts=answer.amounts, repair=answer.repair)
-        return answer
+                self._record_prices(problem, solution.amounts, window)
+                if self.price_log is not None:
+                    self.price_log[index] = prices_seen(problem, solution.amounts, whole)
+                return response._replace(amounts=solution.amounts, repair=solution.repair)
+        return solution
 
     def _repaired(self, amounts: Amounts, units: JobUnits) -> JobSolution:
         size = np.array([units.job.size])
         amounts.within_room(min(units.job.size, units.capacity.sum()))
-        if self.setup.indivisible:
+        if self.config.indivisible:
             amounts.as_whole(units.job.size)
         amounts.within_total(0, size, size, lambda _: "in all, past the size of")
         return JobSolution(amounts.work, 0.0, 0, 0.0, amounts.repair)
 
-    def _post(self, step: JobProblem, amounts: Floats, window: Window) -> None:
+    def _record_prices(self, problem: JobProblem, amounts: Floats, window: Window) -> None:
         """Only a whole run has a result in which to show prices."""
-        if window.first == 0 and len(window.usage) == self.setup.mesh.slots:
-            if self._posted is None:
-                self._posted = np.zeros_like(window.usage)
-            self._posted[step.offer.slot, step.offer.node] = step.price(amounts)
+        if window.first == 0 and len(window.usage) == self.config.mesh.slots:
+            if self._last_prices is None:
+                self._last_prices = np.zeros_like(window.usage)
+            self._last_prices[problem.offer.slot, problem.offer.node] = problem.price(amounts)
 
-    def pricing(self, window: Window) -> Pricing:
+    def final_prices(self, window: Window) -> FinalPrices:
         with policy_code("report_prices"):
             if (reported := self._policy.report_prices()) is not None:
-                return as_prices(reported, self.setup.mesh.capacity.shape)
-        return (
-            None
-            if self._posted is None
-            else np.where(self._posted < CLOSED, self._posted, np.inf).T
-        )
+                return as_prices(reported, self.config.mesh.capacity.shape)
+        if self._last_prices is None:
+            return None
+        return np.where(self._last_prices < CLOSED_PRICE, self._last_prices, np.inf).T

@@ -1,1 +1,1 @@
-"""The built-in policies, one to a file. `catalogue` lists them."""
+"""The built-in policies. `socwelfare.online.catalogue` lists them by name."""

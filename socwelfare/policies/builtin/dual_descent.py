@@ -14,8 +14,8 @@ from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import new_scratch
-from socwelfare.policies.base import PolicyTraits
 from socwelfare.policies.on_arrival import ArrivalPolicy, Offer
+from socwelfare.policies.policy import PolicyTraits
 
 
 class DualDescent(ArrivalPolicy):
@@ -32,7 +32,7 @@ class DualDescent(ArrivalPolicy):
         self.jobs = None if jobs is None else np.asarray(numbers(jobs, "jobs", depth=2))
 
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
-        self._pace, self._learnt = self.step * bounds.upsilon, UnitNumbers(mesh, 2)
+        self._step_size, self._learnt = self.step * bounds.upsilon, UnitNumbers(mesh, 2)
         if self.jobs is not None:
             self._counts = by_slot_and_node(self.jobs, mesh, "jobs", "numbers")
 
@@ -40,9 +40,10 @@ class DualDescent(ArrivalPolicy):
         price, largest = self._learnt[offer]
         work = offer.best_response(price)
         count = np.maximum(self._counts[offer.slot % len(self._counts), offer.node], 1.0)
+        # λ ← max(0, λ + step·υ/√N·(x − C/N)/m), where m is the largest of C/N and every x so far.
         share = offer.capacity / count
         largest = np.maximum(largest, np.maximum(share, work))
-        price += self._pace / np.sqrt(count) * (work - share) / largest
+        price += self._step_size / np.sqrt(count) * (work - share) / largest
         self._learnt[offer] = np.maximum(price, 0.0), largest
         return work
 
@@ -63,5 +64,7 @@ class DualDescent(ArrivalPolicy):
 
     def _traits(self) -> PolicyTraits:
         unknown = "N, the number of jobs that can use each unit" if self.jobs is None else ""
-        usual = super()._traits()
-        return usual._replace(looks_ahead=unknown, look=self._count_jobs, declared_by="jobs")
+        traits = super()._traits()
+        return traits._replace(
+            looks_ahead=unknown, show_jobs=self._count_jobs, look_ahead_option="jobs"
+        )

@@ -1,10 +1,12 @@
-"""`guarded`: cheap or advised prices for as long as a chosen guarantee stays provable.
+"""`guarded`: cheap or advised prices for as long as a chosen guarantee α stays provable.
 
-Each unit has a credit, which the window keeps. The price curve is the reserve R(w).
+Each unit has a credit S, held in the window, which must stay above the reserve R(w) of its
+utilisation w. The section on `guarded` in the manual states the rule and proves it.
 """
 
+from __future__ import annotations
+
 import copy
-from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -19,51 +21,44 @@ from socwelfare.alm.solver import AugmentedLagrangian
 from socwelfare.compiling.compiler import Direct, kernel
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
 from socwelfare.engine import loop
-from socwelfare.engine.engines import ArrivalEngine, Pricing, Setup
-from socwelfare.engine.quotes import quote
+from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
+from socwelfare.engine.prices_seen import prices_seen
 from socwelfare.engine.unit_numbers import by_slot_and_node
-from socwelfare.errors import InputError, policy_code
+from socwelfare.errors import InputError, PolicyError, policy_code, raise_at
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.mesh import Mesh
-from socwelfare.instance.units import row_of
+from socwelfare.instance.table import JobTable
+from socwelfare.instance.units import gather, row_of
 from socwelfare.instance.welfare import marginal, utility
 from socwelfare.layout import JobArrays, Window, new_scratch
 from socwelfare.per_job.problem import JobProblem, JobSolution
-from socwelfare.policies.base import Policy, PolicyTraits, Recipe, traits_of
-from socwelfare.policies.builtin.advice_ties import tie_caveat
-from socwelfare.policies.builtin.advisers import Adviser, adviser_of, consult, with_adviser
-from socwelfare.policies.builtin.balance import lowest_curve, solve_alpha_star
-from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
-from socwelfare.policies.on_arrival import Offer
+from socwelfare.policies.builtin.price_curves import lowest_curve, solve_alpha_hat, solve_alpha_star
+from socwelfare.policies.curve import Curve
+from socwelfare.policies.on_arrival import ArrivalPolicy, Offer, as_prices, bind_best_response
+from socwelfare.policies.policy import Policy, PolicySpec, PolicyTraits, name_of, spec_of, traits_of
+from socwelfare.policies.repair import as_amounts
 from socwelfare.prices.price_function import price_at
 
+Adviser = ArrivalPolicy | Curve
+ADVISER_HINT = "an adviser is a price curve, or an ArrivalPolicy that calls best_response"
+# Work within this share past the jump to the reserve is a solver's error.
 _PAST_THE_JUMP = 1e-7
+# A share of the marginal welfare. Offline solvers give prices to about this accuracy.
+_NEAR = 1e-6
 
 
-class Guarded(Policy):
-    """Charges the advised price, or nothing, while each unit's credit stays above a reserve.
-
-    `guarantee` is any α ≥ α*, and α̂ by default. `advice` is one price, one for each node, or an
-    array by node and slot, such as `Optimum.prices`. Advice repeats after its last slot. It may
-    also be a curve or an `ArrivalPolicy`, as `get_policy` takes it, with `advice_options`.
-    """
+class GuardedPolicy(Policy):
+    """The policy with its advice already made. `sw.Guarded` also takes an adviser's name."""
 
     _adviser: Adviser | None = None
 
-    def __init__(
-        self,
-        guarantee: float | None = None,
-        advice: ArrayLike | str | Policy | Callable[..., Any] = 0.0,
-        name: str = "guarded",
-        *,
-        advice_options: Mapping[str, Any] | None = None,
-    ) -> None:
+    def __init__(self, guarantee: float | None, advice: ArrayLike | Adviser, name: str) -> None:
         self.name = checks.text(name, "name")
-        self._chosen = None if guarantee is None else checks.number(guarantee, "guarantee")
-        if (adviser := adviser_of(advice, advice_options)) is not None:
-            self._adviser, advice = adviser, 0.0
+        self._chosen_alpha = None if guarantee is None else checks.number(guarantee, "guarantee")
+        if isinstance(advice, Adviser):
+            self._adviser, advice = advice, 0.0
         self._advice = np.asarray(numbers(advice, "advice", depth=2))
 
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
@@ -71,33 +66,56 @@ class Guarded(Policy):
             self._adviser.start(mesh, bounds)
 
     def guarantee(self, bounds: Bounds) -> float:
+        """The competitive ratio that the policy keeps, whatever the advice.
+
+        Args:
+            bounds: ι and υ.
+
+        Returns:
+            The chosen α, or α̂ if none was chosen.
+
+        Raises:
+            InputError: If the chosen α is below α*.
+        """
         theta = as_bounds(bounds).theta
-        if self._chosen is None:
+        if self._chosen_alpha is None:
             return solve_alpha_hat(theta)
         least = solve_alpha_star(theta)
-        if self._chosen < least * (1 - 1e-14):
+        if self._chosen_alpha < least * (1 - 1e-14):
             raise InputError(
-                f"guarantee {self._chosen:g} cannot be proven at theta = {theta:g}; "
+                f"guarantee {self._chosen_alpha:g} cannot be proven at theta = {theta:g}; "
                 f"the least is alpha* = {least!r}"
             )
-        return self._chosen
+        return self._chosen_alpha
 
     def _traits(self) -> PolicyTraits:
-        options = {"guarantee": self._chosen, "advice": self._advice, "name": self.name}
+        options = {"guarantee": self._chosen_alpha, "advice": self._advice, "name": self.name}
 
-        def engine(setup: Setup) -> _GuardedEngine:
-            alpha = self.guarantee(setup.bounds)
+        def engine(config: RunConfig) -> _GuardedEngine:
+            alpha = self.guarantee(config.bounds)
             if self._adviser is None:
-                return _GuardedEngine(setup, alpha, self._advice)
-            return _AdvisedEngine(setup, alpha, self._adviser)
+                return _GuardedEngine(config, alpha, self._advice)
+            return _AdvisedEngine(config, alpha, self._adviser)
 
-        own = PolicyTraits(engine, solves_p3=True, recipe=Recipe("guarded", options))
+        traits = PolicyTraits(engine, solves_p3=True, spec=PolicySpec("guarded", options))
         if self._adviser is None:
-            return own._replace(caveat=partial(tie_caveat, self._advice))
-        return with_adviser(own, self._adviser, options)
+            return traits._replace(warning=partial(_tie_warning, self._advice))
+        # The adviser's state and its look ahead are the guard's too.
+        adviser, (name, advice_options) = traits_of(self._adviser), spec_of(self._adviser)
+        built_in = name not in (None, "table")
+        advice = name if built_in else name_of(self._adviser)
+        advised = {**options, "advice": advice, "advice_options": advice_options}
+        return traits._replace(
+            spec=PolicySpec("guarded" if built_in else None, advised),
+            get_state=adviser.get_state,
+            set_state=adviser.set_state,
+            looks_ahead=adviser.looks_ahead,
+            show_jobs=adviser.show_jobs,
+            look_ahead_option=f"{adviser.look_ahead_option} in advice_options",
+        )
 
     def __repr__(self) -> str:
-        return f"Guarded(guarantee={self._chosen!r})"
+        return f"Guarded(guarantee={self._chosen_alpha!r})"
 
 
 class Guard(NamedTuple):
@@ -107,24 +125,29 @@ class Guard(NamedTuple):
     advice: Floats
 
 
+class _Response(NamedTuple):
+    """A job's P3 under some advice, its solution, and the units' credits after it."""
+
+    problem: JobProblem
+    solution: JobSolution
+    credits: Floats
+
+
 class _GuardedEngine(ArrivalEngine):
-    keeps_numbers = True
+    keeps_unit_state = True
 
-    def __init__(self, setup: Setup, alpha: float, advice: Floats | None) -> None:
+    def __init__(self, config: RunConfig, alpha: float, advice: Floats | None) -> None:
         """Without fixed `advice`, no job runs in the kernel."""
-        super().__init__(setup)
-        self._alpha, self._reserve = alpha, lowest_curve(setup.bounds, alpha)
+        super().__init__(config)
+        self._alpha, self._reserve = alpha, lowest_curve(config.bounds, alpha)
         if advice is not None:
-            self._advice = by_slot_and_node(advice, setup.mesh, "advice", "prices")
-            if isinstance(setup.solve, AugmentedLagrangian):
-                self.compile_with(
-                    _dispatch_guarded, self._reserve.array, Guard(alpha, self._advice)
-                )
+            self._advice = by_slot_and_node(advice, config.mesh, "advice", "prices")
+            if isinstance(config.solve, AugmentedLagrangian):
+                guard = Guard(alpha, self._advice)
+                self.compile_with(_dispatch_guarded, self._reserve.array, guard)
 
-    def _respond(
-        self, units: JobUnits, credits: Floats, advice: Floats
-    ) -> tuple[JobProblem, JobSolution, Floats]:
-        """A job's P3 under some advice, its answer, and the credits after it. Nothing changes."""
+    def _respond(self, units: JobUnits, credits: Floats, advice: Floats) -> _Response:
+        """Apply the rule to one job, with nothing reserved."""
         count = len(units.room)
         rows, places = new_scratch(count)
         rows[[at.ROOM, at.CAPACITY, at.USAGE], :count] = units.room, units.capacity, units.usage
@@ -134,47 +157,73 @@ class _GuardedEngine(ArrivalEngine):
         rule = self._reserve.array, Guard(self._alpha, np.array([advice])), window
         post_prices(rows, places, count, units.marginal(units.room), *rule)
         flat_price, flat_length = rows[[at.FLAT_PRICE, at.FLAT_LENGTH], :count]
-        answer = self.setup.solve(step := JobProblem(units, self._reserve, flat_price, flat_length))
+        problem = JobProblem(units, self._reserve, flat_price, flat_length)
+        solution = self.config.solve(problem)
         # The credit jumps with the price, so a solver's error must not carry work past the jump.
-        at_jump = answer.amounts <= flat_length * (1 + _PAST_THE_JUMP)
-        amounts = np.where(at_jump, np.minimum(answer.amounts, flat_length), answer.amounts)
+        at_jump = solution.amounts <= flat_length * (1 + _PAST_THE_JUMP)
+        amounts = np.where(at_jump, np.minimum(solution.amounts, flat_length), solution.amounts)
         rows[at.AMOUNT, :count] = amounts
-        willing = units.marginal(amounts) - answer.multiplier
-        _earn_credit(rows, places, count, units.welfare(amounts), willing, *rule)
-        return step, answer._replace(amounts=amounts), window.kept[0]
+        net_marginal = units.marginal(amounts) - solution.multiplier
+        _earn_credit(rows, places, count, units.welfare(amounts), net_marginal, *rule)
+        return _Response(problem, solution._replace(amounts=amounts), window.kept[0])
 
     def decide(self, units: JobUnits, window: Window) -> JobSolution:
-        own = units.slot - window.first, units.node
+        places = units.slot - window.first, units.node
         advice = self._advice[units.slot % len(self._advice), units.node]
-        _, answer, window.kept[own] = self._respond(units, window.kept[own], advice)
-        return answer
+        _, solution, window.kept[places] = self._respond(units, window.kept[places], advice)
+        return solution
 
-    def pricing(self, window: Window) -> Pricing:
-        return window.kept[: self.setup.mesh.slots].T
+    def final_prices(self, window: Window) -> FinalPrices:
+        return window.kept[: self.config.mesh.slots].T
 
 
 class _AdvisedEngine(_GuardedEngine):
-    view, retraceable = Offer, False
+    """The adviser only names prices, by calling `best_response`. The guard places the work."""
 
-    def __init__(self, setup: Setup, alpha: float, adviser: Adviser) -> None:
-        super().__init__(setup, alpha, None)
+    units_class, replayable = Offer, False
+
+    def __init__(self, config: RunConfig, alpha: float, adviser: Adviser) -> None:
+        super().__init__(config, alpha, None)
         self._adviser = adviser
 
-    def on_trial(self) -> Self:
+    def for_preview(self) -> Self:
         if not traits_of(self._adviser).has_state:
             return self
         with policy_code("copying the adviser for a preview"):
-            return type(self)(self.setup, self._alpha, copy.deepcopy(self._adviser))
+            return type(self)(self.config, self._alpha, copy.deepcopy(self._adviser))
 
     def decide(self, units: Any, window: Window) -> JobSolution:
-        (table, index), own = self.current, (units.slot - window.first, units.node)
-        respond = partial(self._respond, units, window.kept[own])
-        step, answer, window.kept[own] = consult(
-            self._adviser, units, self.setup.bounds, table.label(index), respond
+        (table, index), places = self.current_job, (units.slot - window.first, units.node)
+        problem, solution, window.kept[places] = self._consult(
+            units, window.kept[places], table.label(index)
         )
-        if self.quotes is not None:
-            self.quotes[index] = quote(step, answer.amounts, False)
-        return answer
+        if self.price_log is not None:
+            self.price_log[index] = prices_seen(problem, solution.amounts, False)
+        return solution
+
+    def _consult(self, offer: Offer, credits: Floats, label: str) -> _Response:
+        """The response whose amounts the adviser returns, or else the last that it asked for."""
+        adviser, bounds, responses = self._adviser, self.config.bounds, list[_Response]()
+
+        def respond(_: JobUnits, prices: Any) -> Floats:
+            if isinstance(prices, Curve):
+                prices = prices.price(np.minimum(offer.usage / offer.capacity, 1.0), bounds)
+            responses.append(self._respond(offer, credits, as_prices(prices, offer.room.shape)))
+            return responses[-1].solution.amounts.copy()
+
+        bind_best_response(offer, respond)
+        try:
+            work = as_amounts(
+                respond(offer, adviser) if isinstance(adviser, Curve) else adviser.decide(offer)
+            )
+        except (Exception, SystemExit) as error:
+            raise_at(label, error)
+        if not responses:
+            raise PolicyError(f"{label}: {name_of(adviser)!r} advised no prices; {ADVISER_HINT}")
+        for response in reversed(responses):
+            if np.array_equal(response.solution.amounts, np.asarray(work)):
+                return response
+        return responses[-1]
 
 
 @kernel
@@ -182,31 +231,32 @@ def post_prices(
     units: Floats,
     places: Ints,
     count: int,
-    least: Floats,
+    least_marginal: Floats,
     pieces: Floats,
     guard: Guard,
     window: Window,
 ) -> None:
-    """Set each unit's low price, and how much work gets it before the reserve takes over.
+    """Set each unit's flat price p = min(advice, S), and how much work gets it.
 
-    `least` is the job's least marginal welfare on each unit.
+    With m the job's least marginal welfare on a unit at w₀, p holds for as long as
+    S + (p + (α − 1)·max(p, m))·(w − w₀) ≥ R(w). Beyond that the price is R(w).
     """
     for unit in range(count):
         node, slot = places[at.NODE, unit], places[at.SLOT, unit]
         room, capacity = units[at.ROOM, unit], units[at.CAPACITY, unit]
         credit = window.kept[slot - window.first, node]
         price = lesser(guard.advice[row_of(guard.advice, slot), node], credit)
-        income = price + (guard.guarantee - 1.0) * greater(price, least[unit])
+        credit_slope = price + (guard.guarantee - 1.0) * greater(price, least_marginal[unit])
         start = units[at.USAGE, unit] / capacity
         # The reserve is convex and the credit is a line, so Newton's method from the right falls
         # to their last crossing.
         length = room
         for _ in range(100):
             reserve, slope = price_at(pieces, start + length / capacity)
-            deficit = reserve - (credit + income * length / capacity)
+            deficit = reserve - (credit + credit_slope * length / capacity)
             if deficit <= 4.0 * EPSILON * (reserve + slope) or length == 0.0:
                 break
-            step = capacity * deficit / (slope - income) if slope > income else length
+            step = capacity * deficit / (slope - credit_slope) if slope > credit_slope else length
             length = greater(length - step, 0.0)
         units[at.FLAT_PRICE, unit], units[at.FLAT_LENGTH, unit] = price, length
 
@@ -217,22 +267,22 @@ def _earn_credit(
     places: Ints,
     count: int,
     welfare: Floats,
-    willing: Floats,
+    net_marginal: Floats,
     pieces: Floats,
     guard: Guard,
     window: Window,
 ) -> None:
-    """Credit each unit with the price of its last work times that work, and α − 1 welfares.
+    """S ← S + (π·x + (α − 1)·h(x))/C, where π is the price of the last of the work x.
 
-    `willing` is the marginal welfare less the multiplier. It caps the price, so that an answer
-    which is just past the jump to the reserve cannot earn more than the proof allows.
+    `net_marginal` is h′(x) − μ. It caps π, so that a solution which is just past the jump to the
+    reserve cannot earn more than the proof allows.
     """
     for unit in range(count):
         amount, capacity = units[at.AMOUNT, unit], units[at.CAPACITY, unit]
         price = units[at.FLAT_PRICE, unit]
         if amount > units[at.FLAT_LENGTH, unit]:
             reserve = price_at(pieces, (units[at.USAGE, unit] + amount) / capacity)[0]
-            price = clip(willing[unit], price, greater(price, reserve))
+            price = clip(net_marginal[unit], price, greater(price, reserve))
         earned = (price * amount + (guard.guarantee - 1.0) * welfare[unit]) / capacity
         window.kept[places[at.SLOT, unit] - window.first, places[at.NODE, unit]] += earned
 
@@ -243,25 +293,25 @@ def _dispatch_guarded(
     order: Ints,
     capacity: Floats,
     window: Window,
-    memory: loop.Memory,
+    workspace: loop.Workspace,
     settings: Settings,
     reports: Floats,
     pieces: Floats,
     guard: Guard,
 ) -> tuple[int, int, int]:
-    units, places = memory.scratch
+    units, places = workspace.scratch
     amounts, a, bonus = units[at.AMOUNT], units[at.COEFFICIENT], units[at.BONUS]
     # Before and after a solve, the segments' rows are free for other use.
-    marginals, welfares, written = memory.segments[0], memory.segments[1], 0
+    marginals, welfares, written = workspace.segments[0], workspace.segments[1], 0
     for done in range(len(order)):
         job = order[done]
         kind, exponent = jobs.shape[job, at.KIND], jobs.exponent[job]
-        count, reason = loop.open_job(jobs, job, capacity, window, memory, written)
+        count, reason = loop.open_job(jobs, job, capacity, window, workspace, written)
         if reason == loop.GO_ON:
             for u in range(count):
                 marginals[u] = marginal(kind, exponent, a[u], bonus[u], units[at.ROOM, u])
             post_prices(units, places, count, marginals, pieces, guard, window)
-            reason = loop.solve_job(jobs, job, count, pieces, True, memory, settings, reports)
+            reason = loop.solve_job(jobs, job, count, pieces, True, workspace, settings, reports)
         if reason != loop.GO_ON:
             return done, written, reason
         multiplier = reports[job, at.MULTIPLIER]
@@ -269,5 +319,49 @@ def _dispatch_guarded(
             marginals[u] = marginal(kind, exponent, a[u], bonus[u], amounts[u]) - multiplier
             welfares[u] = a[u] * utility(kind, exponent, amounts[u]) + bonus[u] * amounts[u]
         _earn_credit(units, places, count, welfares, marginals, pieces, guard, window)
-        written = loop.reserve(job, count, window, memory, written)
+        written = loop.reserve(job, count, window, workspace, written)
     return len(order), written, loop.PAUSED
+
+
+@kernel
+def _first_tied_job(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    advice: Floats,
+    multipliers: Floats,
+    units: Floats,
+    places: Ints,
+) -> int:
+    """A job that is indifferent to a unit, or between two of unequal h′. With none, -1."""
+    for job in range(len(multipliers)):
+        # h′ on the last unit where h′ less the price equals the job's multiplier μ.
+        at_margin = 0.0
+        for unit in range(gather(jobs, job, capacity, idle, 0, units, places)):
+            if jobs.shape[job, at.KIND] != at.LINEAR and units[at.COEFFICIENT, unit] > 0.0:
+                continue
+            value = units[at.COEFFICIENT, unit] + units[at.BONUS, unit]
+            price = advice[row_of(advice, places[at.SLOT, unit]), places[at.NODE, unit]]
+            if abs(value - price - multipliers[job]) <= _NEAR * value:
+                unequal = at_margin > 0.0 and abs(value - at_margin) > 2.0 * _NEAR * value
+                if unequal or (price > 0.0 and multipliers[job] <= _NEAR * value):
+                    return job
+                at_margin = value
+    return -1
+
+
+def _tie_warning(advice: Floats, table: JobTable, multipliers: Floats) -> str | None:
+    """A warning's text, if the last digits of the advice can decide what some job gets."""
+    prices = by_slot_and_node(advice, table.mesh, "advice", "prices")
+    # With no advice no job is examined, but the call still loads the kernel for a timed run.
+    examined = np.array(multipliers if prices.any() else [])
+    job = _first_tied_job(
+        table.arrays, table.capacity, table.idle, prices, examined, *new_scratch(table.widest)
+    )
+    if job < 0:
+        return None
+    return (
+        f"the advised prices tie with the marginal welfare of linear jobs, first for "
+        f"{table.label(job)}, as an optimum's prices do; rounding decides such ties, so the "
+        "welfare may change much with the prices' last digits, though the guarantee holds"
+    )

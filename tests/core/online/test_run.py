@@ -125,7 +125,7 @@ def test_names_stay_text_in_the_csv(tmp_path):
     assert (tmp_path / "out.csv").read_text() == "job,node,slot,amount\n'=1+1,'@n,0,1.0\n"
 
 
-OWN = {
+CUSTOM = {
     "linear": sw.Utility("own", lambda x: x, lambda x: 1.0),
     "log": sw.Utility("own", np.log1p, lambda x: 1 / (1 + x)),
     "sqrt": sw.Utility("own", np.sqrt, lambda x: 0.5 / np.sqrt(x)),
@@ -133,20 +133,25 @@ OWN = {
 
 
 @pytest.mark.parametrize("policy", ["onsocmax", "guarded"])
-@pytest.mark.parametrize("name", OWN)
+@pytest.mark.parametrize("name", CUSTOM)
 def test_a_users_utility_gives_what_the_same_built_in_one_gives(name, policy):
     for seed in range(3):
         instance = random_instance(seed, name)
-        jobs = [replace(j, utility=OWN[name]) if n % 2 else j for n, j in enumerate(instance.jobs)]
-        own, built_in = sw.run(sw.Instance(instance.mesh, jobs), policy), sw.run(instance, policy)
-        assert own.job_welfare == pytest.approx(built_in.job_welfare, rel=1e-6, abs=1e-6)
+        jobs = [
+            replace(j, utility=CUSTOM[name]) if n % 2 else j for n, j in enumerate(instance.jobs)
+        ]
+        custom, built_in = (
+            sw.run(sw.Instance(instance.mesh, jobs), policy),
+            sw.run(instance, policy),
+        )
+        assert custom.job_welfare == pytest.approx(built_in.job_welfare, rel=1e-6, abs=1e-6)
 
 
 def test_a_users_utility_is_stored_by_name(tmp_path):
-    sw.save(one_slot([5], {"size": 3, "utility": OWN["log"]}), tmp_path / "own.json")
+    sw.save(one_slot([5], {"size": 3, "utility": CUSTOM["log"]}), tmp_path / "own.json")
     with pytest.raises(sw.InputError, match="unknown utility 'own'"):
         sw.load(tmp_path / "own.json")
-    loaded = sw.load(tmp_path / "own.json", utilities=[OWN["log"]])
+    loaded = sw.load(tmp_path / "own.json", utilities=[CUSTOM["log"]])
     assert sw.run(loaded, "greedy").welfare == pytest.approx(math.log(4))
 
 

@@ -133,20 +133,20 @@ def test_the_parts_add_up(seed, policy):
 @pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])
 def test_conic_solvers_stop_for_the_same_reasons(solver, policy):
     instance = sw.generate(utility="log", capacity_scale=0.2, nodes=3, jobs=10)
-    exact, conic = (verify(instance, policy, own).explain() for own in ("alm", solver))
+    exact, conic = (verify(instance, policy, name).explain() for name in ("alm", solver))
     assert list(conic.stopped_by) == list(exact.stopped_by)
 
 
 def test_recorded_prices_are_those_of_the_curve():
     instance = sw.generate(utility="log", capacity_scale=0.2)
-    own, built_in = (verify(instance, p).explain() for p in (Flat(sw.get_policy("zcl")), "zcl"))
+    custom, built_in = (verify(instance, p).explain() for p in (Flat(sw.get_policy("zcl")), "zcl"))
     for column in ("first_price", "next_price"):
-        np.testing.assert_allclose(own[column], built_in[column], rtol=1e-4)
+        np.testing.assert_allclose(custom[column], built_in[column], rtol=1e-4)
 
 
 def test_a_utility_of_ones_own_meets_the_price_at_its_marginal():
-    own = sw.Utility("saturating", lambda x: -np.expm1(-x), lambda x: np.exp(-x))
-    jobs = verify(one_slot([2], {"size": 2, "utility": own}), Flat(math.exp(-1))).explain()
+    custom = sw.Utility("saturating", lambda x: -np.expm1(-x), lambda x: np.exp(-x))
+    jobs = verify(one_slot([2], {"size": 2, "utility": custom}), Flat(math.exp(-1))).explain()
     assert parts(jobs) == [math.exp(-1) - math.exp(-2), 0, 0, 0]
 
 

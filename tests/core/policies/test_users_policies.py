@@ -1,7 +1,6 @@
-"""A user's policy has the same door as the built-in ones."""
+"""Policies derived from `ArrivalPolicy` and `SlotPolicy`, and the repair of their amounts."""
 
 import pickle
-import sys
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -9,9 +8,8 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis import plot_prices, ratio_points, sweep, verify
-from socwelfare.policies.catalogue import BUILT_IN
-from support import cli, cli_json, one_slot, random_instance, recomputed_welfare
+from socwelfare.analysis import verify
+from support import one_slot, random_instance, recomputed_welfare
 
 
 @dataclass
@@ -33,9 +31,9 @@ def answering(answer, base=sw.ArrivalPolicy):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_best_response_to_a_curve_is_that_curves_run(seed, name):
     instance = random_instance(seed)
-    own, built_in = sw.run(instance, Flat(sw.get_policy(name))), sw.run(instance, name)
-    assert own.usage == pytest.approx(built_in.usage, abs=1e-12)
-    assert own.multipliers == pytest.approx(built_in.multipliers)
+    custom, built_in = sw.run(instance, Flat(sw.get_policy(name))), sw.run(instance, name)
+    assert custom.usage == pytest.approx(built_in.usage, abs=1e-12)
+    assert custom.multipliers == pytest.approx(built_in.multipliers)
 
 
 def test_the_best_response_to_flat_prices_by_hand():
@@ -54,7 +52,7 @@ def test_the_best_response_accepts_and_levels_ties():
 
 @pytest.mark.parametrize(("prices", "cause"), [([1, 2, 3], "shape"), (-1, "-1"), (np.nan, "nan")])
 def test_bad_prices_are_refused_at_the_users_line(prices, cause):
-    with pytest.raises(sw.InputError, match=f"{cause}.*test_own_policies.py, line"):
+    with pytest.raises(sw.InputError, match=f"{cause}.*test_users_policies.py, line"):
         sw.run(one_slot([1, 1], {"size": 1}), Flat(prices))
 
 
@@ -146,105 +144,6 @@ def test_a_slot_policy_sees_its_jobs_later_slots_and_no_later_job():
     assert b"unseen" not in pickle.dumps(first)
     with pytest.raises(sw.InputError, match="past the horizon"):
         first.later(3)
-
-
-MODULE = """\
-import numpy as np
-import socwelfare as sw
-
-class Share(sw.ArrivalPolicy):
-    def __init__(self, k=0.5):
-        self.k = 1 / (1 / k)
-    def decide(self, offer):
-        np.linalg.inv(np.eye(2) * (self.k < 1))
-        return offer.room * self.k / len(offer.room)
-    def get_state(self):
-        return None
-
-def power(w, iota, upsilon, k=1):
-    return upsilon * w**k
-"""
-
-
-@pytest.fixture
-def project(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delitem(sys.modules, "own_ideas", raising=False)
-    (tmp_path / "own_ideas.py").write_text(MODULE)
-    sw.save(one_slot([10], {"size": 4}, bounds=(1, 2)), "i.json")
-
-
-@pytest.mark.usefixtures("project")
-@pytest.mark.parametrize(("k", "line"), [(0, "line 6, in __init__"), (2, "line 8, in decide")])
-def test_an_exception_shows_the_users_file_and_line(k, line):
-    shown = cli("run", "i.json", "--policy", "own_ideas:Share", "--option", f"k={k}", status=2)
-    assert f"own_ideas.py, {line}" in shown.stderr
-
-
-@pytest.mark.usefixtures("project")
-def test_an_option_reaches_any_policy_from_any_command():
-    share = ("--policy", "own_ideas:Share", "--option", "k=0.25")
-    for command in ("run", "verify"):
-        shown = cli_json(command, "i.json", *share)
-        assert (shown["policy"], shown["welfare"]) == ("Share(k=0.25)", 1)
-    assert cli_json("adversary", "--theta", 2, "--steps", 3, *share)["policy"] == "Share(k=0.25)"
-    job = '{"name": "j", "arrival": 0, "deadline": 0, "size": 4, "utility": "linear", "a": 1}'
-    assert '"work": 1.0' in cli("dispatch", "i.json", "--save", "s.json", *share, stdin=job).stdout
-    assert '"work": 1.0' in cli("dispatch", "--restore", "s.json", *share, stdin=job).stdout
-    assert (
-        "the options {'k': 0.25}"
-        in cli("dispatch", "--restore", "s.json", *share[:2], status=2).stderr
-    )
-    for figure in ("jobs", "utilisation"):
-        cli("figure", figure, "i.json", "-o", "f.svg", *share)
-    curves = ("--policy", "own_ideas:power", "--policy", "zcl", "--option", "k=2")
-    shown = cli_json("guarantee", "--theta", 2, *curves)["policies"]
-    assert [own["policy"] for own in shown] == ["power(k=2)", "zcl"]
-    cli("figure", "prices", "-o", "f.svg", *curves)
-    assert cli_json("verify", "--policy", "guarded", "--option", "guarantee=9")["alpha"] == 9
-    assert (
-        cli_json("run", "i.json", "--policy", "jsq", "--option", "literal=true")["policy"]
-        == "jsq-literal"
-    )
-    assert "has no option 'q'" in cli("run", "i.json", *share, "--option", "q=1", status=2).stderr
-    assert "none of the" in cli("guarantee", "--theta", 2, "--option", "k=1", status=2).stderr
-
-
-@pytest.mark.usefixtures("project")
-def test_two_policies_of_one_class_keep_separate_names():
-    points = ratio_points(
-        [2], [Flat(0.5), Flat(1.5), sw.Guarded(5), sw.Guarded(6)], seeds=1, steps=3
-    )
-    assert [name.split(",")[0] for name in points["series"][::2]] == [
-        *("Flat(price=0.5)", "Flat(price=1.5)"),
-        *("guarded(guarantee=5.0)", "guarded(guarantee=6.0)"),
-    ]
-    legend = plot_prices(2, ["zcl", "zcl"]).get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["zcl", "zcl #2"]
-    policies = [{"policy": "own_ideas:Share", "options": {"k": k}} for k in (0.25, 0.5)]
-    frame = sweep({"instances": ["i.json"], "policies": policies}, workers=1)
-    assert dict(zip(frame["policy"], frame["welfare"], strict=True)) == {
-        "own_ideas:Share(k=0.25)": 1,
-        "own_ideas:Share(k=0.5)": 2,
-    }
-    assert sw.get_policy(Flat(), price=3).price == 3
-
-
-def test_a_saved_stream_holds_a_policy_to_its_options(tmp_path):
-    path, mesh = tmp_path / "state.json", sw.Mesh({"n": 1})
-    sw.Dispatcher(mesh, (1, 2), sw.get_policy(Flat, price=[2])).save(path)
-    for same in (Flat([2]), sw.get_policy(Flat, price=np.array([2.0]))):
-        assert sw.Dispatcher.restore(path, policy=same).submit(sw.Job("j", 0, 0, 1)).work == 0
-    for other in (Flat, sw.get_policy(Flat, price=[3])):
-        with pytest.raises(sw.InputError, match="saved with the options"):
-            sw.Dispatcher.restore(path, policy=other)
-
-
-def test_a_line_in_the_catalogue_is_all_that_a_built_in_policy_needs(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "socwelfare.policies.builtin.flat", sys.modules[__name__])
-    monkeypatch.setitem(BUILT_IN, "flat", "flat:Flat")
-    sw.Dispatcher(sw.Mesh({"n": 1}), (1, 2), sw.get_policy("flat", price=7)).save(tmp_path / "s")
-    assert sw.Dispatcher.restore(tmp_path / "s").policy == Flat(7)
 
 
 def test_noise_is_repaired_in_a_slot_with_no_capacity():

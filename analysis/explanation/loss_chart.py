@@ -1,5 +1,7 @@
 """The figure of where a run lost welfare."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from socwelfare.analysis.explanation.parts import PARTS
-from socwelfare.analysis.explanation.report import decimals, most_changed, shown
+from socwelfare.analysis.explanation.job_by_job import decimals, most_changed, shown
+from socwelfare.analysis.explanation.loss_parts import PARTS
 from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
 from socwelfare.analysis.presentation.escaping import plot_text
 from socwelfare.analysis.presentation.fitting import name_ticks
@@ -37,7 +39,16 @@ def plot_explanation(
 ) -> Axes:
     """The parts of the loss, in all and for the jobs that differ most, with what stopped each.
 
-    `explanation` is what `Verification.explain` gives, or some of its rows.
+    Args:
+        explanation: What `Verification.explain` returns, or some of its rows.
+        ax: The axes to draw on. By default there is a new figure.
+        names: Labels for jobs and parts, by name. By default they show their names.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `explanation` is no DataFrame, or lacks a column.
     """
     assert ax is not None
     if not isinstance(explanation, pd.DataFrame):
@@ -45,24 +56,26 @@ def plot_explanation(
     explanation = with_plain_dtypes(explanation)
     require_columns(explanation, ["job", "stopped_by", "opt_welfare", "loss", *PARTS], "column")
     jobs, places = most_changed(explanation, _JOBS), decimals(explanation["opt_welfare"].sum())
-    total, own = explanation[list(PARTS)].sum().to_numpy(), jobs[list(PARTS)].to_numpy()
+    total, by_job = explanation[list(PARTS)].sum().to_numpy(), jobs[list(PARTS)].to_numpy()
     names, stops = checked_names(names), zip(jobs["job"], jobs["stopped_by"], strict=True)
-    rows, labels = [total, *own], ["all jobs", *(_label(*stop, names) for stop in stops)]
+    rows, labels = [total, *by_job], ["all jobs", *(_label(*stop, names) for stop in stops)]
     if others := len(explanation) - len(jobs):
-        rows.append(total - own.sum(axis=0))
+        rows.append(total - by_job.sum(axis=0))
         labels.append(f"{others:,} more")
     # A solver's error must not fill the axis.
-    values, at, handles = np.round(np.array(rows, float), places), np.arange(len(rows)), []
+    values, positions, handles = np.round(np.array(rows, float), places), np.arange(len(rows)), []
     for part, hatch in enumerate(_HATCHES):
         earlier, width = values[:, :part], values[:, part]
         left = np.where(width < 0, earlier.clip(max=0).sum(1), earlier.clip(min=0).sum(1))
         colour = numbered(part)["color"]
         handles.append(Patch(facecolor=colour, hatch=hatch, edgecolor="white", linewidth=0))
-        ax.barh(at, width, left=left, color=colour, hatch=hatch, edgecolor="white", linewidth=0)
+        ax.barh(
+            positions, width, left=left, color=colour, hatch=hatch, edgecolor="white", linewidth=0
+        )
     ax.use_sticky_edges = False
     ax.axvline(0, color="black", linewidth=0.6)
     ax.axhline(0.5, color="grey", linewidth=0.4)
-    name_ticks(ax.yaxis, at, labels)
+    name_ticks(ax.yaxis, positions, labels)
     ax.set(xlabel="welfare lost, OPT − ONLINE", ylim=(len(rows) - 0.4, -0.6))
     ax.set_ylabel("job (stopped by)")
     sums = [

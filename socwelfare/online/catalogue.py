@@ -1,0 +1,222 @@
+"""The built-in policies by name, and a user's by import path."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial, reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from socwelfare import checks
+from socwelfare.errors import InputError, described, located, policy_code
+from socwelfare.policies.builtin.guarded import ADVISER_HINT, Adviser, GuardedPolicy
+from socwelfare.policies.curve import Curve
+from socwelfare.policies.policy import (
+    Policy,
+    PolicySpec,
+    name_of,
+    record_spec,
+    traits_of,
+    with_options,
+)
+
+
+class Guarded(GuardedPolicy):
+    """Charges the advised price, or nothing, while each unit's credit stays above a reserve.
+
+    Args:
+        guarantee: The competitive ratio to keep: any α ≥ α*, and α̂ by default.
+        advice: One price, one for each node, or an array by node and slot, such as
+            `Optimum.prices`, which repeats after its last slot. Or an adviser: a curve or an
+            `ArrivalPolicy`, in any form that `get_policy` takes.
+        name: What results call the policy.
+        advice_options: The adviser's options. By default there are none.
+
+    Raises:
+        InputError: If the advice is neither prices nor a policy that can advise.
+    """
+
+    def __init__(
+        self,
+        guarantee: float | None = None,
+        advice: ArrayLike | str | Policy | Callable[..., Any] = 0.0,
+        name: str = "guarded",
+        *,
+        advice_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if isinstance(advice, str | Policy) or callable(advice):
+            advice = _make_adviser(advice, advice_options)
+        elif advice_options:
+            raise InputError("advice_options are for a policy, but the advice is numbers")
+        super().__init__(guarantee, advice, name)
+
+
+def _make_adviser(advice: object, options: Mapping[str, Any] | None) -> Adviser:
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"advice_options must map names to values, not {checks.shown(options)}")
+    # Refused before it is made, or a saved state could name code by way of its advice.
+    if advice == "guarded":
+        raise InputError(f"'guarded' cannot advise; {ADVISER_HINT}")
+    with located("advice"):
+        adviser = resolve(advice, None, options or {})
+    if not isinstance(adviser, Adviser):
+        raise InputError(f"{name_of(adviser)!r} cannot advise; {ADVISER_HINT}")
+    return adviser
+
+
+# What makes each policy, as `module:name` in policies/builtin, so that it loads on demand.
+BUILT_IN: dict[str, str | type[Policy]] = {
+    "onsocmax": "price_curves:onsocmax",
+    "balance": "price_curves:balance",
+    "zcl": "price_curves:zcl",
+    "greedy": "price_curves:greedy",
+    "guarded": Guarded,
+    "replan": "replan:Replan",
+    "dual-descent": "dual_descent:DualDescent",
+    "max-first": "max_first:MaxFirst",
+    "equal-share": "equal_share:EqualShare",
+    "jsq": "jsq:ShortestQueue",
+    "max-first-literal": "max_first:LITERAL",
+    "equal-share-literal": "equal_share:LITERAL",
+    "jsq-literal": "jsq:LITERAL",
+}
+_STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+_OPTIONS = "options are the keywords of `guarded`, of a policy's class, or of a curve's function"
+
+
+@contextmanager
+def searching(path: str, folder: Path | None) -> Iterator[None]:
+    """While `path` is imported, modules may also lie in `folder` or the working folder."""
+    added = [str(place.resolve()) for place in (folder, Path.cwd()) if place]
+    sys.path[:0] = added
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"cannot import {path!r}: {described(error)}") from error
+    finally:
+        for place in added:
+            sys.path.remove(place)
+
+
+def import_object(path: str, folder: Path | None = None) -> object:
+    """The object `module:name`."""
+    module, _, attribute = path.partition(":")
+    with searching(path, folder):
+        return reduce(getattr, attribute.split("."), import_module(module))
+
+
+def is_table(name: str) -> bool:
+    return name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+
+
+def _from_function(function: Callable[..., Any], /, **options: Any) -> Policy:
+    name = with_options(getattr(function, "__name__", "curve"), options)
+    return Curve.from_function(partial(function, **options) if options else function, name)
+
+
+def keywords_of(
+    function: Callable[..., Any], skip: int = 0, strict: bool = False
+) -> list[str] | None:
+    """The keywords that a function names. Unless `strict`, it is None if that takes any."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return None
+    if not strict and any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    return [parameter.name for parameter in parameters[skip:] if parameter.kind not in _STARRED]
+
+
+def _loaded(given: object, folder: Path | None) -> object:
+    """What a file's name or an import path stands for. Anything else stands for itself."""
+    if isinstance(given, str) and is_table(given):
+        from socwelfare.files.prices import load_points
+
+        path = (folder or Path()) / given
+        points = load_points(path)
+        with located(path):
+            return Curve.from_table(points, path.stem)
+    return import_object(given, folder) if isinstance(given, str) and ":" in given else given
+
+
+def factory_of(
+    given: object, folder: Path | None = None
+) -> tuple[Callable[..., Any], list[str] | None]:
+    """What makes a policy from its options, and the options that it takes, or None for any."""
+    if isinstance(given := _loaded(given, folder), str):
+        factory: Any = BUILT_IN[checks.choice(given, "policy", BUILT_IN)]
+        if isinstance(factory, str):
+            module, _, name = factory.partition(":")
+            factory = getattr(import_module(f"socwelfare.policies.builtin.{module}"), name)
+        return factory, keywords_of(factory)
+    unwrapped = given.func if isinstance(given, partial) else given
+    if isinstance(unwrapped, type) and issubclass(unwrapped, Policy) and callable(given):
+        return given, keywords_of(given)
+    if isinstance(given, Policy):
+        # An object is made already, and only a dataclass can be made again with changes.
+        names = keywords_of(type(given)) if dataclasses.is_dataclass(given) else list[str]()
+        made: Any = given
+        return lambda **changes: dataclasses.replace(made, **changes) if changes else made, names
+    if callable(given) and not isinstance(given, type):
+        return partial(_from_function, given), keywords_of(given, skip=3)
+    raise InputError(
+        f"{checks.shown(given)} is not a policy; give a name, a Curve, a function of "
+        "(w, iota, upsilon), or a subclass of ArrivalPolicy or SlotPolicy"
+    )
+
+
+def resolve(given: object, folder: Path | None, options: Mapping[str, Any]) -> Policy:
+    """`get_policy`, with files and modules that may lie in `folder`."""
+    factory, keywords = factory_of(given, folder)
+    label = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+    for key in options:
+        if keywords is not None and key not in keywords:
+            hint = checks.suggestion(key, keywords) if keywords else _OPTIONS
+            if isinstance(given, Policy) and key in (keywords_of(type(given)) or ()):
+                hint = "give its class in place of an object that is already made"
+            raise InputError(f"the policy {label!r} has no option {key!r}; {hint}")
+    if given == "guarded" and isinstance(advice := options.get("advice"), str):
+        options = {**options, "advice": _loaded(advice, folder)}
+    with policy_code(f"cannot make {label!r}"):
+        policy: Policy = factory(**options)
+    traits_of(policy)  # This refuses a direct subclass of Policy.
+    built_in = given if isinstance(given, str) and given in BUILT_IN else None
+    if built_in or options:
+        record_spec(policy, PolicySpec(built_in, dict(options)))
+    if options and not policy.name:
+        # The policy may be a frozen dataclass.
+        vars(policy)["name"] = with_options(name_of(policy), options)
+    return policy
+
+
+def get_policy(policy: str | Policy | Callable[..., Any], **options: Any) -> Policy:
+    """Make a policy, such as `get_policy("guarded", guarantee=6)`.
+
+    Args:
+        policy: A built-in name, an import path `module:name`, the file of a curve's table, a
+            policy or its class, or a curve's function of (w, iota, upsilon).
+        **options: Keywords for the class or the function.
+
+    Returns:
+        The policy. One that is already made is returned as it is, unless there are options.
+
+    Raises:
+        InputError: If the policy or an option is unknown, or the policy cannot be made.
+    """
+    return resolve(policy, None, options)
+
+
+def policy_from_spec(spec: PolicySpec) -> Policy:
+    """A policy from saved data. It runs no code but the package's own."""
+    if spec.policy == "table":
+        return Curve.from_table(**checks.record(spec.options, ("points", "name"), ()))
+    if isinstance(advice := spec.options.get("advice"), str):
+        checks.choice(advice, "adviser", BUILT_IN)
+    return resolve(checks.choice(spec.policy, "policy", BUILT_IN), None, spec.options)
