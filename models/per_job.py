@@ -19,7 +19,7 @@ from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import Utility
 from socwelfare.layout import STRAIGHT
 from socwelfare.models import solvers
-from socwelfare.models.utilities import atom, scaling
+from socwelfare.models.utilities import HOMOGENEOUS, atom, scaling
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.ties import break_ties
 
@@ -121,7 +121,7 @@ class _Model:
                 objective.append(-given[f"{name} curvature"] @ cp.exp(argument))
         self.share = self._free(sum(shares[1:], shares[0]), constraints)
         argument = self.share
-        if utility not in ("linear", "sqrt", "power"):
+        if utility not in HOMOGENEOUS:
             argument = self._free(
                 given["shift"] + cp.multiply(given["stretch"], argument), constraints
             )

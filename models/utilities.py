@@ -9,40 +9,45 @@ from socwelfare._typing import Floats
 from socwelfare.errors import InputError, described
 from socwelfare.instance.utilities import Utility
 
+# For these, f(room·share) = room^p·f(share).
+HOMOGENEOUS = ("linear", "sqrt", "power")
+
 
 class Scaling(NamedTuple):
-    """Up to a constant, a·f(room·share) is weight·atom(shift + stretch·share)."""
+    """Up to a constant, a·f(room·share) is weight·atom(shift + factor·share)."""
 
     weight: Floats
     shift: Floats
-    stretch: Floats
+    factor: Floats
 
 
 def scaling(utility: str | Utility, exponent: float, a: Floats, room: Floats) -> Scaling:
-    """Keep each cone's argument near 1, as the conic solvers need."""
-    if isinstance(utility, Utility):
-        return Scaling(a, np.zeros_like(room), room)
+    """Keep each cone's argument near 1 where f allows it, as the conic solvers need."""
+    if utility in HOMOGENEOUS:
+        return Scaling(a * room**exponent, np.zeros_like(room), np.ones_like(room))
     if utility == "log":
         divisor = np.maximum(1.0, room / 10)
         return Scaling(a, 1 / divisor, room / divisor)
-    return Scaling(a * room**exponent, np.zeros_like(room), np.ones_like(room))
+    return Scaling(a, np.zeros_like(room), room)
 
 
 def atom(utility: str | Utility, exponent: float, argument: Any, solver: str) -> Any:
-    """f, element by element."""
+    """f, element by element. For `log`, the argument holds the 1 of log(1 + x) already."""
     if isinstance(utility, Utility):
-        return _own_atom(utility, argument)
+        return _custom_atom(utility, argument)
     if utility == "linear":
         return argument
     if utility == "log":
         return cp.log(argument)
-    if exponent == 0.5:
-        return cp.sqrt(argument)
-    # ECOS has no power cone, so for it cvxpy rounds the exponent to a fraction.
-    return cp.power(argument, exponent, approx=solver == "ecos")
+    if utility in ("sqrt", "power"):
+        if exponent == 0.5:
+            return cp.sqrt(argument)
+        # ECOS has no power cone, so for it cvxpy rounds the exponent to a fraction.
+        return cp.power(argument, exponent, approx=solver == "ecos")
+    raise InputError(f"utility {utility!r} has no conic form; add one to `atom` in {__name__}")
 
 
-def _own_atom(utility: Utility, argument: Any) -> Any:
+def _custom_atom(utility: Utility, argument: Any) -> Any:
     if utility.conic is None:
         raise InputError(f"utility {utility.name!r} has no conic form, which cvxpy needs")
     try:

@@ -7,8 +7,9 @@ import numpy as np
 
 from socwelfare._typing import Floats, Ints
 
-# Kinds of utility. A user's own is evaluated in Python.
-LINEAR, LOG, SQRT, POWER, CUSTOM = range(5)
+# The two kinds of utility that solvers treat apart. A user's own is evaluated in Python.
+# `instance.utilities` numbers the others.
+LINEAR, CUSTOM = 0, -1
 
 # Two marginal values this close, relative to their size, are a tie.
 TIE = 1e-14

@@ -9,8 +9,7 @@ from socwelfare.compiling.sums import add_compensated, add_in_kernel
 from socwelfare.errors import PolicyError
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.units import row_of, value_at
-from socwelfare.instance.utilities import evaluate
-from socwelfare.instance.welfare import utility
+from socwelfare.instance.utilities import evaluate, utility
 from socwelfare.layout import Entries, JobArrays
 
 # A limit may be passed by this share of it, which is what sums of many amounts can round to.

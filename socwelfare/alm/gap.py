@@ -6,7 +6,8 @@ from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, plus, routine
 from socwelfare.compiling.elementary import TINY, expm1, greater, lesser
 from socwelfare.compiling.sums import BLOCK, sum_of
-from socwelfare.instance.welfare import stretch
+from socwelfare.instance import utilities
+from socwelfare.instance.utilities import curvature, reciprocal_slope
 from socwelfare.layout import NEGLIGIBLE
 
 
@@ -18,19 +19,19 @@ def _gains(
     offset, length, fill = segments[seg.OFFSET], segments[seg.LENGTH], segments[seg.FILL]
     weight, extra = segments[seg.WEIGHT], segments[seg.EXTRA]
     level, scale, rate = segments[seg.LEVEL], segments[seg.SCALE], segments[seg.RATE]
-    bend = 1.0 if kind == at.LOG else 1.0 - exponent
+    bend = curvature(kind, exponent, 1.0)[0]
     gain = work = welfare = 0.0
     for s in range(count):
         y = fill[s]
         x = greater(offset[s] + y, TINY)
-        own = weight[s] / stretch(kind, exponent, x)
+        own = weight[s] / reciprocal_slope(kind, exponent, x)
         grown = scale[s] * expm1(rate[s] * y)
         slope = ((own + extra[s]) - level[s]) - grown - multiplier
         # A positive slope ends at the segment's end, or once the price has risen by as much, or
         # once the marginal has fallen by as much. Within `span`, it falls at least a quarter as
         # fast as it does here.
         reach = lesser(slope / (rate[s] * (scale[s] + grown)), length[s] - y)
-        span = 1.0 + x if kind == at.LOG else x
+        span = curvature(kind, exponent, x)[1]
         spans = 4.0 * slope / (bend * own)
         reach = lesser(spans * span, reach) if spans <= 1.0 else reach
         # A marginal that ties with its price, to rounding, has nothing to gain.
@@ -46,10 +47,10 @@ def relative_gap(
     segments: Floats, count: int, kind: int, exponent: float, size: float, multiplier: float
 ) -> float:
     """An upper bound on (P3's optimum − the objective at FILL) / the job's welfare at FILL."""
-    if kind == at.POWER:
-        gain, work, welfare = _gains(segments, count, multiplier, at.POWER, exponent)
+    if kind == utilities.POWER:
+        gain, work, welfare = _gains(segments, count, multiplier, utilities.POWER, exponent)
     else:
-        gain, work, welfare = _gains(segments, count, multiplier, min(kind, at.SQRT), exponent)
+        gain, work, welfare = _gains(segments, count, multiplier, kind, exponent)
     if count > BLOCK:
         work = sum_of(segments[seg.FILL], count)
     return (gain + multiplier * greater(size - work, 0.0)) / (welfare + NEGLIGIBLE)

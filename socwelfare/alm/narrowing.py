@@ -13,7 +13,7 @@ from socwelfare.alm.method import Settings, solve_units
 from socwelfare.compiling.compiler import Direct, inline, routine
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
 from socwelfare.compiling.sums import sum_of
-from socwelfare.instance.welfare import demand, marginal, utility
+from socwelfare.instance.utilities import demand, marginal, utility
 from socwelfare.layout import CRUMB, NEGLIGIBLE
 from socwelfare.per_job.problem import JobSolution
 from socwelfare.prices.price_function import piece_at

@@ -9,9 +9,10 @@ from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, plus, routine
-from socwelfare.compiling.elementary import TINY, clip, exp, expm1, greater, log, log1p
+from socwelfare.compiling.elementary import TINY, clip, expm1, greater, log1p
 from socwelfare.compiling.sums import BLOCK, sum_of
-from socwelfare.instance.welfare import stretch
+from socwelfare.instance import utilities
+from socwelfare.instance.utilities import curvature, invert_step, reciprocal_slope
 
 # A Newton step this small, relative to the amount, leaves an error of about its square.
 _SETTLED = 1e-8
@@ -70,7 +71,6 @@ def _newton_pass(
     level, scale, rate = segments[seg.LEVEL], segments[seg.SCALE], segments[seg.RATE]
     fill, give = segments[seg.FILL], segments[seg.GIVE]
     low, high = segments[seg.LOW], segments[seg.HIGH]
-    inverse = 1.0 / (1.0 - exponent)
     total = total_give = unsettled = 0.0
     for s in range(count):
         y, least, most = fill[s], low[s], high[s]
@@ -78,24 +78,15 @@ def _newton_pass(
         grown = scale[s] * expm1(rate[s] * y)
         price = multiplier + level[s] + grown
         net = price - extra[s]
-        stretched = stretch(kind, exponent, x)
+        stretched = reciprocal_slope(kind, exponent, x)
         # s·dx/ds turns a slope in x into one in s.
-        lever = stretched if kind == at.LOG else x * inverse
+        c, d = curvature(kind, exponent, x)
+        lever = d * (1.0 / c)
         steepness = lever * rate[s] * (scale[s] + grown)
         residual = weight[s] - stretched * net
         flatness = 1.0 / (net + steepness)
-        if kind == at.LOG:
-            target = y + residual * flatness
-        else:
-            root = (weight[s] + stretched * steepness) * flatness
-            if kind == at.SQRT:
-                target = root * root - offset[s]
-            else:
-                # For an exponent near 1, s has too few digits to give x, but its change has them.
-                ratio = clip(root / stretched, TINY, 1.0 / TINY)
-                lost = (residual * flatness / stretched - (ratio - 1.0)) / ratio
-                growth = log(ratio) + (lost if abs(ratio - 1.0) < 0.5 else 0.0)
-                target = x * exp(inverse * growth) - offset[s]
+        root = (weight[s] + stretched * steepness) * flatness
+        target = invert_step(kind, exponent, offset[s], y, stretched, residual * flatness, root)
         amount = clip(target if net + steepness > 0.0 else most, least, most)
         slope = lever * flatness if (most > least) & (net + steepness > 0.0) else 0.0
         moved = abs(amount - y) > _SETTLED * x + TINY
@@ -125,12 +116,12 @@ def respond(
         # Each call has a constant kind, so each becomes a loop of its own with no branch.
         if kind == at.LINEAR:
             total, give, unsettled = _solve_linear(segments, count, multiplier)
-        elif kind == at.LOG:
-            total, give, unsettled = _newton_pass(segments, count, multiplier, at.LOG, 1.0)
-        elif kind == at.SQRT:
-            total, give, unsettled = _newton_pass(segments, count, multiplier, at.SQRT, 0.5)
+        elif kind == utilities.LOG:
+            total, give, unsettled = _newton_pass(segments, count, multiplier, utilities.LOG, 1.0)
+        elif kind == utilities.SQRT:
+            total, give, unsettled = _newton_pass(segments, count, multiplier, utilities.SQRT, 0.5)
         else:
-            total, give, unsettled = _newton_pass(segments, count, multiplier, at.POWER, exponent)
+            total, give, unsettled = _newton_pass(segments, count, multiplier, kind, exponent)
     if count > BLOCK:
         total = sum_of(segments[seg.FILL], count)
     return total, tied, give

@@ -1,7 +1,7 @@
 """The rows of the ALM's working memory, which has a column for each segment.
 
 A segment is the part of a unit's room that lies on one piece of the curve. With y of it filled, the
-marginal welfare is WEIGHT / s(OFFSET + y) + EXTRA, where s is the utility's `stretch`, and the
+marginal welfare is WEIGHT / s(OFFSET + y) + EXTRA, where s is the `reciprocal_slope`, and the
 price is LEVEL + SCALE·(exp(RATE·y) − 1). Their difference, the net marginal, falls from TOP to
 BOTTOM. A segment on which it does not fall has a NOISE above 0.
 """

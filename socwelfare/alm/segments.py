@@ -11,7 +11,8 @@ from socwelfare._typing import Floats
 from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, routine
 from socwelfare.compiling.elementary import expm1, lesser
-from socwelfare.instance.welfare import stretch
+from socwelfare.instance import utilities
+from socwelfare.instance.utilities import reciprocal_slope
 from socwelfare.prices.price_function import piece_at
 
 
@@ -94,17 +95,18 @@ def measure(segments: Floats, count: int, kind: int, exponent: float) -> None:
         scale[s] += grown
         rate[s] /= width[s]
     # Here TOP and BOTTOM pass through the marginal welfare at the two ends.
-    if kind == at.POWER:
+    if kind == utilities.POWER:
         for s in range(count):
             weight[s] *= exponent
-            top[s] = weight[s] / stretch(at.POWER, exponent, offset[s])
-            bottom[s] = weight[s] / stretch(at.POWER, exponent, offset[s] + length[s])
+            top[s] = weight[s] / reciprocal_slope(utilities.POWER, exponent, offset[s])
+            bottom[s] = weight[s] / reciprocal_slope(
+                utilities.POWER, exponent, offset[s] + length[s]
+            )
     else:
-        cheap = min(kind, at.SQRT)
         for s in range(count):
             weight[s] *= exponent
-            top[s] = weight[s] / stretch(cheap, exponent, offset[s])
-            bottom[s] = weight[s] / stretch(cheap, exponent, offset[s] + length[s])
+            top[s] = weight[s] / reciprocal_slope(kind, exponent, offset[s])
+            bottom[s] = weight[s] / reciprocal_slope(kind, exponent, offset[s] + length[s])
     for s in range(count):
         least = bottom[s] + extra[s]
         first = (top[s] + extra[s]) - level[s]

@@ -21,7 +21,7 @@ from socwelfare.alm.response import respond
 from socwelfare.alm.segments import drop_unusable
 from socwelfare.compiling.compiler import inline, plus, routine
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
-from socwelfare.instance.welfare import stretch
+from socwelfare.instance.utilities import reciprocal_slope
 from socwelfare.per_job.levelling import level_out
 
 # Once the residual has shrunk to this share, one more Newton step leaves about its square.
@@ -90,7 +90,7 @@ def first_look(segments: Floats, count: int, kind: int, exponent: float, size: f
     guess = votes = 0.0
     for s in range(count):
         y = lesser(share, length[s])
-        value = weight[s] / stretch(kind, exponent, offset[s] + y) + extra[s] - level[s]
+        value = weight[s] / reciprocal_slope(kind, exponent, offset[s] + y) + extra[s] - level[s]
         values[s] = value
         estimate = value - scale[s] * rate[s] * y
         votes_here = (top[s] >= 0.0) & (offset[s] == 0.0)

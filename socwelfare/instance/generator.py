@@ -17,6 +17,8 @@ from socwelfare.instance.mesh import Mesh, require_mesh_size, spans
 from socwelfare.instance.scenario import Scenario
 from socwelfare.instance.utilities import BUILT_IN
 
+# Not `BUILT_IN`, so that a new utility leaves the instance of each seed as it is.
+_MIXED = ("linear", "log", "sqrt", "power")
 _AXES = {"job": 0, "node": 1, "unit": 2}
 _STREAMS = ("capacity", "arrival", "duration", "size", "rate", "a", "beta", "locality", "utility")
 
@@ -90,7 +92,7 @@ def generate(seed: int = 0, **parameters: Any) -> Instance:
         chosen, counts = node_lists(names, allowed), allowed.sum(axis=1)
     utilities = [plan.utility] * count
     if plan.utility == "mixed":
-        utilities = [BUILT_IN[kind] for kind in draws["utility"].randint(4, size=count).tolist()]
+        utilities = [_MIXED[n] for n in draws["utility"].randint(len(_MIXED), size=count).tolist()]
     rate = Ragged.shaped(np.full(count, math.inf), count)
     if math.isfinite(plan.rate):
         rates = _normal(draws["rate"], plan.rate, plan.rate_sd, int(counts.sum()))

@@ -9,7 +9,7 @@ from typing import Any
 from socwelfare import checks
 from socwelfare.errors import InputError
 from socwelfare.instance.fields import numbers, plain
-from socwelfare.instance.utilities import BUILT_IN, Utility
+from socwelfare.instance.utilities import BUILT_IN, FORMS, Utility
 
 REQUIRED = ("name", "arrival", "deadline", "size", "utility", "a")
 OPTIONAL = ("nodes", "rate", "beta", "exponent")
@@ -92,7 +92,9 @@ def _node_names(nodes: object) -> tuple[str, ...]:
 
 def exponent_of(job: Job) -> float:
     """The job's exponent p, which is 1 for utilities that have none."""
-    return job.exponent or (0.5 if job.utility == "sqrt" else 1.0)
+    if isinstance(job.utility, Utility):
+        return 1.0
+    return job.exponent or FORMS[job.utility].exponent or 1.0
 
 
 def job_from_record(record: object, label: str, utilities: Mapping[str, Utility]) -> Job:

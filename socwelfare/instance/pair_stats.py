@@ -16,8 +16,7 @@ from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.units import gather
-from socwelfare.instance.utilities import require_concave
-from socwelfare.instance.welfare import marginal
+from socwelfare.instance.utilities import marginal, require_concave
 from socwelfare.layout import TIE, JobArrays, new_scratch
 
 if TYPE_CHECKING:
@@ -44,13 +43,13 @@ def measure_pairs(
     for job in range(len(counts)):
         counts[job] = gather(jobs, job, capacity, idle, 0, units, places)
         kind, exponent = jobs.shape[job, at.KIND], jobs.exponent[job]
-        steep = kind == at.SQRT or kind == at.POWER
+        steep = exponent < 1.0  # Then f′(0) is infinite.
         least, greatest, unbounded = math.inf, 0.0, False
         for unit in range(counts[job]):
             a, bonus = units[at.COEFFICIENT, unit], units[at.BONUS, unit]
             room = units[at.ROOM, unit]
             least = lesser(least, marginal(kind, exponent, a, bonus, room))
-            top = marginal(kind, exponent, a, bonus, UNBOUNDED_SHARE * room) if steep else a + bonus
+            top = marginal(kind, exponent, a, bonus, UNBOUNDED_SHARE * room if steep else 0.0)
             greatest = greater(greatest, top)
             unbounded |= steep and a > 0.0
         ranges[job, 0] = least

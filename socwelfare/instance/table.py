@@ -13,7 +13,7 @@ from socwelfare.instance.columns import ABSENT, Columns
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh, grid_of, spans
 from socwelfare.instance.pair_stats import PairStats
-from socwelfare.instance.utilities import BUILT_IN, Utility
+from socwelfare.instance.utilities import FORMS, KINDS, Utility
 from socwelfare.layout import JobArrays
 
 _SMALLER_JOBS = "use longer slots, earlier deadlines or fewer nodes"
@@ -45,11 +45,12 @@ class JobTable:
             # The columns and the arrays share one copy of the numbers.
             own = values[offset : (offset := offset + len(field.values))]
             columns = columns._replace(**{name: field._replace(values=own)})
-        kind_of = dict.fromkeys(columns.utility, at.CUSTOM) | {u: n for n, u in enumerate(BUILT_IN)}
+        kind_of = dict.fromkeys(columns.utility, at.CUSTOM) | KINDS
         shape[:, at.KIND] = kinds = np.fromiter(map(kind_of.get, columns.utility), int, len(self))
-        exponent = np.where(kinds == at.SQRT, 0.5, 1.0)
-        powers = np.flatnonzero(kinds == at.POWER).tolist()
-        exponent[powers] = [columns.exponent[n] for n in powers]
+        exponent = np.ones(len(self))
+        for kind, forms in enumerate(FORMS.values()):
+            members = np.flatnonzero(kinds == kind)
+            exponent[members] = forms.exponent or [columns.exponent[n] for n in members.tolist()]
         self.custom: dict[int, Utility] = {
             n: utility
             for n in np.flatnonzero(kinds == at.CUSTOM).tolist()

@@ -10,8 +10,7 @@ from typing import NamedTuple
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import inline, kernel, routine
 from socwelfare.compiling.elementary import greater
-from socwelfare.instance.welfare import demand, marginal, utility
-from socwelfare.layout import LOG
+from socwelfare.instance.utilities import curvature, demand, marginal, utility
 
 _CLOSE = 1e-10
 _MOST_STEPS = 100
@@ -59,8 +58,8 @@ def _balance(market: Market, prices: Floats, row: int, limit: float) -> float:
             x, net = _asked(market, prices, pair, price)
             excess += x
             if 0.0 < x < market.room[pair]:
-                bend = 1.0 + x if market.kind[pair] == LOG else x / (1.0 - market.exponent[pair])
-                slope += bend / net
+                c, d = curvature(market.kind[pair], market.exponent[pair], x)
+                slope += d / c / net
         if abs(excess) <= _CLOSE * limit or (excess < 0.0 and price == 0.0):
             break
         low, high = (price, high) if excess > 0.0 else (low, price)

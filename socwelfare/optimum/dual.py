@@ -6,7 +6,7 @@ from socwelfare.alm.method import Settings, solve_units
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import EPSILON
 from socwelfare.instance.units import gather, row_of
-from socwelfare.instance.welfare import demand, utility
+from socwelfare.instance.utilities import demand, utility
 from socwelfare.layout import JobArrays, Scratch
 
 

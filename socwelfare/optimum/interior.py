@@ -6,7 +6,7 @@ from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import greater
-from socwelfare.instance.welfare import stretch
+from socwelfare.instance.utilities import curvature, reciprocal_slope
 
 
 class Box(NamedTuple):
@@ -44,8 +44,9 @@ def differentiate(
         kind, exponent = kinds[job], exponents[job]
         for pair in range(starts[job], starts[job + 1] if kind != at.CUSTOM else 0):
             x = amount[pair]
-            slope[pair] = own = a[pair] * exponent / stretch(kind, exponent, x)
-            bend[pair] = own / (1.0 + x) if kind == at.LOG else own * (1.0 - exponent) / x
+            c, d = curvature(kind, exponent, x)
+            slope[pair] = a[pair] * exponent / reciprocal_slope(kind, exponent, x)
+            bend[pair] = slope[pair] * c / d
 
 
 @kernel

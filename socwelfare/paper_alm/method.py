@@ -6,7 +6,7 @@ from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import kernel, routine
 from socwelfare.compiling.elementary import clip, greater
-from socwelfare.instance.welfare import marginal
+from socwelfare.instance.utilities import marginal
 from socwelfare.prices.price_function import price_at
 
 CONVERGED, OUT_OF_ITERATIONS, DIVERGED = range(3)

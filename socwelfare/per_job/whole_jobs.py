@@ -8,7 +8,7 @@ from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import routine
 from socwelfare.compiling.elementary import greater, lesser
-from socwelfare.instance.welfare import utility
+from socwelfare.instance.utilities import utility
 from socwelfare.layout import TIE
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.prices.price_function import price_at
