@@ -2,6 +2,7 @@
 
 import csv
 import io
+import subprocess
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -14,8 +15,8 @@ def results(values, measure="welfare", **columns):
     """Each policy's values by seed. None is a failed cell."""
     rows = [
         {"policy": policy, "seed": seed, "status": "failed" if v is None else "ok", measure: v}
-        for policy, own in values.items()
-        for seed, v in enumerate(own)
+        for policy, by_seed in values.items()
+        for seed, v in enumerate(by_seed)
     ]
     return pd.DataFrame(rows).astype({measure: float}).assign(**columns)
 
@@ -45,3 +46,30 @@ def plotted(frame, x, measure="welfare", **options):
 
 def words(artist):
     return " ".join(" ".join(text.get_text() for text in artist.findobj(Text)).split())
+
+
+def pdflatex(folder, name):
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", name]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    return done.stdout
+
+
+def runs_by_load(welfare, **columns):
+    """Rows from {(load, policy): welfare by seed}, where None is a failed run."""
+    rows = [
+        (load, policy, seed, "failed" if value is None else "ok", value)
+        for (load, policy), values in welfare.items()
+        for seed, value in enumerate(values)
+    ]
+    frame = pd.DataFrame(rows, columns=["load", "policy", "seed", "status", "welfare"])
+    usual = {"verdict": None, "is_optimum": 0, "offline_converged": 1, "error": "broken"}
+    frame = frame.astype({"welfare": float}).assign(**usual | columns)
+    frame.attrs = {
+        "factors": ["load", "policy"],
+        "study": {"name": "study", "policies": []},
+        "seeds": list(frame["seed"].unique()),
+        "notes": [],
+        "versions": {},
+    }
+    return frame

@@ -1,4 +1,7 @@
-"""How many digits each figure gets, and its text, in exact decimal arithmetic."""
+"""How many digits each figure gets, and its text, in exact decimal arithmetic.
+
+A digit's place is its power of ten: the last place of 3.14 is −2.
+"""
 
 import math
 from collections import defaultdict
@@ -8,13 +11,13 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple, TypeVar
 
-from socwelfare.analysis.presentation.caveats import RESOLUTION
-from socwelfare.analysis.presentation.summary import Estimate
+from socwelfare.analysis.presentation.estimation import Estimate
+from socwelfare.analysis.presentation.selection import RESOLUTION
 
 Key = TypeVar("Key", bound=Hashable)
 
 _EXACT = Context(prec=MAX_PREC)
-# A narrow interval draws out a figure to at most so many digits.
+# A narrow interval extends a figure to at most so many digits.
 _MOST_DIGITS = 6
 
 
@@ -25,7 +28,7 @@ class Printed(NamedTuple):
     value: Decimal
 
 
-def _lead(number: float) -> int:
+def _first_place(number: float) -> int:
     """The power of ten of the first digit."""
     return Decimal(repr(number)).adjusted()
 
@@ -43,22 +46,26 @@ def _needs_exponent(estimate: Estimate) -> bool:
 
 
 def _common_place(estimates: list[Estimate]) -> int:
-    """The last place that suits most: the intervals' first two digits, within three to five."""
-    sizes = [abs(own.value) for own in estimates if own.value]
-    margins = [own.margin for own in estimates if _margin(own)]
+    """The last place for a whole table: the median interval's second digit, in 3 to 5 digits."""
+    sizes = [abs(estimate.value) for estimate in estimates if estimate.value]
+    margins = [estimate.margin for estimate in estimates if _margin(estimate)]
     if not sizes:
         return 0
-    lead = _lead(max(sizes))
-    wanted = _lead(median(margins)) - 1 if margins else lead - (3 if lead >= 0 else 2)
-    return min(0, max(min(wanted, lead - 2), lead - 4))
+    first = _first_place(max(sizes))
+    wanted = _first_place(median(margins)) - 1 if margins else first - (3 if first >= 0 else 2)
+    return min(0, max(min(wanted, first - 2), first - 4))
 
 
-def _own_place(estimate: Estimate) -> int:
+def _needed_place(estimate: Estimate) -> int:
     """The last place that a figure needs, whatever stands beside it."""
-    lead, margin = _lead(_size(estimate)), _margin(estimate)
+    first, margin = _first_place(_size(estimate)), _margin(estimate)
     if not margin:
-        return lead - (3 if lead >= 0 else 2)
-    return min(lead - 2, _lead(margin)) if lead - _lead(margin) < _MOST_DIGITS else lead - 3
+        return first - (3 if first >= 0 else 2)
+    return (
+        min(first - 2, _first_place(margin))
+        if first - _first_place(margin) < _MOST_DIGITS
+        else first - 3
+    )
 
 
 def _rounded(value: float, place: int, rounding: str = ROUND_HALF_EVEN) -> Decimal:
@@ -71,28 +78,29 @@ def _differ(low: Estimate, high: Estimate) -> bool:
     return high.value - low.value > max(noise, min(_margin(low), _margin(high)) / 10)
 
 
-def _tell_apart(field: Mapping[Key, Estimate], places: dict[Key, int], rounding: str) -> None:
+def _tell_apart(group: Mapping[Key, Estimate], places: dict[Key, int], rounding: str) -> None:
     """Add digits until the rivals that differ read differently, and in their true order."""
-    order = sorted(field, key=lambda key: field[key].value)
+    order = sorted(group, key=lambda key: group[key].value)
     # Rivals of one magnitude share their last place, so that equal ones read alike.
     peers = defaultdict(list)
     for key in order:
-        value = field[key].value
-        peers[_lead(float(f"{value:.3g}")) if value else None].append(key)
+        value = group[key].value
+        peers[_first_place(float(f"{value:.3g}")) if value else None].append(key)
     while True:
         for keys in peers.values():
             places.update(dict.fromkeys(keys, min(places[key] for key in keys)))
-        seen = {key: _rounded(field[key].value, places[key], rounding) for key in order}
+        shown = {key: _rounded(group[key].value, places[key], rounding) for key in order}
         clashes = [
             (low, high)
             for low, high in pairwise(order)
-            if seen[low] > seen[high]
-            or (seen[low] == seen[high] and _differ(field[low], field[high]))
+            if shown[low] > shown[high]
+            or (shown[low] == shown[high] and _differ(group[low], group[high]))
         ]
         if not clashes:
             return
         low, high = clashes[0]
-        places[low] = places[high] = min(places[low], places[high]) - (places[low] == places[high])
+        step = 1 if places[low] == places[high] else 0
+        places[low] = places[high] = min(places[low], places[high]) - step
 
 
 def _numeral(number: Decimal, exponent: bool) -> str:
@@ -114,31 +122,33 @@ def _printed(estimate: Estimate, place: int, rounding: str, exponent: bool) -> P
 
 def printed(
     estimates: Mapping[Key, Estimate],
-    fields: Iterable[list[Key]],
+    groups: Iterable[list[Key]],
     rounding: str,
     digits: int | None = None,
 ) -> dict[Key, Printed]:
-    """Each estimate that has a value. `fields` are the groups of keys that a reader compares."""
-    finite = {key: own for key, own in estimates.items() if math.isfinite(own.value)}
-    exponents = {key for key, own in finite.items() if digits is None and _needs_exponent(own)}
-    plain = [own for key, own in finite.items() if key not in exponents]
-    counts = all(own.value.is_integer() and not _margin(own) for own in plain)
+    """The text of each estimate that has a value. A reader compares the keys within `groups`."""
+    finite = {key: estimate for key, estimate in estimates.items() if math.isfinite(estimate.value)}
+    exponents = {
+        key for key, estimate in finite.items() if digits is None and _needs_exponent(estimate)
+    }
+    plain = [estimate for key, estimate in finite.items() if key not in exponents]
+    counts = all(estimate.value.is_integer() and not _margin(estimate) for estimate in plain)
     common = -digits if digits is not None else 0 if counts else _common_place(plain)
     places = dict.fromkeys(finite, common)
     if digits is None:
-        for key, own in finite.items():
+        for key, estimate in finite.items():
             if key in exponents:
-                places[key] = _own_place(own)
-            elif not _size(own):
+                places[key] = _needed_place(estimate)
+            elif not _size(estimate):
                 places[key] = 0 if exponents else common
             elif not counts:
-                places[key] = min(common, _own_place(own))
-        for field in fields:
-            _tell_apart({key: finite[key] for key in field if key in finite}, places, rounding)
+                places[key] = min(common, _needed_place(estimate))
+        for group in groups:
+            _tell_apart({key: finite[key] for key in group if key in finite}, places, rounding)
     return {
-        key: _printed(own, places[key], rounding, key in exponents)
+        key: _printed(estimate, places[key], rounding, key in exponents)
         if key in finite
-        else Printed("∞" if own.value > 0 else "−∞", Decimal(own.value))
-        for key, own in estimates.items()
-        if not math.isnan(own.value)
+        else Printed("∞" if estimate.value > 0 else "−∞", Decimal(estimate.value))
+        for key, estimate in estimates.items()
+        if not math.isnan(estimate.value)
     }

@@ -13,7 +13,7 @@ TIMES = ("seconds", "offline_seconds", "build_seconds", "compile_seconds", "solv
 # What an offline solve gives to the row of every policy.
 FROM_OFFLINE = ("opt_lower", "opt_upper", "ratio_lower", "ratio_upper", "offline_seconds")
 # What does not depend on how well a run solved P3.
-BESIDE_THE_RUN = ("opt_lower", "opt_upper", "offline_seconds", "theta", "guarantee")
+INDEPENDENT_OF_P3 = ("opt_lower", "opt_upper", "offline_seconds", "theta", "guarantee")
 # ONLINE/OPT, which no file stores: it is read off the certified upper end of OPT/ONLINE.
 SHARE = "share_of_optimum"
 
@@ -31,7 +31,7 @@ _LOW = (
 # mesh is no merit, solvers' iterations differ in cost, a baseline has no gap as it solves nothing,
 # and all policies share the other two.
 _NO_WINNER = ("iqr", "utilisation", "iterations", "worst_gap", "theta", "offline_seconds")
-_OUTWARD = {
+_OUTWARD_ROUNDING = {
     **dict.fromkeys(("opt_upper", "ratio_upper"), ROUND_CEILING),
     **dict.fromkeys(("opt_lower", "ratio_lower", SHARE), ROUND_FLOOR),
 }
@@ -47,11 +47,11 @@ class Measure(NamedTuple):
 
     def rounding(self, statistic: str) -> str:
         """Any statistic of certified bounds is a bound, except their difference."""
-        bound = statistic != "difference" and self.column in _OUTWARD
-        return _OUTWARD[self.column] if bound else ROUND_HALF_EVEN
+        bound = statistic != "difference" and self.column in _OUTWARD_ROUNDING
+        return _OUTWARD_ROUNDING[self.column] if bound else ROUND_HALF_EVEN
 
 
-def public(names: Iterable[object]) -> list[str]:
+def visible_columns(names: Iterable[object]) -> list[str]:
     """Columns to suggest to a user, without the working ones."""
     return [str(name) for name in names if not str(name).startswith("_")]
 
@@ -72,7 +72,9 @@ def _column(results: pd.DataFrame, name: str) -> str:
         words = values[pd.to_numeric(values, errors="coerce").isna()]
         example = f", such as {checks.shown(words.iloc[0])}" if len(words) else ""
         raise InputError(f"a measure needs numbers, but the column {column!r} holds text{example}")
-    return column if column in numeric else checks.choice(column, "measure", public(numeric))
+    return (
+        column if column in numeric else checks.choice(column, "measure", visible_columns(numeric))
+    )
 
 
 def measure_of(
@@ -82,8 +84,10 @@ def measure_of(
     if not isinstance(better, Mapping | None):
         raise InputError(f"better must map measures to 'low' or 'high', not {checks.shown(better)}")
     given = {
-        _column(results, own): _SIGNS[checks.choice(way, f"direction in better for {own}", _SIGNS)]
-        for own, way in (better or {}).items()
+        _column(results, measure): _SIGNS[
+            checks.choice(way, f"direction in better for {measure}", _SIGNS)
+        ]
+        for measure, way in (better or {}).items()
     }
     column = _column(results, name)
     if column in given:

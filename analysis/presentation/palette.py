@@ -1,4 +1,4 @@
-"""The one look of each policy and solver, readable in grey and with colour blindness."""
+"""Each policy's and solver's colour, marker and dashes, readable in grey and if colour-blind."""
 
 import zlib
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex, to_rgb
 
 from socwelfare._typing import Floats
 
-Look = dict[str, Any]
+LineStyle = dict[str, Any]
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
 # Okabe and Ito's colours come first. Dashes and markers tell the series apart without them.
@@ -41,10 +41,10 @@ _BUILT_IN = {
 _MARKERS = "os^vDP<X>h*pd"
 # Distances between colours in the RGB cube: from any built-in one, and within a figure.
 _FROM_BUILT_IN, _APART = 0.2, 0.3
-_OPTIMUM: Look = {"color": "black", "linestyle": "-", "marker": "", "linewidth": 0.8}
+_OPTIMUM: LineStyle = {"color": "black", "linestyle": "-", "marker": "", "linewidth": 0.8}
 
 
-def _look(colour: str, marker: str, dashes: int) -> Look:
+def _style(colour: str, marker: str, dashes: int) -> LineStyle:
     return {
         "color": colour,
         "marker": marker,
@@ -68,41 +68,48 @@ def _free_colours() -> Floats:
     return np.asarray(cube[far & (lightness > 0.2) & (lightness < 0.62)])
 
 
-def looks(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, Look]:
-    """The looks of all the series of one figure. An optimum is a plain black line.
+def line_styles(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, LineStyle]:
+    """The styles of all the series of one figure. An optimum is a plain black line.
 
-    Any other name decides its own look, which gives way only to a like one in the same figure.
+    A name that is not built in gets its style from a hash, unless the figure has one too like it.
     """
     wanted = set(names)
-    found = {name: dict(_OPTIMUM) for name in sorted(wanted & set(optima))[:1]}
-    for place, (name, own) in enumerate(_BUILT_IN.items()):
+    styles = {name: dict(_OPTIMUM) for name in sorted(wanted & set(optima))[:1]}
+    for place, (name, built_in) in enumerate(_BUILT_IN.items()):
         if name in wanted:
-            found.setdefault(name, _look(*own, place))
+            styles.setdefault(name, _style(*built_in, place))
     free = _free_colours()
-    room = _distance(free, ["black", *(look["color"] for look in found.values())])
-    own_room, used = np.full(len(free), np.inf), set[str]()
-    for name in sorted(wanted - set(found)):
+    from_fixed = _distance(free, ["black", *(style["color"] for style in styles.values())])
+    from_custom, used = np.full(len(free), np.inf), set[str]()
+    for name in sorted(wanted - set(styles)):
         code = zlib.crc32(name.encode(errors="replace"))
         place = code % len(free)
-        if own_room[place] < _APART:
-            place = int(np.minimum(room, own_room).argmax())
+        if from_custom[place] < _APART:
+            place = int(np.minimum(from_fixed, from_custom).argmax())
         colour = to_hex(tuple(free[place]))
-        while not own_room[place] and any(colour == look["color"] for look in found.values()):
+        while not from_custom[place] and any(colour == style["color"] for style in styles.values()):
             colour = f"#{(int(colour[1:], 16) + 1) % 2**24:06x}"
-        own_room = np.minimum(own_room, _distance(free, [colour]))
+        from_custom = np.minimum(from_custom, _distance(free, [colour]))
         turns = range(code, code + len(_MARKERS))
-        options = [_look(colour, _MARKERS[turn % len(_MARKERS)], turn) for turn in turns]
-        unused = (own for own in options if own["marker"] not in used)
-        found[name] = next(unused, options[0])
-        used.add(found[name]["marker"])
-    return found
+        options = [_style(colour, _MARKERS[turn % len(_MARKERS)], turn) for turn in turns]
+        unused = (style for style in options if style["marker"] not in used)
+        styles[name] = next(unused, options[0])
+        used.add(styles[name]["marker"])
+    return styles
 
 
-def filled(look: Look, by_slot: bool) -> Look:
+def filled_if(style: LineStyle, by_slot: bool) -> LineStyle:
     """A policy that decides slot by slot has a filled marker."""
-    return look | {"markerfacecolor": look["color"]} if by_slot else look
+    return style | {"markerfacecolor": style["color"]} if by_slot else style
 
 
-def numbered(position: int) -> Look:
+def numbered_style(position: int) -> LineStyle:
     """For the few series of a figure that shows no policy and no solver."""
-    return _look(*list(_BUILT_IN.values())[position % len(_BUILT_IN)], position)
+    return _style(*list(_BUILT_IN.values())[position % len(_BUILT_IN)], position)
+
+
+Look = LineStyle  # SHIM
+
+looks = line_styles  # SHIM
+
+numbered = numbered_style  # SHIM

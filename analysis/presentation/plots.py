@@ -1,7 +1,6 @@
-"""Plots. Each draws on `ax`, or on a new figure, and returns the axes.
+"""Plots of price curves, of allocations, and of ratios against θ."""
 
-`names` gives what to show in place of a name, as text or as `Latex`.
-"""
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,16 +13,18 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Transform
 
 from socwelfare.allocation import Allocation
-from socwelfare.analysis.presentation import spacing, summary
-from socwelfare.analysis.presentation.classes import BY_SLOT, classes_in, classes_of
-from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
-from socwelfare.analysis.presentation.fitting import name_ticks
-from socwelfare.analysis.presentation.lettering import column_label, lettered, level_label
-from socwelfare.analysis.presentation.means import plot_results as plot_results
-from socwelfare.analysis.presentation.means import results_figure as results_figure
-from socwelfare.analysis.presentation.palette import Look, filled, looks
-from socwelfare.analysis.presentation.style import add_legend, add_notes, panelled, styled
-from socwelfare.analysis.presentation.wording import checked_names, display, joined
+from socwelfare.analysis.presentation.figure_layout import add_legend, add_notes, panelled, styled
+from socwelfare.analysis.presentation.figure_text import (
+    column_label,
+    level_label,
+    name_ticks,
+    to_mathtext,
+)
+from socwelfare.analysis.presentation.palette import LineStyle, filled_if, line_styles
+from socwelfare.analysis.presentation.policy_classes import BY_SLOT, classes_in, classes_of
+from socwelfare.analysis.presentation.result_plots import side_by_side
+from socwelfare.analysis.presentation.selection import require_columns, with_plain_dtypes
+from socwelfare.analysis.presentation.user_text import Names, checked_names, display, joined
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.instance import Instance
@@ -46,20 +47,36 @@ def plot_prices(
     ax: Axes | None = None,
     names: Mapping[str, str] | None = None,
 ) -> Axes:
-    """Price curves in units of ι. The scale is linear up to ι, and then logarithmic."""
+    """Plot price curves φ against utilisation. The scale is linear up to ι, and then logarithmic.
+
+    Args:
+        theta: The ratio θ = υ/ι of the most to the least welfare that a unit of work can add.
+        policies: Policies that post a fixed price curve, or their names.
+        iota: That least welfare ι. Prices are drawn in multiples of it.
+        ax: The axes to draw on. By default, those of a new figure that is one column wide.
+        names: Text or `Latex` to show for policies. By default, their names.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: A policy is unknown or has no fixed price curve, or θ or ι is out of range.
+    """
     assert ax is not None
     bounds, w = bounds_for(theta, iota), np.linspace(0, 1, 501)
     lines, curves = [], list(map(get_policy, policies))
-    own, names = distinct_names(curves), checked_names(names)
-    look = looks(own)
+    labels, names = distinct_names(curves), checked_names(names)
+    styles = line_styles(labels)
     for position, curve in enumerate(curves):
         if not (phi := traits_of(curve).phi):
-            raise InputError(f"the policy {own[position]!r} has no fixed price curve")
-        style: Look = look[own[position]] | {"markevery": (125 * position // len(curves) + 12, 125)}
+            raise InputError(f"the policy {labels[position]!r} has no fixed price curve")
+        style: LineStyle = styles[labels[position]] | {
+            "markevery": (125 * position // len(curves) + 12, 125)
+        }
         lines += ax.plot(w, phi(bounds)(w) / iota, zorder=2 + 1 / (2 + position), **style)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
     ax.set(xlabel="utilisation", ylabel="price / ι", xlim=(0, 1), ylim=(-0.08, None))
-    add_legend(ax, lines, [level_label(name, names) for name in own])
+    add_legend(ax, lines, [level_label(name, names) for name in labels])
     return ax
 
 
@@ -67,7 +84,19 @@ def plot_prices(
 def plot_utilisation(
     allocation: Allocation, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
 ) -> Axes:
-    """The mesh as a heat map of ω/C. A unit with no capacity is blank."""
+    """Plot each unit's utilisation ω/C as a heat map. A unit with no capacity is blank.
+
+    Args:
+        allocation: The result of `run`, or the `allocation` of an optimum.
+        ax: The axes to draw on. By default, those of a new figure that is one column wide.
+        names: Text or `Latex` to show for the nodes, `node` and `slot`. By default, their names.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The mesh has no units.
+    """
     assert ax is not None
     mesh, names = allocation.instance.mesh, checked_names(names)
     if not allocation.usage.size:
@@ -96,19 +125,32 @@ def plot_job_welfare(
     ax: Axes | None = None,
     names: Mapping[str, str] | None = None,
 ) -> Axes:
-    """Each job's welfare under each named allocation, with the median and the quartiles."""
+    """Plot each job's welfare under each allocation, with the median and the quartiles.
+
+    Args:
+        allocations: Results of `run` or other allocations, by name.
+        ax: The axes to draw on. By default, those of a new figure that is one column wide.
+        names: Text or `Latex` to show for the allocations. By default, their names.
+
+    Returns:
+        The axes.
+    """
     assert ax is not None
     samples = [allocation.job_welfare for allocation in allocations.values()]
     places, names = np.arange(len(samples)), checked_names(names)
-    own = looks(map(str, allocations), ["optimum"])
+    styles = line_styles(map(str, allocations), ["optimum"])
     for place, name, values in zip(places, map(str, allocations), samples, strict=True):
-        look: Look = own[name] | {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.6}
-        look["marker"] = look["marker"] or "."
+        style: LineStyle = styles[name] | {
+            "linestyle": "",
+            "markersize": 2.5,
+            "markeredgewidth": 0.6,
+        }
+        style["marker"] = style["marker"] or "."
         ax.plot(
             values,
             place + np.linspace(-0.2, 0.2, len(values)),
             rasterized=len(values) > 5000,
-            **look,
+            **style,
         )
     ax.boxplot(
         samples,
@@ -118,7 +160,7 @@ def plot_job_welfare(
         showfliers=False,
         medianprops={"color": "black"},
     )
-    labels = [lettered(display(n, names)) if isinstance(n, str) else str(n) for n in allocations]
+    labels = [to_mathtext(display(n, names)) if isinstance(n, str) else str(n) for n in allocations]
     name_ticks(ax.yaxis, places, labels)
     ax.set(xlabel="welfare of a job", ylim=(len(samples) - 0.5, -0.5))
     return ax
@@ -129,7 +171,7 @@ def jobs_figure(
     policies: Mapping[str, Policy],
     width: int = 1,
     optimum: Allocation | None = None,
-    names: Mapping[str, str] | None = None,
+    names: Names | None = None,
 ) -> Figure:
     """`plot_job_welfare` of each policy's run, with their classes."""
     classes, shown = classes_of(policies), checked_names(names)
@@ -148,14 +190,23 @@ def jobs_figure(
 def plot_ratios(
     points: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
 ) -> Axes:
-    """Ratios against θ, under α̂, α* and 1 + ln θ.
+    """Plot OPT/ONLINE against θ, with the curves α̂, α* and 1 + ln θ.
 
-    `points` has the columns theta, ratio and series, as `ratio_points` gives them. Its columns low
-    and high are drawn as bars.
+    Args:
+        points: The columns `theta`, `ratio` and `series`, as `ratio_points` gives them. Any columns
+            `low` and `high` are drawn as bars.
+        ax: The axes to draw on. By default, those of a new figure that is one column wide.
+        names: Text or `Latex` to show for policies and series. By default, their names.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: A column is missing.
     """
     assert ax is not None
     points = with_plain_dtypes(points)
-    summary.require_columns(points, ("theta", "ratio", "series"), "column")
+    require_columns(points, ("theta", "ratio", "series"), "column")
     thetas = np.geomspace(1, max(points["theta"].max(), 10), 100)
     limits: dict[str, Any] = {
         "α̂": [alpha_hat(theta) for theta in thetas],
@@ -168,35 +219,36 @@ def plot_ratios(
     ]
     ax.set(xscale="log", xlabel="θ = υ / ι", ylabel="OPT/ONLINE")
     groups = {str(name): group for name, group in points.groupby("series", sort=False)}
-    owners = [_owner(name, group) for name, group in groups.items()]
+    policy_of = [_policy_of(name, group) for name, group in groups.items()]
     names = checked_names(names)
-    classes, look, labels = classes_in(points, names), looks(owners), []
-    for position, ((name, group), owner) in enumerate(zip(groups.items(), owners, strict=True)):
-        # A policy keeps its look, so a thin line tells its later series from its first.
-        earlier, by_slot = owners[:position].count(owner), owner in classes.by_slot
-        style: Look = filled(look[owner], by_slot) | {"linestyle": ""}
+    classes, styles, labels = classes_in(points, names), line_styles(policy_of), []
+    for position, ((name, group), policy) in enumerate(zip(groups.items(), policy_of, strict=True)):
+        # A policy keeps its style, so a thin line tells its later series from its first.
+        earlier, by_slot = policy_of[:position].count(policy), policy in classes.by_slot
+        style: LineStyle = filled_if(styles[policy], by_slot) | {"linestyle": ""}
         if earlier:
             style |= {"linestyle": ("-", ":", "--")[(earlier - 1) % 3], "linewidth": 0.5}
             style |= {"markersize": 2.5, "markeredgewidth": 0.6}
         along = group.sort_values("theta")
-        lines += ax.plot(along["theta"], along["ratio"], zorder=2.1 - 0.1 * by_slot, **style)
+        lines += ax.plot(along["theta"], along["ratio"], zorder=2 if by_slot else 2.1, **style)
         label = level_label(name, names)
-        if name not in names and name.startswith(owner):
-            label = lettered(joined([display(owner, names), name.removeprefix(owner)]))
-        labels.append(label + f" {BY_SLOT}" * by_slot)
-    policies = list(dict.fromkeys(owners))
-    apart = spacing.side_by_side(ax, points["theta"], len(policies)) if policies else []
+        if name not in names and name.startswith(policy):
+            label = to_mathtext(joined([display(policy, names), name.removeprefix(policy)]))
+        labels.append(f"{label} {BY_SLOT}" if by_slot else label)
+    policies = list(dict.fromkeys(policy_of))
+    apart = side_by_side(ax, points["theta"], len(policies)) if policies else []
     # A first series stays in place: moved sideways, an adversary would seem to pass a guarantee.
     shifts = [
-        apart[policies.index(owner)] if owner in owners[:position] else ax.transData
-        for position, owner in enumerate(owners)
+        apart[policies.index(policy)] if policy in policy_of[:position] else ax.transData
+        for position, policy in enumerate(policy_of)
     ]
     for line, shift in zip(lines[len(limits) :], shifts, strict=True):
         line.set_transform(shift)
-    colours = [look[owner]["color"] for owner in owners]
-    notes = ["Small markers are set side by side at each θ."] * (1 < len(policies) < len(owners))
-    notes += _add_intervals(ax, list(groups.values()), colours, shifts) + classes.notes()
-    notes += classes.marker_notes()
+    colours = [styles[policy]["color"] for policy in policy_of]
+    if 1 < len(policies) < len(policy_of):
+        add_notes(ax, ["Small markers are set side by side at each θ."])
+    notes = _add_intervals(ax, list(groups.values()), colours, shifts)
+    notes += classes.notes() + classes.marker_notes()
     if classes.by_slot:
         notes.append(f"1 + ln θ does not bound a policy with {BY_SLOT}.")
     add_legend(ax, lines, [*limits, *labels])
@@ -204,7 +256,7 @@ def plot_ratios(
     return ax
 
 
-def _owner(series: str, points: pd.DataFrame) -> str:
+def _policy_of(series: str, points: pd.DataFrame) -> str:
     """The policy of a series, if its points name one."""
     named = "policy" in points and points["policy"].nunique() == 1
     return str(points["policy"].dropna().iloc[0]) if named else series
@@ -221,11 +273,16 @@ def _add_intervals(
         return []
     top = max(ax.get_ylim()[1], 1.05 * ends[np.isfinite(ends)].max(initial=0))
     for group, colour, shift in zip(groups, colours, shifts, strict=True):
-        own = group.dropna(subset=["low", "high"])
-        bars = ax.vlines(own["theta"], own["low"], own["high"].clip(upper=top), colour, lw=0.6)
+        sampled = group.dropna(subset=["low", "high"])
+        bars = ax.vlines(
+            sampled["theta"], sampled["low"], sampled["high"].clip(upper=top), colour, lw=0.6
+        )
         bars.set_transform(shift)
     notes = ["A bar is a random policy's 95% interval: sampled, not certified."]
     if np.isinf(ends).any():
         ax.set_ylim(top=top)
         notes.append("One that reaches the top has no upper end.")
     return notes
+
+
+from socwelfare.analysis.presentation.result_plots import results_figure as results_figure  # noqa  # SHIM

@@ -11,10 +11,10 @@ from table_support import plotted, results, stacked, texts, words
 import socwelfare as sw
 from socwelfare.analysis import compare, plot_prices, plot_ratios
 from socwelfare.analysis.optimum import SOLVERS
-from socwelfare.analysis.presentation.fitting import shown_ticks
-from socwelfare.analysis.presentation.palette import looks
-from socwelfare.analysis.presentation.plots import results_figure
-from socwelfare.analysis.presentation.style import figure_bytes, house_style, panelled
+from socwelfare.analysis.presentation.figure_layout import figure_bytes, journal_style, panelled
+from socwelfare.analysis.presentation.figure_text import shown_ticks
+from socwelfare.analysis.presentation.palette import line_styles
+from socwelfare.analysis.presentation.result_plots import results_figure
 from socwelfare.online.solver_registry import NAMES
 from socwelfare.policies.catalogue import BUILT_IN
 from support import cli
@@ -33,7 +33,7 @@ def ticks(ax):
 
 
 def assert_clear(figure):
-    with house_style():
+    with journal_style():
         FigureCanvasAgg(figure).draw()
         parts = [*figure.legends, *figure.texts]
         for ax in figure.axes:
@@ -70,10 +70,10 @@ def test_a_plot_on_its_own_keeps_its_legend_off_the_data():
 
 def test_no_two_series_share_a_colour_and_a_name_keeps_its_look():
     built_in = {*BUILT_IN, *NAMES, *SOLVERS} - {"auto"}
-    everyone = looks([*built_in, "optimum", *map(str, range(300))], ["optimum"])
+    everyone = line_styles([*built_in, "optimum", *map(str, range(300))], ["optimum"])
     assert len({look["color"] for look in everyone.values()}) == len(everyone)
-    assert all(looks([name])[name] == everyone[name] for name in built_in)
-    assert looks(["mine"])["mine"] == looks(["jsq", "mine", "onsocmax"])["mine"]
+    assert all(line_styles([name])[name] == everyone[name] for name in built_in)
+    assert line_styles(["mine"])["mine"] == line_styles(["jsq", "mine", "onsocmax"])["mine"]
     (alone,) = plotted(over([1, 2], ["jsq"]), "load").lines
     assert alone.get_color() == everyone["jsq"]["color"]
 
@@ -81,13 +81,15 @@ def test_no_two_series_share_a_colour_and_a_name_keeps_its_look():
 def test_equal_series_lie_side_by_side_and_keep_their_data():
     (ax,) = results_figure(over([1, 2, 3], list(BUILT_IN)[:6]), "load").axes
     assert all(list(line.get_xdata()) == [1, 2, 3] for line in ax.lines)
-    at = sorted(x for own in ax.lines for x, _ in own.get_transform().transform(own.get_xydata()))
+    at = sorted(
+        x for part in ax.lines for x, _ in part.get_transform().transform(part.get_xydata())
+    )
     marker = ax.lines[0].get_markersize() * ax.figure.dpi / 72
     assert min(second - first for first, second in combinations(at, 2)) > marker
     assert ax.bbox.x0 < at[0] < at[-1] < ax.bbox.x1
-    joins = [own.get_transform().transform(own.get_path().vertices) for own in ax.patches]
+    joins = [part.get_transform().transform(part.get_path().vertices) for part in ax.patches]
     assert len(joins) == 6
-    assert all(own == pytest.approx(joins[0]) for own in joins)
+    assert all(part == pytest.approx(joins[0]) for part in joins)
 
 
 def test_an_adversary_is_drawn_at_its_own_theta():

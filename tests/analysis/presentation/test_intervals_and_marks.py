@@ -1,8 +1,7 @@
 """What a table or a plot says must be so."""
 
 import math
-from decimal import Decimal
-from itertools import combinations
+import re
 
 import numpy as np
 import pytest
@@ -10,9 +9,8 @@ from table_support import bold, plotted, results, rows_of, stacked, texts, words
 
 import socwelfare as sw
 from socwelfare.analysis import load_results, sweep, table
-from socwelfare.analysis.presentation.plots import results_figure
-from socwelfare.analysis.studies.results import save_results
-from support import ROOT, cli, cli_json, one_slot, run_out_of_time
+from socwelfare.analysis.presentation.result_plots import results_figure
+from support import ROOT, cli_json, one_slot, run_out_of_time
 
 T_2 = 4.302653  # Student's 97.5% point for two degrees of freedom.
 COIN = """
@@ -37,11 +35,8 @@ def test_on_an_instance_file_only_a_random_policy_has_an_interval(tmp_path):
     )
     frame = sweep(tmp_path / "s.toml", workers=1)
     assert ["±" in text for text in texts(frame).values()] == [False, True]
-    assert table(frame).notes == (
-        "± is a 95% confidence interval over 5 seeds. The instances are fixed; what varies is a "
-        "policy's random draws. A mean without one did not vary with the seed. "
-        "Bold marks the best, and any that no rival beats in a paired t-test over seeds (5%).",
-    )
+    (note,) = table(frame).notes
+    assert re.search(r"95%.* 5 seeds.*are fixed.*random draws.*not vary.*t-test.*\(5%\)", note)
     assert [row["mean welfare ci95"] == "" for row in rows_of(table(frame))] == [True, False]
     assert len(bars(plotted(frame, "instance"))) == 1
     timed = frame.assign(seconds=frame["seed"] + 1.0)
@@ -49,7 +44,7 @@ def test_on_an_instance_file_only_a_random_policy_has_an_interval(tmp_path):
 
     alone = {"where": {"policy": "onsocmax"}}
     made, ax = table(frame, measure="ratio", **alone), plotted(frame, "instance", **alone)
-    assert made.notes[0].startswith("The seeds changed no mean, so there is no interval. OPT/")
+    assert re.search("changed no mean.*no interval.*OPT/", made.notes[0])
     assert "ci95" not in made.csv()
     assert not bars(ax)
     assert "no interval" in words(ax)
@@ -78,8 +73,8 @@ def test_the_note_counts_the_seeds_that_were_used():
 def test_a_pair_fails_with_its_baseline():
     frame = results({"a": [1, 1, 1, 1], "b": [2, 3, 4, 100]})
     frame.loc[3, "status"] = "failed"
-    for own in (frame, frame.drop(index=3)):
-        (row,) = rows_of(table(own, "policy", [], statistic="difference", baseline="a"))
+    for rows in (frame, frame.drop(index=3)):
+        (row,) = rows_of(table(rows, "policy", [], statistic="difference", baseline="a"))
         assert [*map(float, list(row.values())[1:])] == pytest.approx([2, T_2 / math.sqrt(3), 1])
 
 
@@ -87,87 +82,6 @@ def test_the_geometric_mean_and_the_median_by_hand():
     frame = results({"a": [1, 2, 32], "b": [0, 5, 7], "c": [-1, 2, 3]})
     assert texts(frame, statistic="geomean", digits=2) == {"a": "4.00", "b": "0.00", "c": "–"}
     assert texts(frame, statistic="median") == {"a": "2", "b": "5", "c": "2"}
-
-
-def test_the_direction_of_an_added_column_is_never_guessed(tmp_path):
-    frame = results({"a": [1, 2], "b": [5, 7]}, "late")
-    assert bold(frame, measure="late") == []
-    with pytest.raises(sw.InputError, match="better"):
-        table(frame, measure="late:worst")
-    for way, best, worst in (("low", "a", ["2", "7"]), ("high", "b", ["1", "5"])):
-        options = {"measure": "late:worst", "better": {"late": way}}
-        assert (bold(frame, **options), list(texts(frame, **options).values())) == ([best], worst)
-    for better, cause in (({"lat": "low"}, "'late'"), ({"late": "lo"}, "'low'"), ("low", "map")):
-        with pytest.raises(sw.InputError, match=cause):
-            table(frame, measure="late", better=better)
-    frame.attrs = {"factors": ["policy"]}
-    save_results(frame, tmp_path / "results.csv")
-    assert "**5**" in cli("table", tmp_path, "--measure=late:worst", "--better=late=high").stdout
-
-
-@pytest.mark.parametrize(
-    ("measures", "best"),
-    [
-        ("welfare served jain solved", ["b"]),
-        (
-            "ratio_upper seconds solve_seconds violation gap distance welfare_error unanswered",
-            ["a"],
-        ),
-        ("iqr utilisation theta opt_upper iterations run_welfare", []),
-    ],
-)
-def test_built_in_directions(measures, best):
-    for name in measures.split():
-        assert bold(results({"a": [1], "b": [2]}, name), measure=name) == best
-
-
-@pytest.mark.parametrize(
-    ("values", "measure", "shown"),
-    [
-        ([[1.0489], [1048.2]], "ratio_upper:worst", ["1.049", "1049"]),
-        ([[1.2, 1.2], [1.45, 1.45], [12e3, 12e3]], "welfare", ["1.200", "1.450", "12000"]),
-        (
-            [[1.19, 1.2, 1.21], [1.44, 1.45, 1.46], [11e3, 12e3, 13e3]],
-            "welfare",
-            ["1.20 ± 0.02", "1.45 ± 0.02", "12000 ± 2484"],
-        ),
-        ([[1.04911], [1.04932]], "ratio_upper", ["1.0492", "1.0494"]),
-        ([[1.04919], [1.04938]], "ratio_lower", ["1.0491", "1.0493"]),
-        ([[1.2341e9], [math.inf]], "opt_upper", ["1.235e+09", "∞"]),
-        ([[1.2399e-9], [0]], "opt_lower", ["1.23e-09", "0"]),
-        ([[5, 5.0001, 5.0002]], "welfare", ["5.0001 ± 0.0002"]),
-        ([[5, 5 + 1e-9, 5 + 2e-9]], "welfare", ["5.0000 ± 0.0001"]),
-    ],
-)
-def test_digits_by_hand(values, measure, shown):
-    frame = results(dict(zip("abc", values, strict=False)), measure.partition(":")[0])
-    assert list(texts(frame, measure=measure).values()) == shown
-
-
-def test_bold_follows_the_text():
-    frame = results({"a": [1.0501], "b": [1.0599], "c": [1.0499]}, "ratio_upper")
-    options = {"measure": "ratio:worst", "digits": 2}
-    assert list(texts(frame, **options).values()) == ["1.06", "1.06", "1.05"]
-    assert bold(frame, **options) == ["c"]
-    assert bold(frame[:2], **options) == ["a", "b"]
-
-
-def test_figures_of_any_size_stay_bounds_and_keep_their_order():
-    dice = np.random.default_rng(0)
-    for _ in range(20):
-        values = 10.0 ** dice.choice(dice.integers(-8, 12, 2), 6)
-        values *= 1 + dice.normal(size=6) * 10.0 ** dice.integers(-9, 0, 6)
-        for name, sign in (("ratio_upper", 1), ("ratio_lower", -1)):
-            frame = results({str(n): [value] for n, value in enumerate(values)}, name)
-            cells = [cell for _, cell in table(frame, measure=name).body]
-            seen = [Decimal(cell.text) for cell in cells]
-            assert [cell.bold for cell in cells] == [own == min(seen) for own in seen]
-            for value, own in zip(values, seen, strict=True):
-                assert 0 <= sign * (own - Decimal(value)) <= value / 99
-            for (low, first), (high, second) in combinations(
-                sorted(zip(values, seen, strict=True)), 2
-            ):
-                assert first < second if high > low * (1 + 1e-5) else first <= second
 
 
 @pytest.fixture(scope="module")

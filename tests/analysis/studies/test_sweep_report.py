@@ -3,45 +3,22 @@
 import html
 import re
 import shutil
-import subprocess
 import warnings
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from table_support import pdflatex, runs_by_load
 
 import socwelfare as sw
-from socwelfare.analysis import Audit, Comparison, Finding, sweep, table
+from socwelfare.analysis import Comparison, sweep
 from socwelfare.analysis.accuracy.solver_page import solver_findings
-from socwelfare.analysis.pages.contests import Contest
-from socwelfare.analysis.pages.sweep_page import sweep_page
-from socwelfare.analysis.reproduction import findings
+from socwelfare.analysis.reproduction import paper_report
+from socwelfare.analysis.studies.sweep_report import sweep_page
 
 STUDY = {"policies": ["onsocmax", "max-first"], "seeds": 1, "generator": {"jobs": 3, "nodes": 2}}
 
 
-def results(welfare, **columns):
-    """Rows from {(load, policy): welfare by seed}, where None is a failed run."""
-    rows = [
-        (load, policy, seed, "failed" if value is None else "ok", value)
-        for (load, policy), values in welfare.items()
-        for seed, value in enumerate(values)
-    ]
-    frame = pd.DataFrame(rows, columns=["load", "policy", "seed", "status", "welfare"])
-    usual = {"verdict": None, "is_optimum": 0, "offline_converged": 1, "error": "broken"}
-    frame = frame.astype({"welfare": float}).assign(**usual | columns)
-    frame.attrs = {
-        "factors": ["load", "policy"],
-        "study": {"name": "study", "policies": []},
-        "seeds": list(frame["seed"].unique()),
-        "notes": [],
-        "versions": {},
-    }
-    return frame
-
-
-def said(frame):
+def findings_of(frame):
     return {finding.topic: finding.text for finding in sweep_page(frame, []).findings}
 
 
@@ -51,32 +28,8 @@ def page_of(folder, **study):
     return (folder / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("lead", [-3, -2.4, 0, 2.4, 2.5, 3])
-def test_a_lead_is_scipys_paired_test(lead):
-    rival = [100, 500, 900]
-    own = [99 + lead, 500 + lead, 901 + lead]
-    test = stats.ttest_rel(own, rival)
-    found = Contest(results({(1, "a"): own, (1, "b"): rival})).against("a", ["b"])
-    assert found["outcome"].item() == (test.pvalue < 0.05) * (1 if lead > 0 else -1)
-
-
-def test_the_leaders_are_those_that_a_table_makes_bold():
-    noise = np.random.default_rng(0).normal
-    frame = results(
-        {
-            (n, name): 50 + k * n / 4 + noise(size=5)
-            for n in range(12)
-            for k, name in enumerate("abcd")
-        }
-    )
-    leads = Contest(frame).leaders(list("abcd"))
-    bold = [[cell.bold for cell in row[1:]] for row in table(frame, digits=6).body]
-    assert leads.to_numpy().tolist() == bold
-    assert leads.sum(axis=1).nunique() > 2
-
-
 def test_wins_ties_and_failures_are_told_apart():
-    frame = results(
+    frame = runs_by_load(
         {
             (1, "a"): [11, 21, 31],
             (1, "b"): [10, 20, 30],
@@ -88,45 +41,28 @@ def test_wins_ties_and_failures_are_told_apart():
             (4, "b"): [10] * 3,
         }
     )
-    assert said(frame)["Who wins"] == (
+    assert findings_of(frame)["Who wins"] == (
         "In welfare, by the paired test, a leads alone in 1 of 3 settings (load 1); the lead is "
         "shared in 2 of 3 settings, by a and b. In 1 setting, a policy that failed is left out."
     )
-    assert "none was checked" in said(frame)["Guarantees"]
+    assert "none was checked" in findings_of(frame)["Guarantees"]
     assert sweep_page(frame, []).warnings[0].startswith("1 of 24 runs failed")
 
 
 def test_a_violation_comes_first_and_names_its_policy():
-    frame = results(
+    frame = runs_by_load(
         {(1, "a"): [1, 2], (1, "b"): [3, 3]},
         verdict=["violated", "undecided", "holds", "holds"],
         ratio_lower=[6, 2, 2, 2],
         ratio_upper=[6, 4, 2, 2],
         guarantee=3,
     )
-    assert said(frame)["Guarantees"] == (
+    assert findings_of(frame)["Guarantees"] == (
         "The policy's own guarantee was violated in 1 of 4 covered runs, and held in 2, "
         "leaving 1 undecided. It failed for a."
     )
     runs = frame.assign(policy="onsocmax")
-    assert findings.theorem(runs).startswith("OnSocMax's guarantee α̂ was violated in 1 of 4")
-
-
-@pytest.mark.parametrize(
-    ("ratio", "words"), [(5.04, "is tight"), (4, "may force more"), (5.05, "refutes")]
-)
-def test_tightness_follows_the_adversary(ratio, words):
-    # α̂ is 5.0460 at θ = 36.
-    points = pd.DataFrame({"theta": [36.0], "ratio": [ratio], "series": ["onsocmax, adversary"]})
-    assert words in findings.tightness(points, results({(1, "a"): [1]}))
-
-
-def test_the_audit_is_counted():
-    verdicts = ["holds", "holds", "harmless-slip"]
-    audit = Audit(tuple(Finding("id", "claim", verdict, "") for verdict in verdicts))
-    assert findings.audited(audit) == (
-        "Of 3 checks, 2 hold, 1 is a harmless slip and none is violated as printed."
-    )
+    assert paper_report.theorem(runs).startswith("OnSocMax's guarantee α̂ was violated in 1 of 4")
 
 
 def test_a_solver_that_wrongly_says_optimal_is_named():
@@ -179,10 +115,7 @@ def test_users_text_stays_text_and_a_tall_table_is_split(tmp_path):
     assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
-    assert not re.search("Overfull|undefined|not exist", done.stdout)
+    assert not re.search("Overfull|undefined|not exist", pdflatex(tmp_path, "report.tex"))
 
 
 def test_a_page_moves_with_its_results_and_a_users_report_stays(tmp_path):

@@ -7,7 +7,7 @@ from scipy import stats
 from table_support import bold, plotted, results, rows_of, stacked, words
 
 from socwelfare.analysis import load_results, sweep, table
-from socwelfare.analysis.pages.contests import Contest
+from socwelfare.analysis.pages.policy_comparison import PolicyComparison
 
 WINDOW = ["window_first_job", "window_last_job"]
 
@@ -96,7 +96,7 @@ def test_bold_and_the_report_call_a_lead_only_beyond_that_interval(share, leader
     frame = windowed({"a": a, "b": b}, first, 200)
     assert bold(frame) == leaders
     frame = stacked("instance", {"log": frame, "generator": results({"a": a, "b": b})})
-    leads = Contest(frame).leaders(["a", "b"])
+    leads = PolicyComparison(frame).leaders(["a", "b"])
     assert [list(leads.columns[row]) for row in leads.to_numpy()] == [leaders, ["a"]]
 
 
@@ -105,7 +105,7 @@ def test_windows_of_the_same_jobs_give_no_interval_and_no_lead():
     assert "±" not in str(table(frame))
     assert "same jobs" in table(frame).notes[0]
     assert bold(frame) == ["a", "b"]
-    assert Contest(frame).leaders(["a", "b"]).all(axis=None)
+    assert PolicyComparison(frame).leaders(["a", "b"]).all(axis=None)
 
 
 @pytest.mark.parametrize("caveat", ["", " (the stretches overlap, so the interval is too narrow)"])

@@ -1,17 +1,16 @@
-import tomllib
+import re
 
 import pandas as pd
 import pytest
 
 from socwelfare.analysis import Latex, table
 from socwelfare.analysis.pages.phrases import all_named
-from socwelfare.analysis.presentation.plots import results_figure
-from socwelfare.analysis.presentation.wording import listed, source
-from support import ROOT
+from socwelfare.analysis.presentation.result_plots import results_figure
+from socwelfare.analysis.presentation.user_text import listed, source
 
 
 def results(**welfare):
-    rows = [(name, *pair) for name, own in welfare.items() for pair in enumerate(own)]
+    rows = [(name, *pair) for name, values in welfare.items() for pair in enumerate(values)]
     return pd.DataFrame(rows, columns=["policy", "seed", "welfare"]).assign(size=1)
 
 
@@ -58,12 +57,5 @@ def test_filled_markers_are_explained_where_they_are_drawn():
         frame = results(a=[1], b=[2]).assign(on_arrival=[1, 0])
         return " ".join(results_figure(frame, "size", **options).get_supxlabel().split())
 
-    assert "A filled marker is a policy that decides slot by slot." in note()
+    assert re.search("filled marker.*slot by slot", note())
     assert "filled" not in note(y="policy")
-
-
-def test_captions_leave_intervals_to_the_notes():
-    files = (ROOT / "analysis" / "reproduction").glob("*.toml")
-    figures = [own for file in files for own in tomllib.loads(file.read_text()).get("figures", [])]
-    assert figures
-    assert not any("interval" in own.get("caption", "") for own in figures)

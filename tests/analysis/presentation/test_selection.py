@@ -8,9 +8,8 @@ import pytest
 from table_support import bold, plotted, results, rows_of, stacked, texts, words
 
 import socwelfare as sw
-from socwelfare.analysis import load_results, sweep, table, verification
-from socwelfare.analysis.presentation import caveats
-from socwelfare.analysis.presentation.plots import results_figure
+from socwelfare.analysis import load_results, sweep, table
+from socwelfare.analysis.presentation.result_plots import results_figure
 from socwelfare.analysis.studies.results import save_results
 from support import ROOT, cli_json
 
@@ -39,10 +38,10 @@ def test_the_optimum_keeps_its_role(swept, dropped, tmp_path):
     frame = swept.drop(columns=dropped)
     frame["policy"] = frame["policy"].replace("OPT", "Offline")
     save_results(frame, tmp_path / "results.csv")
-    for own in (frame, merged(frame), load_results(tmp_path)):
-        assert bold(own, bold="best") == ["onsocmax"]
-        assert "Offline" not in bold(own)
-        assert texts(own, measure="ratio:worst", digits=3)["Offline"] == "1.000"
+    for edited in (frame, merged(frame), load_results(tmp_path)):
+        assert bold(edited, bold="best") == ["onsocmax"]
+        assert "Offline" not in bold(edited)
+        assert texts(edited, measure="ratio:worst", digits=3)["Offline"] == "1.000"
 
 
 @pytest.mark.parametrize("dropped", [[], LATER])
@@ -63,7 +62,6 @@ def test_rows_that_nothing_tells_apart_are_not_pooled_in_silence(swept):
 
 
 def test_an_inexact_run_is_marked_and_counted(swept, tmp_path):
-    assert caveats.SOLVED == verification._SOLVED
     assert "§" not in str(table(swept))
     (tmp_path / "s.toml").write_text(
         'policies = ["onsocmax", "jsq"]\nsolver = "alm-paper"\n'

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from socwelfare.analysis import load_results, plot_ratios, sweep, table
-from socwelfare.analysis.presentation.plots import results_figure
-from socwelfare.analysis.presentation.style import panelled
+from socwelfare.analysis.presentation.figure_layout import panelled
+from socwelfare.analysis.presentation.result_plots import results_figure
 from support import ROOT, cli, cli_json
 
 STORED = ROOT / "tests" / "stored" / "results-1.csv"
@@ -13,7 +13,7 @@ STORED = ROOT / "tests" / "stored" / "results-1.csv"
 
 def results(**rows):
     columns = ["policy", "welfare", "on_arrival", "looks_ahead"]
-    frame = pd.DataFrame([(name, *own) for name, own in rows.items()], columns=columns)
+    frame = pd.DataFrame([(name, *row) for name, row in rows.items()], columns=columns)
     return frame.assign(seed=0, size=1)
 
 
@@ -83,6 +83,6 @@ def test_a_random_policys_interval_is_drawn():
 
 def test_the_guarantee_says_each_class():
     line = "guarantee", "--theta", 4, "--policy", "onsocmax", "--policy", "jsq"
-    assert [own["on_arrival"] for own in cli_json(*line)["policies"]] == [True, False]
+    assert [policy["on_arrival"] for policy in cli_json(*line)["policies"]] == [True, False]
     text = cli(*line).stdout
     assert all(words in text for words in ("[commits on arrival]", "price of commitment"))

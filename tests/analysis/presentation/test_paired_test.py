@@ -29,9 +29,9 @@ def test_bold_agrees_with_scipy(statistic):
         tested = np.log(values) if statistic == "geomean" else values
         expected = [
             name
-            for name, own in zip("abc", tested, strict=True)
+            for name, sample in zip("abc", tested, strict=True)
             if not any(
-                other.mean() > own.mean() and stats.ttest_rel(other, own).pvalue < 0.05 / 2
+                other.mean() > sample.mean() and stats.ttest_rel(other, sample).pvalue < 0.05 / 2
                 for other in tested
             )
         ]

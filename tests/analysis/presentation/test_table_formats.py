@@ -8,7 +8,7 @@ import pytest
 from table_support import results, stacked
 
 from socwelfare.analysis import Latex, save_figure, table
-from socwelfare.analysis.presentation.plots import results_figure
+from socwelfare.analysis.presentation.result_plots import results_figure
 
 POLICIES = [
     "OnSocMax with a guarded price curve",
@@ -57,15 +57,17 @@ def manuscript(tmp_path_factory):
     for width in (1, 2):
         figure = results_figure(frame(4), "load", width=width, names={"load": NAMES["load"]})
         save_figure(figure, folder / f"{width}.pdf")
-    return folder, "".join(own.latex() for own, _ in made), [kind for _, kind in made]
+    return folder, "".join(exhibit.latex() for exhibit, _ in made), [kind for _, kind in made]
 
 
 @pytest.mark.parametrize("name", CLASSES)
 def test_nothing_overflows(name, manuscript):
     (options, needs), (folder, body, kinds) = CLASSES[name], manuscript
     for file in ("booktabs.sty", f"{name}.cls", *needs):
-        found = shutil.which("kpsewhich") and subprocess.run(["kpsewhich", file], stdout=-1).stdout
-        if not found:
+        installed = (
+            shutil.which("kpsewhich") and subprocess.run(["kpsewhich", file], stdout=-1).stdout
+        )
+        if not installed:
             pytest.skip(f"LaTeX's {file} is not installed")
     # The plain article has no graphicx, since a table must fit with booktabs alone.
     packages = "booktabs" if name == "article" else "booktabs,graphicx"
@@ -91,5 +93,5 @@ def test_nothing_overflows(name, manuscript):
     assert re.findall(r"Overfull.*|Float too large.*", done.stdout) == []
     assert len(re.findall(r"Table \w+ is scaled down", done.stdout)) == 2
     floats = re.findall(r"float: (\w+)", done.stdout)
-    assert [kind and own for own, kind in zip(floats, kinds, strict=True)] == kinds
+    assert [kind and placed for placed, kind in zip(floats, kinds, strict=True)] == kinds
     assert r"\citation{zcl}" in (folder / f"{name}.aux").read_text()

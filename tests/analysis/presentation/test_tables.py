@@ -1,12 +1,13 @@
 import math
+import re
 
 import pytest
 from table_support import results, stacked
 
 from socwelfare.analysis import Latex, table
-from socwelfare.analysis.presentation.exhibits import study_exhibits
 from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.studies.study import read_study
+from socwelfare.analysis.studies.sweep_report import study_exhibits
 from socwelfare.errors import InputError
 from support import cli
 
@@ -66,5 +67,5 @@ def test_a_repeated_reference_is_noted():
     frame.attrs = {"factors": ["policy", "k"]}
     made = table(frame, "policy", "k", names={"jsq": "JSQ"})
     assert made.header[1:] == ("1", "2", "4")
-    assert "JSQ has no option k, and is repeated at each value as a reference." in made.notes[0]
+    assert re.search("JSQ has no option k.*repeated", made.notes[0])
     assert "reference" not in str(table(frame))

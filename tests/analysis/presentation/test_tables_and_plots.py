@@ -1,19 +1,17 @@
-import csv
-import io
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from table_support import pdflatex, rows_of
 
 import socwelfare as sw
 import socwelfare.analysis as analysis
 from socwelfare.analysis import table
 from socwelfare.analysis.studies.results import save_results
-from support import cli, cli_json
+from support import cli
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 NAMES = [
@@ -45,33 +43,22 @@ SMALL = results({"a": [10, 12, 14], "b": [11, 13, 18], "optimum": [20, 20, 20]})
 AWKWARD = results({name: [1 + n, 3 + n] for n, name in enumerate(NAMES)})
 
 
-def numbers(made):
-    return list(csv.DictReader(io.StringIO(made.csv())))
-
-
-def pdflatex(folder, name):
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", name]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
-    return done.stdout
-
-
 def test_means_and_students_intervals_by_hand():
-    first = numbers(table(SMALL))[0]
+    first = rows_of(table(SMALL))[0]
     assert (first["load"], float(first["a"])) == ("1", 12)
     assert float(first["a ci95"]) == pytest.approx(4.302653 * 2 / np.sqrt(3))
 
 
 def test_pooled_rows_of_one_seed_are_not_counted_as_independent():
     pooled = table(SMALL, rows="policy", columns=[])
-    assert float(numbers(pooled)[0]["mean welfare ci95"]) == pytest.approx(
+    assert float(rows_of(pooled)[0]["mean welfare ci95"]) == pytest.approx(
         4.302653 * 3 / np.sqrt(3)
     )
     assert "Pooled over load" in pooled.notes[0]
 
 
 def test_paired_differences_by_hand():
-    first = numbers(
+    first = rows_of(
         table(
             SMALL.sample(frac=1, random_state=0),
             statistic="difference",
@@ -100,7 +87,7 @@ def test_names_stay_text(tmp_path):
         len({len(re.findall(r"(?<!\\)\|", line)) for line in made.markdown().splitlines()[2:-2]})
         == 1
     )
-    assert numbers(made)[1]["policy"] == "'=SUM(A1)"
+    assert rows_of(made)[1]["policy"] == "'=SUM(A1)"
     save_results(AWKWARD, tmp_path / "results.csv")
     assert list(analysis.load_results(tmp_path)["policy"].unique()) == NAMES
 
@@ -150,25 +137,3 @@ def test_redrawing_from_the_command_line(tmp_path):
         ):
             cli("figure", *kind, "--width", width, "-o", tmp_path / "f.png")
             assert int.from_bytes((tmp_path / "f.png").read_bytes()[16:20]) == int(300 * inches)
-
-
-def test_the_quick_paper(tmp_path):
-    outcome = cli_json("paper", "--quick", "--seeds", 1, "--workers", 1, "-o", tmp_path)
-    assert (outcome["failed"], outcome["violated"]) == (0, 0)
-    page, document = ((tmp_path / f"report.{kind}").read_text() for kind in ("html", "tex"))
-    figures = list(tmp_path.glob("figures/*.pdf"))
-    assert page.count('src="data:image/png') == page.count("src=") == len(figures) > 8
-    for path in [*figures, *tmp_path.glob("tables/*.tex")]:
-        assert f"{path.parent.name}/{path.name}" in document
-    assert not any(b"/Type3" in path.read_bytes() for path in figures)
-    assert all("taken from each instance, which looks ahead" in text for text in (page, document))
-    assert "guarantee α̂ held in all 80 covered runs, with no violation" in page
-    verdicts = (tmp_path / "tables" / "verdicts.csv").read_text()
-    assert "replan,117,0,0,0,0," in verdicts
-    assert "is ahead in all 51 settings" in page
-    assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
-    assert "replan,two-slot,1.99" in (tmp_path / "tables" / "rivals-adversary.csv").read_text()
-    assert "dual-descent looks ahead" in (tmp_path / "tables" / "rivals-mean.md").read_text()
-    assert len(list(tmp_path.glob("studies/*.toml"))) == 6
-    if shutil.which("pdflatex"):
-        assert not re.search("Overfull|undefined|not exist", pdflatex(tmp_path, "report.tex"))

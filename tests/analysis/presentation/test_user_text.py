@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from socwelfare.analysis import Latex
-from socwelfare.analysis.presentation import wording
+from socwelfare.analysis.presentation import user_text
 from socwelfare.analysis.studies.study import read_study
 from socwelfare.errors import InputError
 
@@ -20,8 +20,8 @@ from socwelfare.errors import InputError
     ],
 )
 def test_latex_reads_as_text(source, text):
-    assert wording.plain(Latex(source)) == text
-    assert wording.source(Latex(source)) == source
+    assert user_text.plain(Latex(source)) == text
+    assert user_text.source(Latex(source)) == source
 
 
 @pytest.mark.parametrize("source", ["$x", "{a", "}{", "5%", "a\\", 3])
@@ -31,17 +31,17 @@ def test_latex_that_would_break_a_document_is_refused(source):
 
 
 def test_a_mark_survives_joining_and_copying():
-    both = wording.joined(["a_b", Latex(r"$\eta$", "eta")], " & ")
-    for own in (both, copy.deepcopy(both), pickle.loads(pickle.dumps(both))):
-        assert (wording.source(own), wording.plain(own)) == (r"a\_b \& $\eta$", "a_b & eta")
+    both = user_text.joined(["a_b", Latex(r"$\eta$", "eta")], " & ")
+    for text in (both, copy.deepcopy(both), pickle.loads(pickle.dumps(both))):
+        assert (user_text.source(text), user_text.plain(text)) == (r"a\_b \& $\eta$", "a_b & eta")
 
 
 def test_names_reach_a_policy_with_options():
-    names = wording.checked_names({"toll": "Toll", "k": r"latex:$\kappa$"})
-    assert wording.source(wording.display("toll(k=4)", names)) == r"Toll($\kappa$=4)"
-    assert wording.display("job_count", names, "job count") == "job count"
+    names = user_text.checked_names({"toll": "Toll", "k": r"latex:$\kappa$"})
+    assert user_text.source(user_text.display("toll(k=4)", names)) == r"Toll($\kappa$=4)"
+    assert user_text.display("job_count", names, "job count") == "job count"
 
 
 def test_a_study_keeps_the_mark():
     study = read_study({"policies": ["jsq"], "names": {"jsq": Latex("$J$")}}).study
-    assert wording.source(wording.checked_names(study.names)["jsq"]) == "$J$"
+    assert user_text.source(user_text.checked_names(study.names)["jsq"]) == "$J$"

@@ -1,0 +1,266 @@
+"""What a sweep shows: its study's tables and figures, whether guarantees held, and who won."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from socwelfare.analysis.pages import findings_page
+from socwelfare.analysis.pages.findings_page import Exhibit, Page, Section, Statement
+from socwelfare.analysis.pages.phrases import all_named, count_of, counted, named
+from socwelfare.analysis.pages.policy_comparison import PolicyComparison
+from socwelfare.analysis.presentation import user_text
+from socwelfare.analysis.presentation.caveats import INEXACT, UNCONVERGED
+from socwelfare.analysis.presentation.measures import measure_of
+from socwelfare.analysis.presentation.policy_classes import classes_in
+from socwelfare.analysis.presentation.result_plots import results_figure
+from socwelfare.analysis.presentation.selection import inexact_causes, require_columns, selected
+from socwelfare.analysis.presentation.table_formats import Table
+from socwelfare.analysis.presentation.tables import table
+from socwelfare.analysis.presentation.user_text import Names
+from socwelfare.analysis.readout import rounded_up
+from socwelfare.analysis.studies.environment import versions
+from socwelfare.analysis.studies.study import Study, TableSpec
+from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
+from socwelfare.errors import located
+
+_USUAL_TABLES = (
+    TableSpec(name="welfare"),
+    TableSpec(name="ratio", measure="ratio", statistic="worst"),
+)
+VERDICTS = (HOLDS, VIOLATED, UNDECIDED)
+# A table with more rows goes to the appendix.
+_SHORT_TABLE = 24
+# A sentence names so many settings or policies at most.
+_MOST_NAMED = 3
+
+
+def _tables(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
+    for spec in study.tables or _USUAL_TABLES:
+        with located(f"table {spec.name!r}"):
+            options = spec.model_dump(exclude={"name"})
+            content = table(results, **options, label=f"tab:{spec.name}", names=study.names)
+        yield Exhibit(spec.name, content.caption, content)
+
+
+def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
+    """Find a slip in a study's tables and figures before hours go into its cells."""
+    list(_tables(study, planned))
+    for spec in study.figures:
+        with located(f"figure {spec.name!r}"):
+            shown = selected(planned, spec.where)
+            measure_of(planned, spec.measure)
+            user_text.marked(spec.caption or "")
+            require_columns(shown, filter(None, (spec.x, spec.y, spec.panels)), "column")
+
+
+def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
+    """The figures and tables that a study asks for."""
+    for spec in study.figures:
+        options = spec.model_dump(exclude={"name", "caption"})
+        figure = results_figure(results, **options, names=study.names)
+        measure = user_text.display_column(spec.measure, user_text.checked_names(study.names))
+        yield Exhibit(
+            spec.name,
+            user_text.marked(spec.caption or user_text.joined(["Mean ", measure, "."])),
+            figure,
+        )
+    yield from _tables(study, results)
+
+
+def covered(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs to which a guarantee applies."""
+    return runs[runs["verdict"].isin(VERDICTS)]
+
+
+def _verdict_counts(runs: pd.DataFrame) -> list[int]:
+    return [int(runs["verdict"].eq(verdict).sum()) for verdict in VERDICTS]
+
+
+def worst_ratio(runs: pd.DataFrame) -> str:
+    ratios = runs["ratio_upper"].dropna()
+    return rounded_up(float(ratios.max()), 4) if len(ratios) else "–"
+
+
+def guarantee_outcome(runs: pd.DataFrame) -> str:
+    """What became of a guarantee, as the end of a sentence. A violation comes first."""
+    held, violated, undecided = _verdict_counts(runs)
+    if not (total := held + violated + undecided):
+        return "was checked in no run"
+    if violated:
+        text = f"was violated in {count_of(violated, total, 'covered run')}, and held in {held:,}"
+    else:
+        text = f"held in {count_of(held, total, 'covered run')}, with no violation"
+    return f"{text}, leaving {undecided:,} undecided" if undecided else text
+
+
+def guarantee_table(runs: pd.DataFrame, names: Names) -> Exhibit:
+    """A row for each policy that a guarantee covers in any run."""
+    rows = [
+        (
+            named(policy, names),
+            *_verdict_counts(policy_runs),
+            int(policy_runs["status"].eq("ok").sum()) - len(covered(policy_runs)),
+            int(policy_runs["status"].ne("ok").sum()),
+            worst_ratio(covered(policy_runs)),
+        )
+        for policy, policy_runs in runs.groupby("policy", sort=False)
+        if len(covered(policy_runs))
+    ]
+    return findings_page.summary_table(
+        "verdicts",
+        "Runs by the verdict on their policy's own guarantee.",
+        ("policy", "held", "violated", "undecided", "not covered", "failed", "worst OPT/ONLINE"),
+        rows,
+        "The worst is a certified upper bound over a policy's covered runs. These can differ "
+        "between policies, so it does not rank them.",
+    )
+
+
+def study_warnings(results: pd.DataFrame, where: str = "") -> list[str]:
+    """What a reader must know before trusting a study's findings."""
+    unconverged, inexact = results["offline_converged"].eq(0), inexact_causes(results).ne("")
+    causes = {
+        "failed, and took no part in the findings": results["status"].ne("ok"),
+        f"had an offline solve that did not converge ({UNCONVERGED} in tables)": unconverged,
+        f"left P3 unsolved, and so misstate their policy ({INEXACT} in tables)": inexact,
+    }
+    return [
+        f"{int(rows.sum()):,} of {counted(len(results), 'run')}{where} {cause}."
+        for cause, rows in causes.items()
+        if rows.any()
+    ]
+
+
+def _guarantees(runs: pd.DataFrame, names: Names) -> Iterator[Statement]:
+    checked = covered(runs)
+    if checked.empty:
+        yield Statement("Guarantees", "No guarantee covers a finished run, so none was checked.")
+        return
+    evidence = [guarantee_table(runs, names)]
+    text = f"The policy's own guarantee {guarantee_outcome(runs)}."
+    if broken := list(checked.loc[checked["verdict"] == VIOLATED, "policy"].unique()):
+        text += f" It failed for {all_named(broken, names)}."
+    yield Statement("Guarantees", text, evidence)
+    limit = checked["guarantee_of_run" if "guarantee_of_run" in checked else "guarantee"]
+    used = checked["ratio_lower"] / limit
+    if used.notna().any():
+        run = checked.iloc[[nearest := int(used.argmax())]]
+        policy = run["policy"].iloc[0]
+        text = (
+            f"The run that used the most of its guarantee was made by {named(policy, names)}, "
+            f"with OPT/ONLINE at most {worst_ratio(run)} against {limit.iloc[nearest]:.4g}. "
+            "These instances say nothing of the worst case."
+        )
+        yield Statement("Tightness", text, evidence)
+
+
+def _leaders_text(comparison: PolicyComparison, policies: Sequence[str], names: Names) -> str:
+    """Who leads alone, and where; then who shares the lead in the other settings."""
+    leads = comparison.leaders(policies)
+    leads = leads[comparison.means[list(policies)].count(axis=1) > 1]
+    if leads.empty:
+        return "no two policies finished a setting, so none is ranked"
+    alone, parts = leads.sum(axis=1).eq(1), []
+    wins = leads[alone].sum().sort_values(ascending=False, kind="stable")
+    for policy, count in wins[wins > 0].items():
+        places = list(leads.index[alone & leads[policy]])
+        few = count <= _MOST_NAMED and count < len(comparison.means)
+        where = f" ({'; '.join(places)})" if few else ""
+        name = all_named([policy], names)
+        parts.append(f"{name} leads alone in {count_of(count, len(leads), 'setting')}{where}")
+    if tied := int((~alone).sum()):
+        sharing = [policy for policy in policies if leads.loc[~alone, policy].any()]
+        always = len(leads[~alone].drop_duplicates()) == 1
+        who = f", {'by' if always else 'each time by two or more of'} {all_named(sharing, names)}"
+        parts.append(f"the lead is shared in {count_of(tied, len(leads), 'setting')}")
+        if len(sharing) <= 2 * _MOST_NAMED:
+            parts[-1] += who
+    return "; ".join(parts)
+
+
+def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
+    if len(comparison.policies) < 2:
+        yield Statement("Who wins", "The study has fewer than two online policies to compare.")
+        return
+    classes, leads = classes_in(comparison.rows, names), comparison.leaders(comparison.policies)
+    leads.loc[comparison.means.count(axis=1) < 2] = False
+    alone, best_mean = leads.sum(axis=1).eq(1), comparison.means.max(axis=1)
+    rows = [
+        (
+            classes.label(policy, names),
+            int((leads[policy] & alone).sum()),
+            int((leads[policy] & ~alone).sum()),
+            int((comparison.means[policy].notna() & ~leads[policy] & leads.any(axis=1)).sum()),
+            int(comparison.means[policy].isna().sum()),
+            user_text.range_text((comparison.means[policy] / best_mean).dropna(), ".3f"),
+        )
+        for policy in comparison.policies
+    ]
+    standings = findings_page.summary_table(
+        "standings",
+        f"Settings by each policy's place in welfare, {comparison.basis}.",
+        ("policy", "leads alone", "shares the lead", "behind", "failed", "welfare / best"),
+        rows,
+        "The last column is the range, over settings, of its mean over the best online mean.",
+        *classes.notes(),
+    )
+    text = (
+        f"In welfare, {comparison.basis}, {_leaders_text(comparison, comparison.policies, names)}."
+    )
+    if failed := int(comparison.means.isna().any(axis=1).sum()):
+        text += f" In {counted(failed, 'setting')}, a policy that failed is left out."
+    if classes.look_ahead_notes:
+        text += " Some policies look ahead: see the table's note."
+    yield Statement("Who wins", text, [standings])
+    if leads[list(classes.by_slot)].any(axis=None):
+        by_slot = all_named(
+            (name for name in comparison.policies if name in classes.by_slot), names
+        )
+        text = (
+            f"A policy that decides slot by slot ({by_slot}) sees more jobs than one that commits "
+            "on arrival, so any lead it has may be the price of commitment."
+        )
+        committed = [name for name in comparison.policies if name not in classes.by_slot]
+        if len(committed) > 1:
+            text += f" Among those that commit, {_leaders_text(comparison, committed, names)}."
+        yield Statement("Commitment", text, [standings])
+
+
+def _is_long(exhibit: Exhibit) -> bool:
+    return isinstance(exhibit.content, Table) and len(exhibit.content.body) > _SHORT_TABLE
+
+
+def sweep_page(results: pd.DataFrame, exhibits: Sequence[Exhibit]) -> Page:
+    """The page of a sweep's results, and of the exhibits that its study asked for."""
+    study = results.attrs["study"]
+    names = user_text.checked_names(study.get("names"))
+    if results["status"].ne("ok").all():
+        text = f"Every run failed, the first with: {results['error'].iloc[0]}"
+        findings = [Statement("No result", text)]
+    elif results["is_optimum"].all():
+        findings = [Statement("Who wins", "The study has no online policy.")]
+    else:
+        comparison = PolicyComparison(results)
+        findings = [*_guarantees(comparison.rows, names), *_winners(comparison, names)]
+    evidence = {id(exhibit): exhibit for finding in findings for exhibit in finding.evidence}
+    seeds = counted(len(results.attrs["seeds"]), "seed")
+    return Page(
+        command="sweep",
+        heading=f"Study: {study['name']}",
+        lead=f"{counted(len(results), 'run')} over {seeds}. Each is a row of results.csv.",
+        findings=findings,
+        body=[
+            Section("Evidence", list(evidence.values()), inline=True),
+            Section("Exhibits", [exhibit for exhibit in exhibits if not _is_long(exhibit)]),
+        ],
+        appendix=[Section("Long tables", [exhibit for exhibit in exhibits if _is_long(exhibit)])],
+        warnings=study_warnings(results),
+        method=results.attrs["notes"],
+        study_versions=results.attrs["versions"],
+    )
+
+
+def write_page(folder: Path, page: Page, *, overwrite: bool = False) -> None:
+    """Write a page, with the versions of this environment."""
+    findings_page.write_page_files(folder, page, versions(), overwrite)

@@ -1,0 +1,40 @@
+"""The paper's experiments, from one command."""
+
+import re
+import shutil
+import tomllib
+
+from table_support import pdflatex
+
+from support import ROOT, cli_json
+
+
+def test_the_quick_paper(tmp_path):
+    outcome = cli_json("paper", "--quick", "--seeds", 1, "--workers", 1, "-o", tmp_path)
+    assert (outcome["failed"], outcome["violated"]) == (0, 0)
+    page, document = ((tmp_path / f"report.{kind}").read_text() for kind in ("html", "tex"))
+    figures = list(tmp_path.glob("figures/*.pdf"))
+    assert page.count('src="data:image/png') == page.count("src=") == len(figures) > 8
+    for path in [*figures, *tmp_path.glob("tables/*.tex")]:
+        assert f"{path.parent.name}/{path.name}" in document
+    assert not any(b"/Type3" in path.read_bytes() for path in figures)
+    assert all("taken from each instance, which looks ahead" in text for text in (page, document))
+    assert "guarantee α̂ held in all 80 covered runs, with no violation" in page
+    verdicts = (tmp_path / "tables" / "verdicts.csv").read_text()
+    assert "replan,117,0,0,0,0," in verdicts
+    assert "is ahead in all 51 settings" in page
+    assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
+    assert "replan,two-slot,1.99" in (tmp_path / "tables" / "rivals-adversary.csv").read_text()
+    assert "dual-descent looks ahead" in (tmp_path / "tables" / "rivals-mean.md").read_text()
+    assert len(list(tmp_path.glob("studies/*.toml"))) == 6
+    if shutil.which("pdflatex"):
+        assert not re.search("Overfull|undefined|not exist", pdflatex(tmp_path, "report.tex"))
+
+
+def test_captions_leave_intervals_to_the_notes():
+    files = (ROOT / "analysis" / "reproduction").glob("*.toml")
+    figures = [
+        spec for file in files for spec in tomllib.loads(file.read_text()).get("figures", [])
+    ]
+    assert figures
+    assert not any("interval" in spec.get("caption", "") for spec in figures)
