@@ -1,7 +1,8 @@
 """The offline optimum as a certified interval."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -10,30 +11,28 @@ import numpy as np
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
+from socwelfare.analysis import p1_solvers
+from socwelfare.analysis.p1_solvers import SOLVERS as SOLVERS  # SHIM
+from socwelfare.analysis.p1_solvers import candidates as candidates  # SHIM
 from socwelfare.analysis.readout import interval, noted, rounded_up
 from socwelfare.compiling import clock
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, table_of
-from socwelfare.instance.utilities import Utility
 from socwelfare.layout import TIE
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
-from socwelfare.optimum.native import solve_native
 from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
 from socwelfare.optimum.proposal import P1Solution
-from socwelfare.optimum.transport import solve_transport
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
 
-SOLVERS = ("auto", "native", "network", "highs", "clarabel", "ecos", "scs")
-MILP_SECONDS = 60.0
-# Above this many pairs, `auto` starts with one of the package's own solvers.
-_SMALL = 10_000
-# cvxpy's solvers are asked for more than is needed, since repair widens their interval.
-_SAFETY = 0.01
+propose = p1_solvers.solve_p1  # SHIM
+
+_MILP_SECONDS = 60.0
+_MILP_SOLVER = "highs"
 # The ledger lets a run pass each limit by a rounding. By concavity, it gains at most this factor.
 _OVERFILL = 1 + ROUNDING
 
@@ -55,10 +54,17 @@ def relative_width(lower: float, upper: float) -> float:
 @prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Optimum(Displayed):
-    """`lower` ≤ OPT ≤ `upper`.
+    """The offline optimum as a certified interval, `lower` ≤ OPT ≤ `upper`.
 
-    `allocation` is feasible and worth `lower`. `prices`, by node and slot, are the λ behind
-    `upper`. `converged` says whether the interval is as narrow as was asked.
+    Attributes:
+        lower: The welfare of `allocation`, rounded down.
+        upper: A bound by weak duality, or HiGHS's for indivisible jobs if `notes` says so.
+        allocation: A feasible allocation.
+        prices: The prices λ of the dual bound, by node and slot, for one unit of work.
+        solver: The last solver that gave a solution, or "none".
+        converged: Whether the interval is as narrow as was asked.
+        attempts: Each `solver` that was tried, its `status`, and the relative `width` after it.
+        notes: What a reader should know, such as why a solver was replaced.
     """
 
     lower: float
@@ -72,11 +78,15 @@ class Optimum(Displayed):
 
     @property
     def width(self) -> float:
-        """(upper − lower) / upper."""
+        """The relative width, (upper − lower) / upper."""
         return relative_width(self.lower, self.upper)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `socwelfare offline --json` prints."""
+        """The interval as plain data.
+
+        Returns:
+            What `socwelfare offline --json` prints.
+        """
         return {
             "opt_lower": self.lower,
             "opt_upper": self.upper,
@@ -99,52 +109,16 @@ class Optimum(Displayed):
         return f"Optimum({interval(self.lower, self.upper)}, {self.solver})"
 
 
-def propose(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> P1Solution:
-    """One solver's uncertified answer, at its own accuracy `tolerance`."""
-    if solver == "native":
-        return solve_native(pairs, tolerance, time_limit)
-    if solver == "network":
-        edges = pairs.job, pairs.unit, pairs.a + pairs.bonus, pairs.room
-        return solve_transport(*edges, pairs.size, pairs.capacity, time_limit)
-    with clock.stopped():
-        from socwelfare.models.offline import solve_offline
-
-    return solve_offline(pairs, solver, tolerance, time_limit)
-
-
-def candidates(pairs: Pairs) -> list[str]:
-    """The solvers that can take this problem, with cvxpy's first."""
-    utilities = [family.utility for family in pairs.families]
-    no_conic_form = any(isinstance(own, Utility) and own.conic is None for own in utilities)
-    ours = ["native", *["network"] * pairs.linear]
-    if no_conic_form or pairs.count > limits.CVXPY_PAIRS:
-        return ours
-    with clock.stopped():
-        from socwelfare.models.solvers import is_installed
-
-    return [*filter(is_installed, ["highs"] * pairs.linear + ["clarabel", "ecos", "scs"]), *ours]
-
-
-def _order(pairs: Pairs, solver: str) -> Iterator[str]:
-    """The solvers to try. cvxpy is not even loaded if the package's own are enough."""
-    if solver in ("highs", "network") and not pairs.linear:
-        raise InputError(f"{solver} takes only linear utilities; choose another offline solver")
-    first = [] if solver == "auto" else [solver]
-    if solver in ("auto", "network") and pairs.count > _SMALL:
-        first = [*["network"] * pairs.linear, "native"]
-    yield from first
-    yield from (other for other in candidates(pairs) if other not in first)
-
-
-def improved(best: Optimum, pairs: Pairs, amounts: Floats, by_unit: Floats) -> Optimum:
-    """Certify a proposal, and keep whichever of its two bounds is tighter."""
-    allocation = certificate.feasible_allocation(pairs, amounts)
-    if allocation.welfare > best.allocation.welfare:
-        best = replace(best, lower=certificate.lower_bound(allocation), allocation=allocation)
-    prices = pairs.on_mesh(certificate.usable_prices(by_unit))
-    if (upper := certificate.upper_bound(pairs.table, prices)) < best.upper:
-        best = replace(best, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
-    return best
+def tightened(optimum: Optimum, pairs: Pairs, solution: P1Solution) -> Optimum:
+    """Certify a solver's solution, and keep each of its two bounds if that is tighter."""
+    assert solution.amounts is not None
+    allocation = certificate.feasible_allocation(pairs, solution.amounts)
+    if allocation.welfare > optimum.allocation.welfare:
+        optimum = replace(optimum, lower=certificate.lower_bound(allocation), allocation=allocation)
+    prices = pairs.on_mesh(certificate.usable_prices(solution.prices))
+    if (upper := certificate.upper_bound(pairs.table, prices)) < optimum.upper:
+        optimum = replace(optimum, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
+    return optimum
 
 
 def _unbounded(pairs: Pairs) -> Optimum:
@@ -154,12 +128,12 @@ def _unbounded(pairs: Pairs) -> Optimum:
     return Optimum(0.0, math.inf, nothing, prices[: pairs.instance.mesh.slots].T, "none")
 
 
-def _or_unpriced(best: Optimum, pairs: Pairs) -> Optimum:
+def _or_unpriced(optimum: Optimum, pairs: Pairs) -> Optimum:
     """The interval, with the bound from prices of 0 unless its own is tighter."""
     prices = np.zeros(pairs.table.mesh_shape)
-    if best.upper < (upper := certificate.upper_bound(pairs.table, prices)):
-        return best
-    return replace(best, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
+    if optimum.upper < (upper := certificate.upper_bound(pairs.table, prices)):
+        return optimum
+    return replace(optimum, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
 
 
 def trivial_interval(pairs: Pairs) -> Optimum:
@@ -173,36 +147,32 @@ def _divisible(
     deadline = clock.now() + (time_limit or math.inf)
     if not pairs.count:
         return trivial_interval(pairs)
-    best, attempts, notes = _unbounded(pairs), list[Attempt](), []
-    for name in _order(pairs, solver):
+    optimum, attempts, notes = _unbounded(pairs), list[Attempt](), []
+    for name in p1_solvers.solvers_to_try(pairs, solver):
+        row = p1_solvers.P1_SOLVERS[name]
         left = None if time_limit is None else max(deadline - clock.now(), 1e-3)
         with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
             try:
-                proposal = propose(
-                    pairs, name, tolerance * (0.5 if name == "native" else _SAFETY), left
-                )
+                solution = p1_solvers.solve_p1(pairs, name, tolerance * row.tolerance_share, left)
             except limits.LimitError as error:
-                if candidates(pairs) == [name]:
+                if p1_solvers.candidates(pairs) == [name]:
                     raise
-                proposal = P1Solution(None, np.zeros(0), f"refused: {error}", 0, 0.0, 0.0)
-            if proposal.amounts is not None:
-                best = improved(
-                    replace(best, solver=name), pairs, proposal.amounts, proposal.prices
-                )
-        # The network solver's prices are exact, so no others can improve on them.
-        if not attempts and not (name == "network" and best.width <= tolerance):
-            best = _or_unpriced(best, pairs)
-        attempts.append(Attempt(name, proposal.status, best.width))
-        if best.width <= tolerance:
+                solution = P1Solution(None, np.zeros(0), f"refused: {error}", 0, 0.0, 0.0)
+            if solution.amounts is not None:
+                optimum = tightened(replace(optimum, solver=name), pairs, solution)
+        if not attempts and not (row.exact_prices and optimum.width <= tolerance):
+            optimum = _or_unpriced(optimum, pairs)
+        attempts.append(Attempt(name, solution.status, optimum.width))
+        if optimum.width <= tolerance:
             break
-        notes.append(f"{name} ended with '{proposal.status}' and a width of {best.width:.2g}")
+        notes.append(f"{name} ended with '{solution.status}' and a width of {optimum.width:.2g}")
         if clock.now() >= deadline:
             notes.append(f"the time limit of {time_limit:g} s was reached")
             break
     else:
-        if attempts and best.solver == "none":
+        if attempts and optimum.solver == "none":
             raise SolverError(f"no solver gave an offline solution: {'; '.join(notes)}")
-    return replace(best, attempts=tuple(attempts), notes=tuple(notes))
+    return replace(optimum, attempts=tuple(attempts), notes=tuple(notes))
 
 
 def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bool) -> Optimum:
@@ -224,7 +194,7 @@ def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bo
             raise SolverError(f"highs gave no indivisible solution: {placement.status}")
         notes.append(f"highs ended with '{placement.status}' on finer loads")
     placed = certificate.feasible_allocation(pairs, placement.amounts)
-    allocation = max(placed, greedy, key=lambda found: found.welfare)
+    allocation = max(placed, greedy, key=lambda candidate: candidate.welfare)
     fits = pairs.by_job(pairs.room * fits_whole(pairs.room, pairs.size[pairs.job])) > 0
     if misfits := int((~fits & (np.diff(pairs.starts) > 0)).sum()):
         notes.append(f"{misfits} jobs fit whole on no unit, for its capacity or their rate cap")
@@ -238,9 +208,9 @@ def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bo
             f"the divisible optimum certifies {rounded_up(certified, 10)}"
         )
     lower = certificate.lower_bound(allocation)
-    attempt = Attempt("highs", placement.status, relative_width(lower, upper))
+    attempt = Attempt(_MILP_SOLVER, placement.status, relative_width(lower, upper))
     return Optimum(
-        lower, upper, allocation, relaxed.prices, "highs", False, (attempt,), tuple(notes)
+        lower, upper, allocation, relaxed.prices, _MILP_SOLVER, False, (attempt,), tuple(notes)
     )
 
 
@@ -253,33 +223,57 @@ def offline(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Optimum:
-    """Solve P1 until the interval's relative width is within `tolerance`.
+    """Solve the offline problem P1, and certify an interval that holds its optimum.
 
-    If a solver fails or leaves it wider, the next is tried, and `notes` says so. At `time_limit`
-    seconds, the best interval so far is returned. Indivisible jobs have a default limit of 60.
-    Compiling and importing do not count against it.
+    If a solver fails or leaves the interval too wide, the next is tried, and `notes` says so.
+
+    Args:
+        instance: The jobs and the mesh.
+        solver: The first to try: native, clarabel, ecos or scs, or network or highs for linear
+            utilities. auto chooses by the size of the problem.
+        indivisible: Whether each job runs whole on one unit, or not at all. This needs highs.
+        tolerance: The relative width (upper − lower) / upper to reach, from 1e-11 to below 1.
+        time_limit: Seconds after which the interval so far is returned, apart from compiling and
+            importing. By default there is no limit, or one of 60 for indivisible jobs.
+        progress: Whether to show progress.
+
+    Returns:
+        The interval, with the allocation and the prices that certify it.
+
+    Raises:
+        InputError: If an argument is invalid, or the solver cannot take the instance.
+        SolverError: If no solver gives a solution.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> from socwelfare.analysis import offline
+        >>> optimum = offline(sw.from_arrays([10], [0, 0], 0, [8, 6], a=[1, 3]))
+        >>> optimum.lower <= 4 * 1 + 6 * 3 <= optimum.upper, optimum.converged
+        (True, True)
     """
-    checks.choice(solver, "offline solver", SOLVERS)
+    checks.choice(solver, "offline solver", p1_solvers.SOLVERS)
     if not 1e-11 <= checks.number(tolerance, "tolerance") < 1:
         raise InputError(f"tolerance must be from 1e-11 to below 1, not {tolerance:g}")
     if time_limit is not None:
         checks.number(time_limit, "time_limit", positive=True)
-    if indivisible and solver not in ("auto", "highs"):
-        raise InputError("indivisible jobs need the offline solver highs")
     if indivisible:
+        if solver not in ("auto", _MILP_SOLVER):
+            raise InputError(f"indivisible jobs need the offline solver {_MILP_SOLVER}")
         what = "job-unit pairs in a MILP"
         limits.require_within(instance.pairs, limits.CVXPY_PAIRS, what, WITHOUT_OFFLINE)
     pairs = Pairs(instance)
     if indivisible:
-        best = _indivisible(pairs, tolerance, time_limit or MILP_SECONDS, progress)
+        optimum = _indivisible(pairs, tolerance, time_limit or _MILP_SECONDS, progress)
     else:
-        best = _divisible(pairs, solver, tolerance, time_limit, progress)
-    if not best.lower <= best.upper:
-        raise SolverError(f"the certificate contradicts itself: {best.lower!r} > {best.upper!r}")
-    if best.width <= tolerance:
-        return replace(best, converged=True)
-    note = f"the interval is valid, but its width of {best.width:.2g} is above {tolerance:g}"
-    return replace(best, notes=(*best.notes, note))
+        optimum = _divisible(pairs, solver, tolerance, time_limit, progress)
+    if not optimum.lower <= optimum.upper:
+        raise SolverError(
+            f"the certificate contradicts itself: {optimum.lower!r} > {optimum.upper!r}"
+        )
+    if optimum.width <= tolerance:
+        return replace(optimum, converged=True)
+    note = f"the interval is valid, but its width of {optimum.width:.2g} is above {tolerance:g}"
+    return replace(optimum, notes=(*optimum.notes, note))
 
 
 def bound_from_run(result: Result) -> Optimum:
@@ -289,7 +283,7 @@ def bound_from_run(result: Result) -> Optimum:
     posted = run(instance).prices if result.prices is None else result.prices
     assert posted is not None
     posted = certificate.usable_prices(posted)
-    # A unit that is still on the flat part was never contested, and its price only adds rent.
+    # A unit still on the curve's flat part was never contested, and its price only adds λ·C.
     contested = (posted > result.bounds.iota * (1 + TIE)) | (
         result.usage >= instance.mesh.capacity * (1 - 1e-12)
     )
@@ -298,8 +292,8 @@ def bound_from_run(result: Result) -> Optimum:
         certificate.upper_bound(table_of(instance), prices.T) if prices.size else 0.0
         for prices in choices
     ]
-    best = int(np.argmin(uppers))
-    upper = uppers[best] * _OVERFILL
+    tightest = int(np.argmin(uppers))
+    upper = uppers[tightest] * _OVERFILL
     note = "no offline solve: the optimum lies between the welfare and the bound from online prices"
     lower = result.welfare / certificate.EXCESS
-    return Optimum(lower, upper, result, choices[best], "none", notes=(note,))
+    return Optimum(lower, upper, result, choices[tightest], "none", notes=(note,))

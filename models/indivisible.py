@@ -16,7 +16,7 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.compiling import clock
 from socwelfare.ledger import ROUNDING
 from socwelfare.models import solvers
-from socwelfare.models.offline import binding_rows
+from socwelfare.models.p1_model import binding_rows
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 
@@ -43,7 +43,7 @@ class Placement(NamedTuple):
 
 
 def _feasible(pairs: Pairs, wanted: Ints, values: Floats) -> Floats:
-    """Take the wanted pairs, best first, for as long as they truly fit."""
+    """Take the wanted pairs by falling value, for as long as they truly fit."""
     amounts, free = np.zeros(pairs.count), pairs.capacity * (1 + _TIGHT)
     placed = np.zeros(len(pairs.size), dtype=bool)
     for pair in wanted[np.argsort(-values[wanted], kind="stable")]:
@@ -108,22 +108,22 @@ def _solve_relaxation(
 
 
 def solve_indivisible(pairs: Pairs, tolerance: float, deadline: float) -> Placement:
-    """The best placement and bound that HiGHS finds until `deadline`, by `clock.now`."""
+    """The incumbent and the bound that HiGHS finds until `deadline`, by `clock.now`."""
     # By concavity, this covers a job whose size passes its room by a rounding.
     values = pairs.welfare(pairs.room) * (1 + 2 * ROUNDING)
-    best, lower, upper = np.zeros(pairs.count), 0.0, math.inf
+    incumbent, lower, upper = np.zeros(pairs.count), 0.0, math.inf
     for digits, slack in _SOLVES:
         if (left := deadline - clock.now()) <= 0:
-            return Placement(best, upper, OUT_OF_TIME)
+            return Placement(incumbent, upper, OUT_OF_TIME)
         wanted, bound, status = _solve_relaxation(
             pairs, values, digits, slack, 1e-3 * tolerance, left
         )
         amounts = _feasible(pairs, wanted, values)
         if (welfare := values[amounts > 0].sum()) > lower:
-            best, lower = amounts, welfare
+            incumbent, lower = amounts, welfare
         if slack == ROUNDING:
             upper = min(upper, bound)
         all_fit = np.count_nonzero(amounts) == len(wanted)
         if status != "optimal" or all_fit or lower >= upper * (1 - 0.5 * tolerance):
             break
-    return Placement(best, upper, status)
+    return Placement(incumbent, upper, status)

@@ -50,10 +50,10 @@ def _ecos_flag() -> Callable[[], int]:
         return lambda: 0
 
 
-def _was_interrupted(solver: str, answer: Any) -> bool:
+def _was_interrupted(solver: str, raw: Any) -> bool:
     if solver == "ecos":
-        return bool(answer["info"]["exitFlag"] == _ECOS_INTERRUPTED or _ecos_flag()())
-    return solver == "scs" and bool(answer["info"]["status_val"] == _SCS_INTERRUPTED)
+        return bool(raw["info"]["exitFlag"] == _ECOS_INTERRUPTED or _ecos_flag()())
+    return solver == "scs" and bool(raw["info"]["status_val"] == _SCS_INTERRUPTED)
 
 
 def with_interrupt_deferred(call: Callable[[], Any]) -> Any:
@@ -80,10 +80,10 @@ def with_interrupt_deferred(call: Callable[[], Any]) -> Any:
 
 
 def interruptibly(solver: str, call: Callable[[], Any]) -> Any:
-    """The solver's own answer. Ctrl-C goes to Python's handler, and if that returns, start anew."""
+    """The solver's raw result. Ctrl-C goes to Python's handler, and if that returns, start anew."""
     while True:
         with _quietly(solver):
-            answer = call()
-        if not _was_interrupted(solver, answer):
-            return answer
+            raw = call()
+        if not _was_interrupted(solver, raw):
+            return raw
         signal.raise_signal(signal.SIGINT)

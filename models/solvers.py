@@ -99,8 +99,8 @@ def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
             data, chain, inverse = problem.get_problem_data(
                 solver.upper(), enforce_dpp=True, solver_opts=dict(options)
             )
-            answer = interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
-            problem.unpack_results(answer, chain, inverse)
+            raw = interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
+            problem.unpack_results(raw, chain, inverse)
     except (cp.SolverError, ArithmeticError, ValueError) as error:
         reason = "" if isinstance(error, cp.SolverError) else f": {error}"
         wall = time.perf_counter() - started

@@ -5,19 +5,19 @@ from importlib import import_module
 import click
 
 BENCHMARKS = {
-    "per-job": ("per_job", "headline"),
-    "per-job-matrix": ("per_job", "matrix"),
-    "ways-in": ("ways_in", "ways_in"),
+    "per-job": ("p3_speed", "headline"),
+    "per-job-matrix": ("p3_speed", "matrix"),
+    "ways-in": ("online_speed", "ways_in"),
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),
-    "million-pairs": ("offline", "million_pairs"),
-    "linear-optimum": ("linear", "linear_optimum"),
-    "replan": ("replanning", "replanning"),
-    "proof": ("proofs", "proofs"),
-    "ten-million-pairs": ("offline", "ten_million_pairs"),
-    "whole-logs": ("offline", "whole_logs"),
-    "online-memory": ("offline", "online_memory"),
-    "streams": ("streams", "long_streams"),
+    "million-pairs": ("offline_speed", "million_pairs"),
+    "linear-optimum": ("offline_speed", "linear_optimum"),
+    "replan": ("online_speed", "replanning"),
+    "proof": ("offline_speed", "proofs"),
+    "ten-million-pairs": ("offline_speed", "ten_million_pairs"),
+    "whole-logs": ("offline_speed", "whole_logs"),
+    "online-memory": ("offline_speed", "online_memory"),
+    "streams": ("online_speed", "long_streams"),
 }
 
 

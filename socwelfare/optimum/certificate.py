@@ -19,7 +19,7 @@ from socwelfare.ledger import ROUNDING
 from socwelfare.optimum import dual
 from socwelfare.optimum.p1_data import P1Data
 from socwelfare.optimum.pairs import Pairs
-from socwelfare.optimum.threads import WORTH_SPLITTING, side_by_side
+from socwelfare.optimum.threads import WORTH_SPLITTING, in_parallel
 from socwelfare.per_job.problem import JobProblem
 from socwelfare.prices.price_function import FREE
 
@@ -87,7 +87,7 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
 
     pieces = 8 if table.pair_stats.usable.sum() >= WORTH_SPLITTING else 1
     cuts = [len(table) * piece // pieces for piece in range(pieces + 1)]
-    side_by_side(add_up, list(map(slice, cuts, cuts[1:])))
+    in_parallel(add_up, list(map(slice, cuts, cuts[1:])))
     scratch = new_scratch(table.widest)
     for index in table.custom:
         offer = on_idle_mesh(table, index, scratch)

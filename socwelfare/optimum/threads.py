@@ -31,19 +31,19 @@ def thread_count() -> int:
     return max(min(cores, int(asked)), 1) if asked.isdecimal() else cores
 
 
-def side_by_side(
+def in_parallel(
     work: Callable[[Piece], Result],
     pieces: Sequence[Piece],
     stop: threading.Event | None = None,
 ) -> list[Result]:
-    """Each piece's answer. After Ctrl-C or an error, `stop` tells the other pieces to end.
+    """Each piece's result. After Ctrl-C or an error, `stop` tells the other pieces to end.
 
     The threads are plain ones, since an executor takes no work once the main thread has ended.
     """
     if len(pieces) < 2 or (count := min(thread_count(), len(pieces))) < 2:
         return [work(piece) for piece in pieces]
     waiting, stopping = list(reversed(range(len(pieces)))), stop or threading.Event()
-    answers, errors, lock = dict[int, Result](), list[BaseException](), threading.Lock()
+    results, errors, lock = dict[int, Result](), list[BaseException](), threading.Lock()
 
     def take_pieces() -> None:
         try:
@@ -52,7 +52,7 @@ def side_by_side(
                     if not waiting:
                         return
                     index = waiting.pop()
-                answers[index] = work(pieces[index])
+                results[index] = work(pieces[index])
         except BaseException as error:
             errors.append(error)
             stopping.set()
@@ -75,4 +75,4 @@ def side_by_side(
             thread.join()
     if errors:
         raise errors[0]
-    return [answers[index] for index in range(len(pieces))]
+    return [results[index] for index in range(len(pieces))]

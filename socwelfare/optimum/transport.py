@@ -1,164 +1,201 @@
-"""The `network` solver: P1 with linear utilities, as a transportation problem on plain arrays."""
+"""The `network` solver: augmenting paths if each job has one value, and else the network simplex.
+
+With one value on all its units, the totals that jobs can get form a polymatroid. So it is optimal
+to take the jobs by falling value and give each all that fits, rerouting earlier jobs but never
+cutting them. That is a maximum flow by shortest augmenting paths.
+
+Rows are the jobs, then the units. A row's distance label is a lower bound on its distance from a
+unit with spare capacity. If a job can reach no such unit, the rows that it can reach are one side
+of a minimum cut. They stay saturated, and the job's value is the price of those units.
+"""
 
 import math
-import threading
-from functools import partial
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling import clock
-from socwelfare.optimum import augmenting, pivots
-from socwelfare.optimum.pivots import NONE, Basis, Network, Part, Shortlist
+from socwelfare.compiling.compiler import inline, kernel, routine
+from socwelfare.compiling.elementary import lesser
+from socwelfare.optimum.network_simplex import NONE, Network, WorkBudget, simplex
+from socwelfare.optimum.p1_data import P1Data
 from socwelfare.optimum.proposal import P1Solution
-from socwelfare.optimum.threads import WORTH_SPLITTING, side_by_side
 
-# Work is counted in pairs read and rows repriced. Kernels return after this much, for the clock.
-_ALLOWANCE = 5_000_000
-# Past this much work for each pair, the interior-point method is the better hope.
-_WORK_PER_PAIR = 1_000
-_PAIRS_PER_PART = 500_000
-_SEAM = 40_000
+_UNLISTED = -2
+# The label of a row from which no spare capacity can be reached.
+_SATURATED = 1 << 60
+# After so many pairs have been read in relabelling, a breadth-first search updates the labels.
+_READS_PER_SEARCH = 64
 
 
-class _Budget:
-    """What one thread may spend on so many pairs, and how it ended."""
+class Flow(NamedTuple):
+    """The solution so far. The first two are by pair, and the rest by row."""
 
-    def __init__(self, pairs: int, deadline: float, stop: threading.Event | None = None) -> None:
-        self._left, self._deadline, self._stop = _WORK_PER_PAIR * (pairs + 1_000), deadline, stop
-        self.status, self.steps = "optimal", 0
-
-    def allows_more(self, steps: int, work: int) -> bool:
-        self.steps += steps
-        self._left -= work
-        if clock.now() >= self._deadline or (self._stop and self._stop.is_set()):
-            self.status = "time limit"
-        elif self._left < 0:
-            self.status = "iteration limit"
-        return self.status == "optimal"
+    amount: Floats
+    following: Ints  # The next in a unit's list of the pairs that have carried work.
+    first: Ints  # The head of a unit's list, or a job's current arc: the pair that it tries next.
+    spare: Floats
+    price: Floats
+    label: Ints
+    depth: Ints  # In the running search, from 1. It is 0 for a row not yet visited.
+    path: Ints  # The pairs of a path, or the queue of a search.
 
 
-def _by_paths(
+@inline
+def _admissible_pair(network: Network, starts: Ints, flow: Flow, row: int) -> tuple[int, int]:
+    """A pair that leads one label down, or NONE once the row is relabelled; and the pairs read."""
+    label, least, nearest, read = flow.label, _SATURATED, NONE, 0
+    if row < network.jobs:
+        pair, begin, end = flow.first[row], starts[row], starts[row + 1]
+        while read < end - begin and least >= label[row]:
+            neighbour = label[network.jobs + network.unit[pair]]
+            if neighbour < least and flow.amount[pair] < network.room[pair]:
+                least, nearest, flow.first[row] = neighbour, pair, pair
+            pair, read = pair + 1 if pair + 1 < end else begin, read + 1
+    else:
+        pair = flow.first[row]
+        while pair != NONE and least >= label[row]:
+            if flow.amount[pair] > 0.0 and label[network.job[pair]] < least:
+                least, nearest = label[network.job[pair]], pair
+            pair, read = flow.following[pair], read + 1
+    if least < label[row]:
+        return nearest, read
+    label[row] = min(least + 1, _SATURATED)
+    return NONE, read + 1
+
+
+@inline
+def _visit(flow: Flow, row: int, distance: int, count: int) -> int:
+    if flow.depth[row] or flow.label[row] == _SATURATED:
+        return count
+    flow.depth[row], flow.path[count] = distance, row
+    return count + 1
+
+
+@routine
+def _search(network: Network, starts: Ints, flow: Flow, source: int) -> int:
+    """Search breadth first for spare capacity, and raise the labels. Return the pairs read."""
+    done, count, read, sink_depth = 0, _visit(flow, source, 1, 0), 0, 0
+    while done < count and not sink_depth:
+        row, done = flow.path[done], done + 1
+        distance = flow.depth[row] + 1
+        if row < network.jobs:
+            read += starts[row + 1] - starts[row]
+            for pair in range(starts[row], starts[row + 1]):
+                if flow.amount[pair] < network.room[pair]:
+                    unit = network.jobs + network.unit[pair]
+                    count = _visit(flow, unit, distance, count)
+                    sink_depth = distance if flow.spare[unit] > 0.0 else sink_depth
+        else:
+            pair = flow.first[row]
+            while pair != NONE:
+                if flow.amount[pair] > 0.0:
+                    count = _visit(flow, network.job[pair], distance, count)
+                pair, read = flow.following[pair], read + 1
+    for row in flow.path[:count]:
+        if sink_depth:
+            flow.label[row] = max(flow.label[row], sink_depth - flow.depth[row])
+        else:
+            flow.label[row], flow.price[row] = _SATURATED, network.value[starts[source]]
+        flow.depth[row] = 0
+    return read
+
+
+@inline
+def _augment(network: Network, flow: Flow, source: int, end: int, length: int) -> None:
+    """Move all that fits along the path, whose pairs gain and lose work in turn."""
+    amount, room, moved = flow.amount, network.room, lesser(flow.spare[source], flow.spare[end])
+    for place in range(length):
+        pair = flow.path[place]
+        moved = lesser(moved, amount[pair] if place & 1 else room[pair] - amount[pair])
+    flow.spare[source] -= moved
+    flow.spare[end] -= moved
+    for place in range(length):
+        pair = flow.path[place]
+        if place & 1:
+            amount[pair] -= moved
+            continue
+        amount[pair] = room[pair] if moved == room[pair] - amount[pair] else amount[pair] + moved
+        if flow.following[pair] == _UNLISTED:
+            unit = network.jobs + network.unit[pair]
+            flow.following[pair], flow.first[unit] = flow.first[unit], pair
+
+
+@kernel
+def _place_jobs(
+    network: Network, starts: Ints, flow: Flow, order: Ints, max_work: int
+) -> tuple[int, int, int]:
+    """Place jobs until about `max_work` pairs have been read. A later call carries on.
+
+    Return the number of jobs that are finished, of paths, and of pairs read.
+    """
+    jobs, paths, work = network.jobs, 0, 0
+    for done in range(len(order)):
+        source = order[done]
+        row, length, reads_left = source, 0, _READS_PER_SEARCH
+        while flow.spare[source] > 0.0:
+            if row >= jobs and flow.spare[row] > 0.0:
+                _augment(network, flow, source, row, length)
+                row, length, paths = source, 0, paths + 1
+                if work > max_work:
+                    return done, paths, work
+                continue
+            # Advance on an admissible pair. If there is none, search anew or retreat.
+            pair, read = _admissible_pair(network, starts, flow, row)
+            work += read
+            if pair != NONE:
+                flow.path[length], length = pair, length + 1
+                row = jobs + network.unit[pair] if row < jobs else network.job[pair]
+                continue
+            if flow.label[row] == _SATURATED:
+                flow.price[row] = network.value[starts[source]]
+                if row == source:
+                    break
+            reads_left -= read
+            if reads_left < 0:
+                read = _search(network, starts, flow, source)
+                row, length, reads_left, work = source, 0, _READS_PER_SEARCH + read, work + read
+                if flow.label[source] == _SATURATED:
+                    break
+            elif length:
+                length -= 1
+                pair = flow.path[length]
+                row = jobs + network.unit[pair] if row < jobs else network.job[pair]
+        if work > max_work:
+            return done + 1, paths, work
+    return len(order), paths, work
+
+
+def _augmenting_paths(
     network: Network, starts: Ints, limits: Floats, deadline: float
-) -> tuple[Floats, Floats, _Budget]:
+) -> tuple[Floats, Floats, WorkBudget]:
     count, rows, widths = len(network.value), len(limits), np.diff(starts)
     first = np.append(starts[:-1], np.full(rows - network.jobs, NONE))
-    flow = augmenting.Flow(
-        *(np.zeros(count), np.full(count, augmenting.UNLISTED), first, limits, np.zeros(rows)),
-        *np.zeros((3, rows), dtype=np.int64),
-    )
-    order, budget = np.flatnonzero(widths), _Budget(count, deadline)
+    by_pair = np.zeros(count), np.full(count, _UNLISTED)
+    flow = Flow(*by_pair, first, limits, np.zeros(rows), *np.zeros((3, rows), dtype=np.int64))
+    order, budget = np.flatnonzero(widths), WorkBudget(count, deadline)
     # Among equals, the jobs with least choice go first, so that fewer have to be moved.
     order = order[np.lexsort((widths[order], -network.value[starts[order]]))]
     order = order[network.value[starts[order]] > 0]
     while True:
-        done, paths, work = augmenting.place_jobs(network, starts, flow, order, _ALLOWANCE)
+        done, paths, work = _place_jobs(network, starts, flow, order, budget.per_call)
         order = order[done:]
-        if not len(order):
-            budget.steps += paths
-            break
-        if not budget.allows_more(paths, work):
-            break
-    return flow.amount, flow.price, budget
+        budget.iterations += paths
+        if not len(order) or not budget.allows_more(work):
+            return flow.amount, flow.price, budget
 
 
-def _parts(network: Network, starts: Ints, units: int) -> list[Part]:
-    """Stretches of jobs, each with its own stretch of units. The data alone decide them."""
-    count = len(network.value)
-    if count < WORTH_SPLITTING:
-        return []
-    number = 2 * max(round(count / (2 * _PAIRS_PER_PART)), 1)
-    cuts = np.unique(starts[network.job[np.arange(number) * count // number]])
-    borders = np.maximum.accumulate(network.unit[cuts[1:]])
-    ranges = zip(
-        pairwise([*cuts.tolist(), count]), pairwise([0, *borders.tolist(), units]), strict=True
-    )
-    return [Part(*pairs, *own) for pairs, own in ranges]
-
-
-def _empty_basis(count: int, limits: Floats) -> Basis:
-    rows = len(limits)
-    links, edges = np.full((rows, 6), NONE, dtype=np.int32), np.zeros((rows, 6))
-    links[:, pivots.DEPTH], edges[:, pivots.AMOUNT], edges[:, pivots.ROOM] = 0, limits, math.inf
-    return Basis(np.ones(count, dtype=np.int8), np.zeros(rows), links, edges)
-
-
-def _pivot_on(
-    network: Network, basis: Basis, deadline: float, stop: threading.Event | None, part: Part
-) -> _Budget:
-    pairs = part.end_pair - part.first_pair
-    budget, length = _Budget(pairs, deadline, stop), pairs // pivots.GROUP + 1
-    listed, job, unit = np.empty((3, length), dtype=np.uint32)
-    shortlist = Shortlist(listed, job, unit, np.empty(length))
-    while True:
-        steps, work = pivots.improve(network, basis, part, shortlist, _ALLOWANCE)
-        if not steps or not budget.allows_more(steps, work):
-            return budget
-
-
-def _amounts(network: Network, basis: Basis) -> Floats:
-    amounts, hanging = network.room * (basis.way < 0), basis.links[:, pivots.VIA] != NONE
-    amounts[basis.links[hanging, pivots.VIA]] = basis.edges[hanging, pivots.AMOUNT]
-    return amounts
-
-
-def resume_pivots(
-    network: Network, limits: Floats, roles: NDArray[np.int8], amounts: Floats
-) -> tuple[Floats, Floats]:
-    """Go on from feasible amounts and their pairs' `roles` in a basis, which are then updated.
-
-    Return the new amounts, and the prices of the jobs and then of the units.
-    """
-    basis, jobs = _empty_basis(len(roles), limits), network.jobs
-    pivots.replant(network, basis, roles, amounts)
-    _pivot_on(network, basis, math.inf, None, Part(0, len(roles), 0, len(limits) - jobs))
-    via = basis.links[:, pivots.VIA]
-    roles[:] = np.where(basis.way < 0, pivots.FULL, pivots.EMPTY)
-    for own, role in ((via[:jobs], pivots.HOLDS_JOB), (via[jobs:], pivots.HOLDS_UNIT)):
-        roles[own[own != NONE]] = role
-    return _amounts(network, basis), np.maximum(basis.price, 0.0)
-
-
-def _by_pivots(
-    network: Network, starts: Ints, limits: Floats, deadline: float
-) -> tuple[Floats, Floats, _Budget]:
-    count, units = len(network.value), len(limits) - network.jobs
-    basis, stop = _empty_basis(count, limits), threading.Event()
-    solve = partial(_pivot_on, network, basis, deadline, stop)
-    parts = _parts(network, starts, units)
-    spent = side_by_side(solve, parts, stop)
-    # The pairs that cross from part to part mostly disturb their neighbourhood.
-    for cut, *_ in parts[1:]:
-        if clock.now() < deadline:
-            spent.append(solve(Part(max(cut - _SEAM, 0), min(cut + _SEAM, count), 0, units)))
-    budget = solve(Part(0, count, 0, units))
-    budget.steps += sum(own.steps for own in spent)
-    return _amounts(network, basis), basis.price, budget
-
-
-def solve_transport(
-    job: Ints,
-    unit: Ints,
-    value: Floats,
-    room: Floats,
-    size: Floats,
-    capacity: Floats,
-    time_limit: float | None = None,
-) -> P1Solution:
-    """Maximise Σ value·x, with 0 ≤ x ≤ room on each pair, within each `size` and `capacity`.
-
-    The first four arrays are by pair, sorted by job. It is fastest if jobs and units are numbered
-    in order of time. The caller vouches for the data: indices in range, and finite numbers ≥ 0.
-    """
+def solve_network(pairs: P1Data, tolerance: float, time_limit: float | None = None) -> P1Solution:
+    """Solve a linear P1 exactly, whatever the tolerance. It is fastest with jobs in time order."""
+    job, value, jobs = pairs.job, pairs.a + pairs.bonus, len(pairs.size)
     started = clock.now()
     if not len(value):
-        return P1Solution(np.zeros(0), np.zeros(len(capacity)), "optimal", 0, 0.0, 0.0)
-    network = Network(job, unit, value, room, len(size))
-    starts = np.searchsorted(job, np.arange(len(size) + 1))
-    method = _by_paths if ((value[1:] == value[:-1]) | (job[1:] != job[:-1])).all() else _by_pivots
-    limits = np.concatenate((size, capacity), dtype=np.float64)
-    amounts, prices, budget = method(network, starts, limits, started + (time_limit or math.inf))
+        return P1Solution(np.zeros(0), np.zeros(len(pairs.capacity)), "optimal", 0, 0.0, 0.0)
+    one_value_each = ((value[1:] == value[:-1]) | (job[1:] != job[:-1])).all()
+    method = _augmenting_paths if one_value_each else simplex
+    network = Network(job, pairs.unit, value, pairs.room, jobs)
+    limits, deadline = np.append(pairs.size, pairs.capacity), started + (time_limit or math.inf)
+    amounts, prices, budget = method(network, pairs.starts, limits, deadline)
     seconds = clock.now() - started
-    return P1Solution(amounts, prices[len(size) :], budget.status, budget.steps, seconds, seconds)
+    return P1Solution(amounts, prices[jobs:], budget.status, budget.iterations, seconds, seconds)

@@ -17,12 +17,12 @@ def knapsack(name):
 
 @needs_shared
 @pytest.mark.parametrize(
-    ("name", "best"), [("1_100", 9147), ("1_500", 28857), ("2_100", 1514), ("2_500", 4566)]
+    ("name", "opt"), [("1_100", 9147), ("1_500", 28857), ("2_100", 1514), ("2_500", 4566)]
 )
-def test_published_knapsack_optima(name, best):
-    found = offline(knapsack(name), indivisible=True)
-    assert found.lower <= best <= found.upper
-    assert found.width < 1e-8
+def test_published_knapsack_optima(name, opt):
+    optimum = offline(knapsack(name), indivisible=True)
+    assert optimum.lower <= opt <= optimum.upper
+    assert optimum.width < 1e-8
 
 
 @needs_shared
@@ -34,16 +34,16 @@ def test_the_published_divisible_optimum():
 def test_the_optimum_matches_enumeration(seed):
     random = np.random.default_rng(seed)
     size, a, capacity = random.uniform(1, 4, 6), random.uniform(1, 3, (6, 2)), [5, 3.5]
-    best = max(
+    opt = max(
         sum(a[n, k] * np.log1p(size[n]) for n, k in enumerate(places) if k < 2)
         for places in product(range(3), repeat=6)
         if all(size[np.array(places) == k].sum() <= capacity[k] for k in range(2))
     )
     instance = sw.from_arrays(capacity, np.zeros(6), 0, size, a=a, utility="log")
-    found = offline(instance, indivisible=True)
-    assert found.lower <= best <= found.upper
-    assert found.converged
-    assert recomputed_welfare(instance, found.allocation.rows()) == pytest.approx(best)
+    optimum = offline(instance, indivisible=True)
+    assert optimum.lower <= opt <= optimum.upper
+    assert optimum.converged
+    assert recomputed_welfare(instance, optimum.allocation.rows()) == pytest.approx(opt)
 
 
 def test_the_online_rule_by_hand():
@@ -68,10 +68,10 @@ def test_jobs_that_fill_a_unit_exactly_all_fit():
 def test_a_time_limit_leaves_an_honest_interval(monkeypatch):
     run_out_of_time(monkeypatch)
     instance = sw.generate(jobs=300, arrival_rate=15, rate=np.inf, size=7)
-    found = offline(instance, indivisible=True, time_limit=0.01)
-    assert not found.converged
-    assert "limit" in " ".join(found.notes)
-    assert 0 < recomputed_welfare(instance, found.allocation.rows()) < found.upper
+    optimum = offline(instance, indivisible=True, time_limit=0.01)
+    assert not optimum.converged
+    assert "limit" in " ".join(optimum.notes)
+    assert 0 < recomputed_welfare(instance, optimum.allocation.rows()) < optimum.upper
 
 
 def test_only_curves_have_a_rule_for_whole_jobs():

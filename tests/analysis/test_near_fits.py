@@ -31,7 +31,7 @@ def near_fit(seed):
 
 
 def enumerated(capacity, size, a, slack):
-    sizes = [Fraction(own) for own in size]
+    sizes = [Fraction(number) for number in size]
 
     def best(job, free):
         if job == len(sizes):
@@ -43,43 +43,43 @@ def enumerated(capacity, size, a, slack):
                 choices.append(Fraction(a[job, node]) * sizes[job] + best(job + 1, left))
         return max(choices)
 
-    return best(0, [Fraction(own) * (1 + Fraction(slack)) for own in capacity])
+    return best(0, [Fraction(number) * (1 + Fraction(slack)) for number in capacity])
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NEAR_FITS", 60))))
 def test_the_interval_holds_the_exact_optimum(seed):
     capacity, size, a = near_fit(seed)
     instance = sw.from_arrays(capacity, np.zeros(len(size)), 0, size, a=a)
-    found = offline(instance, indivisible=True)
+    optimum = offline(instance, indivisible=True)
     least, tight, booked = (
         enumerated(capacity, size, a, slack) for slack in (0, 1.001e-12, 0.999 * ROUNDING)
     )
-    assert found.lower <= tight <= booked <= found.upper
-    assert sw.run(instance, indivisible=True).welfare <= found.upper
-    assert found.lower >= least * (1 - 1e-6)
+    assert optimum.lower <= tight <= booked <= optimum.upper
+    assert sw.run(instance, indivisible=True).welfare <= optimum.upper
+    assert optimum.lower >= least * (1 - 1e-6)
     # The interval stays wide only where a rounding decides what fits.
-    assert found.converged or enumerated(capacity, size, a, 1.01 * ROUNDING) > least * (1 + 1e-7)
-    assert recomputed_welfare(instance, found.allocation.rows()) >= found.lower
+    assert optimum.converged or enumerated(capacity, size, a, 1.01 * ROUNDING) > least * (1 + 1e-7)
+    assert recomputed_welfare(instance, optimum.allocation.rows()) >= optimum.lower
 
 
 def test_a_near_fit_that_highs_alone_cuts_off():
     instance = sw.load(ROOT / "tests" / "samples" / "near-fit.json")
-    found = offline(instance, indivisible=True)
-    assert found.lower <= 1.900000001 <= found.upper
-    assert found.width < 1e-8
-    assert [row[0] for row in found.allocation.rows()] == ["j2", "j3", "j4"]
+    optimum = offline(instance, indivisible=True)
+    assert optimum.lower <= 1.900000001 <= optimum.upper
+    assert optimum.width < 1e-8
+    assert [row[0] for row in optimum.allocation.rows()] == ["j2", "j3", "j4"]
 
 
 def test_many_equal_jobs_that_just_overfill():
-    found = offline(one_slot([1], *[{"size": 0.05 + 1e-11}] * 40), indivisible=True)
-    assert found.converged
-    assert found.lower == pytest.approx(0.95)
+    optimum = offline(one_slot([1], *[{"size": 0.05 + 1e-11}] * 40), indivisible=True)
+    assert optimum.converged
+    assert optimum.lower == pytest.approx(0.95)
 
 
 def test_values_below_the_tolerances_of_highs_still_count():
     crumbs = [{"size": 1e-4, "a": 1e-9}] * 500
-    found = offline(one_slot([1], {"size": 0.6}, {"size": 0.6}, *crumbs), indivisible=True)
-    assert 0.6 + 500e-13 <= found.upper < 0.600001
+    optimum = offline(one_slot([1], {"size": 0.6}, {"size": 0.6}, *crumbs), indivisible=True)
+    assert 0.6 + 500e-13 <= optimum.upper < 0.600001
 
 
 @pytest.mark.parametrize("offline_solver", ["auto", "none"])
@@ -100,15 +100,15 @@ def test_the_upper_end_is_not_the_incumbent(monkeypatch):
     size = random.integers(20, 100, 40)
     capacity, best = size.sum() // 2, np.zeros(size.sum() // 2 + 1)
     value = size + random.integers(5, 15, 40)
-    for own, worth in zip(size, value, strict=True):
-        best[own:] = np.maximum(best[own:], best[:-own] + worth)
+    for number, worth in zip(size, value, strict=True):
+        best[number:] = np.maximum(best[number:], best[:-number] + worth)
     monkeypatch.setattr(solvers, "solve", stop_early)
     # One more job, which fits only if split, makes the divisible optimum useless as a bound.
     size, a = np.append(size, 2 * capacity), np.append(value / size, 10)
     instance = sw.from_arrays([capacity], np.zeros(41), 0, size, a=a)
-    found = offline(instance, indivisible=True)
-    assert found.lower < best[-1] - 0.5 < best[-1] <= found.upper < 2 * best[-1]
-    assert not found.converged
+    optimum = offline(instance, indivisible=True)
+    assert optimum.lower < best[-1] - 0.5 < best[-1] <= optimum.upper < 2 * best[-1]
+    assert not optimum.converged
 
 
 def test_all_solves_share_one_time_limit(monkeypatch):
@@ -121,7 +121,7 @@ def test_all_solves_share_one_time_limit(monkeypatch):
 
     monkeypatch.setattr(solvers, "solve", take_four_seconds)
     monkeypatch.setattr("socwelfare.compiling.clock.now", lambda: clock[0])
-    found = offline(one_slot([1], *[{"size": 0.5 + 1e-11}] * 3), indivisible=True, time_limit=10)
+    optimum = offline(one_slot([1], *[{"size": 0.5 + 1e-11}] * 3), indivisible=True, time_limit=10)
     assert limits == [5, 6, 2]
-    assert not found.converged
-    assert "time limit of 10 s" in " ".join(found.notes)
+    assert not optimum.converged
+    assert "time limit of 10 s" in " ".join(optimum.notes)

@@ -13,7 +13,7 @@ from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import socwelfare as sw
 from socwelfare.models import solvers
-from socwelfare.models.offline import solve_offline
+from socwelfare.models.p1_model import solve_in_cvxpy
 from socwelfare.optimum.pairs import Pairs
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sends itself Linux's signals")
@@ -68,7 +68,7 @@ def ctrl_c_inside(monkeypatch, owner, name, handler=signal.default_int_handler):
 def test_ctrl_c_inside_a_solver_is_an_interrupt(monkeypatch, capfd, solver, jobs, owner, method):
     pairs = pairs_for(solver, jobs)
     with ctrl_c_inside(monkeypatch, owner, method), pytest.raises(KeyboardInterrupt):
-        solve_offline(pairs, solver, 1e-8, time_limit=5)
+        solve_in_cvxpy(pairs, 1e-8, time_limit=5, solver=solver)
     assert capfd.readouterr().out == ""
 
 
@@ -76,15 +76,15 @@ def test_ctrl_c_inside_a_solver_is_an_interrupt(monkeypatch, capfd, solver, jobs
 def test_a_program_that_handles_ctrl_c_itself_gets_a_whole_solve(monkeypatch):
     pairs, seen = pairs_for("ecos", 100), []
     with ctrl_c_inside(monkeypatch, SolvingChain, "solve_via_data", lambda *_: seen.append(1)):
-        assert solve_offline(pairs, "ecos", 1e-4).status == "optimal"
+        assert solve_in_cvxpy(pairs, 1e-4, solver="ecos").status == "optimal"
     assert seen == [1]
 
 
 def test_scs_gives_the_same_answer_when_it_is_set_up_apart(monkeypatch):
     pairs = pairs_for("scs", 5)
-    together = solve_offline(pairs, "scs", 1e-4)
+    together = solve_in_cvxpy(pairs, 1e-4, solver="scs")
     monkeypatch.setattr(solvers, "_SLOW_SET_UP", 0)
-    np.testing.assert_allclose(solve_offline(pairs, "scs", 1e-4).amounts, together.amounts)
+    np.testing.assert_allclose(solve_in_cvxpy(pairs, 1e-4, solver="scs").amounts, together.amounts)
 
 
 @pytest.mark.parametrize(

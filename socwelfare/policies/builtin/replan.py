@@ -1,26 +1,21 @@
 """`replan`: solve P1 for the jobs that have arrived, and carry out one slot."""
 
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
 from socwelfare._typing import Floats
 from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
-from socwelfare.policies.base import PolicyTraits
-from socwelfare.policies.by_slot import SharingEngine, Slot, SlotPolicy
-from socwelfare.policies.planning.plan import Plan
-from socwelfare.policies.planning.solving import solve
+from socwelfare.policies.by_slot import Slot, SlotPolicy
+from socwelfare.policies.planning import Plan, solve_plan
 
 # The certified gaps of all plans in a run add up to at most this share of its welfare.
 ALLOWANCE = 1e-4
 # The same, as a share of the welfare and the gaps together.
-_OF_PROMISED = ALLOWANCE / (1 + ALLOWANCE)
-# Shares of a job's work: by which it may differ from the plan, and which is held back for a sliver.
-_ASTRAY, _SLIVER = 1e-9, 1e-13
+_GAP_SHARE = ALLOWANCE / (1 + ALLOWANCE)
+# A job's remaining work may differ from the plan's by this share of its size.
+_DEVIATION = 1e-9
 
 
 class Replan(SlotPolicy):
@@ -37,9 +32,7 @@ class Replan(SlotPolicy):
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
         self._mesh = mesh
         self._plan: Plan | None = None
-        self._earned = self._lost = 0.0
-        # The work that is planned after the last slot shared, for each of its jobs.
-        self.later: Floats = np.zeros(1)
+        self._earned = self._gaps = 0.0
 
     def _replan(self, slot: Slot) -> Plan:
         last = self._plan
@@ -49,18 +42,19 @@ class Replan(SlotPolicy):
             self._earned += float(last.welfare(last.amounts)[last.slot < slot.index].sum())
         if not plan.count:
             return plan
-        # What earlier plans left of the allowance, or overdrew on the welfare that is carried.
-        balance = _OF_PROMISED * self._earned - self._lost
-        most = float(plan.welfare(np.minimum(plan.room, plan.size[plan.job])).sum())
-        share = max(_OF_PROMISED + balance / (most if balance >= 0 else carried or most), 0.0)
-        # Each slot of the span may bring a new plan, and all of them draw on it.
-        value, gap = solve(plan, share / (4 * plan.span))
-        if not gap <= balance + _OF_PROMISED * value:
+        # The guarantee needs Σ gaps ≤ _GAP_SHARE·(welfare earned + welfare planned). Earlier plans
+        # may have left some of that unused, or have relied on the welfare that is carried over.
+        unused = _GAP_SHARE * self._earned - self._gaps
+        ceiling = float(plan.welfare(np.minimum(plan.room, plan.size[plan.job])).sum())
+        share = max(_GAP_SHARE + unused / (ceiling if unused >= 0 else carried or ceiling), 0.0)
+        # Each slot of the span may bring a new plan, and all of them share the allowance.
+        value, gap = solve_plan(plan, share / (4 * plan.span))
+        if not gap <= unused + _GAP_SHARE * value:
             raise SolverError(
                 f"replan could not certify its plan to the accuracy that its guarantee needs: "
                 f"the gap is {gap:.3g} on a welfare of {value:.3g}"
             )
-        self._lost += max(gap, 0.0)
+        self._gaps += max(gap, 0.0)
         return plan
 
     def _follows_plan(self, slot: Slot) -> bool:
@@ -69,27 +63,19 @@ class Replan(SlotPolicy):
             return False
         plan, rows = self._plan, [self._plan.rows[job.name] for job in slot.jobs]
         expected = plan.size - plan.by_job(plan.amounts * (plan.slot < slot.index))
-        return bool((abs(slot.remaining - expected[rows]) <= _ASTRAY * plan.size[rows]).all())
+        return bool((abs(slot.remaining - expected[rows]) <= _DEVIATION * plan.size[rows]).all())
 
     def share(self, slot: Slot) -> Floats:
         plan = self._plan if self._plan and self._follows_plan(slot) else self._replan(slot)
+        self._plan = plan
         rows, now = [plan.rows[job.name] for job in slot.jobs], plan.slot == slot.index
         planned = np.zeros((len(plan.size), len(slot.capacity)))
         planned[plan.job[now], plan.node[now]] = plan.amounts[now]
-        self._plan, amounts = plan, np.minimum(planned[rows], slot.room)
-        self.later = later = plan.by_job(plan.amounts * (plan.slot > slot.index))[rows]
-        # Rounding must not eat a sliver that is planned for later, which may be worth much.
-        total = amounts.sum(axis=1)
-        amounts[(later > 0) & (later < _ASTRAY * total)] *= 1 - _SLIVER
-        return amounts
+        return np.minimum(planned[rows], slot.room)
 
-    def _traits(self) -> PolicyTraits:
-        return super()._traits()._replace(engine=partial(_PlanningEngine, self))
-
-
-class _PlanningEngine(SharingEngine):
-    _policy: Replan
-
-    def finished(self, remaining: Floats, sizes: Floats) -> NDArray[np.bool_]:
-        awaited = (self._policy.later > 0) & (remaining > 0)
-        return super().finished(remaining, sizes) & ~awaited
+    def _planned_after(self, slot: Slot) -> Floats | float:
+        if not (plan := self._plan):
+            return 0.0
+        later = plan.by_job(plan.amounts * (plan.slot > slot.index))
+        # A subclass may have shared the slot without planning for its new jobs.
+        return np.append(later, 0.0)[[plan.rows.get(job.name, -1) for job in slot.jobs]]

@@ -7,9 +7,9 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import offline, verify
+from socwelfare.policies import planning
 from socwelfare.policies.builtin import replan
-from socwelfare.policies.planning import solving
-from socwelfare.policies.planning.plan import Plan
+from socwelfare.policies.planning import Plan
 from support import SHARED, needs_shared, random_instance, recomputed_welfare
 
 UTILITIES = ["linear", "log", "sqrt", "power", "mixed"]
@@ -37,9 +37,9 @@ def schedule(instance):
 
 def test_the_two_slot_example_is_all_but_tight():
     jobs = (0, 0, 1, "linear", 1e-3), (0, 1, 1, "linear", 1), (1, 1, 1, "linear", 1)
-    found = verify(on_one_node(*jobs), "replan")
-    assert found.ratio_lower == pytest.approx(2 / 1.001)
-    assert (found.verdict, found.guarantee) == ("holds", pytest.approx(2.0002))
+    result = verify(on_one_node(*jobs), "replan")
+    assert result.ratio_lower == pytest.approx(2 / 1.001)
+    assert (result.verdict, result.guarantee) == ("holds", pytest.approx(2.0002))
 
 
 @pytest.mark.parametrize("other", ["linear", "log"])
@@ -60,10 +60,10 @@ def test_a_concave_plan_is_spread_and_then_revised():
 @pytest.mark.parametrize("seed", range(6))
 def test_the_guarantee_holds_and_no_later_job_matters(utility, seed):
     instance = random_instance(seed, utility)
-    found, work = verify(instance, "replan"), schedule(instance)
-    assert found.verdict == "holds"
+    result, work = verify(instance, "replan"), schedule(instance)
+    assert result.verdict == "holds"
     assert recomputed_welfare(instance, sw.run(instance, "replan").rows()) == pytest.approx(
-        found.welfare
+        result.welfare
     )
     for count in (3, 8):
         early = sw.Instance(instance.mesh, instance.jobs[:count])
@@ -76,10 +76,10 @@ def test_the_guarantee_holds_and_no_later_job_matters(utility, seed):
 )
 def test_jobs_that_arrive_together_get_the_optimum(utility):
     instance = random_instance(1, utility if isinstance(utility, str) else "log")
-    own = {} if isinstance(utility, str) else {"utility": utility}
+    changes = {} if isinstance(utility, str) else {"utility": utility}
     mesh = instance.mesh
     jobs = [
-        replace(job, arrival=0, rate=3, a=1 + n, beta=0.1, **own)
+        replace(job, arrival=0, rate=3, a=1 + n, beta=0.1, **changes)
         for n, job in enumerate(instance.jobs)
     ]
     together = sw.Instance(mesh, jobs)
@@ -89,12 +89,12 @@ def test_jobs_that_arrive_together_get_the_optimum(utility):
 @pytest.mark.parametrize("utility", ["linear", "log", "sqrt"])
 def test_plans_from_the_last_one_agree_with_plans_made_afresh(utility, monkeypatch):
     instance = sw.generate(3, jobs=30, slots=40, nodes=3, capacity_scale=0.3, utility=utility)
-    afresh, follow_path = [], solving.follow_path
-    monkeypatch.setattr(solving, "follow_path", lambda *a: afresh.append(1) or follow_path(*a))
+    afresh, follow_path = [], planning.follow_path
+    monkeypatch.setattr(planning, "follow_path", lambda *a: afresh.append(1) or follow_path(*a))
     warm = sw.run(instance, "replan").welfare
     assert not afresh
-    monkeypatch.setattr(solving, "_by_pivots", lambda *_: ())
-    monkeypatch.setattr(solving, "_by_balancing", lambda *_: ())
+    monkeypatch.setattr(planning, "_by_simplex", lambda *_: ())
+    monkeypatch.setattr(planning, "_by_balancing", lambda *_: ())
     assert sw.run(instance, "replan").welfare == pytest.approx(warm, rel=1e-4)
     assert len(afresh) == len({job.arrival // instance.mesh.slot_length for job in instance.jobs})
 
@@ -114,7 +114,7 @@ def test_wide_scales_are_certified(seed):
 
 
 def test_a_plan_that_is_too_poor_for_the_guarantee_is_an_error(monkeypatch):
-    monkeypatch.setattr(replan, "solve", lambda plan, share: (1.0, 1e-3))
+    monkeypatch.setattr(replan, "solve_plan", lambda plan, share: (1.0, 1e-3))
     with pytest.raises(sw.SolverError, match="could not certify"):
         sw.run(on_one_node((0, 0, 1, "linear", 1)), "replan")
 
@@ -133,8 +133,26 @@ def test_a_sliver_that_is_worth_much_is_not_lost(sliver):
     steep = sw.Job("j", 0, 20, 1, utility="power", exponent=0.05)
     for job, slots in ((dear, 1), (steep, 20)):
         mesh = sw.Mesh({"n": [1] + [sliver] * slots}, slots=1 + slots, slot_length=1)
-        best = 101 if job is dear else 1 + 20 * sliver**0.05
-        assert sw.run(sw.Instance(mesh, [job]), "replan").welfare == pytest.approx(best, rel=1e-4)
+        opt = 101 if job is dear else 1 + 20 * sliver**0.05
+        assert sw.run(sw.Instance(mesh, [job]), "replan").welfare == pytest.approx(opt, rel=1e-4)
+
+
+@pytest.mark.parametrize("sliver", [2e-12, 1e-13, 1e-17])
+def test_a_sliver_outlasts_a_new_plan(sliver):
+    # The second job brings a new plan in slot 1, where the first must not spend its sliver.
+    jobs = [sw.Job("j", 0, 2, 1, a=[[2, 1, 1]], beta=[[0, 0, 100]]), sw.Job("k", 1, 1, 0.5)]
+    instance = sw.Instance(sw.Mesh({"n": [1, 1, sliver]}, slots=3, slot_length=1), jobs)
+    assert sw.run(instance, "replan").welfare == pytest.approx(102.5, rel=1e-9)
+
+
+def test_a_subclass_that_serves_more_than_was_planned_stays_within_the_size():
+    class Eager(replan.Replan):
+        def share(self, slot):
+            super().share(slot)
+            return slot.room
+
+    instance = on_one_node((0, 39, 1, "log", 1), slots=40)
+    assert sw.run(instance, Eager).work == pytest.approx([1], rel=2e-12)
 
 
 def test_a_utility_with_a_kink():
@@ -183,10 +201,10 @@ def test_a_plan_puts_off_no_more_than_a_later_slot_holds():
 
 def test_gaps_that_are_each_allowed_are_added_up(monkeypatch):
     def solve_loosely(plan, share):
-        welfare, _ = solving.solve(plan, share)
+        welfare, _ = planning.solve_plan(plan, share)
         return welfare, 1.4 * replan.ALLOWANCE if plan.now else 0.0
 
-    monkeypatch.setattr(replan, "solve", solve_loosely)
+    monkeypatch.setattr(replan, "solve_plan", solve_loosely)
     # Each job earns 1. Three of them can pay for two such gaps, but four cannot pay for three.
     jobs = [(slot, slot, 1, "linear", 1) for slot in range(4)]
     assert sw.run(on_one_node(*jobs[:3]), "replan").welfare == pytest.approx(3)
@@ -197,9 +215,9 @@ def test_gaps_that_are_each_allowed_are_added_up(monkeypatch):
 @pytest.mark.parametrize("utility", ["linear", sw.Utility("same", lambda x: x, np.ones_like)])
 def test_a_plans_gap_covers_what_its_discount_costs(utility):
     # The last slot is the best, by less than the discount, so the plan takes the first.
-    best = 1 + 5e-6
-    job = sw.Job("j", 0, 10, 1, utility=utility, a=[[1] * 10 + [best]])
+    opt = 1 + 5e-6
+    job = sw.Job("j", 0, 10, 1, utility=utility, a=[[1] * 10 + [opt]])
     plan = Plan(sw.Mesh({"n": 1}, slots=11), 0, [job], np.ones(1), None)
-    welfare, gap = solving.solve(plan, 1e-4)
+    welfare, gap = planning.solve_plan(plan, 1e-4)
     assert welfare == pytest.approx(1, abs=1e-6)
-    assert best <= welfare + gap <= 1 + 1e-4
+    assert opt <= welfare + gap <= 1 + 1e-4

@@ -1,4 +1,4 @@
-"""P1 in cvxpy: one variable for each usable pair, and two sparse blocks of constraints."""
+"""P1 in cvxpy, scaled: each pair's variable is its share of its room, and each limit is 1."""
 
 import time
 from typing import Any
@@ -22,8 +22,8 @@ def binding_rows(owner: Ints, most: Floats, limit: Floats) -> tuple[Ints, Any]:
     return rows, sparse.csr_array(entries, shape=(len(limit), len(owner)))[rows]
 
 
-def solve_offline(
-    pairs: P1Data, solver: str, tolerance: float, time_limit: float | None = None
+def solve_in_cvxpy(
+    pairs: P1Data, tolerance: float, time_limit: float | None = None, *, solver: str
 ) -> P1Solution:
     """One solver's allocation and prices, neither repaired nor certified."""
     advice = "use the offline solver native"
@@ -36,9 +36,9 @@ def solve_offline(
         weight, shift, stretch = scaling(utility, exponent, pairs.a[members], pairs.room[members])
         argument = shift + cp.multiply(stretch, share[members])
         objective += (weight / scale) @ atom(utility, exponent, argument, solver)
-    _, budgets = binding_rows(pairs.job, pairs.room, pairs.size)
-    contested, loads = binding_rows(pairs.unit, pairs.room, pairs.capacity)
-    constraints = [matrix @ share <= 1 for matrix in (budgets, loads) if matrix.shape[0]]
+    _, by_job = binding_rows(pairs.job, pairs.room, pairs.size)
+    contested, by_unit = binding_rows(pairs.unit, pairs.room, pairs.capacity)
+    constraints = [matrix @ share <= 1 for matrix in (by_job, by_unit) if matrix.shape[0]]
     problem = cp.Problem(cp.Maximize(objective), constraints)
     outcome = solvers.solve(problem, solver, solvers.options_for(solver, tolerance, time_limit))
 

@@ -1,17 +1,15 @@
-import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import offline
-from socwelfare.analysis.benchmarks.workloads import congested
-from socwelfare.analysis.optimum import candidates
-from socwelfare.optimum import threads, transport
+from socwelfare.analysis.benchmarks.harness import congested
+from socwelfare.optimum import network_simplex, threads, transport
 from socwelfare.optimum.pairs import Pairs
 from support import (
     load_reference,
-    one_slot,
     random_instance,
     recomputed_welfare,
     reference_cases,
@@ -23,9 +21,9 @@ each_method = pytest.mark.parametrize("per_job", [True, False], ids=["paths", "s
 
 
 def by_network(instance, **options):
-    found = offline(instance, "network", **options)
-    assert [attempt.solver for attempt in found.attempts] == ["network"]
-    return found
+    optimum = offline(instance, "network", **options)
+    assert [attempt.solver for attempt in optimum.attempts] == ["network"]
+    return optimum
 
 
 def crowded(jobs, per_job):
@@ -57,12 +55,13 @@ def drawn(seed, per_job, spread):
     )
 
 
-@pytest.mark.parametrize(("value", "best"), [([3.0, 3, 2], 8), ([3.0, 2, 2], 7), ([5.0, 1, 2], 10)])
-def test_plain_arrays_where_a_job_may_have_to_move_aside(value, best):
-    job, unit, room = np.array([0, 0, 1]), np.array([0, 1, 0]), np.full(3, 2.0)
-    size, capacity = np.array([2.0, 1.0]), np.array([2.0, 2.0])
-    found = transport.solve_transport(job, unit, np.array(value), room, size, capacity)
-    assert found.amounts @ value == best
+@pytest.mark.parametrize(("value", "opt"), [([3.0, 3, 2], 8), ([3.0, 2, 2], 7), ([5.0, 1, 2], 10)])
+def test_plain_arrays_where_a_job_may_have_to_move_aside(value, opt):
+    pairs = SimpleNamespace(job=np.array([0, 0, 1]), unit=np.array([0, 1, 0]), room=np.full(3, 2.0))
+    pairs.starts, pairs.a, pairs.bonus = np.array([0, 2, 3]), np.array(value), 0.0
+    pairs.size, pairs.capacity = np.array([2.0, 1.0]), np.array([2.0, 2.0])
+    solution = transport.solve_network(pairs, tolerance=0.0)
+    assert solution.amounts @ value == opt
 
 
 @pytest.mark.parametrize(("name", "expected"), reference_cases())
@@ -72,8 +71,8 @@ def test_the_reference_optima(name, expected):
         with pytest.raises(sw.InputError, match="network takes only linear"):
             offline(instance, "network")
         return
-    found = by_network(instance, tolerance=1e-11)
-    assert found.lower == pytest.approx(expected["opt"], rel=1e-8)
+    optimum = by_network(instance, tolerance=1e-11)
+    assert optimum.lower == pytest.approx(expected["opt"], rel=1e-8)
 
 
 @each_method
@@ -112,9 +111,9 @@ def test_the_simplex_does_not_cycle_on_rounding(seeds, values, amounts, tied):
         assert optimum.attempts[0].status == "optimal"
 
 
-def test_pairs_that_lie_in_no_part_and_no_seam_are_solved_too(monkeypatch):
-    monkeypatch.setattr(transport, "WORTH_SPLITTING", 0)
-    monkeypatch.setattr(transport, "_SEAM", 1)
+def test_pairs_that_lie_in_no_part_and_at_no_border_are_solved_too(monkeypatch):
+    monkeypatch.setattr(network_simplex, "WORTH_SPLITTING", 0)
+    monkeypatch.setattr(network_simplex, "_BORDER_PAIRS", 1)
     instance = crowded(60, per_job=False)
     optimum = by_network(instance, tolerance=1e-11)
     assert optimum.lower == pytest.approx(offline(instance, "highs").lower, rel=1e-7)
@@ -124,76 +123,29 @@ def test_pairs_that_lie_in_no_part_and_no_seam_are_solved_too(monkeypatch):
 def test_neither_threads_nor_pauses_spoil_the_answer(per_job, monkeypatch):
     instance, answers = crowded(1500, per_job), []
     assert instance.pairs > threads.WORTH_SPLITTING
-    monkeypatch.setattr(transport, "_ALLOWANCE", 20_000)
+    monkeypatch.setattr(network_simplex, "_WORK_PER_CALL", 20_000)
     for count in 1, 3:
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
-        found = offline(instance, tolerance=1e-11)
-        assert (found.solver, found.converged) == ("network", True)
-        answers.append((found.lower, found.upper, list(found.allocation.rows())))
+        optimum = offline(instance, tolerance=1e-11)
+        assert (optimum.solver, optimum.converged) == ("network", True)
+        answers.append((optimum.lower, optimum.upper, list(optimum.allocation.rows())))
     assert answers[0] == answers[1]
 
 
 @each_method
 def test_at_a_time_limit_the_interval_is_wide_but_valid(per_job, monkeypatch):
     run_out_of_time(monkeypatch)
-    monkeypatch.setattr(transport, "_ALLOWANCE", 1)
+    monkeypatch.setattr(network_simplex, "_WORK_PER_CALL", 1)
     instance = crowded(400, per_job)
-    rushed, best = by_network(instance, time_limit=1e-6), offline(instance, "native")
-    assert 0 < rushed.lower < best.lower < best.upper <= rushed.upper
+    rushed, full = by_network(instance, time_limit=1e-6), offline(instance, "native")
+    assert 0 < rushed.lower < full.lower < full.upper <= rushed.upper
     assert "time limit" in rushed.notes[0]
 
 
 @each_method
 def test_too_much_work_hands_over_to_the_native_solver(per_job, monkeypatch):
-    monkeypatch.setattr(transport, "_ALLOWANCE", 100)
-    monkeypatch.setattr(transport, "_WORK_PER_PAIR", 0)
-    found = offline(crowded(400, per_job))
-    tried = [(attempt.solver, attempt.status) for attempt in found.attempts]
+    monkeypatch.setattr(network_simplex, "_WORK_PER_CALL", 100)
+    monkeypatch.setattr(network_simplex, "_WORK_PER_PAIR", 0)
+    optimum = offline(crowded(400, per_job))
+    tried = [(attempt.solver, attempt.status) for attempt in optimum.attempts]
     assert tried == [("network", "iteration limit"), ("native", "optimal")]
-
-
-def test_an_interrupt_stops_the_other_threads(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
-    stop = threading.Event()
-
-    def work(piece):
-        if piece == 0:
-            raise KeyboardInterrupt
-        stop.wait(900)
-
-    with pytest.raises(KeyboardInterrupt):
-        threads.side_by_side(work, [0, 1], stop)
-    assert stop.is_set()
-
-
-def test_the_threads_keep_to_the_cores_that_loky_counts(monkeypatch):
-    # It reads the cgroup's quota, which a test cannot set.
-    monkeypatch.setattr("loky.cpu_count", lambda: 37)
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert threads.thread_count() == 37
-
-
-def test_an_error_in_another_thread_reaches_the_caller(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
-    caller, stop = threading.get_ident(), threading.Event()
-
-    def work(piece):
-        if threading.get_ident() != caller:
-            raise MemoryError
-        stop.wait()
-
-    with pytest.raises(MemoryError):
-        threads.side_by_side(work, [0, 1], stop)
-
-
-def test_a_sweeps_worker_keeps_to_one_thread(monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert (
-        threads.side_by_side(lambda _: threading.get_ident(), "ab") == [threading.get_ident()] * 2
-    )
-
-
-def test_it_is_a_candidate_for_linear_utilities_only():
-    for utility in "linear", "log":
-        pairs = Pairs(one_slot([1], {"size": 1, "utility": utility}))
-        assert ("network" in candidates(pairs)) == (utility == "linear")

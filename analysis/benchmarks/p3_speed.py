@@ -5,16 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.analysis.accuracy.hard_set import POLICIES
-from socwelfare.analysis.benchmarks.workloads import congested
+from socwelfare.analysis.benchmarks.harness import Row, congested, timed
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, from_columns, table_of
@@ -40,53 +37,43 @@ def _one_pass(columns: Floats, pieces: Floats, kind: int, exponent: float, net: 
         net[u] = marginal(kind, exponent, a[u], bonus[u], amount[u]) - price
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
 def _pass_seconds_per_unit(states: Sequence[tuple[JobProblem, JobSolution]]) -> float:
     columns = np.hstack(
         [(s.offer.a, s.offer.bonus, x.amounts, s.offer.usage, s.offer.capacity) for s, x in states]
     )
     job, phi, net = states[0][0].offer.job, states[0][0].phi, np.empty(columns.shape[1])
     assert isinstance(phi, Pieces)
-    work = partial(
-        _one_pass, columns, phi.array, BUILT_IN.index(job.utility), exponent_of(job), net
-    )
-    return min(_seconds(work) for _ in range(20)) / len(net)
+    arguments = columns, phi.array, BUILT_IN.index(job.utility), exponent_of(job), net
+    return min(timed(_one_pass, *arguments)[1] for _ in range(20)) / len(net)
 
 
-def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> dict[str, Any]:
-    """Time one policy. Rounds alternate between the solvers, and each keeps its best round."""
+def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> Row:
+    """Time one policy. Rounds alternate between the solvers, and each keeps its fastest."""
     result, states = recorded_run(instance, policy, every=len(table_of(instance)) // samples)
     solvers = [
         ConicSolver(name, USUAL_TOLERANCE) for name in ("ecos", "clarabel") if is_installed(name)
     ]
-    ours = own = wall = math.inf
+    ours = theirs = wall = math.inf
     for round_number in range(repeats):
         # A new instance has nothing cached, so the run also finds the order, ι and υ.
-        ours = min(
-            ours,
-            _seconds(partial(run, from_columns(instance.mesh, table_of(instance).columns), policy)),
-        )
+        fresh = from_columns(instance.mesh, table_of(instance).columns)
+        ours = min(ours, timed(run, fresh, policy)[1])
         for solver in solvers if round_number == 0 or samples > 10 else ():
-            answers = [solver.raw(step) for step, _ in states]
-            if solved := [answer for answer in answers if answer.amounts is not None]:
-                own = min(own, float(np.mean([answer.outcome.seconds for answer in solved])))
-                wall = min(wall, float(np.mean([answer.wall for answer in solved])))
+            raws = [solver.raw(problem) for problem, _ in states]
+            if solved := [raw for raw in raws if raw.amounts is not None]:
+                theirs = min(theirs, float(np.mean([raw.outcome.seconds for raw in solved])))
+                wall = min(wall, float(np.mean([raw.wall for raw in solved])))
     per_job, units = ours / len(table_of(instance)), instance.pairs / len(table_of(instance))
     # The sampled jobs have more or fewer units than the mean job, so compare per unit.
     usable = dict(zip(instance.jobs, table_of(instance).pair_stats.usable, strict=True))
-    to_mean_job = units / float(np.mean([usable[step.offer.job] for step, _ in states]))
+    to_mean_job = units / float(np.mean([usable[problem.offer.job] for problem, _ in states]))
     return {
         "units": units,
         "run µs": 1e6 * per_job,
         "ns per unit": 1e9 * per_job / units,
         "iterations": float(result.iterations.mean()),
-        "solver ratio": own * to_mean_job / per_job if own < math.inf else "no answer",
-        "cvxpy ratio": wall * to_mean_job / per_job if own < math.inf else "no answer",
+        "solver ratio": theirs * to_mean_job / per_job if theirs < math.inf else "no answer",
+        "cvxpy ratio": wall * to_mean_job / per_job if theirs < math.inf else "no answer",
         "passes": per_job / (units * _pass_seconds_per_unit(states)),
     }
 
@@ -97,7 +84,7 @@ def _first_run_seconds(cache: str) -> float:
     return float(subprocess.check_output(command, env={**os.environ, "NUMBA_CACHE_DIR": cache}))
 
 
-def headline() -> Iterator[dict[str, Any]]:
+def headline() -> Iterator[Row]:
     """Log utility, 10 nodes, about 45 units a job, and demand at 1.4 times capacity."""
     with tempfile.TemporaryDirectory() as cache:
         first, second = _first_run_seconds(cache), _first_run_seconds(cache)
@@ -105,7 +92,7 @@ def headline() -> Iterator[dict[str, Any]]:
     yield {**row, "compile s": first, "load cached s": second}
 
 
-def matrix() -> Iterator[dict[str, Any]]:
+def matrix() -> Iterator[Row]:
     """Every utility and policy, at 10, 50, 1,000 and 100,000 units a job."""
     for units, jobs, samples in SIZES:
         for utility in BUILT_IN:

@@ -1,0 +1,191 @@
+"""The offline solvers beside their peers, whole logs, the checker, and a run's memory."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from socwelfare import load
+from socwelfare.analysis.benchmarks.harness import Row, congested, isolated, timed
+from socwelfare.analysis.optimum import offline, tightened, trivial_interval
+from socwelfare.analysis.p1_solvers import solve_p1
+from socwelfare.analysis.verification import verify
+from socwelfare.errors import SolverError
+from socwelfare.importers.swf import import_swf
+from socwelfare.instance.instance import Instance, table_of
+from socwelfare.models.solvers import is_installed
+from socwelfare.online.run import run
+from socwelfare.optimum.pairs import Pairs
+
+_JOBS_A_MILLION_PAIRS = 22_400
+_TOLERANCE = 1e-6
+# A rival is stopped after this long, of which building its instance and model takes under 30 s.
+_RIVAL_SECONDS, _SET_UP = 150.0, 30.0
+# Min-cost flow libraries, which the `benchmark` extra installs.
+_PEERS = {"LEMON": "pylmcf", "OR-Tools": "ortools"}
+_ROUNDS = 3
+# The peers take whole numbers: so many steps to the largest limit, and to the largest value.
+_AMOUNT_STEPS, _VALUE_STEPS = 2**30, 2**24
+
+
+def _native(millions: int, utility: str) -> Row:
+    offline(congested(50, utility), "native")
+    instance = congested(millions * _JOBS_A_MILLION_PAIRS, utility)
+    optimum, seconds = timed(offline, instance, "native", tolerance=_TOLERANCE)
+    size = {"pairs": instance.pairs, "solver": optimum.solver}
+    return {**size, "seconds": seconds, "width": optimum.width}
+
+
+def _rival(utility: str, solver: str) -> Row:
+    pairs = Pairs(congested(_JOBS_A_MILLION_PAIRS, utility))
+    solution = solve_p1(pairs, solver, _TOLERANCE, None)
+    width: float | str = solution.status
+    if solution.amounts is not None:
+        width = tightened(trivial_interval(pairs), pairs, solution).width
+    return {"pairs": pairs.count, "solver": solver, "seconds": solution.seconds, "width": width}
+
+
+def million_pairs() -> Iterator[Row]:
+    """The native solver's whole time, certificate included, against each rival's own solve time."""
+    for utility in ("log", "sqrt", "linear"):
+        ours = isolated(_native, 1, utility)
+        assert ours
+        yield {"utility": utility, **ours, "times native": 1.0}
+        rivals = ["highs"] if utility == "linear" else ["ecos", "clarabel", "scs"]
+        for solver in filter(is_installed, rivals):
+            if theirs := isolated(_rival, utility, solver, seconds=_RIVAL_SECONDS):
+                ratio = theirs["seconds"] / ours["seconds"]
+            else:
+                least = _RIVAL_SECONDS - _SET_UP
+                stopped = {"solver": solver, "seconds": f"over {least:.0f}", "width": "stopped"}
+                theirs = {**ours, **stopped, "peak MB": ""}
+                ratio = f"over {least / ours['seconds']:.0f}"
+            yield {"utility": utility, **theirs, "times native": ratio}
+
+
+def ten_million_pairs() -> Iterator[Row]:
+    """Time and peak memory, with the instance itself included."""
+    for utility in ("log", "sqrt", "linear"):
+        yield {"utility": utility, **(isolated(_native, 10, utility) or {})}
+
+
+def _verdict(path: str, slot_length: str, nodes: int, solver: str) -> Row:
+    verify(congested(50), offline_solver="native")
+    instance = import_swf(path, slot_length=slot_length, nodes=nodes).instance
+    result, seconds = timed(verify, instance, offline_solver=solver)
+    return {
+        "jobs": len(table_of(instance)),
+        "pairs": instance.pairs,
+        "offline solver": result.optimum.solver,
+        "seconds": seconds,
+        "ratio at most": result.ratio_upper,
+        "alpha": result.alpha,
+        "width": result.optimum.width,
+        "verdict": result.verdict,
+    }
+
+
+def whole_logs(*paths: str) -> Iterator[Row]:
+    """`verify` on whole SWF logs, at the default grid and at a fine one."""
+    for path in paths:
+        for grid, solver in ((("30m", 1), "auto"), (("5m", 4), "auto"), (("5m", 4), "none")):
+            row = isolated(_verdict, path, *grid, solver) or {}
+            yield {"log": Path(path).name, "slot": grid[0], "nodes": grid[1], **row}
+
+
+def _online(jobs: int) -> Row:
+    run(congested(50))
+    instance = congested(jobs, units=10_000, a_per="job", beta_per="job", rate=float("inf"))
+    return {"jobs": jobs, "pairs": instance.pairs, "seconds": timed(run, instance)[1]}
+
+
+def online_memory() -> Iterator[Row]:
+    """A run's memory, where the jobs give one number each and the pairs grow tenfold."""
+    for jobs in (1_000, 10_000):
+        yield isolated(_online, jobs) or {}
+
+
+def _write_flow_problem(pairs: Pairs, path: Path) -> float:
+    """Save P1 as a min-cost flow, and return the welfare that a cost of −1 stands for.
+
+    Each job sends its size to one sink, through units or by a free arc for unserved work.
+    """
+    jobs, value, limits = len(pairs.size), pairs.a + pairs.bonus, [pairs.size, pairs.capacity]
+    sink = jobs + len(pairs.capacity)
+    amount, worth = np.concatenate(limits).max() / _AMOUNT_STEPS, value.max() / _VALUE_STEPS
+    tail = np.append(pairs.job, np.arange(sink)).astype(np.int32)
+    head = np.append(jobs + pairs.unit, np.full(sink, sink)).astype(np.int32)
+    room = np.rint(np.concatenate([pairs.room, *limits]) / amount).astype(np.int64)
+    cost = np.append(-np.rint(value / worth), np.zeros(sink)).astype(np.int64)
+    supply = np.zeros(sink + 1, dtype=np.int64)
+    supply[:jobs] = room[pairs.count :][:jobs]
+    supply[sink] = -supply.sum()
+    order = np.lexsort((head, tail))
+    np.savez(path, tail[order], head[order], room[order], cost[order], supply)
+    return float(amount * worth)
+
+
+def _peer(package: str, model: Path) -> tuple[float, float]:
+    """A peer's seconds and least cost. OR-Tools cannot share a process with HiGHS."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("flow_peers.py")), package, model]
+    done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True, check=True)
+    seconds, cost = map(float, done.stdout.split())
+    return seconds, cost
+
+
+def _beside_peers(name: str, instance: Instance) -> Row:
+    optimum, ours, theirs = offline(instance), [], dict[str, list[float]]()
+    lower = optimum.lower
+    with tempfile.TemporaryDirectory() as folder:
+        worth = _write_flow_problem(Pairs(instance), model := Path(folder, "model.npz"))
+        for _ in range(_ROUNDS):
+            ours.append(timed(offline, instance)[1])
+            for peer, package in _PEERS.items():
+                seconds, cost = _peer(package, model)
+                if abs(cost * worth + lower) > 1e-4 * lower:
+                    raise SolverError(f"{peer} found {-cost * worth} on {name}, not {lower}")
+                theirs.setdefault(peer, []).append(seconds)
+    fastest = {f"{peer} seconds": min(seconds) for peer, seconds in theirs.items()}
+    return {
+        "case": name,
+        "pairs": instance.pairs,
+        "seconds": min(ours),
+        **fastest,
+        "times the faster peer": min(ours) / min(fastest.values()),
+        "width": optimum.width,
+    }
+
+
+def linear_optimum(*traces: str) -> Iterator[Row]:
+    """The whole of `offline`, certificate included, against each peer's solve alone."""
+    if missing := [package for package in _PEERS.values() if not find_spec(package)]:
+        raise SolverError(f"{' and '.join(missing)} must be installed: use socwelfare[benchmark]")
+    yield _beside_peers("congested", congested(22_400, "linear"))
+    for trace in traces:
+        yield _beside_peers(Path(trace).stem, load(trace))
+
+
+def _checker_seconds(jobs: int, utility: str) -> tuple[int, float]:
+    instance = congested(jobs, utility)
+    with tempfile.TemporaryDirectory() as folder:
+        verify(instance).save_certificate(folder)
+        command = [sys.executable, "-I", "-S", "check.py", "certificate.json"]
+        check = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+        return instance.pairs, timed(check)[1]
+
+
+def proofs() -> Iterator[Row]:
+    """How the checker's time grows with the pairs."""
+    for utility in ("linear", "log", "sqrt"):
+        (few, short), (many, long) = _checker_seconds(225, utility), _checker_seconds(2250, utility)
+        yield {
+            "utility": utility,
+            "pairs": many,
+            "seconds": long,
+            "time a pair, over that at a tenth of the size": (long / many) / (short / few),
+        }

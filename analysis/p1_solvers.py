@@ -1,0 +1,93 @@
+"""The solvers of P1. To add one, write a function and give it a row in `P1_SOLVERS`.
+
+The command line reads their names for its help, so this module loads a solver only to call it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from socwelfare import limits
+from socwelfare.errors import InputError
+
+if TYPE_CHECKING:
+    from socwelfare.optimum.pairs import Pairs
+    from socwelfare.optimum.proposal import P1Solution
+
+# Above this many pairs, `auto` starts with the package's own solvers.
+_SMALL = 10_000
+
+
+class P1Solver(NamedTuple):
+    # A function of (pairs, tolerance, time_limit) that returns a `P1Solution`, as module:name.
+    function: str
+    linear_only: bool = False
+    # It needs each utility's conic form, and its function takes the keyword `solver`.
+    through_cvxpy: bool = False
+    # It is asked for this share of the tolerance, since repairing its amounts widens the interval.
+    tolerance_share: float = 0.01
+    # Once it has converged, no other prices can improve on its own.
+    exact_prices: bool = False
+
+
+_CVXPY = P1Solver("models.p1_model:solve_in_cvxpy", through_cvxpy=True)
+P1_SOLVERS = {
+    "native": P1Solver("optimum.native:solve_native", tolerance_share=0.5),
+    "network": P1Solver("optimum.transport:solve_network", linear_only=True, exact_prices=True),
+    "highs": _CVXPY._replace(linear_only=True),
+    "clarabel": _CVXPY,
+    "ecos": _CVXPY,
+    "scs": _CVXPY,
+}
+SOLVERS = ("auto", *P1_SOLVERS)
+
+
+def _loaded(function: str) -> Any:
+    from socwelfare.compiling import clock
+
+    module, _, name = function.partition(":")
+    with clock.stopped():
+        return getattr(import_module(f"socwelfare.{module}"), name)
+
+
+def solve_p1(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> P1Solution:
+    """One solver's uncertified solution, at its own accuracy `tolerance`."""
+    row = P1_SOLVERS[solver]
+    options = {"solver": solver} if row.through_cvxpy else {}
+    solution: P1Solution = _loaded(row.function)(pairs, tolerance, time_limit, **options)
+    return solution
+
+
+def _suited(pairs: Pairs, *, through_cvxpy: bool) -> list[str]:
+    return [
+        name
+        for name, row in P1_SOLVERS.items()
+        if row.through_cvxpy == through_cvxpy and (pairs.linear or not row.linear_only)
+    ]
+
+
+def candidates(pairs: Pairs) -> list[str]:
+    """The installed solvers that can take this problem, with cvxpy's first."""
+    ours = _suited(pairs, through_cvxpy=False)
+    utilities = [family.utility for family in pairs.families]
+    conic = all(isinstance(utility, str) or utility.conic is not None for utility in utilities)
+    if pairs.count > limits.CVXPY_PAIRS or not conic:
+        return ours
+    is_installed = _loaded("models.solvers:is_installed")
+    return [*filter(is_installed, _suited(pairs, through_cvxpy=True)), *ours]
+
+
+def solvers_to_try(pairs: Pairs, solver: str) -> Iterator[str]:
+    """The chosen solver, then the others. cvxpy is not loaded if the package's own are enough."""
+    if solver != "auto" and P1_SOLVERS[solver].linear_only and not pairs.linear:
+        raise InputError(f"{solver} takes only linear utilities; choose another offline solver")
+    first = [] if solver == "auto" else [solver]
+    # On a large problem ours are faster, and one made for linear problems is fastest.
+    ours = _suited(pairs, through_cvxpy=False)
+    ours.sort(key=lambda name: not P1_SOLVERS[name].linear_only)
+    if pairs.count > _SMALL and solver in ("auto", ours[0]):
+        first = ours
+    yield from first
+    yield from (other for other in candidates(pairs) if other not in first)

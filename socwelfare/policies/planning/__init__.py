@@ -1,1 +1,0 @@
-"""What `replan` keeps from slot to slot, and how it solves that again."""
