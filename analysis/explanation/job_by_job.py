@@ -26,6 +26,9 @@ from socwelfare.printing import printable
 STOPS = ("no usable unit", "size", "price", "policy", "full unit", "rate cap")
 # However roughly P3 was solved, more than this share of a limit is room.
 _LOOSEST = 0.01
+_SHOWN_JOBS = 20
+# Losses are shown to so many digits of the optimum, which is the solvers' usual accuracy.
+_DIGITS = 6
 
 
 def _precision(result: Result) -> Floats:
@@ -109,11 +112,6 @@ def _stops(pairs: Pairs, amounts: Floats, result: Result) -> dict[str, NDArray[n
     }
 
 
-_SHOWN_JOBS = 20
-# Losses are shown to so many digits of the optimum, which is the solvers' usual accuracy.
-_DIGITS = 6
-
-
 def require_allocation(solved: bool) -> None:
     if not solved:
         raise InputError(
@@ -162,10 +160,8 @@ def explain(online: Result, optimum: Optimum) -> pd.DataFrame:
     require_allocation(optimum.solver != "none" or not online.instance.pairs)
     pairs, lower = Pairs(online.instance), max(optimum.lower, online.welfare)
     optimal = optimum.allocation if lower > online.welfare else online
-    amounts = _amounts_by_pair(pairs, online)
-    parts = split_loss(
-        pairs, amounts, _amounts_by_pair(pairs, optimal), record_of(online).indivisible
-    )
+    amounts, whole = _amounts_by_pair(pairs, online), record_of(online).indivisible
+    parts = split_loss(pairs, amounts, _amounts_by_pair(pairs, optimal), whole)
     frame = pd.DataFrame(
         {
             "job": pd.Series(list(pairs.table.names), dtype=str),

@@ -193,10 +193,9 @@ class _AdvisedEngine(_GuardedEngine):
             return type(self)(self.config, self._alpha, copy.deepcopy(self._adviser))
 
     def decide(self, units: Any, window: Window) -> JobSolution:
-        (table, index), places = self.current_job, (units.slot - window.first, units.node)
-        problem, solution, window.kept[places] = self._consult(
-            units, window.kept[places], table.label(index)
-        )
+        table, index = self.current_job
+        label, places = table.label(index), (units.slot - window.first, units.node)
+        problem, solution, window.kept[places] = self._consult(units, window.kept[places], label)
         if self.price_log is not None:
             self.price_log[index] = prices_seen(problem, solution.amounts, False)
         return solution

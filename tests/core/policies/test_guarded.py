@@ -1,6 +1,5 @@
 """`guarded` under advisers, and under fixed advice whose last digits decide the result."""
 
-
 import warnings
 
 import numpy as np
