@@ -61,11 +61,8 @@ def _needed_place(estimate: Estimate) -> int:
     first, margin = _first_place(_size(estimate)), _margin(estimate)
     if not margin:
         return first - (3 if first >= 0 else 2)
-    return (
-        min(first - 2, _first_place(margin))
-        if first - _first_place(margin) < _MOST_DIGITS
-        else first - 3
-    )
+    margin_first = _first_place(margin)
+    return min(first - 2, margin_first) if first - margin_first < _MOST_DIGITS else first - 3
 
 
 def _rounded(value: float, place: int, rounding: str = ROUND_HALF_EVEN) -> Decimal:
@@ -128,9 +125,7 @@ def printed(
 ) -> dict[Key, Printed]:
     """The text of each estimate that has a value. A reader compares the keys within `groups`."""
     finite = {key: estimate for key, estimate in estimates.items() if math.isfinite(estimate.value)}
-    exponents = {
-        key for key, estimate in finite.items() if digits is None and _needs_exponent(estimate)
-    }
+    exponents = {key for key in finite if digits is None and _needs_exponent(finite[key])}
     plain = [estimate for key, estimate in finite.items() if key not in exponents]
     counts = all(estimate.value.is_integer() and not _margin(estimate) for estimate in plain)
     common = -digits if digits is not None else 0 if counts else _common_place(plain)

@@ -45,12 +45,8 @@ _OPTIMUM: LineStyle = {"color": "black", "linestyle": "-", "marker": "", "linewi
 
 
 def _style(colour: str, marker: str, dashes: int) -> LineStyle:
-    return {
-        "color": colour,
-        "marker": marker,
-        "linestyle": _DASHES[dashes % len(_DASHES)],
-        "markerfacecolor": "none",
-    }
+    line = _DASHES[dashes % len(_DASHES)]
+    return {"color": colour, "marker": marker, "linestyle": line, "markerfacecolor": "none"}
 
 
 def _distance(colours: Floats, others: Iterable[str]) -> Floats:

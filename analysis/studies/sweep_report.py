@@ -60,11 +60,8 @@ def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
         options = spec.model_dump(exclude={"name", "caption"})
         figure = results_figure(results, **options, names=study.names)
         measure = user_text.display_column(spec.measure, user_text.checked_names(study.names))
-        yield Exhibit(
-            spec.name,
-            user_text.marked(spec.caption or user_text.joined(["Mean ", measure, "."])),
-            figure,
-        )
+        caption = spec.caption or user_text.joined(["Mean ", measure, "."])
+        yield Exhibit(spec.name, user_text.marked(caption), figure)
     yield from _tables(study, results)
 
 
@@ -205,18 +202,15 @@ def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
         "The last column is the range, over settings, of its mean over the best online mean.",
         *classes.notes(),
     )
-    text = (
-        f"In welfare, {comparison.basis}, {_leaders_text(comparison, comparison.policies, names)}."
-    )
+    leaders = _leaders_text(comparison, comparison.policies, names)
+    text = f"In welfare, {comparison.basis}, {leaders}."
     if failed := int(comparison.means.isna().any(axis=1).sum()):
         text += f" In {counted(failed, 'setting')}, a policy that failed is left out."
     if classes.look_ahead_notes:
         text += " Some policies look ahead: see the table's note."
     yield Statement("Who wins", text, [standings])
     if leads[list(classes.by_slot)].any(axis=None):
-        by_slot = all_named(
-            (name for name in comparison.policies if name in classes.by_slot), names
-        )
+        by_slot = all_named((p for p in comparison.policies if p in classes.by_slot), names)
         text = (
             f"A policy that decides slot by slot ({by_slot}) sees more jobs than one that commits "
             "on arrival, so any lead it has may be the price of commitment."
