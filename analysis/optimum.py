@@ -22,8 +22,7 @@ from socwelfare.layout import TIE
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
-from socwelfare.optimum.pairs import WITHOUT_OFFLINE, Pairs
-from socwelfare.optimum.proposal import P1Solution
+from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Displayed, Rows, prints_anywhere

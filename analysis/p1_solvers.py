@@ -13,8 +13,7 @@ from socwelfare import limits
 from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
-    from socwelfare.optimum.pairs import Pairs
-    from socwelfare.optimum.proposal import P1Solution
+    from socwelfare.optimum.p1_data import P1Solution, Pairs
 
 # Above this many pairs, `auto` starts with the package's own solvers.
 _SMALL = 10_000
@@ -34,7 +33,7 @@ class P1Solver(NamedTuple):
 
 _CVXPY = P1Solver("models.p1_model:solve_in_cvxpy", through_cvxpy=True)
 P1_SOLVERS = {
-    "native": P1Solver("optimum.native:solve_native", tolerance_share=0.5),
+    "native": P1Solver("optimum.interior_point:solve_native", tolerance_share=0.5),
     "network": P1Solver("optimum.transport:solve_network", linear_only=True, exact_prices=True),
     "highs": _CVXPY._replace(linear_only=True),
     "clarabel": _CVXPY,

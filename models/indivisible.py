@@ -17,7 +17,7 @@ from socwelfare.compiling import clock
 from socwelfare.ledger import ROUNDING
 from socwelfare.models import solvers
 from socwelfare.models.p1_model import binding_rows
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 
 OUT_OF_TIME = "user_limit"

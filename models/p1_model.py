@@ -11,8 +11,7 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.models import solvers
 from socwelfare.models.utilities import atom, scaling
-from socwelfare.optimum.p1_data import P1Data
-from socwelfare.optimum.proposal import P1Solution
+from socwelfare.optimum.p1_data import P1Data, P1Solution
 
 
 def binding_rows(owner: Ints, most: Floats, limit: Floats) -> tuple[Ints, Any]:

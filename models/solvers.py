@@ -1,19 +1,26 @@
-"""The one place that calls a solver through cvxpy."""
+"""The one place that calls a solver through cvxpy.
 
+ECOS and SCS catch Ctrl-C themselves, and cvxpy calls that a failure. Here it is handed back.
+"""
+
+import ctypes
+import signal
+import sys
+import threading
 import time
 import warnings
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, TextIO, cast
 
 import cvxpy as cp
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
 from socwelfare.compiling import clock
 from socwelfare.errors import InputError
-from socwelfare.models.interrupts import interruptibly, with_interrupt_deferred
 
 # cvxpy would load this while it builds its first model, and so within a time limit.
 with suppress(ImportError):
@@ -34,6 +41,7 @@ _TIME_LIMITS = {"scs": "time_limit_secs", "clarabel": "time_limit", "highs": "ti
 _HIGHS_FINEST = 1e-10
 # With fewer entries in its matrix, SCS sets up in milliseconds, and a thread would add to its time.
 _SLOW_SET_UP = 10_000
+_ECOS_INTERRUPTED, _SCS_INTERRUPTED = -4, -5
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,80 @@ def options_for(solver: str, tolerance: float, time_limit: float | None = None) 
     return options
 
 
+class _MutedForMainThread:
+    """Standard output, less what the main thread writes."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return len(text) if _on_main_thread() else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def _on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _quietly(solver: str) -> AbstractContextManager[object]:
+    """SCS prints its failures whatever it is told. Only one thread may swap sys.stdout."""
+    if solver == "scs" and _on_main_thread():
+        return redirect_stdout(cast(TextIO, _MutedForMainThread(sys.stdout)))
+    return nullcontext()
+
+
+@cache
+def _ecos_flag() -> Callable[[], int]:
+    """ECOS's own record of Ctrl-C, if its build exports it. Near the optimum, no status tells."""
+    try:
+        return ctypes.CDLL(str(sys.modules["_ecos"].__file__)).check_ctrlc
+    except (KeyError, OSError, AttributeError):
+        return lambda: 0
+
+
+def _was_interrupted(solver: str, raw: Any) -> bool:
+    if solver == "ecos":
+        return bool(raw["info"]["exitFlag"] == _ECOS_INTERRUPTED or _ecos_flag()())
+    return solver == "scs" and bool(raw["info"]["status_val"] == _SCS_INTERRUPTED)
+
+
+def _with_interrupt_deferred(call: Callable[[], Any]) -> Any:
+    """Make a call that would discard Ctrl-C, and deliver that afterwards.
+
+    Linux offers a signal to the main thread first, so that waits for one while another calls.
+    """
+    # After the main thread's end, as in an exit handler, no executor can be imported or used.
+    main_thread_lives = threading.main_thread().is_alive()
+    if not (hasattr(signal, "sigtimedwait") and _on_main_thread() and main_thread_lives):
+        return call()
+    from concurrent.futures import ThreadPoolExecutor
+
+    interrupted = False
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(call)
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            while not future.done():
+                interrupted |= signal.sigtimedwait({signal.SIGINT}, 0.002) is not None
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    if interrupted:
+        signal.raise_signal(signal.SIGINT)
+    return future.result()
+
+
+def _interruptibly(solver: str, call: Callable[[], Any]) -> Any:
+    """The solver's raw result. Ctrl-C goes to Python's handler, and if that returns, start anew."""
+    while True:
+        with _quietly(solver):
+            raw = call()
+        if not _was_interrupted(solver, raw):
+            return raw
+        signal.raise_signal(signal.SIGINT)
+
+
 def _call(solver: str, problem: cp.Problem, data: Any, chain: Any, options: dict[str, Any]) -> Any:
     if solver != "scs" or data["A"].nnz < _SLOW_SET_UP:
         return chain.solve_via_data(problem, data, solver_opts=dict(options))
@@ -83,7 +165,7 @@ def _call(solver: str, problem: cp.Problem, data: Any, chain: Any, options: dict
     # SCS forgets a Ctrl-C that comes while it sets up, so that is done apart.
     matrices = {name: data[name] for name in "PAbc" if name in data}
     cones = dims_to_solver_dict(data["dims"])
-    prepared = with_interrupt_deferred(lambda: scs.SCS(matrices, cones, verbose=False, **options))
+    prepared = _with_interrupt_deferred(lambda: scs.SCS(matrices, cones, verbose=False, **options))
     return prepared.solve()
 
 
@@ -99,7 +181,7 @@ def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
             data, chain, inverse = problem.get_problem_data(
                 solver.upper(), enforce_dpp=True, solver_opts=dict(options)
             )
-            raw = interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
+            raw = _interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
             problem.unpack_results(raw, chain, inverse)
     except (cp.SolverError, ArithmeticError, ValueError) as error:
         reason = "" if isinstance(error, cp.SolverError) else f": {error}"

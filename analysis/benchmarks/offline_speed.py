@@ -20,7 +20,7 @@ from socwelfare.importers.swf import import_swf
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.models.solvers import is_installed
 from socwelfare.online.run import run
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 
 _JOBS_A_MILLION_PAIRS = 22_400
 _TOLERANCE = 1e-6

@@ -1,24 +1,34 @@
-"""Bounds on the offline optimum that rest on the data alone, whatever a solver claimed."""
+"""Bounds on the offline optimum that rest on the data alone, whatever a solver claimed.
+
+The lower bound is the welfare of a feasible allocation. The upper bound is weak duality: for any
+multipliers μ ≥ 0 by job and prices λ ≥ 0 by unit, with ϱ the jobs' sizes and C the capacities,
+
+    OPT ≤ Σ μ·ϱ + Σ λ·C + Σ ξ(μ + λ),   where ξ(p) = max of h(x) − p·x over 0 ≤ x ≤ room.
+"""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from socwelfare import layout as at
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.allocation import Allocation, new_ledger
+from socwelfare.alm.method import Settings, solve_units
 from socwelfare.alm.rows import new_segments
 from socwelfare.alm.solver import AugmentedLagrangian, attempt, settings_of
+from socwelfare.compiling.compiler import kernel
+from socwelfare.compiling.elementary import EPSILON
 from socwelfare.compiling.sums import sums_by
 from socwelfare.instance.instance import table_of
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.table import JobTable
-from socwelfare.layout import NEGLIGIBLE, Entries, new_scratch
+from socwelfare.instance.units import gather, row_of
+from socwelfare.instance.utilities import demand, utility
+from socwelfare.layout import NEGLIGIBLE, Entries, JobArrays, Scratch, new_scratch
 from socwelfare.ledger import ROUNDING
-from socwelfare.optimum import dual
-from socwelfare.optimum.p1_data import P1Data
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import P1Data, Pairs
 from socwelfare.optimum.threads import WORTH_SPLITTING, in_parallel
 from socwelfare.per_job.problem import JobProblem
 from socwelfare.prices.price_function import FREE
@@ -64,29 +74,66 @@ def lower_bound(allocation: Allocation) -> float:
     return allocation.welfare / overfill * (1 - MARGIN)
 
 
+@kernel
+def _job_surpluses(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    prices: Floats,
+    free_curve: Floats,
+    scratch: Scratch,
+    segments: Floats,
+    settings: Settings,
+    budgets: bool,
+    surpluses: Floats,
+) -> None:
+    """Write μ·ϱ + Σ ξ(μ + λ) for each job, rounded upward. Without `budgets`, μ is 0.
+
+    The ALM only proposes μ. The bound is valid for any μ ≥ 0, and ξ is taken in closed form.
+    """
+    units, places = scratch
+    for job in range(len(surpluses)):
+        kind, exponent, size = jobs.shape[job, at.KIND], jobs.exponent[job], jobs.size[job]
+        if kind == at.CUSTOM:
+            continue
+        count = gather(jobs, job, capacity, idle, 0, units, places)
+        for u in range(count):
+            units[at.FLAT_PRICE, u] = prices[row_of(prices, places[at.SLOT, u]), places[at.NODE, u]]
+            units[at.FLAT_LENGTH, u] = units[at.ROOM, u]
+        multiplier = 0.0
+        if budgets:
+            multiplier = solve_units(
+                units, count, free_curve, count > 0, segments, kind, exponent, size, settings
+            )[0]
+        surplus = multiplier * size
+        for u in range(count):
+            a, bonus = units[at.COEFFICIENT, u], units[at.BONUS, u]
+            price = multiplier + units[at.FLAT_PRICE, u]
+            # A price that is a little low covers the rounding of the difference below.
+            net_price = price * (1.0 - 8.0 * EPSILON) - bonus
+            amount = demand(kind, exponent, a, net_price, units[at.ROOM, u])
+            surplus += max(a * utility(kind, exponent, amount) - net_price * amount, 0.0)
+        surpluses[job] = surplus * (1.0 + (count + 64) * EPSILON)
+
+
 def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> float:
-    """Σ (μ·ϱ + Σ ξ(μ + λ)) over jobs, with the best μ for each, or 0 if budgets are ignored.
+    """Σ (μ·ϱ + Σ ξ(μ + λ)) over jobs, each at the μ that minimises it, or at 0 without `budgets`.
 
     `prices` is λ by slot and node, and repeats after its last slot.
     """
-    surpluses, settings, jobs = (
-        np.zeros(len(table)),
-        settings_of(AugmentedLagrangian()),
-        table.arrays,
-    )
-    prices = np.ascontiguousarray(prices)
+    surpluses, prices = np.zeros(len(table)), np.ascontiguousarray(prices)
+    jobs, settings = table.arrays, settings_of(AugmentedLagrangian())
 
-    def add_up(own: slice) -> None:
-        some = jobs._replace(
-            shape=jobs.shape[own], size=jobs.size[own], exponent=jobs.exponent[own]
-        )
-        dual.job_surpluses(
+    def add_up(piece: slice) -> None:
+        shape, size, exponent = jobs.shape[piece], jobs.size[piece], jobs.exponent[piece]
+        some = jobs._replace(shape=shape, size=size, exponent=exponent)
+        _job_surpluses(
             *(some, table.capacity, table.idle, prices, FREE.array, new_scratch(table.widest)),
-            *(new_segments(table.widest, 0), settings, budgets, surpluses[own]),
+            *(new_segments(table.widest, 0), settings, budgets, surpluses[piece]),
         )
 
     pieces = 8 if table.pair_stats.usable.sum() >= WORTH_SPLITTING else 1
-    cuts = [len(table) * piece // pieces for piece in range(pieces + 1)]
+    cuts = [len(table) * n // pieces for n in range(pieces + 1)]
     in_parallel(add_up, list(map(slice, cuts, cuts[1:])))
     scratch = new_scratch(table.widest)
     for index in table.custom:
@@ -94,10 +141,10 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
         if not budgets:
             offer = replace(offer, job=replace(offer.job, size=limits.LARGEST))
         price = prices[offer.slot % len(prices), offer.node]
-        answer = attempt(JobProblem(offer, FREE, price, offer.room))
-        welfare = offer.welfare(answer.amounts).sum()
-        shortfall = (answer.gap + MARGIN) * welfare + answer.gap * NEGLIGIBLE
-        surpluses[index] = welfare - price @ answer.amounts + shortfall
+        solution = attempt(JobProblem(offer, FREE, price, offer.room))
+        welfare = offer.welfare(solution.amounts).sum()
+        shortfall = (solution.gap + MARGIN) * welfare + solution.gap * NEGLIGIBLE
+        surpluses[index] = welfare - price @ solution.amounts + shortfall
     return math.fsum(surpluses.tolist()) * (1 + MARGIN)
 
 
@@ -108,5 +155,5 @@ def usable_prices(prices: Floats) -> Floats:
 
 def upper_bound(table: JobTable, prices: Floats) -> float:
     """OPT ≤ U, by weak duality, from any prices λ ≥ 0 by slot and node."""
-    rent = float((prices[: table.mesh.slots] * table.mesh.capacity.T).sum())
-    return total_surplus(table, prices) + rent * (1 + MARGIN)
+    capacity_term = float((prices[: table.mesh.slots] * table.mesh.capacity.T).sum())
+    return total_surplus(table, prices) + capacity_term * (1 + MARGIN)

@@ -1,13 +1,30 @@
-"""A problem of P1's form, as plain arrays."""
+"""A problem of P1's form as plain arrays, and a solver's solution.
 
+A unit is a node in a slot, and a pair is a job with a unit that it can use. With work x on each
+pair and h(x) = a·f(x) + bonus·x, where bonus is β/C, the problem is
+
+    maximise Σ h(x)   subject to   0 ≤ x ≤ room,   Σ x ≤ size by job,   Σ x ≤ capacity by unit.
+
+Its multipliers are μ for the jobs, and the prices λ for the units.
+"""
+
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from socwelfare import layout as at
+from socwelfare import limits
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling.compiler import kernel
+from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.units import gather
 from socwelfare.instance.utilities import BUILT_IN, Utility, functions_of, scaled
+from socwelfare.layout import JobArrays, new_scratch
+
+WITHOUT_OFFLINE = "use longer slots or fewer jobs, or verify with --offline-solver none"
 
 
 class Family(NamedTuple):
@@ -57,7 +74,7 @@ class P1Data:
     def _families(self) -> Iterator[Family]:
         custom, kind = self.custom, self.kind.copy()
         utilities: list[str | Utility] = [*BUILT_IN, *dict.fromkeys(custom.values())]
-        kind[list(custom)] = [utilities.index(own) for own in custom.values()]
+        kind[list(custom)] = [utilities.index(function) for function in custom.values()]
         # One complex number holds both keys, since unique rows take far longer to find.
         keys = kind + 1j * self.exponent
         if len(keys) and (keys == keys[0]).all():
@@ -68,9 +85,9 @@ class P1Data:
             by_pair = codes[self.job]
             ends = np.cumsum(np.bincount(by_pair, minlength=len(kinds)))
             groups = np.split(np.argsort(by_pair, kind="stable"), ends[:-1])
-            yield from (
-                Family(*key, own) for key, own in zip(kinds, groups, strict=True) if len(own)
-            )
+            for key, members in zip(kinds, groups, strict=True):
+                if len(members):
+                    yield Family(*key, members)
 
     def welfare(self, amounts: Floats) -> Floats:
         """h(x) on each pair."""
@@ -89,11 +106,94 @@ class P1Data:
         return marginal
 
     def tangent_bound(self, amounts: Floats, multipliers: Floats, prices: Floats) -> float:
-        """Weak duality, with each pair's surplus bounded by its tangent at these amounts."""
+        """Σ max (h(x) − (μ + λ)·x) + μ·size + λ·capacity, with h's tangent at `amounts` for h."""
         price = multipliers[self.job] + prices[self.unit]
         slope = self.marginal(amounts) - price
         surplus = self.welfare(amounts) - price * amounts
         surplus += slope * (np.where(slope > 0, self.room, 0.0) - amounts)
-        return float(
-            surplus.sum() + (multipliers * self.size).sum() + (prices * self.capacity).sum()
+        by_job, by_unit = (multipliers * self.size).sum(), (prices * self.capacity).sum()
+        return float(surplus.sum() + by_job + by_unit)
+
+
+@kernel
+def _list_pairs(
+    jobs: JobArrays,
+    capacity: Floats,
+    idle: Floats,
+    units: Floats,
+    places: Ints,
+    all_units: Floats,
+    all_places: Ints,
+) -> None:
+    """Write out the room, a, β/C and place of every usable job-unit pair, job by job."""
+    pair = 0
+    for job in range(len(jobs.size)):
+        for unit in range(gather(jobs, job, capacity, idle, 0, units, places)):
+            for row in range(len(all_units)):
+                all_units[row, pair] = units[row, unit]
+            for row in range(len(all_places)):
+                all_places[row, pair] = places[row, unit]
+            pair += 1
+
+
+@kernel
+def _number_units(slot: Ints, unit: Ints, nodes: int, numbers: Ints) -> None:
+    """Turn each pair's node into its unit. `numbers` counts the places in use, from 1."""
+    for pair in range(len(unit)):
+        unit[pair] += slot[pair] * nodes
+        numbers[unit[pair]] = 1
+    count = 0
+    for place in range(len(numbers)):
+        if numbers[place]:
+            count += 1
+            numbers[place] = count
+    for pair in range(len(unit)):
+        unit[pair] = numbers[unit[pair]] - 1
+
+
+class Pairs(P1Data):
+    """An instance's P1. By unit, `place` is an index into the flattened slots × nodes."""
+
+    def __init__(self, instance: Instance) -> None:
+        count, table = instance.pairs, table_of(instance)
+        limits.require_within(
+            count, limits.OFFLINE_PAIRS, "job-unit pairs offline", WITHOUT_OFFLINE
         )
+        self.instance, self.table, self.count, self.size = instance, table, count, table.arrays.size
+        self.kind, self.exponent = table.arrays.shape[:, at.KIND].copy(), table.arrays.exponent
+        self.custom = table.custom
+        units, places = np.empty((at.BONUS + 1, count)), np.empty((3, count), dtype=np.int64)
+        scratch, capacity = new_scratch(table.widest), table.capacity
+        _list_pairs(table.arrays, capacity, table.idle, *scratch, units, places)
+        self.room = units[at.ROOM]
+        self.a = units[at.COEFFICIENT]
+        self.bonus = units[at.BONUS]
+        self.choice: Ints = places[at.CHOICE]
+        self.slot = places[at.SLOT]
+        usable, nodes = table.pair_stats.usable, len(table.mesh.names)
+        self.starts = np.append(0, np.cumsum(usable))
+        self.job = np.repeat(np.arange(len(usable)), usable)
+        # The array of nodes is reused, first for each pair's place and then for its unit.
+        self.unit = places[at.NODE]
+        numbers = np.zeros(math.prod(table.mesh_shape), dtype=np.int64)
+        _number_units(self.slot, self.unit, nodes, numbers)
+        self.place: Ints = np.flatnonzero(numbers)
+        slot, node = np.divmod(self.place, max(nodes, 1))
+        self.capacity = capacity[slot % len(capacity), node]
+
+    def on_mesh(self, by_unit: Floats) -> Floats:
+        """Values by unit, laid out by slot and node."""
+        mesh = np.zeros(self.table.mesh_shape)
+        mesh.flat[self.place] = by_unit
+        return mesh
+
+
+class P1Solution(NamedTuple):
+    """Amounts by pair, or None, and prices by unit. `seconds` leaves out building the model."""
+
+    amounts: Floats | None
+    prices: Floats
+    status: str
+    iterations: int
+    seconds: float
+    wall: float

@@ -21,8 +21,7 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling import clock
 from socwelfare.compiling.compiler import inline, kernel, plus
-from socwelfare.optimum.p1_data import P1Data
-from socwelfare.optimum.pairs import WITHOUT_OFFLINE
+from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Data
 
 # Between this many rows of a factorisation, the time limit is checked.
 _ROWS_AT_A_TIME = 256

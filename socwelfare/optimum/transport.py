@@ -19,8 +19,7 @@ from socwelfare.compiling import clock
 from socwelfare.compiling.compiler import inline, kernel, routine
 from socwelfare.compiling.elementary import lesser
 from socwelfare.optimum.network_simplex import NONE, Network, WorkBudget, simplex
-from socwelfare.optimum.p1_data import P1Data
-from socwelfare.optimum.proposal import P1Solution
+from socwelfare.optimum.p1_data import P1Data, P1Solution
 
 _UNLISTED = -2
 # The label of a row from which no spare capacity can be reached.

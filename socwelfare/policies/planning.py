@@ -21,11 +21,11 @@ from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import Utility
-from socwelfare.optimum.balancing import Market, balance_prices
 from socwelfare.optimum.certificate import MARGIN, repaired
-from socwelfare.optimum.native import follow_path
+from socwelfare.optimum.interior_point import follow_central_path
 from socwelfare.optimum.network_simplex import AT_LOWER, Network, warm_started_simplex
 from socwelfare.optimum.p1_data import P1Data
+from socwelfare.optimum.price_balancing import Adjacency, balance_prices
 
 # A plan aims to be within this share of the optimum, and discounts each slot by at most as much.
 ACCURACY = 1e-6
@@ -155,7 +155,8 @@ def _by_simplex(plan: Plan, sooner: Plan) -> Iterator[tuple[Floats, float]]:
     """From the previous plan's basis, and then from x = 0."""
     jobs, nothing = len(plan.size), np.zeros(plan.count)
     network = Network(plan.job, plan.unit, sooner.a + sooner.bonus, plan.room, jobs)
-    for start in plan.amounts if plan.basis.any() else nothing, nothing:
+    warm_start = plan.amounts if plan.basis.any() else nothing
+    for start in warm_start, nothing:
         amounts, plan.prices = warm_started_simplex(network, plan.limits, plan.basis, start)
         yield amounts, sooner.tangent_bound(amounts, plan.prices[:jobs], plan.prices[jobs:])
         plan.basis[:] = AT_LOWER
@@ -164,16 +165,16 @@ def _by_simplex(plan: Plan, sooner: Plan) -> Iterator[tuple[Floats, float]]:
 def _by_balancing(plan: Plan) -> Iterator[tuple[Floats, float]]:
     jobs, by_unit = len(plan.size), np.argsort(plan.unit, kind="stable")
     both = np.append(np.arange(plan.count), by_unit)
-    market = Market(
+    rows = Adjacency(
         np.append(plan.starts, plan.count + np.cumsum(np.bincount(plan.unit))),
         np.append(jobs + plan.unit, plan.job[by_unit]),
         plan.kind[plan.job[both]],
         plan.exponent[plan.job[both]],
         *(column[both] for column in (plan.a, plan.bonus, plan.room)),
     )
-    spare, amounts = np.empty((2, len(plan.limits))), np.empty(plan.count)
+    scratch, amounts = np.empty((2, len(plan.limits))), np.empty(plan.count)
     for sweeps in _SWEEPS:
-        upper = balance_prices(market, plan.limits, jobs, sweeps, plan.prices, spare, amounts)
+        upper = balance_prices(rows, plan.limits, jobs, sweeps, plan.prices, scratch, amounts)
         yield amounts, upper
 
 
@@ -221,7 +222,7 @@ def _attempts(
     # The methods below leave no basis behind.
     plan.basis[:] = AT_LOWER
     tolerance = _FINE if has_ties else 0.1 * min(share, ACCURACY)
-    solution, upper = follow_path(sooner, sooner.tangent_bound, tolerance)
+    solution, upper = follow_central_path(sooner, sooner.tangent_bound, tolerance)
     assert solution.amounts is not None
     plan.prices[len(plan.size) :] = solution.prices
     yield solution.amounts, upper

@@ -9,7 +9,7 @@ from socwelfare import limits
 from socwelfare.analysis import offline, p1_solvers
 from socwelfare.analysis.benchmarks.harness import congested
 from socwelfare.analysis.p1_solvers import candidates
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from support import one_slot
 
 

@@ -4,7 +4,7 @@ import pytest
 from socwelfare.analysis import offline
 from socwelfare.instance.instance import table_of
 from socwelfare.optimum import certificate
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from support import random_instance, recomputed_welfare
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from socwelfare.optimum.schur import SchurSystem
 
 

@@ -7,7 +7,7 @@ import socwelfare as sw
 from socwelfare.analysis import offline
 from socwelfare.analysis.benchmarks.harness import congested
 from socwelfare.optimum import network_simplex, threads, transport
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from support import (
     load_reference,
     random_instance,

@@ -89,8 +89,8 @@ def test_jobs_that_arrive_together_get_the_optimum(utility):
 @pytest.mark.parametrize("utility", ["linear", "log", "sqrt"])
 def test_plans_from_the_last_one_agree_with_plans_made_afresh(utility, monkeypatch):
     instance = sw.generate(3, jobs=30, slots=40, nodes=3, capacity_scale=0.3, utility=utility)
-    afresh, follow_path = [], planning.follow_path
-    monkeypatch.setattr(planning, "follow_path", lambda *a: afresh.append(1) or follow_path(*a))
+    afresh, follow = [], planning.follow_central_path
+    monkeypatch.setattr(planning, "follow_central_path", lambda *a: afresh.append(1) or follow(*a))
     warm = sw.run(instance, "replan").welfare
     assert not afresh
     monkeypatch.setattr(planning, "_by_simplex", lambda *_: ())
@@ -143,6 +143,14 @@ def test_a_sliver_outlasts_a_new_plan(sliver):
     jobs = [sw.Job("j", 0, 2, 1, a=[[2, 1, 1]], beta=[[0, 0, 100]]), sw.Job("k", 1, 1, 0.5)]
     instance = sw.Instance(sw.Mesh({"n": [1, 1, sliver]}, slots=3, slot_length=1), jobs)
     assert sw.run(instance, "replan").welfare == pytest.approx(102.5, rel=1e-9)
+
+
+def test_a_sliver_after_a_small_amount_is_not_lost():
+    # Each of the two small units is worth β = 1 when full.
+    size = 769.7648528775816
+    mesh = sw.Mesh({"n": [3684.2, 2.0127298812931595e-06, 1.1e-14]}, slots=3, slot_length=1)
+    welfare = sw.run(sw.Instance(mesh, [sw.Job("j", 0, 2, size, a=0.03, beta=1)]), "replan").welfare
+    assert welfare == pytest.approx(0.03 * size + size / 3684.2 + 2)
 
 
 def test_a_subclass_that_serves_more_than_was_planned_stays_within_the_size():
