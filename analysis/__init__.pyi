@@ -1,11 +1,11 @@
 from .accuracy.charts import plot_accuracy as plot_accuracy
 from .accuracy.charts import plot_violation as plot_violation
-from .accuracy.comparison import Comparison as Comparison
 from .accuracy.comparison import compare as compare
-from .attacks.attack import Attack as Attack
+from .accuracy.solver_page import Comparison as Comparison
 from .attacks.attack import adversary as adversary
+from .attacks.attack import ratio_points as ratio_points
 from .attacks.attack import search as search
-from .attacks.theta_scan import ratio_points as ratio_points
+from .attacks.attack_result import Attack as Attack
 from .claims.checklist import Audit as Audit
 from .claims.checklist import audit as audit
 from .claims.finding import Finding as Finding

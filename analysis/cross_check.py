@@ -37,24 +37,24 @@ class CrossChecker:
         self._alm, self._other = solve if self._alm_drives else solve_alm, p3_solver(other)
         self.report = CrossCheck(other if isinstance(other, str) else "alm-paper")
 
-    def __call__(self, step: JobProblem) -> JobSolution:
-        ours, so_far = self._alm(step), self.report
+    def __call__(self, problem: JobProblem) -> JobSolution:
+        by_alm, report, job = self._alm(problem), self.report, problem.offer.job
         try:
-            theirs = self._other(step)
+            by_other = self._other(problem)
         except SolverError:
             if not self._alm_drives:
                 raise
-            self.report = replace(so_far, unchecked=so_far.unchecked + 1)
-            return ours
-        difference = abs(step.objective(ours.amounts) - step.objective(theirs.amounts))
-        difference /= step.yardstick(ours.amounts)
-        moved = float(np.abs(ours.amounts - theirs.amounts).max()) / step.offer.job.size
-        self.report = CrossCheck(
-            so_far.solver,
-            so_far.jobs + 1,
-            max(difference, so_far.worst_difference),
-            step.offer.job.name if difference >= so_far.worst_difference else so_far.worst_job,
-            max(moved, so_far.worst_amount),
-            so_far.unchecked,
+            self.report = replace(report, unchecked=report.unchecked + 1)
+            return by_alm
+        difference = abs(problem.objective(by_alm.amounts) - problem.objective(by_other.amounts))
+        difference /= problem.yardstick(by_alm.amounts)
+        if difference >= report.worst_difference:
+            report = replace(report, worst_job=job.name)
+        moved = float(np.abs(by_alm.amounts - by_other.amounts).max()) / job.size
+        self.report = replace(
+            report,
+            jobs=report.jobs + 1,
+            worst_difference=max(difference, report.worst_difference),
+            worst_amount=max(moved, report.worst_amount),
         )
-        return ours if self._alm_drives else theirs
+        return by_alm if self._alm_drives else by_other

@@ -10,15 +10,15 @@ from socwelfare.policies.base import Policy
 def recorded_run(
     instance: Instance, policy: str | Policy = "onsocmax", every: int = 1
 ) -> tuple[Result, list[tuple[JobProblem, JobSolution]]]:
-    """Run on the ALM, and keep one in `every` of its steps, each with its answer."""
+    """Run on the ALM, and keep one in `every` of the jobs' problems, each with its solution."""
     kept, seen = [], 0
 
-    def solve(step: JobProblem) -> JobSolution:
+    def solve(problem: JobProblem) -> JobSolution:
         nonlocal seen
-        answer = solve_alm(step)
+        solution = solve_alm(problem)
         if seen % every == every // 2:
-            kept.append((step, answer))
+            kept.append((problem, solution))
         seen += 1
-        return answer
+        return solution
 
     return run(instance, policy, solve), kept

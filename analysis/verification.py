@@ -1,4 +1,11 @@
-"""OPT/ONLINE as an interval, held against a guarantee."""
+"""`verify`: the ratio OPT/ONLINE as a certified interval, held against a guarantee α.
+
+1. `run` dispatches the jobs one by one, and earns the welfare W.
+2. `offline` solves P1, and proves that its optimum OPT lies in an interval [L, U].
+3. `judge` tests OPT ≤ α·W: it holds if U ≤ α·W, is violated if L > α·W, and is else undecided.
+"""
+
+from __future__ import annotations
 
 import math
 import warnings
@@ -19,7 +26,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.run import Result, run
 from socwelfare.optimum.certificate import EXCESS, total_surplus
-from socwelfare.per_job.problem import P3Solver
+from socwelfare.per_job.problem import SOLVED_GAP, P3Solver
 from socwelfare.policies.base import NO_P3, Policy, guarantee_of, traits_of
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.policies.catalogue import get_policy
@@ -29,45 +36,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
-# A larger gap in P3 means that the policy was not really run.
-_SOLVED = 1e-6
+_SOLVED = SOLVED_GAP  # SHIM
 ONE_DRAW = (
     "the policy is random, and this is one play: a guarantee is on its mean welfare, which one "
     "play can neither confirm nor refute; adversary judges the mean"
 )
 
 
-def ratio(optimum: float, welfare: float) -> float:
-    """OPT/ONLINE, which is never below 1, and where 0/0 is 1."""
-    if welfare > 0:
-        return max(optimum / welfare, 1.0)
-    return math.inf if optimum > 0 else 1.0
-
-
-def enclosure(optimum: Optimum, welfare: float) -> tuple[float, float]:
-    """L and U, given that an online allocation is feasible too."""
-    # The ledger lets a sum pass its limit by rounding, so welfare may pass OPT by as much.
-    if not (optimum.lower <= optimum.upper and welfare <= optimum.upper * (1 + 2 * ROUNDING)):
-        raise SolverError(
-            f"the certificate is broken: a feasible allocation is worth "
-            f"{max(optimum.lower, welfare)!r}, above the upper bound {optimum.upper!r}"
-        )
-    return max(optimum.lower, welfare / EXCESS), max(optimum.upper, welfare)
-
-
-def compare_with(limit: float, lower: float, upper: float) -> str:
-    """Whether an interval lies at or below a limit."""
-    return HOLDS if upper <= limit else VIOLATED if lower > limit else UNDECIDED
-
-
-def finite(value: float | None) -> float | None:
-    """A number as strict JSON can hold it."""
-    return value if value is not None and math.isfinite(value) else None
-
-
 @dataclass(frozen=True)
 class AdditiveBound:
-    """What survives when a marginal passes υ: OPT ≤ `limit` = α·W + `term`, with term = Σ ξ(υ)."""
+    """The bound that is left when a marginal passes υ: OPT ≤ `limit` = α·W + `term`, or Σ ξ(υ)."""
 
     term: float
     limit: float
@@ -79,8 +57,25 @@ class AdditiveBound:
 class Verification(Displayed):
     """The result of `verify`.
 
-    `alpha` is what the run was held against: the claim, else the policy's `guarantee`, else α̂.
-    `verdict` is holds, violated, undecided, or not-applicable with the `premise` that fails.
+    Attributes:
+        welfare: W, the welfare of the online run.
+        opt_lower: A certified lower bound on the offline optimum, OPT.
+        opt_upper: A certified upper bound on OPT.
+        ratio_lower: A certified lower bound on OPT/W. It is infinite if only W is 0.
+        ratio_upper: A certified upper bound on OPT/W.
+        iota: ι, the least marginal welfare that the run assumed.
+        upsilon: υ, the greatest.
+        alpha: The ratio that the run was held against: `claim`, else `guarantee`, else α̂.
+        guarantee: The policy's competitive ratio at these bounds, or None if it has none.
+        claim: The ratio that you gave, or None.
+        within_alpha: Whether OPT ≤ α·W is proven, whatever the premise.
+        verdict: holds, violated, undecided, or not-applicable.
+        premise: If the verdict is not-applicable, the premise of the theorem that fails.
+        additive: If only υ is passed, the `term`, `limit` and `verdict` of OPT ≤ α·W + Σξ(υ).
+        cross_check: If it was asked for, how far two solvers of P3 differ.
+        notes: What else a reader of the result should know.
+        online: The online run.
+        optimum: The offline solution.
     """
 
     welfare: float
@@ -103,7 +98,11 @@ class Verification(Displayed):
     optimum: Optimum
 
     def to_dict(self) -> dict[str, Any]:
-        """What `socwelfare verify --json` prints. An infinite ratio is None."""
+        """The result as JSON values.
+
+        Returns:
+            What `socwelfare verify --json` prints. An infinite ratio is None.
+        """
         names = "iota upsilon alpha guarantee claim within_alpha verdict premise"
         return {
             **self.online.to_dict(),
@@ -118,24 +117,35 @@ class Verification(Displayed):
             "notes": list(self.notes),
         }
 
-    def explain(self) -> "pd.DataFrame":
-        """A row for each job: what it got online and in the optimum, and what stopped it.
+    def explain(self) -> pd.DataFrame:
+        """Say where the run lost welfare against the optimum.
 
-        `attrs["loss"]` splits `opt_lower` − `welfare` into parts, and `attrs["summary"]` says them
-        in words.
+        Returns:
+            A row for each job: what it got online and in the optimum, and what stopped it.
+            `attrs["loss"]` splits `opt_lower` − `welfare`, and `attrs["summary"]` says it in words.
+
+        Raises:
+            InputError: If no offline solver gave an allocation.
         """
         from socwelfare.analysis.explanation.report import explain
 
         return explain(self.online, self.optimum)
 
     def save_certificate(self, folder: FilePath) -> None:
-        """Write into `folder` a certificate, its checker in plain Python, and a page on both.
+        """Write a certificate, its checker in plain Python, and a page that explains both.
 
         A `SocwelfareWarning` says if the certificate proves less than this result states.
+
+        Args:
+            folder: Where to write the three files.
+
+        Raises:
+            InputError: If a utility is not built in, or a file of yours would be replaced.
+            SolverError: If the exact check contradicts this result.
         """
         from socwelfare.analysis.proof.writing import save_certificate
 
-        if note := save_certificate(self, folder):
+        if note := save_certificate(folder, self.online, self.optimum, self.to_dict()):
             warnings.warn(note, SocwelfareWarning, stacklevel=2)
 
     def __str__(self) -> str:
@@ -161,10 +171,8 @@ class Verification(Displayed):
         if self.verdict == NOT_APPLICABLE:
             rows.append(("within alpha", "yes" if self.within_alpha else "no"))
         if bound := self.additive:
-            text = (
-                f"OPT ≤ α·W + Σξ(υ) = {bound.limit:.9g} {bound.verdict}; Σξ(υ) = {bound.term:.6g}"
-            )
-            rows.append(("additive", text))
+            text = f"OPT ≤ α·W + Σξ(υ) = {bound.limit:.9g} {bound.verdict}"
+            rows.append(("additive", f"{text}; Σξ(υ) = {bound.term:.6g}"))
         if check := self.cross_check:
             text = f"alm and {check.solver} differ by at most {check.worst_difference:.2g}"
             rows.append(("cross-check", f"{text} in objective, over {check.jobs} jobs"))
@@ -175,42 +183,87 @@ class Verification(Displayed):
         return f"Verification({self.verdict}, ratio ≤ {most}, α = {self.alpha:.6g})"
 
 
-def run_notes(result: Result) -> list[str]:
-    """What a reader of a run's result should know."""
-    instance, notes = result.instance, []
-    if instance.bounds is None and instance.pairs:
-        notes.append("iota and upsilon are taken from the instance, which looks ahead")
-        if math.isinf(table_of(instance).pair_stats.greatest.max()):
-            notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
-    if result.looks_ahead:
-        notes.append(f"{result.policy} looks ahead for {result.looks_ahead}")
-    if result.unusable_jobs:
-        notes.append(
-            f"{result.unusable_jobs} of {len(table_of(instance))} jobs have no usable unit"
+def verify(
+    instance: Instance | None = None,
+    policy: str | Policy = "onsocmax",
+    solver: str | P3Solver = "alm",
+    *,
+    offline_solver: str = "auto",
+    indivisible: bool = False,
+    claim: float | None = None,
+    cross_check: bool = False,
+    tolerance: float = 1e-6,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Verification:
+    """Dispatch online, solve offline, and hold OPT/ONLINE against the policy's guarantee.
+
+    Args:
+        instance: The mesh and the jobs. By default, the paper's scenario with seed 0.
+        policy: A policy, or its name, as for `run`.
+        solver: The solver of each job's problem, P3, as for `run`.
+        offline_solver: The solver of P1, as for `offline`. With "none", the run's final prices
+            bound the optimum, in time linear in the input.
+        indivisible: Whether each job goes whole onto one unit, online and offline.
+        claim: A ratio to hold the run against. By default, the policy's guarantee.
+        cross_check: Whether to solve each P3 both with the ALM and in cvxpy, and compare.
+        tolerance: The width wanted of the optimum's interval, as a share of its upper end.
+        time_limit: Seconds for P1. By default none, or 60 for indivisible jobs.
+        progress: Whether to show progress bars.
+
+    Returns:
+        The ratio as a certified interval, the verdict, and both solutions.
+
+    Raises:
+        InputError: If an argument is invalid, or `cross_check` is asked of a run without P3.
+        SolverError: If a solver fails, or the bounds on the optimum contradict each other.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> from socwelfare.analysis import verify
+        >>> result = verify(sw.generate(seed=1), "onsocmax")
+        >>> result.verdict, result.ratio_upper < result.alpha
+        ('holds', True)
+    """
+    instance = usual_instance(0, indivisible) if instance is None else instance
+    policy = get_policy(policy)
+    checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
+    claim = None if claim is None else checks.number(claim, "claim", positive=True)
+    if cross_check and (indivisible or not traits_of(policy).solves_p3):
+        raise InputError(NO_P3)
+    checker = CrossChecker(solver) if cross_check else None
+
+    random_states = snapshot(policy)
+    online = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
+    has_drawn = snapshot(policy) != random_states
+
+    if offline_solver == "none":
+        optimum = bound_from_run(online)
+    else:
+        optimum = offline(
+            instance,
+            offline_solver,
+            indivisible=indivisible,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            progress=progress,
         )
-    if result.largest_repair:
-        notes.append(
-            f"the policy's answers were repaired, by at most {result.largest_repair:.2g} work"
-        )
-    return notes
 
-
-def _no_guarantee(policy: Policy, result: Result) -> str:
-    analyse = traits_of(policy).analyse
-    reason = analyse(result.bounds).reason if analyse else None
-    return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
-
-
-def unsolved(result: Result) -> str | None:
-    worst = float(result.gaps.max(initial=0.0))
-    if worst <= _SOLVED:
-        return None
-    return f"the theorem needs P3 solved, but the solver left a relative gap of up to {worst:.2g}"
+    report = checker.report if checker else None
+    result = judge(
+        policy, online, optimum, indivisible=indivisible, claim=claim, cross_check=report
+    )
+    # A guarded policy keeps its guarantee in every play, whatever its adviser draws.
+    if traits_of(policy).solves_p3 and claim is None:
+        return result
+    if has_drawn or (result.verdict == VIOLATED and _replays_differ(policy, instance, indivisible)):
+        return replace(result, notes=(*result.notes, ONE_DRAW))
+    return result
 
 
 def judge(
     policy: Policy,
-    result: Result,
+    online: Result,
     optimum: Optimum,
     *,
     indivisible: bool = False,
@@ -218,29 +271,27 @@ def judge(
     cross_check: CrossCheck | None = None,
 ) -> Verification:
     """Hold a finished run against a solved optimum."""
-    instance, bounds, welfare = result.instance, result.bounds, result.welfare
+    instance, bounds, welfare = online.instance, online.bounds, online.welfare
     lower, upper = enclosure(optimum, welfare)
     guarantee = guarantee_of(policy, bounds)
     alpha = claim or guarantee or solve_alpha_hat(bounds.theta)
-    premise = (
-        ("the theorem does not cover indivisible jobs" if indivisible else None)
-        or (_no_guarantee(policy, result) if guarantee is None else None)
-        or unsolved(result)
-    )
-    additive, table = None, table_of(instance)
-    if premise is None:
+    # L ≤ OPT ≤ U against α·W. EXCESS allows for the rounding in W.
+    comparison = compare_with(alpha * welfare, lower, upper * EXCESS)
+
+    # `premise` is the first of the theorem's premises that fails, if any does.
+    premise: str | None
+    additive = None
+    if indivisible:
+        premise = "the theorem does not cover indivisible jobs"
+    elif guarantee is None:
+        premise = _no_guarantee(policy, online)
+    elif not (premise := unsolved(online)):
         with policy_code("check_premise"):
             premise = policy.check_premise(instance, bounds)
-        only_above = (
-            premise and not table.pair_stats.below(bounds) and table.pair_stats.above(bounds)
-        )
-        if guarantee and only_above and traits_of(policy).solves_p3:
-            at_upsilon = np.full((1, len(instance.mesh.names)), bounds.upsilon)
-            term = total_surplus(table, at_upsilon, budgets=False)
-            limit = guarantee * welfare + term
-            additive = AdditiveBound(term, limit, compare_with(limit, lower, upper * EXCESS))
-    comparison = compare_with(alpha * welfare, lower, upper * EXCESS)
-    notes = [*run_notes(result), *optimum.notes]
+        if premise and guarantee and traits_of(policy).solves_p3:
+            additive = _additive_bound(online, guarantee, lower, upper * EXCESS)
+
+    notes = [*run_notes(online), *optimum.notes]
     if indivisible and (instance.source or {}).get("rate", 0) is None:
         notes.append("this scenario has no rate caps, so that jobs can fit whole")
     if comparison == UNDECIDED and (claim or not premise):
@@ -268,9 +319,79 @@ def judge(
         additive=additive,
         cross_check=cross_check,
         notes=tuple(notes),
-        online=result,
+        online=online,
         optimum=optimum,
     )
+
+
+def ratio(optimum: float, welfare: float) -> float:
+    """OPT/ONLINE, which is never below 1, and where 0/0 is 1."""
+    if welfare > 0:
+        return max(optimum / welfare, 1.0)
+    return math.inf if optimum > 0 else 1.0
+
+
+def enclosure(optimum: Optimum, welfare: float) -> tuple[float, float]:
+    """L and U. The online allocation is feasible too, so its welfare also bounds OPT below."""
+    # The ledger lets a sum pass its limit by rounding, so welfare may pass OPT by as much.
+    if not (optimum.lower <= optimum.upper and welfare <= optimum.upper * (1 + 2 * ROUNDING)):
+        raise SolverError(
+            f"the certificate is broken: a feasible allocation is worth "
+            f"{max(optimum.lower, welfare)!r}, above the upper bound {optimum.upper!r}"
+        )
+    return max(optimum.lower, welfare / EXCESS), max(optimum.upper, welfare)
+
+
+def compare_with(limit: float, lower: float, upper: float) -> str:
+    """Whether an interval lies at or below a limit."""
+    return HOLDS if upper <= limit else VIOLATED if lower > limit else UNDECIDED
+
+
+def finite(value: float | None) -> float | None:
+    """A number as strict JSON can hold it."""
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _additive_bound(
+    online: Result, alpha: float, lower: float, upper: float
+) -> AdditiveBound | None:
+    """OPT ≤ α·W + Σ ξ(υ), where ξ(p) = max of h(x) − p·x. It needs every marginal at or above ι."""
+    table, bounds = table_of(online.instance), online.bounds
+    if table.pair_stats.below(bounds) or not table.pair_stats.above(bounds):
+        return None
+    at_upsilon = np.full((1, len(online.instance.mesh.names)), bounds.upsilon)
+    term = total_surplus(table, at_upsilon, budgets=False)
+    limit = alpha * online.welfare + term
+    return AdditiveBound(term, limit, compare_with(limit, lower, upper))
+
+
+def _no_guarantee(policy: Policy, result: Result) -> str:
+    analyse = traits_of(policy).analyse
+    reason = analyse(result.bounds).reason if analyse else None
+    return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
+
+
+def unsolved(result: Result) -> str | None:
+    """The premise that fails if some job's P3 was not solved: the policy was not really run."""
+    if (worst := float(result.gaps.max(initial=0.0))) <= SOLVED_GAP:
+        return None
+    return f"the theorem needs P3 solved, but the solver left a relative gap of up to {worst:.2g}"
+
+
+def run_notes(result: Result) -> list[str]:
+    """What a reader of a run's result should know."""
+    instance, table, notes = result.instance, table_of(result.instance), []
+    if instance.bounds is None and instance.pairs:
+        notes.append("iota and upsilon are taken from the instance, which looks ahead")
+        if math.isinf(table.pair_stats.greatest.max()):
+            notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
+    if result.looks_ahead:
+        notes.append(f"{result.policy} looks ahead for {result.looks_ahead}")
+    if result.unusable_jobs:
+        notes.append(f"{result.unusable_jobs} of {len(table)} jobs have no usable unit")
+    if repair := result.largest_repair:
+        notes.append(f"the policy's answers were repaired, by at most {repair:.2g} work")
+    return notes
 
 
 def usual_instance(seed: int, indivisible: bool) -> Instance:
@@ -278,58 +399,9 @@ def usual_instance(seed: int, indivisible: bool) -> Instance:
     return generate(seed, rate=math.inf) if indivisible else generate(seed)
 
 
-def _varies(policy: Policy, instance: Instance, indivisible: bool) -> bool:
-    """Whether more plays show chance that no generator did. Not every policy can be copied."""
+def _replays_differ(policy: Policy, instance: Instance, indivisible: bool) -> bool:
+    """Whether the policy is random in a way that no generator showed. Some cannot be copied."""
     try:
         return Player(policy, indivisible).is_random(instance)
     except InputError:
         return False
-
-
-def verify(
-    instance: Instance | None = None,
-    policy: str | Policy = "onsocmax",
-    solver: str | P3Solver = "alm",
-    *,
-    offline_solver: str = "auto",
-    indivisible: bool = False,
-    claim: float | None = None,
-    cross_check: bool = False,
-    tolerance: float = 1e-6,
-    time_limit: float | None = None,
-    progress: bool = False,
-) -> Verification:
-    """Dispatch online, solve offline, and hold OPT/ONLINE against the guarantee or a `claim`.
-
-    With no instance, the paper's scenario is used. With the `offline_solver` none, the optimum is
-    bounded by the run's own prices, in time linear in the input.
-    """
-    instance = usual_instance(0, indivisible) if instance is None else instance
-    policy = get_policy(policy)
-    checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
-    claim = None if claim is None else checks.number(claim, "claim", positive=True)
-    if cross_check and (indivisible or not traits_of(policy).solves_p3):
-        raise InputError(NO_P3)
-    checker = CrossChecker(solver) if cross_check else None
-    before = snapshot(policy)
-    result = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
-    drew = snapshot(policy) != before
-    if offline_solver == "none":
-        optimum = bound_from_run(result)
-    else:
-        optimum = offline(
-            instance,
-            offline_solver,
-            indivisible=indivisible,
-            tolerance=tolerance,
-            time_limit=time_limit,
-            progress=progress,
-        )
-    report = checker.report if checker else None
-    found = judge(policy, result, optimum, indivisible=indivisible, claim=claim, cross_check=report)
-    # A guard keeps its guarantee in every play, whatever its adviser draws.
-    if traits_of(policy).solves_p3 and claim is None:
-        return found
-    if drew or (found.verdict == VIOLATED and _varies(policy, instance, indivisible)):
-        return replace(found, notes=(*found.notes, ONE_DRAW))
-    return found

@@ -14,11 +14,11 @@ import pytest
 import socwelfare as sw
 from socwelfare.alm.solver import solve_alm
 from socwelfare.analysis import adversary, verification, verify
-from socwelfare.analysis.claims import experiments, proofs, scope, theorems, trace
-from socwelfare.analysis.claims.trace import PaperCurve, Trace
+from socwelfare.analysis.claims import empirical, proof_steps, theorems
+from socwelfare.analysis.claims.proof_steps import PaperCurve, Trace
 from socwelfare.analysis.replay import recorded_run
 
-sampled = cache(partial(proofs.sample_runs, 0, each=1))
+sampled = cache(partial(proof_steps.sample_runs, 0, each=1))
 
 
 class Falling(PaperCurve):
@@ -53,9 +53,9 @@ def idle_second_half(instance):
     """A run that refuses the later half of the jobs."""
     early = {job.name for job in instance.jobs[: len(instance.jobs) // 2]}
 
-    def solve(step):
-        answer = solve_alm(step)
-        return answer._replace(amounts=answer.amounts * (step.offer.job.name in early))
+    def solve(problem):
+        solution = solve_alm(problem)
+        return solution._replace(amounts=solution.amounts * (problem.offer.job.name in early))
 
     return sw.run(instance, solver=solve)
 
@@ -73,13 +73,13 @@ def retraced():
     """The sampled runs again, with their optima reused."""
     optima = {id(run.instance): run.optimum for run in sampled()}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(trace, "offline", lambda instance: optima[id(instance)])
+        patch.setattr(proof_steps, "offline", lambda instance: optima[id(instance)])
         return [Trace(run.instance) for run in sampled()]
 
 
 def proof_rows(runs=None):
     runs = runs or retraced()
-    return [*proofs.propositions(runs, 0), *proofs.chain(runs)]
+    return [*proof_steps.propositions(runs, 0), *proof_steps.theorem_one(runs)]
 
 
 def tampered(name, change):
@@ -110,7 +110,7 @@ def rigged(factor):
         scale = factor if policy == "onsocmax" else 1
         return SimpleNamespace(welfare=result.welfare * scale, bounds=result.bounds)
 
-    return swapped(experiments, "run", run, partial(experiments.always_best, 0, count=1))
+    return swapped(empirical, "run", run, partial(empirical.always_best, 0, count=1))
 
 
 def poor_if_linear(instance, policy):
@@ -121,25 +121,27 @@ def poor_if_linear(instance, policy):
     return SimpleNamespace(welfare=result.welfare / 2, bounds=SimpleNamespace(theta=1e9))
 
 
-square_root = partial(scope.square_root, jobs=400)
+square_root = partial(theorems.square_root, jobs=400)
 _FLIPS = {
     ("prop1-weak-duality", *both_cases("duality", "identity")): tampered(
         "conjugate", lambda conjugate: lambda price: conjugate(price) - 10
     ),
     ("prop1-strong-duality",): tampered("optimum", lambda o: replace(o, upper=1.001 * o.upper)),
     ("prop2-kkt", "prop2-conjugate"): swapped(
-        trace, "run", partial(sw.run, policy="greedy"), proof_rows
+        proof_steps, "run", partial(sw.run, policy="greedy"), proof_rows
     ),
     ("case1-ratio", "case3-constraint-offline"): swapped(
-        trace, "run", idle_second_half, proof_rows
+        proof_steps, "run", idle_second_half, proof_rows
     ),
-    ("case1-full-rate",): lambda _: proofs.chain([Trace(sw.generate(size=1e4, capacity=1e4))]),
+    ("case1-full-rate",): lambda _: proof_steps.theorem_one(
+        [Trace(sw.generate(size=1e4, capacity=1e4))]
+    ),
     ("case3-constraint-online",): tampered("unit_usage", np.zeros_like),
     both_cases("monotone", "payment", "payments", "integrals"): swapped(
-        trace, "PaperCurve", Falling, proof_rows
+        proof_steps, "PaperCurve", Falling, proof_rows
     ),
-    both_cases("condition", "conclusion"): swapped(trace, "PaperCurve", Boastful, proof_rows),
-    both_cases("welfare"): swapped(trace, "PaperCurve", OverIntegrated, proof_rows),
+    both_cases("condition", "conclusion"): swapped(proof_steps, "PaperCurve", Boastful, proof_rows),
+    both_cases("welfare"): swapped(proof_steps, "PaperCurve", OverIntegrated, proof_rows),
     ("theorem1-ends", "theorem1-inequality", "theorem2-curve"): swapped(
         theorems, "PaperCurve", Overpriced, theorems.curve_conditions
     ),
@@ -147,7 +149,7 @@ _FLIPS = {
         theorems, "PaperCurve", DefinedAtOne, theorems.curve_conditions
     ),
     ("theorem2-i",): swapped(
-        trace, "PaperCurve", Boastful, lambda: theorems.competitiveness(retraced(), steps=5)
+        proof_steps, "PaperCurve", Boastful, lambda: theorems.competitiveness(retraced(), steps=5)
     ),
     ("alpha-at-least-2",): swapped(
         theorems,
@@ -162,26 +164,26 @@ _FLIPS = {
         theorems, "alpha_hat", lambda theta: 2 + np.log(theta), theorems.one_unit
     ),
     ("gronwall-as-printed",): swapped(theorems, "_printed_weight", np.exp, theorems.gronwall),
-    ("sqrt-covered",): swapped(scope, "verify", verify_within(0.5, 1e9), square_root),
+    ("sqrt-covered",): swapped(theorems, "verify", verify_within(0.5, 1e9), square_root),
     ("sqrt-additive",): swapped(verification, "total_surplus", lambda *_, **__: 0.0, square_root),
     ("indivisible-ratio", "indivisible-pricing"): swapped(
-        scope, "verify", lambda instance, indivisible: verify(instance), scope.indivisible
+        theorems, "verify", lambda instance, indivisible: verify(instance), theorems.indivisible
     ),
     ("any-maximiser",): swapped(
-        scope, "recorded_run", partial(recorded_run, policy="balance"), scope.ties
+        theorems, "recorded_run", partial(recorded_run, policy="balance"), theorems.ties
     ),
     ("shared-coefficient",): swapped(
-        scope, "verify", verify_within(1, 1), scope.shared_coefficient
+        theorems, "verify", verify_within(1, 1), theorems.shared_coefficient
     ),
     ("algorithm2",): swapped(
-        experiments,
+        empirical,
         "PaperALM",
         partial(sw.PaperALM, learning_rate=1e-6, max_iterations=2),
-        partial(experiments.algorithm_two, 0, jobs=2),
+        partial(empirical.algorithm_two, 0, jobs=2),
     ),
     ("beats-baselines", "always-best"): rigged(0.5),
     ("best-for-linear",): swapped(
-        experiments, "run", poor_if_linear, partial(experiments.always_best, 0, count=1)
+        empirical, "run", poor_if_linear, partial(empirical.always_best, 0, count=1)
     ),
     ("heavy-load",): rigged(2),
 }

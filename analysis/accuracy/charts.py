@@ -1,5 +1,7 @@
 """Plots of solvers' accuracy."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from socwelfare.analysis.accuracy.per_job import REUSED
 from socwelfare.analysis.presentation import summary
 from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
 from socwelfare.analysis.presentation.lettering import column_label, level_label
@@ -16,10 +17,17 @@ from socwelfare.analysis.presentation.palette import Look, looks, numbered
 from socwelfare.analysis.presentation.style import add_legend, add_notes, styled
 from socwelfare.analysis.presentation.wording import checked_names
 
+# Ends the name of a cvxpy solver that keeps its compiled problem from job to job.
+REUSED = " (reused)"
 # A logarithmic axis has no place for an error of 0.
 _FLOOR = 1e-16
 # A violation that passes this is diverging, and leaves the plot.
 _CEILING = 1e6
+
+
+def without_reused(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each solver once: reusing parameters changes only its time."""
+    return frame[~frame["solver"].str.endswith(REUSED)]
 
 
 def _add_worst_cases(ax: Axes, spreads: list[tuple[pd.DataFrame, str]]) -> None:
@@ -41,32 +49,40 @@ def _add_worst_cases(ax: Axes, spreads: list[tuple[pd.DataFrame, str]]) -> None:
 def plot_accuracy(
     results: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
 ) -> Axes:
-    """Error against median solve time, with a point for each accuracy that was asked.
+    """Plot each solver's error, the larger of gap and violation, against its median solve time.
 
-    The error is the larger of gap and violation. A marker is its median over the problems, and a
-    bar reaches up to its worst case. `results` is a comparison's `steps` or `offline`.
+    Each tolerance has a marker at the median error, and a bar up to the worst case.
+
+    Args:
+        results: A comparison's `steps` or `offline`.
+        ax: The axes to draw on. By default, those of a new figure.
+        names: The text to show for a solver. By default, its name.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a column is missing.
     """
     assert ax is not None
     results = with_plain_dtypes(results)
-    summary.require_columns(
-        results, ("solver", "tolerance", "gap", "violation", "solve_seconds"), "column"
-    )
+    columns = ("solver", "tolerance", "gap", "violation", "solve_seconds")
+    summary.require_columns(results, columns, "column")
     data = results.assign(error=results[["gap", "violation"]].max(axis=1).clip(lower=_FLOOR))
     lines: list[Line2D] = []
     labels, names = [], checked_names(names)
-    data = data[~data["solver"].str.endswith(REUSED)]
+    data = without_reused(data)
     look, spreads = looks(data["solver"]), []
-    for solver, own in data.groupby("solver", sort=False):
-        points = own.groupby("tolerance").agg(
+    for solver, rows in data.groupby("solver", sort=False):
+        points = rows.groupby("tolerance").agg(
             seconds=("solve_seconds", "median"), median=("error", "median"), worst=("error", "max")
         )
         answered = np.isfinite(points["median"])
         shown = points[answered]
         lines += ax.plot(shown["seconds"], shown["median"], **look[str(solver)])
         spreads.append((shown, look[str(solver)]["color"]))
-        labels.append(
-            level_label(solver, names) + ("" if answered.all() else " (mostly no answer)")
-        )
+        remark = "" if answered.all() else " (mostly no answer)"
+        labels.append(level_label(solver, names) + remark)
     ax.set(xscale="log", yscale="log", xlabel="median solve time (s)", ylabel="gap or violation")
     ax.xaxis.set_minor_formatter(NullFormatter())
     low, high = ax.get_xlim()
@@ -84,9 +100,18 @@ def plot_accuracy(
 def plot_violation(
     iterations: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
 ) -> Axes:
-    """Algorithm 2's violation by iteration, as the paper measures it and as it truly is.
+    """Plot Algorithm 2's violation by iteration, as the paper measures it and as it truly is.
 
-    `iterations` is a comparison's frame of that name.
+    Args:
+        iterations: A comparison's frame of that name.
+        ax: The axes to draw on. By default, those of a new figure.
+        names: The text to show for a column. By default, its name.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a column is missing.
     """
     assert ax is not None
     columns = ("job", "units", "iteration", "signed_violation", "true_violation")
@@ -94,15 +119,15 @@ def plot_violation(
     summary.require_columns(iterations, columns, "column")
     lines: list[Line2D] = []
     labels, names = [], checked_names(names)
-    for _, own in iterations.groupby("job", sort=False):
+    for _, rows in iterations.groupby("job", sort=False):
         # Markers take turns, so that equal histories all show.
-        every = max(1, len(own) // 5)
+        every = max(1, len(rows) // 5)
         turn = len(lines) * every // iterations["job"].nunique()
         look: Look = numbered(len(lines)) | {"linestyle": "-", "markevery": (turn, every)}
-        lines += ax.plot(own["iteration"], own["true_violation"], **look)
-        ax.plot(own["iteration"], own["signed_violation"], color=look["color"], linestyle=":")
-        diverges = own["true_violation"].iloc[-1] > _CEILING
-        labels.append(f"{own['units'].iloc[0]} units" + ", diverges" * bool(diverges))
+        lines += ax.plot(rows["iteration"], rows["true_violation"], **look)
+        ax.plot(rows["iteration"], rows["signed_violation"], color=look["color"], linestyle=":")
+        diverges = rows["true_violation"].iloc[-1] > _CEILING
+        labels.append(f"{rows['units'].iloc[0]} units" + (", diverges" if diverges else ""))
     if iterations["true_violation"].max() > 100:
         # Decades on either side of 0, as the signed sum may be negative.
         ax.set_yscale("symlog", linthresh=1)

@@ -1,42 +1,42 @@
-"""`compare`: accuracy and time of every solver, in tidy frames."""
+"""`compare`: every solver on the same P3 and P1, with its answers judged as they are returned."""
 
+from __future__ import annotations
+
+import math
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from socwelfare import checks
-from socwelfare._typing import FilePath
-from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation
-from socwelfare.analysis.accuracy.offline import OfflineYardstick
-from socwelfare.analysis.accuracy.per_job import REUSED, Yardstick, judged_states, whole_run
-from socwelfare.analysis.accuracy.solver_page import solver_page
-from socwelfare.analysis.optimum import candidates
-from socwelfare.analysis.pages.page import write_page
-from socwelfare.analysis.pages.terms import AS_RETURNED
-from socwelfare.analysis.presentation.exhibits import Exhibit
-from socwelfare.analysis.presentation.style import panelled
-from socwelfare.analysis.presentation.tables import table
+from socwelfare._typing import Floats
+from socwelfare.alm.method import Settings
+from socwelfare.alm.solver import AugmentedLagrangian, prepared, settings_of
+from socwelfare.analysis.accuracy.charts import REUSED
+from socwelfare.analysis.accuracy.solver_page import Comparison as Comparison
+from socwelfare.analysis.optimum import candidates, propose
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.studies.environment import versions
-from socwelfare.analysis.studies.results import save_results
-from socwelfare.analysis.verification import finite
 from socwelfare.errors import InputError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
+from socwelfare.layout import TIE
+from socwelfare.limits import LARGEST
+from socwelfare.models.per_job import ConicSolver
 from socwelfare.models.solvers import is_installed
-from socwelfare.online import solver_registry as step_solvers
+from socwelfare.online import solver_registry
 from socwelfare.online.run import run
+from socwelfare.optimum import certificate
 from socwelfare.optimum.pairs import Pairs
 from socwelfare.paper_alm.solver import PaperALM, iterates
-from socwelfare.per_job.problem import JobProblem
+from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.per_job.ties import break_ties
 from socwelfare.policies.base import Policy
 from socwelfare.policies.catalogue import get_policy
-from socwelfare.printing import html_text, prints_anywhere
 from socwelfare.progress import progress_bar
 
 TIERS = (1e-3, 1e-6, 1e-9)
@@ -44,149 +44,209 @@ TIERS = (1e-3, 1e-6, 1e-9)
 _RUN_JOBS = 5
 # Algorithm 2 is followed on states chosen from at least so many. A few may all be trivial.
 _HISTORY_STATES = 20
-_ERRORS = [
-    "solved:mean",
-    "optimal_was_true:mean",
-    *map(":".join, product(("violation", "gap", "distance"), ("median", "worst"))),
-]
-_TABLES: dict[str, tuple[str, list[str], str]] = {
-    "p3-accuracy": ("steps", _ERRORS, "P3: median and worst error over the states."),
-    "p3-time": (
-        "steps",
-        [
-            "iterations:median",
-            *(f"{stage}_seconds:median" for stage in ("build", "compile", "solve")),
-        ],
-        "P3: time for one job. Compiling is cvxpy's; reused solvers keep their parameters.",
-    ),
-    "p3-runs": (
-        "runs",
-        ["welfare_error", "unanswered"],
-        "A whole run's welfare, with every answer made feasible, against the ALM's at its finest.",
-    ),
-    "p1": (
-        "offline",
-        [
-            "solved",
-            "optimal_was_true",
-            "violation",
-            "gap",
-            "distance",
-            "iterations",
-            "build_seconds",
-            "solve_seconds",
-        ],
-        "P1: accuracy and time of one solve. Building includes cvxpy's compiling.",
-    ),
-}
+_FINEST = 1e-13
 
 
-@prints_anywhere
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Tidy frames by solver and tolerance: P3 `steps`, whole `runs`, and the `offline` problem.
+class Trial(NamedTuple):
+    """What a solver returned, or None, what it said of that, and the time of each stage."""
 
-    `iterations` follows Algorithm 2, with Table II's values, on up to three states.
-    """
-
-    steps: pd.DataFrame
-    runs: pd.DataFrame
-    offline: pd.DataFrame
-    iterations: pd.DataFrame
-    notes: tuple[str, ...]
-
-    def save(self, folder: FilePath) -> None:
-        """Write the frames, which `load_results` reads, the tables and figures, and a report."""
-        save_frames(self, Path(folder))
-        exhibits = list(exhibits_of(self))
-        for exhibit in exhibits:
-            exhibit.save(Path(folder))
-        write_page(Path(folder), solver_page(self, exhibits))
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `socwelfare compare --json` prints. A missing or infinite number is None."""
-        records = {
-            name: [
-                {
-                    key: finite(cell) if isinstance(cell, float) else cell
-                    for key, cell in row.items()
-                }
-                for row in frame.to_dict("records")
-            ]
-            for name, frame in _frames(self).items()
-        }
-        return {**records, "notes": list(self.notes)}
-
-    def _repr_html_(self) -> str:
-        tables: list[Any] = [exhibit.content for exhibit in _tables(self)]
-        notes = (f"<p>{html_text(note)}</p>" for note in self.notes)
-        return "".join([*(shown._repr_html_() for shown in tables), *notes])
-
-    def __repr__(self) -> str:
-        sizes = (f"{name}: {len(frame)} rows" for name, frame in _frames(self).items())
-        return f"Comparison({', '.join(sizes)})"
-
-    def __str__(self) -> str:
-        return "\n".join([*(str(exhibit.content) for exhibit in _tables(self)), *self.notes])
+    amounts: Floats | None
+    status: str
+    iterations: int
+    build_seconds: float
+    compile_seconds: float
+    solve_seconds: float
 
 
-def _frames(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    return {name: frame for name, frame in vars(comparison).items() if name != "notes"}
+def _try_alm(settings: Settings, problem: JobProblem) -> Trial:
+    started = time.perf_counter()
+    solve = prepared(problem, settings)
+    built = time.perf_counter()
+    solution = solve()
+    status = "optimal" if solution.gap <= settings.gap_limit else "failed"
+    seconds = built - started, 0.0, time.perf_counter() - built
+    return Trial(solution.amounts, status, solution.iterations, *seconds)
 
 
-def _tables(comparison: Comparison) -> Iterator[Exhibit]:
-    for name, (frame, measures, caption) in _TABLES.items():
-        shown = getattr(comparison, frame)
-        if name == "p3-accuracy":
-            shown = shown[~shown["solver"].str.endswith(REUSED)]
-        made = table(
-            shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
+def _try_paper_alm(solver: PaperALM, problem: JobProblem) -> Trial:
+    started = time.perf_counter()
+    outcome = iterates(solver, problem)
+    status = "optimal" if outcome.status == "converged" else outcome.status
+    amounts = outcome.amounts if (np.abs(outcome.amounts) < LARGEST).all() else None
+    return Trial(amounts, status, len(outcome.history), 0.0, 0.0, time.perf_counter() - started)
+
+
+def _try_conic(solver: ConicSolver, problem: JobProblem) -> Trial:
+    amounts, _, outcome, wall = solver.raw(problem)
+    seconds = wall - outcome.wall, outcome.wall - outcome.seconds, outcome.seconds
+    return Trial(amounts, outcome.status, outcome.iterations, *seconds)
+
+
+def trial_function(solver: str, tolerance: float) -> Callable[[JobProblem], Trial]:
+    """A P3 solver at an accuracy, timed."""
+    if solver == "alm":
+        return partial(_try_alm, settings_of(AugmentedLagrangian(tolerance=tolerance)))
+    if solver == "alm-paper":
+        return partial(_try_paper_alm, PaperALM(eta=tolerance, epsilon=tolerance))
+    conic = ConicSolver(solver.removesuffix(REUSED), tolerance, reuse=solver.endswith(REUSED))
+    return partial(_try_conic, conic)
+
+
+def unique_solution(problem: JobProblem, guess: float) -> Floats | None:
+    """P3's one maximiser to the last digit, by nested bisection, or None if there are several."""
+    size, parts = problem.offer.job.size, problem.parts
+
+    def exceeds(multiplier: float) -> bool:
+        return bool(problem.best_fill(multiplier).sum() > size)
+
+    low = high = 0.0
+    if exceeds(0.0):
+        # The guess only saves time: each end is checked before it is used.
+        low = guess * (1 - 1e-11) if exceeds(guess * (1 - 1e-11)) else 0.0
+        high = 1e300 if exceeds(guess * (1 + 1e-11)) else guess * (1 + 1e-11)
+        # Positive floats are ordered as their bits, so halving those ends at two neighbours.
+        bits = np.array([low, high]).view(np.int64).tolist()
+        while bits[1] - bits[0] > 1:
+            middle = sum(bits) // 2
+            bits[not exceeds(float(np.int64(middle).view(np.float64)))] = middle
+        low, high = np.array(bits).view(np.float64).tolist()
+    ends = np.array([problem.net_marginal(0 * parts.length), problem.net_marginal(parts.length)])
+    tied = (np.abs(ends - high) <= 2 * TIE * (parts.price(parts.length) + high)).all(axis=0)
+    # A binding size settles the amount of one tied part, but not of two.
+    if tied.sum() > (1 if high > 0 else 0):
+        return None
+    most, least = problem.best_fill(low), problem.best_fill(high)
+    share = (size - least.sum()) / (most - least).sum() if high > 0 else 0.0
+    fill = least + share * (most - least)
+    return np.bincount(parts.unit, fill, len(problem.offer.room)).astype(float)
+
+
+def verdicts(status: str, violation: float, gap: float, tolerance: float) -> dict[str, Any]:
+    """Whether an answer is as accurate as was asked, and whether "optimal" was true."""
+    solved = violation <= tolerance and gap <= tolerance
+    return {
+        "solver_status": status,
+        "solved": float(solved),
+        "optimal_was_true": float(solved) if status == "optimal" else math.nan,
+        "violation": violation,
+        "gap": gap,
+    }
+
+
+class JobReference:
+    """One state, with a certified bound on its optimum and its solution if that is unique."""
+
+    def __init__(self, problem: JobProblem, solution: JobSolution) -> None:
+        self.problem, self._scale = problem, problem.yardstick(solution.amounts)
+        self._bound = problem.objective(solution.amounts) + problem.shortfall(
+            solution.amounts, solution.multiplier
         )
-        if name in ("p3-accuracy", "p1"):
-            made = replace(made, notes=(*made.notes, AS_RETURNED))
-        yield Exhibit(name, caption, made)
+        self._solution = unique_solution(problem, solution.multiplier)
+
+    def judge(self, trial: Trial, tolerance: float) -> dict[str, Any]:
+        problem, violation, gap, distance = self.problem, math.inf, math.inf, math.inf
+        if trial.amounts is not None:
+            violation = problem.violation(trial.amounts)
+            # The objective is defined only inside the box.
+            objective = problem.objective(np.clip(trial.amounts, 0.0, problem.offer.room))
+            gap = abs(self._bound - objective) / self._scale
+            if self._solution is not None:
+                distance = float(
+                    np.abs(trial.amounts - self._solution).max() / problem.offer.job.size
+                )
+        stages = dict(zip(Trial._fields[2:], trial[2:], strict=True))
+        return {
+            "job": problem.offer.job.name,
+            **verdicts(trial.status, violation, gap, tolerance),
+            "distance": math.nan if self._solution is None else distance,
+            **stages,
+            "seconds": sum(trial[3:]),
+        }
 
 
-def exhibits_of(comparison: Comparison) -> Iterator[Exhibit]:
-    for name, frame, caption in (
-        ("p3", comparison.steps, "P3: median and worst error over the states, against time."),
-        ("p1", comparison.offline, "P1: error against time."),
-    ):
-        figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
-        yield Exhibit(f"{name}-accuracy-time", caption, figure)
-    figure = panelled(lambda ax, _: plot_violation(comparison.iterations, ax=ax))
-    yield Exhibit(
-        "alm-paper",
-        "Algorithm 2 with Table II's values, in its most favourable reading: its true "
-        "violation, and its own measure.",
-        figure,
-    )
-    yield from _tables(comparison)
+def judged_states(
+    states: Sequence[JobReference], solver: str, tolerance: float
+) -> Iterator[dict[str, Any]]:
+    """One row for each state. What is compiled once is compiled before the clock starts."""
+    attempt = trial_function(solver, tolerance)
+    for state in states if solver.endswith(REUSED) else states[:1]:
+        attempt(state.problem)
+    trials = [attempt(state.problem) for state in states]
+    return (state.judge(trial, tolerance) for state, trial in zip(states, trials, strict=True))
 
 
-def save_frames(comparison: Comparison, folder: Path) -> None:
-    for name, frame in _frames(comparison).items():
-        save_results(frame, folder / f"{name}.csv")
+def whole_run(instance: Instance, policy: Policy, solver: str, tolerance: float) -> dict[str, Any]:
+    """A run that one solver drives alone. Where it gives no answer, the job gets nothing."""
+    attempt, unanswered = trial_function(solver, tolerance), 0
+
+    def drive(problem: JobProblem) -> JobSolution:
+        nonlocal unanswered
+        amounts = attempt(problem).amounts
+        if amounts is None:
+            unanswered += 1
+            return JobSolution(np.zeros_like(problem.offer.room), 0.0, 0, 0.0)
+        amounts = problem.repaired(amounts)
+        return JobSolution(
+            amounts if solver == "alm" else break_ties(problem, amounts), 0.0, 0, 0.0
+        )
+
+    welfare, exact = run(instance, policy, drive).welfare, run(instance, policy).welfare
+    error = abs(welfare - exact) / exact if exact else welfare
+    return {"run_welfare": welfare, "welfare_error": error, "unanswered": unanswered}
+
+
+class OfflineReference:
+    """P1, with a solution of high precision if strict concavity makes it unique."""
+
+    def __init__(self, pairs: Pairs, time_limit: float) -> None:
+        self._pairs, self._time_limit = pairs, time_limit
+        strict = all(family.utility in ("log", "sqrt", "power") for family in pairs.families)
+        # The certificate's own margin keeps this from being reached, so it runs until it stalls.
+        finest = propose(pairs, "native", _FINEST, time_limit)
+        unique = strict and pairs.a.all() and finest.status != "time limit"
+        self._solution = finest.amounts if unique else None
+
+    def judge(self, solver: str, tolerance: float) -> dict[str, Any]:
+        pairs = self._pairs
+        result = propose(pairs, solver, tolerance, self._time_limit)
+        amounts, violation, gap, distance = result.amounts, math.inf, math.inf, math.inf
+        if amounts is not None and np.isfinite(amounts).all():
+            sizes = pairs.size[pairs.job]
+            breaches = (
+                np.maximum(-amounts, amounts - pairs.room) / pairs.room,
+                pairs.by_job(amounts / sizes) - 1,
+                pairs.by_unit(amounts) / pairs.capacity - 1,
+            )
+            violation = max(float(breach.max(initial=0.0)) for breach in breaches)
+            prices = pairs.on_mesh(certificate.usable_prices(result.prices))
+            upper = certificate.upper_bound(pairs.table, prices)
+            gap = abs(upper - float(pairs.welfare(np.clip(amounts, 0.0, pairs.room)).sum())) / upper
+            if self._solution is not None:
+                distance = float((np.abs(amounts - self._solution) / sizes).max())
+        return {
+            **verdicts(result.status, violation, gap, tolerance),
+            "distance": math.nan if self._solution is None else distance,
+            "iterations": result.iterations,
+            "build_seconds": result.wall - result.seconds,
+            "solve_seconds": result.seconds,
+            "seconds": result.wall,
+        }
 
 
 def _frame(rows: list[dict[str, Any]], policy: str, notes: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame(rows)
-    frame.attrs = {
-        "factors": ["tolerance", "solver"],
-        "versions": versions(),
-        "policy": policy,
-        "notes": notes,
-    }
+    frame.attrs = {"factors": ["tolerance", "solver"], "versions": versions()}
+    frame.attrs |= {"policy": policy, "notes": notes}
     return frame
 
 
-def _histories(steps: list[JobProblem]) -> pd.DataFrame:
+def _histories(jobs: list[JobProblem]) -> pd.DataFrame:
     """Algorithm 2's iterations on the states with the fewest, the median and the most units."""
-    steps = sorted(steps, key=lambda step: len(step.offer.room))
+    jobs = sorted(jobs, key=lambda problem: len(problem.offer.room))
     rows = [
-        (step.offer.job.name, len(step.offer.room), iteration, *values)
-        for step in dict.fromkeys([*steps[:1], *steps[len(steps) // 2 :][:1], *steps[-1:]])
-        for iteration, values in enumerate(iterates(PaperALM(), step).history.tolist(), start=1)
+        (problem.offer.job.name, len(problem.offer.room), iteration, *values)
+        for problem in dict.fromkeys([*jobs[:1], *jobs[len(jobs) // 2 :][:1], *jobs[-1:]])
+        for iteration, values in enumerate(iterates(PaperALM(), problem).history.tolist(), start=1)
     ]
     columns = ["job", "units", "iteration", "signed_violation", "true_violation", "gradient"]
     frame = pd.DataFrame(rows, columns=columns)
@@ -203,16 +263,26 @@ def compare(
     time_limit: float = 60.0,
     progress: bool = False,
 ) -> Comparison:
-    """Replay about `samples` P3 states, and P1, through every solver at each of the `tolerances`.
+    """Measure every solver's accuracy and time, on some jobs' problems (P3) and on the offline P1.
 
-    The default instance is the paper's scenario with log utility and a fifth of its capacity.
-    `time_limit` bounds each offline solve, where the solver has such an option.
+    Args:
+        instance: By default, the paper's scenario with log utility and a fifth of its capacity.
+        policy: The price curve, or guarded policy, whose run gives the P3 problems.
+        tolerances: The relative accuracies that each solver is asked for.
+        samples: About how many P3 problems are replayed.
+        time_limit: Seconds for each offline solve, where the solver has such an option.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The measurements, as frames.
+
+    Raises:
+        InputError: If a number is not positive, or there is no P3 problem or no tolerance.
     """
     instance, policy = default_instance() if instance is None else instance, get_policy(policy)
     jobs = table_of(instance)
-    tolerances = list(
-        dict.fromkeys(checks.number(t, "tolerance", positive=True) for t in tolerances)
-    )
+    asked = [checks.number(tolerance, "tolerance", positive=True) for tolerance in tolerances]
+    tolerances = list(dict.fromkeys(asked))
     checks.number(time_limit, "time_limit", positive=True)
     started = time.perf_counter()
     run(generate(jobs=1))
@@ -221,23 +291,20 @@ def compare(
     result, recorded = recorded_run(instance, policy, every)
     if not recorded or not tolerances:
         raise InputError("there is nothing to compare: no tolerance, or no job with a usable unit")
-    states, pairs = [Yardstick(*state) for state in recorded], Pairs(instance)
-    start = Instance(
-        instance.mesh,
-        map(jobs.job, jobs.order[: _RUN_JOBS * samples].tolist()),
-        result.bounds,
-    )
+    states, pairs = [JobReference(*state) for state in recorded], Pairs(instance)
+    first_jobs = map(jobs.job, jobs.order[: _RUN_JOBS * samples].tolist())
+    start = Instance(instance.mesh, first_jobs, result.bounds)
     notes.append(f"{len(states)} states were replayed, and whole runs take {len(start.jobs)} jobs.")
-    conic = list(filter(is_installed, step_solvers.CONIC))
-    own = jobs.custom.values()
-    conic = conic if all(utility.conic for utility in own) else []
-    online, hindsight = (
-        ["alm", *["alm-paper"] * (not own), *conic],
-        OfflineYardstick(pairs, time_limit),
-    )
-    if left_out := [name for name in step_solvers.NAMES if name not in online]:
+
+    # A user's utility has no form for Algorithm 2, and may have none for cvxpy.
+    custom = jobs.custom.values()
+    has_conic_form = all(utility.conic for utility in custom)
+    conic = [name for name in solver_registry.CONIC if is_installed(name) and has_conic_form]
+    online = ["alm", *conic] if custom else ["alm", "alm-paper", *conic]
+    if left_out := [name for name in solver_registry.NAMES if name not in online]:
         notes.append(f"Not installed, or unable to take your utility: {', '.join(left_out)}.")
-    steps, runs, offline = [], [], []
+
+    steps, runs, offline, p1 = [], [], [], OfflineReference(pairs, time_limit)
     cases = list(product(tolerances, [*online, *(name + REUSED for name in conic)]))
     offline_cases = list(product(tolerances, candidates(pairs)))
     with progress_bar("comparing", len(cases) + len(offline_cases), progress) as advance:
@@ -249,16 +316,20 @@ def compare(
             advance(1)
         for tolerance, solver in offline_cases:
             offline.append(
-                {"tolerance": tolerance, "solver": solver, **hindsight.judge(solver, tolerance)}
+                {"tolerance": tolerance, "solver": solver, **p1.judge(solver, tolerance)}
             )
             advance(1)
 
     if (finer := max(1, len(jobs) // _HISTORY_STATES)) < every:
-        states = [Yardstick(*state) for state in recorded_run(instance, policy, finer)[1]]
-    iterations = _histories([] if own else [state.step for state in states])
-    frames = (_frame(rows, policy=result.policy, notes=notes) for rows in (steps, runs, offline))
+        recorded = recorded_run(instance, policy, finer)[1]
+    iterations = _histories([] if custom else [problem for problem, _ in recorded])
+    frames = (_frame(rows, result.policy, notes) for rows in (steps, runs, offline))
     return Comparison(next(frames), next(frames), next(frames), iterations, tuple(notes))
 
 
 def default_instance(seed: int = 0) -> Instance:
     return generate(seed, utility="log", capacity_scale=0.2)
+
+
+from socwelfare.analysis.accuracy.solver_page import exhibits_of as exhibits_of  # noqa  # SHIM
+from socwelfare.analysis.accuracy.solver_page import save_frames as save_frames  # noqa  # SHIM

@@ -1,57 +1,184 @@
-"""What a comparison of solvers found."""
+"""A comparison of solvers: its frames, their tables and figures, and the page on what it found."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from socwelfare.analysis.accuracy.per_job import REUSED
-from socwelfare.analysis.pages.page import Page, Section, Statement, digest
+from socwelfare._typing import FilePath
+from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation, without_reused
+from socwelfare.analysis.pages.page import Page, Section, Statement, digest, write_page
 from socwelfare.analysis.pages.phrases import counted, joined, share
 from socwelfare.analysis.pages.terms import AS_RETURNED
 from socwelfare.analysis.presentation.exhibits import Exhibit
 from socwelfare.analysis.presentation.rendering import Table
-
-if TYPE_CHECKING:
-    from socwelfare.analysis.accuracy.comparison import Comparison
+from socwelfare.analysis.presentation.style import panelled
+from socwelfare.analysis.presentation.tables import table
+from socwelfare.analysis.studies.results import save_results
+from socwelfare.analysis.verification import finite
+from socwelfare.printing import html_text, prints_anywhere
 
 _USUAL_TOLERANCE = 1e-6
-_ERRORS = {
+_OVERVIEW = {
     "median violation": ("violation", "median"),
     "worst violation": ("violation", "max"),
     "median gap": ("gap", "median"),
     "worst gap": ("gap", "max"),
 }
+_ERRORS = [
+    "solved:mean",
+    "optimal_was_true:mean",
+    *map(":".join, product(("violation", "gap", "distance"), ("median", "worst"))),
+]
+_TIMES = [f"{stage}_seconds:median" for stage in ("build", "compile", "solve")]
+_ACCURACY = ["solved", "optimal_was_true", "violation", "gap", "distance"]
+# Each table's frame, measures and caption.
+_TABLES: dict[str, tuple[str, list[str], str]] = {
+    "p3-accuracy": ("steps", _ERRORS, "P3: median and worst error over the states."),
+    "p3-time": (
+        "steps",
+        ["iterations:median", *_TIMES],
+        "P3: time for one job. Compiling is cvxpy's; reused solvers keep their parameters.",
+    ),
+    "p3-runs": (
+        "runs",
+        ["welfare_error", "unanswered"],
+        "A whole run's welfare, with every answer made feasible, against the ALM's at its finest.",
+    ),
+    "p1": (
+        "offline",
+        [*_ACCURACY, "iterations", "build_seconds", "solve_seconds"],
+        "P1: accuracy and time of one solve. Building includes cvxpy's compiling.",
+    ),
+}
 
 
-def _tolerance(comparison: "Comparison") -> float:
+@prints_anywhere
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The result of `compare`. Each frame but `iterations` has rows by tolerance and solver.
+
+    Attributes:
+        steps: The error and the seconds on each replayed P3 problem.
+        runs: The welfare of a whole run that one solver drives.
+        offline: The error and the seconds on P1.
+        iterations: Algorithm 2's violation by iteration, on up to three jobs.
+        notes: What was replayed, and what was left out.
+    """
+
+    steps: pd.DataFrame
+    runs: pd.DataFrame
+    offline: pd.DataFrame
+    iterations: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def save(self, folder: FilePath) -> None:
+        """Write the frames, which `load_results` reads, the tables and figures, and a report.
+
+        Args:
+            folder: Where to write them.
+        """
+        save_frames(self, Path(folder))
+        exhibits = list(exhibits_of(self))
+        for exhibit in exhibits:
+            exhibit.save(Path(folder))
+        write_page(Path(folder), _page(self, exhibits))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as JSON values.
+
+        Returns:
+            What `socwelfare compare --json` prints. A missing or infinite number is None.
+        """
+        records = {name: _json_rows(frame) for name, frame in _frames(self).items()}
+        return {**records, "notes": list(self.notes)}
+
+    def _repr_html_(self) -> str:
+        tables: list[Any] = [exhibit.content for exhibit in _tables(self)]
+        notes = (f"<p>{html_text(note)}</p>" for note in self.notes)
+        return "".join([*(shown._repr_html_() for shown in tables), *notes])
+
+    def __repr__(self) -> str:
+        sizes = (f"{name}: {len(frame)} rows" for name, frame in _frames(self).items())
+        return f"Comparison({', '.join(sizes)})"
+
+    def __str__(self) -> str:
+        return "\n".join([*(str(exhibit.content) for exhibit in _tables(self)), *self.notes])
+
+
+def _json_rows(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    return [
+        {key: finite(cell) if isinstance(cell, float) else cell for key, cell in row.items()}
+        for row in frame.to_dict("records")
+    ]
+
+
+def _frames(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    return {name: frame for name, frame in vars(comparison).items() if name != "notes"}
+
+
+def _tables(comparison: Comparison) -> Iterator[Exhibit]:
+    for name, (frame, measures, caption) in _TABLES.items():
+        shown = getattr(comparison, frame)
+        if name == "p3-accuracy":
+            shown = without_reused(shown)
+        made = table(
+            shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
+        )
+        if name in ("p3-accuracy", "p1"):
+            made = replace(made, notes=(*made.notes, AS_RETURNED))
+        yield Exhibit(name, caption, made)
+
+
+def exhibits_of(comparison: Comparison) -> Iterator[Exhibit]:
+    for name, frame, caption in (
+        ("p3", comparison.steps, "P3: median and worst error over the states, against time."),
+        ("p1", comparison.offline, "P1: error against time."),
+    ):
+        figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
+        yield Exhibit(f"{name}-accuracy-time", caption, figure)
+    figure = panelled(lambda ax, _: plot_violation(comparison.iterations, ax=ax))
+    caption = "Algorithm 2 with Table II's values, in its most favourable reading: its true "
+    yield Exhibit("alm-paper", caption + "violation, and its own measure.", figure)
+    yield from _tables(comparison)
+
+
+def save_frames(comparison: Comparison, folder: Path) -> None:
+    for name, frame in _frames(comparison).items():
+        save_results(frame, folder / f"{name}.csv")
+
+
+def _tolerance(comparison: Comparison) -> float:
     """Of those that were asked, the nearest to the usual one."""
     asked = map(float, comparison.steps["tolerance"].unique())
-    return min(asked, key=lambda own: abs(math.log(own / _USUAL_TOLERANCE)))
+    return min(asked, key=lambda tolerance: abs(math.log(tolerance / _USUAL_TOLERANCE)))
 
 
-def _answers(frame: pd.DataFrame, tolerance: float | None = None) -> pd.DataFrame:
-    """Each solver once: reusing parameters changes only its time."""
-    once = frame[~frame["solver"].str.endswith(REUSED)]
-    return once if tolerance is None else once[once["tolerance"] == tolerance]
+def _answers(frame: pd.DataFrame, tolerance: float) -> pd.DataFrame:
+    return without_reused(frame[frame["tolerance"] == tolerance])
 
 
-def _overview(comparison: "Comparison", tolerance: float) -> Exhibit:
+def _overview(comparison: Comparison, tolerance: float) -> Exhibit:
     rows = [
         (
             f"{problem}, {solver}",
-            f"{int(own['solved'].sum())} of {len(own)}",
-            *(f"{own[name].agg(statistic):.2g}" for name, statistic in _ERRORS.values()),
-            f"{own['solve_seconds'].median():.2g}",
+            f"{int(answers['solved'].sum())} of {len(answers)}",
+            *(f"{answers[name].agg(statistic):.2g}" for name, statistic in _OVERVIEW.values()),
+            f"{answers['solve_seconds'].median():.2g}",
         )
         for problem, frame in (("P3", comparison.steps), ("P1", comparison.offline))
-        for solver, own in _answers(frame, tolerance).groupby("solver", sort=False)
+        for solver, answers in _answers(frame, tolerance).groupby("solver", sort=False)
     ]
     return digest(
         "solvers",
         f"Every solver at a tolerance of {tolerance:g}. P1 is one problem.",
-        ("problem, solver", "solved", *_ERRORS, "median solve (s)"),
+        ("problem, solver", "solved", *_OVERVIEW, "median solve (s)"),
         rows,
         AS_RETURNED,
         "Times leave out building and cvxpy's compiling, and are of one run on one machine.",
@@ -71,7 +198,7 @@ def _least_errors(steps: pd.DataFrame) -> str:
     )
 
 
-def _per_job(comparison: "Comparison", tolerance: float) -> str:
+def _per_job(comparison: Comparison, tolerance: float) -> str:
     steps = _answers(comparison.steps, tolerance).groupby("solver", sort=False)
     solved, states = steps["solved"].sum().astype(int), int(steps.size().max())
     parts = [
@@ -92,15 +219,15 @@ def _per_job(comparison: "Comparison", tolerance: float) -> str:
     return text
 
 
-def _offline(comparison: "Comparison", tolerance: float) -> str:
+def _offline(comparison: Comparison, tolerance: float) -> str:
     rows = _answers(comparison.offline, tolerance)
     good, bad = (list(rows.loc[rows["solved"] == flag, "solver"]) for flag in (1, 0))
     text = f"At that tolerance, P1 was solved by {joined(good) if good else 'no solver'}"
     return text + (f", and not by {joined(bad, 'or')}." if good and bad else ".")
 
 
-def _honesty(comparison: "Comparison") -> str:
-    answers = pd.concat([_answers(comparison.steps), _answers(comparison.offline)])
+def _false_optima(comparison: Comparison) -> str:
+    answers = pd.concat([without_reused(comparison.steps), without_reused(comparison.offline)])
     called = answers[answers["optimal_was_true"].notna()]
     if called.empty:
         return "No solver called an answer optimal."
@@ -116,35 +243,32 @@ def _honesty(comparison: "Comparison") -> str:
 
 
 def solver_findings(
-    comparison: "Comparison", exhibits: Sequence[Exhibit]
+    comparison: Comparison, exhibits: Sequence[Exhibit]
 ) -> tuple[Exhibit, list[Statement]]:
     """A short table of the comparison, and the findings, which also point into its `exhibits`."""
 
     def named(*names: str) -> Iterator[Exhibit]:
-        return (own for own in exhibits if own.name in names)
+        return (exhibit for exhibit in exhibits if exhibit.name in names)
 
     tolerance = _tolerance(comparison)
     overview = _overview(comparison, tolerance)
     accuracy = f"{_per_job(comparison, tolerance)} {_offline(comparison, tolerance)}"
     return overview, [
         Statement("Solvers' accuracy", accuracy, [overview, *named("p3-runs")]),
-        Statement("Solvers' own word", _honesty(comparison), list(named("p3-accuracy", "p1"))),
+        Statement("Solvers' own word", _false_optima(comparison), list(named("p3-accuracy", "p1"))),
     ]
 
 
-def solver_page(comparison: "Comparison", exhibits: Sequence[Exhibit]) -> Page:
+def _page(comparison: Comparison, exhibits: Sequence[Exhibit]) -> Page:
     overview, findings = solver_findings(comparison, exhibits)
+    tables = [exhibit for exhibit in exhibits if isinstance(exhibit.content, Table)]
+    figures = [exhibit for exhibit in exhibits if not isinstance(exhibit.content, Table)]
     return Page(
         command="compare",
         heading="The solvers' accuracy and time",
         lead="Every solver met the same problems, and its answers were judged from the data.",
         findings=findings,
-        body=[
-            Section("Evidence", [overview], inline=True),
-            Section("Figures", [own for own in exhibits if not isinstance(own.content, Table)]),
-        ],
-        appendix=[
-            Section("Every tolerance", [own for own in exhibits if isinstance(own.content, Table)])
-        ],
+        body=[Section("Evidence", [overview], inline=True), Section("Figures", figures)],
+        appendix=[Section("Every tolerance", tables)],
         method=comparison.notes,
     )

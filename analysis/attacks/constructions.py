@@ -1,12 +1,15 @@
-"""Adaptive adversaries. Each watches a live dispatcher, and chooses its next job from what it saw.
+"""Adaptive adversaries, with linear utilities and units of capacity 1.
 
-All use linear utilities, one slot, and units of capacity 1.
+The staircase, the decoy and the triangle are for a policy that commits on arrival. Each watches a
+live dispatcher in one slot, and chooses its next job from what it saw. `two_slot` is for a policy
+that decides slot by slot.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +24,16 @@ from socwelfare.online.run import Result
 from socwelfare.policies.base import Policy, traits_of
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.
-_JUST = 1e-9
-_ROOMY = 1e4
-_PROBES = 22
+_MARGIN = 1e-9
+# "Just under" υ, by more than a policy may discount later slots to break its ties.
+_UNDER_UPSILON = 1e-3
+_LARGE_CAPACITY = 1e4
+_BISECTIONS = 22
 
 
 class _Game:
+    """A dispatcher, the jobs that were sent to it, and ways to learn its prices."""
+
     def __init__(
         self, mesh: Mesh, policy: Policy, bounds: Bounds, indivisible: bool = False
     ) -> None:
@@ -39,10 +46,10 @@ class _Game:
         self.jobs.append(job)
         return self.dispatcher.submit(job)
 
-    def within(self, value: float) -> float:
+    def clipped(self, value: float) -> float:
         return min(max(value, self.bounds.iota), self.bounds.upsilon)
 
-    def posted(self, utilisation: float) -> float | None:
+    def price_at(self, utilisation: float) -> float | None:
         """The price at a utilisation, if the policy is a curve."""
         return self._phi and float(self._phi(np.array([min(utilisation, 1.0)]))[0])
 
@@ -51,7 +58,7 @@ class _Game:
         low, high = self.bounds.iota, self.bounds.upsilon
         if accepted(low):
             return low, low
-        for _ in range(_PROBES):
+        for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
             low, high = (low, middle) if accepted(middle) else (middle, high)
         return low, high
@@ -61,10 +68,12 @@ class _Game:
         placed = self.dispatcher.preview(job).amounts
         return sum(amount for name, _, amount in placed if node in (None, name))
 
-    def asking_price(self, job_worth: Callable[[float], Job], node: str | None = None) -> float:
+    def least_accepted_value(
+        self, job_of_value: Callable[[float], Job], node: str | None = None
+    ) -> float:
         """The least value for which the policy places as much as it would for υ."""
-        most = self.work(job_worth(self.bounds.upsilon), node) * (1 - _JUST)
-        return self.threshold(lambda value: self.work(job_worth(value), node) >= most)[1]
+        most = self.work(job_of_value(self.bounds.upsilon), node) * (1 - _MARGIN)
+        return self.threshold(lambda value: self.work(job_of_value(value), node) >= most)[1]
 
     def instance(self, jobs: Sequence[Job]) -> Instance:
         return Instance(self.dispatcher.mesh, jobs, self.bounds)
@@ -78,7 +87,7 @@ def staircase(policy: Policy, bounds: Bounds, steps: int) -> Instance:
     """Jobs that each fill the one unit, with values that rise from ι. Stops at the worst moment."""
     game, ratios = _Game(Mesh({"A": 1.0}, slots=1), policy, bounds), []
     for step, value in enumerate(np.geomspace(bounds.iota, bounds.upsilon, steps)):
-        game.play(Job(f"j{step}", 0, 0, 1, a=game.within(value)))
+        game.play(Job(f"j{step}", 0, 0, 1, a=game.clipped(value)))
         ratios.append(_quotient(value, game.dispatcher.welfare))
     return game.instance(game.jobs[: 1 + int(np.argmax(ratios))])
 
@@ -89,10 +98,10 @@ def oblivious_staircase(
     """The staircase, stopped at the moment that is worst for the mean of some plays."""
     values = np.geomspace(bounds.iota, bounds.upsilon, steps).clip(bounds.iota, bounds.upsilon)
     jobs = [Job(f"j{step}", 0, 0, 1, a=value) for step, value in enumerate(values)]
-    whole = Instance(Mesh({"A": 1.0}, slots=1), jobs, bounds)
-    earned = np.cumsum(sum(play(whole, seed).job_welfare for seed in seeds))
+    full = Instance(Mesh({"A": 1.0}, slots=1), jobs, bounds)
+    earned = np.cumsum(sum(play(full, seed).job_welfare for seed in seeds))
     stop = int(np.argmin(earned / values))
-    return Instance(whole.mesh, jobs[: 1 + stop], bounds)
+    return Instance(full.mesh, jobs[: 1 + stop], bounds)
 
 
 def _decoy_job(name: str, size: float, on_b: float, value: float) -> Job:
@@ -103,41 +112,51 @@ def _closing_jobs(game: _Game, size: float | None) -> tuple[float, list[Job]]:
     """The jobs for A alone that would do most harm now, and the ratio that they would force."""
     upsilon, used = game.bounds.upsilon, game.dispatcher.usage(0)[0]
     last = Job("last", 0, 0, size or 1, nodes=["A"], a=upsilon)
-    price = game.posted(used + (size or 0))
+    price = game.price_at(used + (size or 0))
     if price is None:
-        price = game.threshold(lambda value: game.work(replace(last, a=value)) > _JUST)[0]
-    copies = math.floor(1 / size + _JUST) if size else 1
+        price = game.threshold(lambda value: game.work(replace(last, a=value)) > _MARGIN)[0]
+    copies = math.floor(1 / size + _MARGIN) if size else 1
     elsewhere = sum(job.size * job.a[1] for job in game.jobs)
-    best: tuple[float, list[Job]] = (0.0, [last])
-    for value in (upsilon, game.within(price * (1 - _JUST))):
+    worst_ratio, closing = 0.0, [last]
+    for value in (upsilon, game.clipped(price * (1 - _MARGIN))):
         job = replace(last, a=value)
         gained = game.dispatcher.preview(job).welfare * copies
         ratio = _quotient(elsewhere + value * job.size * copies, game.dispatcher.welfare + gained)
-        if ratio > best[0]:
-            best = ratio, [replace(job, name=f"last{n}") for n in range(copies)] if size else [job]
-    return best
+        if ratio > worst_ratio:
+            worst_ratio = ratio
+            closing = [replace(job, name=f"last{n}") for n in range(copies)] if size else [job]
+    return worst_ratio, closing
 
 
 def decoy(
-    policy: Policy, bounds: Bounds, steps: int, whole_size: float | None = None, lure: bool = True
+    policy: Policy,
+    bounds: Bounds,
+    steps: int,
+    whole_size: float | None = None,
+    b_has_value: bool = True,
 ) -> Instance:
-    """Small jobs are lured onto a small unit A, though a roomy unit B would do for them. Then
-    comes a valuable job that can use only A. With `whole_size`, jobs are indivisible, and the last
-    one is a flood of jobs of that size. Without the `lure`, B is worth nothing, and the small jobs
-    only stand in the way."""
-    game = _Game(Mesh({"A": 1.0, "B": _ROOMY}, slots=1), policy, bounds, whole_size is not None)
-    size = min(1 / steps, whole_size or 1)
+    """Small jobs are drawn onto a small unit A, though a large unit B would do for them. Then comes
+    a valuable job that can use only A.
+
+    With `whole_size`, jobs are indivisible, and the last is replaced by many of that size. Unless
+    `b_has_value`, B is worth nothing, and the small jobs only block A.
+    """
+    game = _Game(
+        Mesh({"A": 1.0, "B": _LARGE_CAPACITY}, slots=1), policy, bounds, whole_size is not None
+    )
+    size, value_on_b = min(1 / steps, whole_size or 1), bounds.iota if b_has_value else 0.0
     worst, ending = _closing_jobs(game, whole_size)
     stop = 0
     for step in range(round(1 / size)):
-        job_worth = partial(_decoy_job, f"j{step}", size, bounds.iota * lure)
+        job_of_value = partial(_decoy_job, f"j{step}", size, value_on_b)
         on_a, on_b = game.dispatcher.usage(0)
-        price_a, price_b = game.posted(on_a + size), game.posted(on_b / _ROOMY)
+        price_a, price_b = game.price_at(on_a + size), game.price_at(on_b / _LARGE_CAPACITY)
         if price_a is None or price_b is None:
-            value = game.asking_price(job_worth, "A")
+            value = game.least_accepted_value(job_of_value, "A")
         else:
-            value = max((bounds.iota - price_b) * lure + price_a, price_a) * (1 + _JUST)
-        game.play(job_worth(game.within(value)))
+            # The job prefers A if value − price_A > max(value_on_B − price_B, 0).
+            value = (price_a + max(value_on_b - price_b, 0.0)) * (1 + _MARGIN)
+        game.play(job_of_value(game.clipped(value)))
         ratio, closing = _closing_jobs(game, whole_size)
         if ratio > worst:
             worst, ending, stop = ratio, closing, step + 1
@@ -155,9 +174,61 @@ def triangle(policy: Policy, bounds: Bounds, steps: int) -> Instance:
     game = _Game(Mesh(dict.fromkeys(names, 1.0), slots=1), policy, bounds)
     still_open = list(range(steps))
     for step in range(steps):
-        job_worth = partial(_triangle_job, f"j{step}", [names[node] for node in still_open])
+        job_of_value = partial(_triangle_job, f"j{step}", [names[node] for node in still_open])
         level = (game.dispatcher.usage(0)[still_open].sum() + 1) / len(still_open)
-        price = bounds.upsilon if level > 1 else game.posted(level)
-        game.play(job_worth(game.asking_price(job_worth) if price is None else game.within(price)))
+        price = bounds.upsilon if level > 1 else game.price_at(level)
+        game.play(
+            job_of_value(
+                game.least_accepted_value(job_of_value) if price is None else game.clipped(price)
+            )
+        )
         still_open.pop(int(game.dispatcher.usage(0)[still_open].argmin()))
     return game.instance(game.jobs)
+
+
+class _Opening(NamedTuple):
+    """The worth of the urgent job, or 0 for none, and of the patient one `now` and `later`."""
+
+    urgent: float
+    now: float
+    later: float
+    patient_first: bool = False
+
+    def optimum(self, late: float) -> float:
+        return max(self.urgent + max(self.later, late), self.now + late)
+
+    def instance(self, late: float, bounds: Bounds) -> Instance:
+        jobs = [Job("patient", 0, 1, 1, a=[[self.now, self.later]])]
+        if self.urgent:
+            jobs.insert(self.patient_first, Job("urgent", 0, 0, 1, a=self.urgent))
+        if late:
+            jobs.append(Job("late", 1, 1, 1, a=late))
+        return Instance(Mesh({"A": 1.0}, slots=2), jobs, bounds)
+
+
+def _openings(bounds: Bounds, steps: int) -> Iterator[_Opening]:
+    iota, upsilon = bounds.iota, bounds.upsilon
+    values = np.append(np.geomspace(iota, upsilon, steps), upsilon * (1 - _UNDER_UPSILON))
+    for value in np.unique(values.clip(iota, upsilon)).tolist():
+        yield _Opening(value, upsilon, upsilon)
+        yield _Opening(value, upsilon, upsilon, patient_first=True)
+        # An eager policy forgoes the gain of waiting. A planner waits for the slightest, at any θ.
+        yield _Opening(0, value, upsilon)
+        # A policy that goes by deadlines makes the patient job wait until it is worth little.
+        yield _Opening(iota, upsilon, value)
+
+
+def two_slot(welfare_on: Callable[[Instance], float], bounds: Bounds, steps: int) -> Instance:
+    """The worst opening over `steps` values, with the ending that is worst after the policy's move.
+
+    Slot 0 shows a patient job that may use either slot, and perhaps an urgent one that cannot wait.
+    If the policy serves the patient job, the urgent one is lost. If it makes that job wait, a late
+    one contends for slot 1. Slot 0 looks the same under each ending, so playing them all on copies
+    adapts to the policy's move.
+    """
+    games = [
+        (opening.optimum(late), opening.instance(late, bounds))
+        for opening in _openings(bounds, steps)
+        for late in sorted({0, opening.later, bounds.upsilon})
+    ]
+    return min(games, key=lambda game: welfare_on(game[1]) / game[0])[1]

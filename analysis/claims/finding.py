@@ -1,5 +1,7 @@
 """One row of the audit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,10 +25,15 @@ NOT_CLAIMED = "Not claimed in the paper"
 @prints_anywhere
 @dataclass(frozen=True, eq=False)
 class Finding(Displayed):
-    """A claim, its `verdict`, and the `evidence` computed for it.
+    """One of the paper's claims, as `audit` judged it.
 
-    The verdict is holds, harmless-slip, does-not-extend, violated or undecided. `values` holds the
-    figures behind the evidence, and `instance` an input on which the claim fails.
+    Attributes:
+        id: The claim's short name.
+        claim: Its place in the paper, and what it says.
+        verdict: holds, harmless-slip, does-not-extend, violated or undecided.
+        evidence: What was computed, in words.
+        values: The figures behind the evidence, by name.
+        instance: An input on which the claim fails, or None.
     """
 
     id: str
@@ -40,6 +47,11 @@ class Finding(Displayed):
         return [(name, getattr(self, name)) for name in ("id", "claim", "verdict", "evidence")]
 
     def to_dict(self) -> dict[str, Any]:
+        """The finding as JSON values.
+
+        Returns:
+            Every attribute but the instance.
+        """
         return {key: value for key, value in vars(self).items() if key != "instance"}
 
 
@@ -54,7 +66,5 @@ def finding(
     **values: Any,
 ) -> Finding:
     """A row whose evidence is a template over its values. `otherwise` is its verdict on failing."""
-    verdict = HOLDS if holds else otherwise
-    return Finding(
-        name, claim, verdict, evidence.format(**values), values, None if holds else instance
-    )
+    verdict, instance = (HOLDS, None) if holds else (otherwise, instance)
+    return Finding(name, claim, verdict, evidence.format(**values), values, instance)

@@ -13,19 +13,11 @@ import click
 
 from socwelfare._version import __version__
 from socwelfare.analysis.cli import (
-    adversary,
-    audit,
-    check,
-    compare,
     dispatch,
-    exhibits,
-    generate,
-    guarantee,
+    guarantee_commands,
     importing,
-    offline,
-    run,
-    sweep,
-    verify,
+    instance_commands,
+    study_commands,
 )
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError
 
@@ -86,9 +78,11 @@ def commands(context: click.Context) -> None:
 
 
 for command in (
-    *(verify.verify, run.run, offline.offline, generate.generate, dispatch.dispatch),
-    *(importing.import_group, compare.compare, guarantee.guarantee, adversary.adversary),
-    *(check.check, audit.audit, sweep.sweep, sweep.paper, exhibits.table, exhibits.figure),
+    *instance_commands.COMMANDS,
+    *guarantee_commands.COMMANDS,
+    *study_commands.COMMANDS,
+    dispatch.dispatch,
+    importing.import_group,
 ):
     commands.add_command(command)
 

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import socwelfare
-from socwelfare.analysis.cli import common
+from socwelfare.analysis.cli import console
 from socwelfare.errors import InputError, SocwelfareError, SolverError, located
 
 if TYPE_CHECKING:
     from socwelfare.online.dispatcher import Dispatcher
 
 
-class _Stopper:
+class _DeferredInterrupt:
     """Holds a request to stop until the job in hand is answered, so that state and output agree."""
 
     def __init__(self) -> None:
@@ -46,7 +46,9 @@ class _Stopper:
             raise KeyboardInterrupt
 
 
-def _fresh(file: Path, bounds: tuple[float, float] | None, options: dict[str, Any]) -> "Dispatcher":
+def _new_dispatcher(
+    file: Path, bounds: tuple[float, float] | None, options: dict[str, Any]
+) -> "Dispatcher":
     from socwelfare.files.instance_file import mesh_from_record, read_record
     from socwelfare.instance.bounds import as_bounds
 
@@ -61,23 +63,20 @@ def _fresh(file: Path, bounds: tuple[float, float] | None, options: dict[str, An
             declared = as_bounds(bounds or record["bounds"])
     if record.get("jobs"):
         click.echo(f"warning: {file} gives only the mesh; its jobs are not dispatched", err=True)
-    policy = common.chosen_policy(options, mesh)
-    return socwelfare.Dispatcher(mesh, declared, policy, **common.with_solver(options))
+    policy = console.chosen_policy(options, mesh)
+    return socwelfare.Dispatcher(mesh, declared, policy, **console.with_solver(options))
 
 
 def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "Dispatcher":
     def given(name: str) -> bool:
         return context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
-    if clashes := [
-        name
-        for name in ("file", "bounds", *options)
-        if name not in ("policy", "option") and given(name)
-    ]:
-        raise InputError(f"--restore brings its own {clashes[0].replace('_', ' ')}; leave that out")
+    for name in ("file", "bounds", *options):
+        if name not in ("policy", "option") and given(name):
+            raise InputError(f"--restore brings its own {name.replace('_', ' ')}; leave that out")
     if given("option") and not given("policy"):
         raise InputError("with --restore, --option needs the --policy of your own that takes it")
-    policy = common.chosen_policy(options) if given("policy") else None
+    policy = console.chosen_policy(options) if given("policy") else None
     return socwelfare.Dispatcher.restore(state, policy=policy)
 
 
@@ -102,17 +101,17 @@ def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> int:
 
 
 @click.command()
-@click.argument("file", type=common.PATH, required=False)
+@click.argument("file", type=console.PATH, required=False)
 @click.option("--jobs", type=click.File("rb"), default="-", help="JSON lines, one job on each.")
 @click.option("--bounds", type=(float, float), help="iota and upsilon, if FILE declares none.")
-@click.option("--restore", type=common.PATH, help="Go on from a saved state, in place of FILE.")
-@click.option("--save", type=common.PATH, help="Save the state here at the end, or on a signal.")
+@click.option("--restore", type=console.PATH, help="Go on from a saved state, in place of FILE.")
+@click.option("--save", type=console.PATH, help="Save the state here at the end, or on a signal.")
 @click.option("--save-every", type=click.IntRange(1), help="Also save after every so many jobs.")
-@common.policy_options
-@common.advice
-@common.p3_solver
-@common.indivisible
-@common.encoding
+@console.policy_options
+@console.advice
+@console.p3_solver
+@console.indivisible
+@console.encoding
 @click.pass_context
 def dispatch(
     context: click.Context,
@@ -135,33 +134,32 @@ def dispatch(
 
     if save_every and not save:
         raise InputError("--save-every needs --save")
-    common.require_distinct(
-        [file, getattr(jobs, "name", None), options["policy"], options["advice"]], save
-    )
+    sources = [file, getattr(jobs, "name", None), options["policy"], options["advice"]]
+    console.require_distinct(sources, save)
     if restore:
         dispatcher = _restored(context, restore, options)
     elif file:
-        dispatcher = _fresh(file, bounds, options)
+        dispatcher = _new_dispatcher(file, bounds, options)
     else:
         raise InputError("give FILE, an instance file with the mesh, or --restore")
-    stopper, worst, refused = _Stopper(), 0, 0
+    interrupt, worst, refused = _DeferredInterrupt(), 0, 0
 
-    def keep() -> None:
+    def save_state() -> None:
         if save:
-            with stopper.held():
+            with interrupt.held():
                 dispatcher.save(save)
 
     with ExitStack() as stack:
         # Find out now, and not after the last job, if the state cannot be written.
-        keep()
-        stopper.install(stack)
-        stack.callback(keep)
+        save_state()
+        interrupt.install(stack)
+        stack.callback(save_state)
         for number, record in job_lines(jobs, encoding):
-            with stopper.held():
+            with interrupt.held():
                 status = _answer(dispatcher, number, record)
-            worst, refused = max(worst, status), refused + bool(status)
+            worst, refused = max(worst, status), refused + 1 if status else refused
             if save_every and not status and dispatcher.jobs % save_every == 0:
-                keep()
+                save_state()
     summary = f"{dispatcher.jobs:,} jobs, welfare {dispatcher.welfare:.9g}, {refused:,} bad lines"
     click.echo(summary, err=True)
     context.exit(worst)

@@ -33,6 +33,7 @@ FIT = Decimal("1.00000000001")
 DATA = "format instance policy indivisible online offline prices multipliers online_multipliers"
 CLAIMS = "welfare opt_lower opt_upper ratio iota upsilon curve root gap slack alpha verdict"
 LABELS = GIVEN, PROVED, UNPROVED = "given", "proved", "not proved"
+POWERS = {"linear": 1, "log": 0, "sqrt": 0.5}  # As in `Pair`. For power, the job gives it.
 Unit = tuple[str, int]
 Curve = Callable[[Decimal], "Span"]
 
@@ -86,11 +87,11 @@ def number(value: Any) -> Decimal:
 
 
 def keyed(items: Any) -> dict[Any, Any]:
-    found: dict[Any, Any] = {}
+    table: dict[Any, Any] = {}
     for key, value in items:
-        require(key not in found, f"{key!a} is there twice")
-        found[key] = value
-    return found
+        require(key not in table, f"{key!a} is there twice")
+        table[key] = value
+    return table
 
 
 def require_keys(record: Any, known: str) -> None:
@@ -164,17 +165,17 @@ class Model:
     def pairs(self, job: Any) -> Iterator[tuple[Unit, Pair]]:
         """The units in a job's window on which it has room and is worth something."""
         require_keys(job, "name arrival deadline size nodes rate utility exponent a beta")
-        powers = {"linear": 1, "log": 0, "sqrt": 0.5, "power": job.get("exponent")}
-        power, size = number(powers[job["utility"]]), number(job["size"])
-        fits = 0 < power < 1 if job["utility"] == "power" else "exponent" not in job
+        require((utility := job["utility"]) in (*POWERS, "power"), f"unknown utility {utility!a}")
+        power, size = number(POWERS.get(utility, job.get("exponent", 1))), number(job["size"])
+        fits = 0 < power < 1 if utility == "power" else "exponent" not in job
         require(fits, "only power has an exponent, which is between 0 and 1")
         first, last = math.ceil(self.slot_at(job["arrival"])), self.slot_at(job["deadline"])
         count, nodes = max(math.floor(last) + 1 - first, 0), job.get("nodes", [*self.nodes])
         slots = range(first, min(first + count, self.slots))
         require(type(nodes) is list and len(self.nodes.keys() & nodes) == len(nodes), "bad nodes")
         fields = job.get("rate", job["size"]), job["a"], job.get("beta", 0)
-        for node, *by_node in zip(nodes, *(spread(own, len(nodes)) for own in fields), strict=True):
-            by_slot = [map(number, spread(own, len(slots), count)) for own in by_node]
+        for node, *by_node in zip(nodes, *(spread(x, len(nodes)) for x in fields), strict=True):
+            by_slot = [map(number, spread(field, len(slots), count)) for field in by_node]
             for slot, rate, a, beta in zip(slots, *by_slot, strict=False):
                 top = min(rate, size, capacity := self.capacity(node, slot))
                 if top and a + beta:
@@ -213,14 +214,14 @@ def equation(curve: str, alpha: Decimal, theta: Span) -> Span:
 
 def price_curve(file: Any) -> Curve:
     """The price at a utilisation w. It never falls as w rises."""
-    curve, iota, one = file["curve"], number(file["iota"]), Span(ONE)
+    curve, iota = file["curve"], number(file["iota"])
     theta = Span(number(file["upsilon"])) / iota
     if curve in ("onsocmax", "balance"):
         alpha = Span(*map(number, file["root"]))
         below, above = (equation(curve, end, theta) for end in ends(alpha))
         require(below.high <= 0 <= above.low, "root does not enclose the root of its equation")
     if curve == "onsocmax":  # Its exponential meets iota at the knee.
-        base, knee = Span(iota) / alpha, one / (alpha - ONE)
+        base, knee = Span(iota) / alpha, Span(ONE) / (alpha - ONE)
         rise = Span(iota) - base
         return lambda w: (base + rise * (alpha * (Span(w) - knee)).rising(UP.exp)).versus(max, iota)
     if curve == "balance":
@@ -230,8 +231,8 @@ def price_curve(file: Any) -> Curve:
             * (alpha * (Span(w) - knee).versus(max, ZERO)).rising(UP.exp)
         )
     if curve == "zcl":
-        pace = theta.rising(LN) + ONE
-        return lambda w: ((pace * w - ONE).rising(UP.exp) * iota).versus(max, iota)
+        growth = theta.rising(LN) + ONE
+        return lambda w: ((growth * w - ONE).rising(UP.exp) * iota).versus(max, iota)
     points = [[0, 0], [1, 0]] if curve == "greedy" else curve
     at, cost = ([number(point[k]) for point in points] for k in (0, 1))
     require(at == sorted(at) and cost == sorted(cost) and at[0] == 0 and at[-1] == 1, "a bad table")
@@ -274,15 +275,15 @@ def measure(file: Any) -> dict[str, Any]:
     curve, gap, slack = file["curve"] and cache(price_curve(file)), Span(ZERO), ZERO
     jobs = zip(model.jobs.values(), file["multipliers"], file["online_multipliers"], strict=True)
     for job, *given in sorted(jobs, key=lambda entry: number(entry[0]["arrival"])):
-        pairs, size, (mu, own_mu) = dict(model.pairs(job)), number(job["size"]), map(number, given)
+        pairs, size, (mu, p3_mu) = dict(model.pairs(job)), number(job["size"]), map(number, given)
         offline.book(job, pairs)
         work = online.book(job, pairs)
         upper += mu * size
-        gap += own_mu * (size - sum(work.values()))
+        gap += p3_mu * (size - sum(work.values()))
         for unit, pair in pairs.items():
             upper += pair.surplus(Span(mu + prices.get(unit, ZERO)), pair.top)
             if curve and not whole:
-                gap += unit_gap(pair, work[unit], online.used[unit], own_mu, curve)
+                gap += unit_gap(pair, work[unit], online.used[unit], p3_mu, curve)
             if file["curve"] == "onsocmax" and 0 < pair.power < 1:
                 slack = Decimal("inf")
             elif file["curve"] == "onsocmax":
@@ -295,30 +296,30 @@ def measure(file: Any) -> dict[str, Any]:
     return {"W": online.welfare, "L": lower, "U": upper.high, "gap": most_gap, "slack": slack}
 
 
-def compared(file: Any, found: dict[str, Any]) -> str:
+def compared(file: Any, facts: dict[str, Any]) -> str:
     """Whether OPT <= alpha*W, by the file's own interval. With no `alpha`, it is alpha-hat."""
     alpha = Span(*map(number, file["root"] if file["alpha"] is None else [file["alpha"]]))
-    limit, lower, upper = alpha * found["W"], number(file["opt_lower"]), number(file["opt_upper"])
+    limit, lower, upper = alpha * facts["W"], number(file["opt_lower"]), number(file["opt_upper"])
     return "holds" if upper <= limit.low else "violated" if lower > limit.high else "undecided"
 
 
-def doubt(file: Any, found: dict[str, Any]) -> str:
+def failed_premise(file: Any, facts: dict[str, Any]) -> str:
     """Why the theorem on onsocmax may not cover this run, or nothing."""
-    if found["gap"] is None or found["gap"] > MOST_GAP * found["L"]:
+    if facts["gap"] is None or facts["gap"] > MOST_GAP * facts["L"]:
         return "the jobs are whole, or P3 is not shown to be solved closely"
-    if found["slack"] > MOST_SLACK:
+    if facts["slack"] > MOST_SLACK:
         return "the marginals are not shown to be in [iota, upsilon]"
     # To refuse work that gains little or nothing leaves a tiny gap, and can lose all the welfare.
-    refuted = compared(file, found) == "violated"
+    refuted = compared(file, facts) == "violated"
     return "to refute it takes proof of an exact P3 with ties accepted" if refuted else ""
 
 
-def verdict(file: Any, found: dict[str, Any]) -> str | None:
+def verdict(file: Any, facts: dict[str, Any]) -> str | None:
     """Against a stated `alpha`, or else by the theorem on onsocmax."""
     if file["alpha"] is None and file["curve"] != "onsocmax":
         return None
-    doubted = file["alpha"] is None and doubt(file, found)
-    return "not-applicable" if doubted else compared(file, found)
+    uncovered = file["alpha"] is None and failed_premise(file, facts)
+    return "not-applicable" if uncovered else compared(file, facts)
 
 
 def prove(file: Any) -> Iterator[tuple[str, str]]:
@@ -326,14 +327,14 @@ def prove(file: Any) -> Iterator[tuple[str, str]]:
     require(number(file["format"]) == 1, "only format 1 can be checked")
     require_keys(file, f"{DATA} {CLAIMS}")
     require(type(file["indivisible"]) is bool, "indivisible is neither true nor false")
-    found, curve, (least, most) = measure(file), file["curve"], file["ratio"]
+    facts, curve, (least, most) = measure(file), file["curve"], file["ratio"]
     welfare, lower, upper = (number(file[key]) for key in ("welfare", "opt_lower", "opt_upper"))
-    (low, high), jobs = ends(found["W"]), len(file["instance"]["jobs"])
+    (low, high), jobs = ends(facts["W"]), len(file["instance"]["jobs"])
     yield PROVED, f"both allocations of the {jobs} jobs are feasible"
     require(max(high - welfare, welfare - low) * 10**14 <= welfare, "welfare is not the online one")
     yield PROVED, f"the online welfare W is {file['welfare']!r}, to within 1e-14 of itself"
-    require(lower <= found["L"], "opt_lower is above what the allocations are worth")
-    require(upper >= found["U"], "opt_upper is below what the duals prove")
+    require(lower <= facts["L"], "opt_lower is above what the allocations are worth")
+    require(upper >= facts["U"], "opt_upper is below what the duals prove")
     yield PROVED, f"{file['opt_lower']!r} <= OPT <= {file['opt_upper']!r}"
     # null is infinity, and 0/0 is 1. OPT/W is at least 1 in any case.
     if least is None or number(least) != 1:
@@ -348,27 +349,27 @@ def prove(file: Any) -> Iterator[tuple[str, str]]:
     if curve:
         source = "as the instance declares" if "bounds" in file["instance"] else "as the file says"
         yield GIVEN, f"iota is {file['iota']} and upsilon is {file['upsilon']}, {source}"
-    if found["gap"] is None:
+    if facts["gap"] is None:
         require(file["gap"] is None, "a gap is claimed where P3 is not checked")
     else:
-        require(number(file["gap"]) >= found["gap"], "the jobs' gaps in P3 may be above gap")
+        require(number(file["gap"]) >= facts["gap"], "the jobs' gaps in P3 may be above gap")
         name = curve if isinstance(curve, str) else "in the table"
         within = f"to within {file['gap']!r} welfare in all"
         yield PROVED, f"in turn, each job solves its P3 on the curve {name}, {within}"
-    why = "the file holds no policy" if found["gap"] is None else "others can have as small a gap"
+    why = "the file holds no policy" if facts["gap"] is None else "others can have as small a gap"
     yield UNPROVED, f"that {file['policy']!a} made the online allocation: {why}"
     require((file["root"] is None) == (curve not in ("onsocmax", "balance")), "root has no meaning")
     if file["root"]:
         yield PROVED, f"{'alpha-hat' if curve == 'onsocmax' else 'alpha*'} is in {file['root']}"
     if file["slack"] is not None:
-        require(curve == "onsocmax" and number(file["slack"]) >= found["slack"], "slack is too low")
+        require(curve == "onsocmax" and number(file["slack"]) >= facts["slack"], "slack is too low")
         yield PROVED, f"usable marginals are in [iota, upsilon], to {file['slack']} of each bound"
-    require(file["verdict"] == verdict(file, found), f"the verdict is {verdict(file, found)}")
+    require(file["verdict"] == verdict(file, facts), f"the verdict is {verdict(file, facts)}")
     if file["alpha"] is not None:
         yield UNPROVED, f"that {file['alpha']!r} is a guarantee of this policy"
-    elif curve == "onsocmax" and (reason := doubt(file, found)):
+    elif curve == "onsocmax" and (reason := failed_premise(file, facts)):
         yield UNPROVED, f"that the theorem covers this run: {reason}"
-    outcome = file["verdict"] and compared(file, found)
+    outcome = file["verdict"] and compared(file, facts)
     limit = "alpha-hat * W" if file["alpha"] is None else f"{file['alpha']!r} * W"
     if outcome == "violated":
         yield PROVED, f"OPT > {limit}, so that bound is violated"

@@ -1,5 +1,7 @@
 """The checker, for a caller who has the package."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,10 +14,12 @@ from socwelfare.printing import prints_anywhere
 @prints_anywhere
 @dataclass(frozen=True)
 class Checked:
-    """Whether a certificate's figures are `proven`, the checker's `report`, and the `verdict`.
+    """The result of `check`. It is true if the certificate is proven.
 
-    `proven` does not say that OPT ≤ α·W: only the verdict `holds` does. The verdict is None if the
-    file is refused, or states no bound.
+    Attributes:
+        proven: Whether the file's figures are right. Only the verdict says whether OPT ≤ α·W.
+        report: What was proved and what was not, or why the file is refused.
+        verdict: As in `verify`. It is None if the file is refused, or states no bound.
     """
 
     proven: bool
@@ -30,7 +34,17 @@ class Checked:
 
 
 def check(path: FilePath) -> Checked:
-    """Check a certificate, or the one in a folder, with the same code as its `check.py`."""
+    """Check a certificate in exact arithmetic, with the same code as its `check.py`.
+
+    Args:
+        path: The certificate, or the folder that holds it.
+
+    Returns:
+        Whether it is proven, with the checker's report.
+
+    Raises:
+        InputError: If there is no such file.
+    """
     file = Path(path) / "certificate.json" if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError(f"{file}: there is no such file")

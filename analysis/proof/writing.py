@@ -7,14 +7,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
+from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from socwelfare._typing import FilePath, Floats
 from socwelfare.allocation import Allocation
 from socwelfare.alm.solver import attempt
+from socwelfare.analysis.optimum import Optimum
 from socwelfare.analysis.proof import check
 from socwelfare.analysis.readout import rounded_up
 from socwelfare.errors import InputError, SolverError
@@ -30,9 +32,6 @@ from socwelfare.policies.builtin.balance import solve_alpha_star
 from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
 from socwelfare.prices.price_function import FREE
 
-if TYPE_CHECKING:
-    from socwelfare.analysis.verification import Verification
-
 FORMAT = 1
 _SHIPPED = Path(check.__file__), Path(__file__).with_name("README-certificate.md")
 # A shipped file of any release is known by so many of its first bytes, which must never change.
@@ -44,9 +43,12 @@ _AGREEMENT = 1e-9
 _WIDER = 1e-6
 
 Record = dict[str, Any]
+# Each row is a job, a node, a slot and an amount.
+Rows = list[list[Any]]
 
 
 def require_checkable(instance: Instance) -> None:
+    """Refuse a utility of which the checker has no copy."""
     for utility in table_of(instance).custom.values():
         raise InputError(
             f"a certificate takes only built-in utilities, since its checker runs no code of "
@@ -61,35 +63,45 @@ def _rounded(value: Decimal | Fraction, toward: float) -> float:
     return math.nextafter(near, toward) if wrong_side else near
 
 
-def _exactly_feasible(allocation: Allocation, model: check.Model, whole: bool) -> list[list[Any]]:
-    """The rows, with any sum that passes its limit by rounding scaled down."""
-    rows: list[list[Any]] = [list(row) for row in allocation.rows()]
-    if whole:
-        return [[*row[:3], model.jobs[row[0]]["size"]] for row in rows]
-    by_job, by_unit = defaultdict(list), defaultdict(list)
+def _grouped(rows: Rows, *columns: int) -> dict[Any, Rows]:
+    groups, key = defaultdict(list), itemgetter(*columns)
     for row in rows:
-        by_job[row[0]].append(row)
-        by_unit[row[1], row[2]].append(row)
-    for name, own in by_job.items():
+        groups[key(row)].append(row)
+    return groups
+
+
+def _exactly_feasible(model: check.Model, whole: bool, *allocations: Allocation) -> list[Rows]:
+    """Each allocation's rows, cut where rounding lets them pass a limit."""
+    tables: list[Rows] = [[list(row) for row in allocation.rows()] for allocation in allocations]
+    if whole:
+        return [[[*row[:3], model.jobs[row[0]]["size"]] for row in rows] for rows in tables]
+    for name, group in _grouped([row for rows in tables for row in rows], 0).items():
         tops = {unit: float(pair.top) for unit, pair in model.pairs(model.jobs[name])}
-        for row in own:
+        for row in group:
             row[3] = min(row[3], tops.get((row[1], row[2]), 0.0))
-    groups = [(own, model.jobs[name]["size"]) for name, own in by_job.items()]
-    for own, limit in groups + [(own, model.capacity(*unit)) for unit, own in by_unit.items()]:
-        if (total := sum(Fraction(row[3]) for row in own)) > limit:
-            for row in own:
+    return [_within_sums(model, rows) for rows in tables]
+
+
+def _within_sums(model: check.Model, rows: Rows) -> Rows:
+    """The rows, with any job's or unit's sum that passes its limit by rounding scaled down."""
+    by_job, by_unit = _grouped(rows, 0), _grouped(rows, 1, 2)
+    sums = [(group, model.jobs[name]["size"]) for name, group in by_job.items()]
+    sums += [(group, model.capacity(*unit)) for unit, group in by_unit.items()]
+    for group, limit in sums:
+        if (total := sum(Fraction(row[3]) for row in group)) > limit:
+            for row in group:
                 row[3] = _rounded(Fraction(row[3]) * Fraction(limit) / total, -math.inf)
     return [row for row in rows if row[3]]
 
 
 def _multipliers(instance: Instance, prices: Floats) -> Iterator[float]:
-    """Each job's best μ at prices by node and slot."""
+    """Each job's μ that minimises the dual bound, at prices by node and slot."""
     table = table_of(instance)
     scratch = new_scratch(table.widest)
     for index in range(len(table)):
         units = on_idle_mesh(table, index, scratch)
-        step = JobProblem(units, FREE, prices[units.node, units.slot], units.room)
-        yield float(attempt(step).multiplier) if len(units.room) else 0.0
+        problem = JobProblem(units, FREE, prices[units.node, units.slot], units.room)
+        yield float(attempt(problem).multiplier) if len(units.room) else 0.0
 
 
 def _curve(result: Result) -> Any:
@@ -103,6 +115,7 @@ def _curve(result: Result) -> Any:
 
 
 def _root(curve: Any, iota: float, upsilon: float) -> list[float] | None:
+    """Two floats that enclose the curve's α̂ or α*, if it has one."""
     if not (isinstance(curve, str) and curve in _ROOTS):
         return None
     theta = check.Span(Decimal(upsilon)) / Decimal(iota)
@@ -114,24 +127,27 @@ def _root(curve: Any, iota: float, upsilon: float) -> list[float] | None:
     return [low, high]
 
 
-def _data(found: "Verification") -> Record:
-    result, prices = found.online, found.optimum.prices
+def _data(result: Result, optimum: Optimum, figures: Record) -> Record:
+    """All that the checker needs: the instance, both allocations, and the dual variables."""
     instance, curve, whole = result.instance, _curve(result), conduct_of(result).indivisible
     record = json.loads("".join(instance_lines(instance)))
-    model, names = check.Model(record), instance.mesh.names
+    for name in sorted({job["utility"] for job in record["jobs"]} - {*check.POWERS, "power"}):
+        raise InputError(f"no certificate can be written: its checker has no utility {name!r}")
+    online, offline = _exactly_feasible(check.Model(record), whole, result, optimum.allocation)
+    prices, names = optimum.prices, instance.mesh.names
     # The theorem judges onsocmax. Any other run is held against a number, if one applies.
-    stated = found.claim or (curve != "onsocmax" and found.premise is None)
+    stated = figures["claim"] or (curve != "onsocmax" and figures["premise"] is None)
     return {
         "policy": result.policy,
         "indivisible": whole,
-        "iota": found.iota,
-        "upsilon": found.upsilon,
+        "iota": figures["iota"],
+        "upsilon": figures["upsilon"],
         "curve": curve,
-        "root": _root(curve, found.iota, found.upsilon),
-        "alpha": found.alpha if stated else None,
+        "root": _root(curve, figures["iota"], figures["upsilon"]),
+        "alpha": figures["alpha"] if stated else None,
         "instance": record,
-        "online": _exactly_feasible(result, model, whole),
-        "offline": _exactly_feasible(found.optimum.allocation, model, whole),
+        "online": online,
+        "offline": offline,
         "prices": [[names[n], int(t), float(prices[n, t])] for n, t in np.argwhere(prices)],
         "multipliers": list(_multipliers(instance, prices)),
         "online_multipliers": np.maximum(result.multipliers, 0.0).tolist(),
@@ -163,27 +179,28 @@ def _claims(data: Record) -> Record:
     return {**claims, "verdict": check.verdict(data | claims, proven)}
 
 
-def certificate_of(found: "Verification") -> Record:
-    require_checkable(found.online.instance)
+def certificate_of(online: Result, optimum: Optimum, figures: Record) -> Record:
+    """`figures` are the verification's, as its `to_dict` gives them."""
+    require_checkable(online.instance)
     with decimal.localcontext(check.EXACT):
-        data = _data(found)
+        data = _data(online, optimum, figures)
         try:
             claims = _claims(data)
         except ValueError as error:
             raise SolverError(f"the exact check refuses this run: {error}") from error
-    room = 1 + _AGREEMENT
-    meets = claims["opt_lower"] <= found.opt_upper * room
-    meets &= found.opt_lower <= claims["opt_upper"] * room
-    if not (meets and math.isclose(claims["welfare"], found.welfare, rel_tol=_AGREEMENT)):
+    factor = 1 + _AGREEMENT
+    meets = claims["opt_lower"] <= figures["opt_upper"] * factor
+    meets &= figures["opt_lower"] <= claims["opt_upper"] * factor
+    if not (meets and math.isclose(claims["welfare"], figures["welfare"], rel_tol=_AGREEMENT)):
         raise SolverError(f"the exact check contradicts this verification: it finds {claims}")
     return {"format": FORMAT, **claims, **data}
 
 
-def _shortfalls(found: "Verification", record: Record) -> Iterator[str]:
+def _shortfalls(figures: Record, record: Record) -> Iterator[str]:
     """Where the certificate proves less than the verification says."""
-    if found.verdict in ("holds", "violated") and record["verdict"] != found.verdict:
-        yield f"its verdict is {record['verdict']}, not {found.verdict}"
-    if record["opt_upper"] > found.opt_upper * (1 + _WIDER):
+    if figures["verdict"] in ("holds", "violated") and record["verdict"] != figures["verdict"]:
+        yield f"its verdict is {record['verdict']}, not {figures['verdict']}"
+    if record["opt_upper"] > figures["opt_upper"] * (1 + _WIDER):
         upper = rounded_up(record["opt_upper"], 9)
         reason = ", that of divisible jobs" if record["indivisible"] else ""
         yield f"its upper end of OPT is {upper}{reason}"
@@ -199,16 +216,16 @@ def require_free(folder: FilePath) -> None:
             raise InputError(f"{target} is another file, and would be lost; choose another folder")
 
 
-def save_certificate(found: "Verification", folder: FilePath) -> str | None:
+def save_certificate(
+    folder: FilePath, online: Result, optimum: Optimum, figures: Record
+) -> str | None:
     """Write the folder. Return a note if the certificate proves less than the verification says."""
     require_free(folder)
-    record = certificate_of(found)
+    record = certificate_of(online, optimum, figures)
     # One key to a line, with the claims first, so that a reader sees them on opening the file.
-    lines = [
-        f" {json.dumps(key)}: {json.dumps(own, allow_nan=False)}" for key, own in record.items()
-    ]
+    lines = [f" {json.dumps(key)}: {json.dumps(record[key], allow_nan=False)}" for key in record]
     write_text(Path(folder) / "certificate.json", "{\n" + ",\n".join(lines) + "\n}\n")
     for source in _SHIPPED:
         write_text(Path(folder) / source.name, source.read_text(encoding="utf-8"))
-    less = "; ".join(_shortfalls(found, record))
+    less = "; ".join(_shortfalls(figures, record))
     return f"the certificate in {folder} proves less than the run reports: {less}" if less else None

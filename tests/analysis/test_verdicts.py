@@ -7,7 +7,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import adversary, offline, verify
-from socwelfare.analysis.accuracy.per_job import verdicts
+from socwelfare.analysis.accuracy.comparison import verdicts
 from socwelfare.models import indivisible
 from support import one_slot, run_out_of_time
 
@@ -39,20 +39,20 @@ def test_a_wide_interval_keeps_both_ends_and_decides_nothing_between_them():
 
 
 @pytest.mark.parametrize(
-    ("capacity", "a", "best"),
+    ("capacity", "a", "upper"),
     [pytest.param(1, 4, 4, id="full at upsilon"), pytest.param(100, 1, 3, id="uncontested")],
 )
-def test_the_bound_from_a_run_uses_its_best_prices(capacity, a, best):
+def test_the_bound_from_a_run_uses_its_best_prices(capacity, a, upper):
     instance = one_slot([capacity], *[{"size": 1, "a": a}] * 3, bounds=(1, 4))
-    assert verify(instance, offline_solver="none").opt_upper == pytest.approx(best)
+    assert verify(instance, offline_solver="none").opt_upper == pytest.approx(upper)
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
 def test_a_solve_that_is_cut_short_has_converged_only_within_its_tolerance(tolerance, monkeypatch):
     run_out_of_time(monkeypatch)
     instance = sw.generate(jobs=400, arrival_rate=15, utility="log", capacity_scale=0.1)
-    found = offline(instance, "native", tolerance=tolerance, time_limit=1e-6)
-    assert found.converged == (found.lower >= found.upper * (1 - tolerance))
+    optimum = offline(instance, "native", tolerance=tolerance, time_limit=1e-6)
+    assert optimum.converged == (optimum.lower >= optimum.upper * (1 - tolerance))
 
 
 def test_past_upsilon_the_additive_bound_holds_and_a_claim_is_still_judged():
@@ -73,15 +73,15 @@ def test_the_premise_ends_at_the_bounds(a, verdict):
 
 
 def test_a_users_utility_takes_iota_from_its_roomiest_unit():
-    own = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
-    bounds = one_slot([1, 3], {"size": 9, "utility": own}).effective_bounds()
+    custom = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
+    bounds = one_slot([1, 3], {"size": 9, "utility": custom}).effective_bounds()
     assert (bounds.iota, bounds.upsilon) == pytest.approx((1 / 4, 1))
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero")
 def test_a_users_utility_with_an_unbounded_marginal_breaks_the_premise():
-    own = sw.Utility("own", np.sqrt, lambda x: 0.5 / np.sqrt(x))
-    result = verify(one_slot([4], {"size": 9, "utility": own}), offline_solver="none")
+    custom = sw.Utility("own", np.sqrt, lambda x: 0.5 / np.sqrt(x))
+    result = verify(one_slot([4], {"size": 9, "utility": custom}), offline_solver="none")
     assert result.verdict == "not-applicable"
     assert "unbounded marginal" in result.premise
 
@@ -100,9 +100,9 @@ def test_a_proven_bound_stands_where_its_placement_was_not_found(monkeypatch):
 
     monkeypatch.setattr(indivisible, "solve_indivisible", lose_the_placement)
     # greedy gets 6, the best whole job 7, and divisible jobs would get 10.
-    found = offline(one_slot([10], {"size": 6}, {"size": 7}), indivisible=True)
-    assert (found.lower, found.upper) == pytest.approx((6, 7))
-    assert not found.converged
+    optimum = offline(one_slot([10], {"size": 6}, {"size": 7}), indivisible=True)
+    assert (optimum.lower, optimum.upper) == pytest.approx((6, 7))
+    assert not optimum.converged
 
 
 def test_an_attack_keeps_to_its_bounds_and_claims_only_the_lower_end():

@@ -6,7 +6,7 @@ from table_support import rows_of, words
 
 import socwelfare as sw
 from socwelfare.analysis import Comparison, compare, load_results, plot_accuracy, table
-from socwelfare.analysis.accuracy.per_job import Trial, Yardstick, unique_solution
+from socwelfare.analysis.accuracy.comparison import JobReference, Trial, unique_solution
 from socwelfare.analysis.accuracy.solver_page import solver_findings
 from socwelfare.analysis.replay import recorded_run
 from support import cli, cli_json, one_slot, random_instance
@@ -15,7 +15,7 @@ TWO_UNITS = one_slot([100, 100], {"size": 2, "utility": "log", "a": [3, 5]}, bou
 
 
 def test_answers_are_judged_from_the_data_as_they_are_returned():
-    state = Yardstick(*recorded_run(TWO_UNITS)[1][0])
+    state = JobReference(*recorded_run(TWO_UNITS)[1][0])
 
     def judged(amounts):
         return state.judge(Trial(amounts and np.array(amounts), "optimal", 1, 0, 0, 0), 1e-6)
@@ -25,8 +25,8 @@ def test_answers_are_judged_from_the_data_as_they_are_returned():
     assert (over["violation"], over["distance"], over["optimal_was_true"]) == pytest.approx(
         (0.05, 0.05, 0)
     )
-    best = 3 * np.log(1.5) + 5 * np.log(2.5)
-    assert judged([1, 1])["gap"] == pytest.approx((best - 8 * np.log(2)) / best)
+    optimum = 3 * np.log(1.5) + 5 * np.log(2.5)
+    assert judged([1, 1])["gap"] == pytest.approx((optimum - 8 * np.log(2)) / optimum)
     assert judged(None)["solved"] == 0
 
 
@@ -102,7 +102,7 @@ def test_compare_from_the_command_line(tmp_path):
 
 
 def test_solvers_that_cannot_take_a_users_utility_are_left_out():
-    own = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
-    result = compare(one_slot([4, 3], {"size": 6, "utility": own}), tolerances=[1e-6])
+    custom = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
+    result = compare(one_slot([4, 3], {"size": 6, "utility": custom}), tolerances=[1e-6])
     assert (set(result.steps["solver"]), set(result.offline["solver"])) == ({"alm"}, {"native"})
     assert "alm-paper, ecos, scs, clarabel" in str(result)

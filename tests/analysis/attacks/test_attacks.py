@@ -43,9 +43,9 @@ def test_a_users_policy_is_attacked_too():
 
 def test_the_file_reproduces_the_ratio_and_catches_a_false_claim(tmp_path):
     file = tmp_path / "worst.json"
-    found = cli_json("adversary", "--theta", 36, "--construction", "decoy", "-o", file)
+    record = cli_json("adversary", "--theta", 36, "--construction", "decoy", "-o", file)
     assert sw.load(file).bounds == sw.Bounds(1, 36)
-    assert cli_json("verify", file)["ratio_lower"] == found["ratio"]
+    assert cli_json("verify", file)["ratio_lower"] == record["ratio"]
     assert cli_json("verify", file, "--claim", 5, status=1)["verdict"] == "violated"
 
 

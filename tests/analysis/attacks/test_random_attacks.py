@@ -8,7 +8,7 @@ from scipy import stats
 
 import socwelfare as sw
 from socwelfare.analysis import adversary, ratio_points, search
-from socwelfare.analysis.attacks.sampling import mean_interval, seeds_of
+from socwelfare.analysis.attacks.attack_result import mean_interval, seeds_of
 from support import cli_json
 
 SHARED = np.random.default_rng()
@@ -41,15 +41,15 @@ class Shared(Coin):
 
 class Owner(Coin):
     def __init__(self, seed=None):
-        self.own = np.random.default_rng(seed)
+        self.generator = np.random.default_rng(seed)
 
     def draw(self):
-        return self.own.random()
+        return self.generator.random()
 
 
 class Remade(Owner):
     def start(self, mesh, bounds):
-        self.own = random.Random(3)
+        self.generator = random.Random(3)
 
 
 class Pinned(Coin):
@@ -116,9 +116,9 @@ def test_the_search_and_the_scan_average_too():
 
 
 def test_a_slot_policy_has_its_own_construction():
-    found = cli_json("adversary", "--theta", 4, "--policy", "jsq", "--steps", 2)
-    assert found["construction"] == "two-slot"
-    assert found["ratio"] == adversary(4, "jsq", steps=2).to_dict()["ratio"]
+    record = cli_json("adversary", "--theta", 4, "--policy", "jsq", "--steps", 2)
+    assert record["construction"] == "two-slot"
+    assert record["ratio"] == adversary(4, "jsq", steps=2).to_dict()["ratio"]
     with pytest.raises(sw.InputError, match="use the construction search"):
         adversary(4, "jsq", "decoy")
 

@@ -16,8 +16,7 @@ import pytest
 
 import socwelfare as sw
 import socwelfare.analysis as analysis
-from socwelfare.analysis.proof import check
-from socwelfare.analysis.proof.writing import certificate_of
+from socwelfare.analysis.proof import check, writing
 from socwelfare.instance.mesh import in_slots
 from support import ROOT, cli, cli_json, load_reference, one_slot, random_instance, reference_cases
 
@@ -29,14 +28,25 @@ def proven(record, folder):
     return analysis.check(folder)
 
 
-def checked(found, folder):
+def certificate_of(result):
+    return writing.certificate_of(result.online, result.optimum, result.to_dict())
+
+
+def checked(result, folder):
     """The certificate of a verification, which must be proven and as narrow."""
-    record = certificate_of(found)
+    record = certificate_of(result)
     assert (outcome := proven(record, folder)), outcome.report
-    width = max(2 * (found.opt_upper - found.opt_lower), 1e-9 * found.opt_upper)
+    width = max(2 * (result.opt_upper - result.opt_lower), 1e-9 * result.opt_upper)
     assert record["opt_upper"] - record["opt_lower"] <= width
-    assert record["welfare"] == pytest.approx(found.welfare, rel=1e-10)
+    assert record["welfare"] == pytest.approx(result.welfare, rel=1e-10)
     return record
+
+
+def test_a_built_in_utility_that_the_checker_lacks_is_named(tmp_path, monkeypatch):
+    result = analysis.verify(one_slot([1], {"size": 1, "utility": "log"}))
+    monkeypatch.delitem(check.POWERS, "log")
+    with pytest.raises(sw.InputError, match="no utility 'log'"):
+        result.save_certificate(tmp_path)
 
 
 def test_a_stranger_needs_only_python(tmp_path):
@@ -62,9 +72,9 @@ def test_a_stored_certificate_of_format_1_is_proven():
 
 @pytest.mark.parametrize(("name", "case"), reference_cases())
 def test_every_reference_case(name, case, tmp_path):
-    found = analysis.verify(load_reference(name))
-    record = checked(found, tmp_path)
-    assert record["verdict"] == found.verdict
+    result = analysis.verify(load_reference(name))
+    record = checked(result, tmp_path)
+    assert record["verdict"] == result.verdict
     assert record["gap"] <= 1e-7 * record["welfare"]
 
 
@@ -79,7 +89,7 @@ def test_every_curve_solves_p3_with_every_utility(utility, policy, tmp_path):
 
 @pytest.mark.parametrize(
     ("policy", "construction"),
-    [*(("onsocmax", own) for own in ("staircase", "decoy", "triangle")), ("replan", "two-slot")],
+    [*(("onsocmax", name) for name in ("staircase", "decoy", "triangle")), ("replan", "two-slot")],
 )
 def test_every_adversary(policy, construction, tmp_path):
     attack = analysis.adversary(36, policy, construction=construction, steps=40)
@@ -107,9 +117,9 @@ def test_it_says_what_it_did_not_prove(tmp_path):
 
 
 def test_what_cannot_be_certified_or_would_be_lost(tmp_path):
-    own = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
+    custom = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
     with pytest.raises(sw.InputError, match="only built-in utilities"):
-        analysis.verify(one_slot([1], {"size": 1, "utility": own})).save_certificate(tmp_path)
+        analysis.verify(one_slot([1], {"size": 1, "utility": custom})).save_certificate(tmp_path)
     (tmp_path / "check.py").write_text("print('mine')")
     with pytest.raises(sw.InputError, match="would be lost"):
         analysis.verify(one_slot([1])).save_certificate(tmp_path)
@@ -189,8 +199,8 @@ def test_an_earlier_releases_folder_is_written_over(tmp_path):
 
 def test_a_time_at_the_edge_of_a_boundarys_reach(tmp_path):
     job = sw.Job("j", 1.1000000001000012, 1.2, 2)
-    found = analysis.verify(sw.Instance(sw.Mesh({"n": 1}, 0.1, 20), [job]))
-    assert checked(found, tmp_path)["welfare"] == pytest.approx(2)
+    result = analysis.verify(sw.Instance(sw.Mesh({"n": 1}, 0.1, 20), [job]))
+    assert checked(result, tmp_path)["welfare"] == pytest.approx(2)
 
 
 @pytest.mark.parametrize("length", [0.1, 1 / 3, 1, 60, 7e-5])
@@ -274,7 +284,7 @@ FORGERIES = {
     "outside the window": lambda r, _: r["online"].append([*r["online"][-1][:2], 0, 1e-300]),
     "no such node": _set("online", 1, "elsewhere"),
     "prices": lambda r, _: r.update(prices=[]),
-    "multipliers": lambda r, _: r.update(multipliers=[own + 1 for own in r["multipliers"]]),
+    "multipliers": lambda r, _: r.update(multipliers=[mu + 1 for mu in r["multipliers"]]),
     "a negative price": _set("prices", 2, -1e-9),
     "a negative multiplier": lambda r, _: r["multipliers"].__setitem__(0, -1e-9),
     "a price outside": _set("prices", 1, 99),
@@ -337,8 +347,8 @@ def test_windows_that_are_endless_or_empty(tmp_path):
 
 
 def test_nearly_whole_jobs_do_not_raise_the_optimum(tmp_path):
-    found = analysis.verify(one_slot([1], *[{"size": 0.5000000004}] * 2), indivisible=True)
-    assert proven(record := certificate_of(found), tmp_path)
+    result = analysis.verify(one_slot([1], *[{"size": 0.5000000004}] * 2), indivisible=True)
+    assert proven(record := certificate_of(result), tmp_path)
     for amount in (0.5, 0.5000000004):
         offline = [[job, "n0", 0, amount] for job in ("j0", "j1")]
         assert not proven(record | {"offline": offline, "opt_lower": 1}, tmp_path)
@@ -353,8 +363,8 @@ def test_the_gap_is_at_least_what_a_lazy_job_left(tmp_path):
         (JUMP, 0.5, 1 / 24),
         (JUMP, 0.25, 0.45 + 1 / 24),
     ):
-        found = analysis.verify(one_slot([1], {"size": 1, "a": 2}), curve)
-        record = certificate_of(found) | {"online": [["j0", "n0", 0, amount]]}
+        result = analysis.verify(one_slot([1], {"size": 1, "a": 2}), curve)
+        record = certificate_of(result) | {"online": [["j0", "n0", 0, amount]]}
         with decimal.localcontext(check.EXACT):
             assert left <= check.measure(record)["gap"] <= 10 * left
 
@@ -388,8 +398,8 @@ def test_a_second_opinion_agrees_with_the_enclosures():
     for theta in (1.0, 1 + 1e-9, 2.0, 36.0, 1e12):
         low, high = certificate_of(analysis.verify(one_slot([1], bounds=(1, theta))))["root"]
         below, above = (
-            own - 1 - 1 / (own - 1) - ((own * theta - 1) / (own - 1)).log()
-            for own in (arb(low), arb(high))
+            root - 1 - 1 / (root - 1) - ((root * theta - 1) / (root - 1)).log()
+            for root in (arb(low), arb(high))
         )
         assert below < 0 < above
         assert high - low < 1e-14 * high
@@ -399,5 +409,5 @@ def test_a_second_opinion_agrees_with_the_enclosures():
 def test_the_checker_imports_only_the_standard_library():
     tree = ast.parse(Path(check.__file__).read_text())
     names = [n.module for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
-    names += [own.name for n in ast.walk(tree) if isinstance(n, ast.Import) for own in n.names]
+    names += [a.name for n in ast.walk(tree) if isinstance(n, ast.Import) for a in n.names]
     assert {name.partition(".")[0] for name in names} <= sys.stdlib_module_names

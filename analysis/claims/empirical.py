@@ -27,17 +27,17 @@ _SWEEPS = (*({"duration": n} for n in (3, 4, 5, 6, 7)), *({"size": n} for n in (
 Recording = tuple[Result, list[tuple[JobProblem, JobSolution]]]
 
 
-def _reading(solver: PaperALM, recordings: dict[str, Recording]) -> dict[str, Any]:
+def _performance(solver: PaperALM, recordings: dict[str, Recording]) -> dict[str, Any]:
     """How a solver does on the exact runs' states, and in runs that it drives alone."""
     statuses, violations, gaps, welfare = [], [], [], {}
     for utility, (exact, states) in recordings.items():
-        for step, best in states:
-            found = iterates(solver, step)
-            amounts = np.nan_to_num(found.amounts, nan=1e30, posinf=1e30, neginf=-1e30)
-            shortfall = step.shortfall(step.repaired(amounts), best.multiplier)
-            statuses.append(found.status)
-            violations.append(step.violation(amounts))
-            gaps.append(shortfall / step.yardstick(best.amounts))
+        for problem, solution in states:
+            outcome = iterates(solver, problem)
+            amounts = np.nan_to_num(outcome.amounts, nan=1e30, posinf=1e30, neginf=-1e30)
+            shortfall = problem.shortfall(problem.repaired(amounts), solution.multiplier)
+            statuses.append(outcome.status)
+            violations.append(problem.violation(amounts))
+            gaps.append(shortfall / problem.yardstick(solution.amounts))
         with warnings.catch_warnings(action="ignore", category=SocwelfareWarning):
             welfare[utility] = run(exact.instance, solver=solver).welfare / exact.welfare
     return {
@@ -53,10 +53,10 @@ def _reading(solver: PaperALM, recordings: dict[str, Recording]) -> dict[str, An
 
 def algorithm_two(seed: int, jobs: int = 20) -> Iterator[Finding]:
     recordings = {u: recorded_run(generate(seed, utility=u, jobs=jobs)) for u in _UTILITIES}
-    readings = {name: _reading(PaperALM(schedule=name), recordings) for name in SCHEDULES}
+    readings = {name: _performance(PaperALM(schedule=name), recordings) for name in SCHEDULES}
     shares = {name: reading["welfare"] for name, reading in readings.items()}
-    best = max(readings, key=lambda name: min(shares[name].values()))
-    worst_utility = min(_UTILITIES, key=shares[best].__getitem__)
+    schedule = max(readings, key=lambda name: min(shares[name].values()))
+    worst_utility = min(_UTILITIES, key=shares[schedule].__getitem__)
     each = "; ".join(
         f"{name} blows up on {reading['blow_ups']}, is within {_NEAR_STEP:.0%} on "
         f"{reading['solved']}, and a run keeps {min(shares[name].values()):.1%} to "
@@ -66,21 +66,21 @@ def algorithm_two(seed: int, jobs: int = 20) -> Iterator[Finding]:
     yield finding(
         "algorithm2",
         "Section III-B: Algorithm 2, with Table II's values, solves P3 approximately",
-        not readings[best]["blow_ups"] and shares[best][worst_utility] >= 1 - _NEAR_RUN,
+        not readings[schedule]["blow_ups"] and shares[schedule][worst_utility] >= 1 - _NEAR_RUN,
         f"the paper names no accuracy, so we ask for no blow-up and {1 - _NEAR_RUN:.0%} of the "
         "exact welfare, with answers scaled into feasibility, under the best reading of the "
         "decay, {schedule}. The reading projected also clips each step to x's box, which the paper "
         "does not print; without that, the better reading keeps {unclipped:.1%} or more. "
         "Of {steps} steps with three utilities, " + each,
         recordings[worst_utility][0].instance,
-        **readings[best],
-        schedule=best,
-        unclipped=max(min(own.values()) for name, own in shares.items() if name != "projected"),
+        **readings[schedule],
+        schedule=schedule,
+        unclipped=max(min(shares[name].values()) for name in shares if name != "projected"),
         readings=readings,
     )
 
 
-def _contest(
+def _leads_baselines(
     name: str,
     claim: str,
     settings: Sequence[dict[str, Any]],
@@ -116,17 +116,19 @@ def _best_for_linear(seeds: range) -> Finding:
     for utility in _UTILITIES:
         instances = [generate(seed, utility=utility) for seed in seeds]
         runs = [(run(i, "onsocmax"), offline(i, "native").upper) for i in instances]
-        figures = [(own.welfare, best / own.welfare, own.bounds.theta) for own, best in runs]
+        figures = [
+            (online.welfare, opt / online.welfare, online.bounds.theta) for online, opt in runs
+        ]
         means[utility] = np.mean(figures, axis=0).tolist()
-    welfare, ratio, theta = ({u: own[n] for u, own in means.items()} for n in range(3))
+    welfare, ratio, theta = ({u: means[u][n] for u in means} for n in range(3))
     winners = {
         "welfare": max(welfare, key=welfare.__getitem__),
         "OPT/ONLINE": min(ratio, key=ratio.__getitem__),
         "theta": min(theta, key=theta.__getitem__),
     }
     each = "; ".join(
-        f"by {name}, {winner} is best ({', '.join(f'{value:#.5g}' for value in own.values())})"
-        for (name, winner), own in zip(winners.items(), (welfare, ratio, theta), strict=True)
+        f"by {name}, {winner} is best ({', '.join(f'{value:#.5g}' for value in column.values())})"
+        for (name, winner), column in zip(winners.items(), (welfare, ratio, theta), strict=True)
     )
     return finding(
         "best-for-linear",
@@ -145,13 +147,13 @@ def _best_for_linear(seeds: range) -> Finding:
 
 def always_best(seed: int, count: int = 10) -> Iterator[Finding]:
     seeds = range(count * seed, count * (seed + 1))
-    yield _contest(
+    yield _leads_baselines(
         "beats-baselines",
         "Abstract and Section IV: OnSocMax beats Max-First and Equal-Share in the paper's scenario",
         [{"utility": utility} for utility in _UTILITIES],
         seeds,
     )
-    yield _contest(
+    yield _leads_baselines(
         "always-best",
         "Section IV-B: with ample capacity, OnSocMax leads both baselines throughout the sweeps of "
         "duration and size, for all three utilities",
@@ -159,7 +161,7 @@ def always_best(seed: int, count: int = 10) -> Iterator[Finding]:
         seeds,
     )
     yield _best_for_linear(seeds)
-    yield _contest(
+    yield _leads_baselines(
         "heavy-load",
         f"{NOT_CLAIMED}: OnSocMax leads both baselines at a tenth of the capacity too, for all "
         "three utilities",

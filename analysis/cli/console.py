@@ -1,0 +1,204 @@
+"""Options and output that commands share."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import fields
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_type_hints
+
+import click
+
+from socwelfare.errors import InputError
+
+if TYPE_CHECKING:
+    from socwelfare.instance.mesh import Mesh
+    from socwelfare.policies.base import Policy
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+PATH = click.Path(path_type=Path, readable=False)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+encoding = click.option("--encoding", help="The file's encoding, if it is not UTF-8 or UTF-16.")
+indivisible = click.option("--indivisible", is_flag=True, help="A job goes whole onto one unit.")
+certificate = click.option(
+    "--certificate", type=PATH, help="A folder for a proof that others can check in plain Python."
+)
+
+
+def seed(meaning: str) -> Decorator:
+    return click.option("--seed", default=0, help=meaning)
+
+
+def output(meaning: str, *, required: bool = False) -> Decorator:
+    return click.option("-o", "--output", type=PATH, required=required, help=meaning)
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def options_of(parameters: type) -> Decorator:
+    """An option for each field of a dataclass."""
+    kinds: dict[object, type] = {float | None: float, int | None: int, int: int, float: float}
+    kinds[bool], types = bool, get_type_hints(parameters)
+    return stacked(
+        *(
+            click.option(
+                f"--{field.name.replace('_', '-')}",
+                default=field.default,
+                type=kinds.get(types[field.name], str),
+                is_flag=types[field.name] is bool or None,
+                help=field.metadata["help"],
+            )
+            for field in fields(parameters)
+        )
+    )
+
+
+_policy_option = click.option(
+    "--option", multiple=True, help="NAME=VALUE for the policy's class or function, such as k=0.3."
+)
+policy_options = stacked(
+    click.option(
+        "--policy",
+        default="onsocmax",
+        help="A built-in policy, a curve's table (utilisation,price), or module:name.",
+    ),
+    _policy_option,
+    click.option(
+        "--guarantee", type=float, help="For guarded: its guarantee.  [default: alpha-hat]"
+    ),
+)
+advice = click.option(
+    "--advice",
+    type=PATH,
+    help="For guarded: prices, as from offline --prices, or a policy such as dual-descent.",
+)
+offline_accuracy = stacked(
+    click.option("--tolerance", default=1e-6, help="The relative width wanted of the optimum."),
+    click.option("--time-limit", type=float, help="Seconds for P1.  [default: 60 if indivisible]"),
+)
+iota = click.option("--iota", default=1.0, help="The least marginal welfare.")
+OFFLINE_SOLVERS = "auto, native, network, highs, clarabel, ecos or scs"
+
+
+def several_policies(*defaults: str) -> Decorator:
+    meaning = "A built-in policy, a curve's table, or module:name. May be repeated."
+    return stacked(
+        click.option("--policy", "policies", multiple=True, default=defaults, help=meaning),
+        _policy_option,
+    )
+
+
+def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Policy":
+    """Take the policy's options out of a command's, and make the policy."""
+    from socwelfare.files.prices import load_prices
+    from socwelfare.policies.catalogue import BUILT_IN, is_table, resolve
+
+    given = {key: options.pop(key, None) for key in ("guarantee", "advice")}
+    if given["advice"] and mesh:
+        text = str(given["advice"])
+        is_policy = text in BUILT_IN or (":" in text and not is_table(text))
+        is_prices = Path(text).exists() or not is_policy
+        given["advice"] = load_prices(given["advice"], mesh) if is_prices else text
+    given = {key: value for key, value in given.items() if value is not None}
+    given |= named_values(options.pop("option"), "--option")
+    return resolve(options.pop("policy"), None, given)
+
+
+def chosen_policies(names: Iterable[str], option: Iterable[str]) -> dict[str, "Policy"]:
+    """Policies by names that differ. Each gets the options that it takes."""
+    from socwelfare.policies.catalogue import maker, resolve
+    from socwelfare.policies.naming import distinct_names
+
+    given, policies, taken = named_values(option, "--option"), [], set[str]()
+    for name in names:
+        known = maker(name)[1]
+        accepted = {key: value for key, value in given.items() if known is None or key in known}
+        policies.append(resolve(name, None, accepted))
+        taken |= accepted.keys()
+    if unused := sorted(given.keys() - taken):
+        raise InputError(f"none of the policies has the option {unused[0]!r}")
+    return dict(zip(distinct_names(policies), policies, strict=True))
+
+
+p3_solver = stacked(
+    click.option("--solver", default="alm", help="For P3: alm, alm-paper, ecos, scs or clarabel."),
+    click.option(
+        "--solver-option", multiple=True, help="For alm or alm-paper, such as penalty=10."
+    ),
+)
+
+
+def named(pairs: Iterable[str], option: str) -> Iterator[tuple[str, str]]:
+    """The two sides of each NAME=VALUE."""
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{option} needs NAME=VALUE, not {pair!r}")
+        yield name.strip(), value
+
+
+def number_of(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} needs a number, not {text!r}") from None
+
+
+def named_numbers(pairs: Iterable[str], option: str) -> dict[str, float]:
+    return {name: number_of(value, option) for name, value in named(pairs, option)}
+
+
+def named_values(pairs: Iterable[str], option: str) -> dict[str, Any]:
+    """Each NAME=VALUE as a keyword. A value is JSON or a number if it can be, and else text."""
+    values = {}
+    for name, text in named(pairs, option):
+        value: Any = {"True": True, "False": False, "None": None}.get(text.strip(), text)
+        for read in (float, json.loads):
+            with suppress(ValueError, RecursionError):
+                value = read(text)
+        if (key := name.replace("-", "_")) in values:
+            raise InputError(f"{option} gives {name} twice; to compare values, use a study")
+        values[key] = value
+    return values
+
+
+def with_solver(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options, with --solver-option folded into the solver."""
+    from socwelfare.online.solver_registry import configured
+
+    settings = named_values(options.pop("solver_option"), "--solver-option")
+    return {**options, "solver": configured(options["solver"], settings)} if settings else options
+
+
+def require_distinct(sources: Iterable[object], *targets: Path | None) -> None:
+    """Refuse to write over an input, or to write two outputs to one file."""
+    paths = [Path(source) for source in sources if isinstance(source, str | Path)]
+    written = [target for target in targets if target]
+    if len({os.path.realpath(target) for target in written}) < len(written):
+        raise InputError(f"{written[0]}: two outputs would be one file; choose another name")
+    for path, target in product(paths, written):
+        with suppress(OSError):
+            if path.is_file() and path.samefile(target):
+                fault = "the output would replace the input"
+                raise InputError(f"{target}: {fault}; choose another name")
+
+
+def report(record: dict[str, Any], text: object, as_json: bool, *, failed: bool = False) -> None:
+    """Print a result on standard output. If it is a violation or a refusal, exit with status 1."""
+    click.echo(json.dumps(record, indent=2, allow_nan=False) if as_json else str(text))
+    if failed:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,151 @@
+"""The commands on what a policy guarantees: guarantee, adversary and audit."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+import socwelfare
+import socwelfare.analysis as analysis
+from socwelfare.analysis.cli import console
+from socwelfare.analysis.readout import readout
+
+
+def _described(result: "socwelfare.Guarantee") -> str:
+    if result.alpha is None:
+        return f"none: {result.reason}"
+    if result.span is None:
+        return f"{result.alpha:.4f}"
+    first, last = result.span
+    if last - first > 0.05:
+        place = f"from w = {first:.4f} to {last:.4f}"
+    else:
+        place = f"at w = {result.utilisation:.4f}"
+    return f"{result.alpha:.4f}  (rule {result.rule}, binds {place})"
+
+
+@click.command()
+@click.option("--theta", type=float, required=True, help="The ratio upsilon / iota.")
+@console.iota
+@console.several_policies("onsocmax", "balance", "zcl", "greedy")
+@console.as_json
+def guarantee(
+    theta: float, iota: float, policies: tuple[str, ...], option: tuple[str, ...], as_json: bool
+) -> None:
+    """Compute the guarantee of policies, and say how each decides.
+
+    A policy commits on arrival, as price curves, guarded and dual-descent do. Or it decides slot by
+    slot, as replan, max-first, equal-share and jsq do, and so has seen more jobs.
+    """
+    from socwelfare.analysis.presentation.classes import COMMITMENT, class_text
+    from socwelfare.instance.bounds import bounds_for
+    from socwelfare.policies.base import guarantee_of, traits_of
+
+    bounds, results = bounds_for(theta, iota), {}
+    chosen = console.chosen_policies(policies, option)
+    traits = {name: traits_of(policy) for name, policy in chosen.items()}
+    for name, policy in chosen.items():
+        if analyse := traits[name].analyse:
+            results[name] = analyse(bounds)
+        else:
+            alpha = guarantee_of(policy, bounds)
+            reason = None if alpha else "it is not a price curve, and states no guarantee"
+            results[name] = socwelfare.Guarantee(alpha, reason=reason)
+    record: dict[str, Any] = {
+        "theta": theta,
+        "alpha_hat": socwelfare.alpha_hat(theta),
+        "alpha_star": socwelfare.alpha_star(theta),
+        "lower_bound": 1 + math.log(theta),
+        "policies": [
+            {
+                "policy": name,
+                **asdict(result),
+                "on_arrival": traits[name].on_arrival,
+                "looks_ahead": traits[name].looks_ahead or None,
+            }
+            for name, result in results.items()
+        ],
+    }
+    rows = [
+        ("alpha-hat", f"{record['alpha_hat']:.4f}  (α̂, the paper's)"),
+        ("alpha-star", f"{record['alpha_star']:.4f}  (α*, the best of rule A)"),
+        ("1 + ln theta", f"{record['lower_bound']:.4f}  (no policy that commits does better)"),
+        *((name, f"{_described(results[name])}  [{class_text(chosen[name])}]") for name in chosen),
+    ]
+    if len({traits[name].on_arrival for name in chosen}) > 1:
+        rows.append(("note", f"a policy that decides slot by slot {COMMITMENT}"))
+    console.report(record, readout(rows), as_json)
+
+
+@click.command()
+@click.option("--theta", type=float, help="The ratio upsilon / iota.  [default: 36]")
+@console.iota
+@console.output("Write the worst input as an instance file.")
+@console.certificate
+@console.policy_options
+@click.option(
+    "--construction",
+    type=click.Choice(["all", "staircase", "decoy", "triangle", "two-slot", "search"]),
+    default="all",
+    help="all is the first three for a policy that commits on arrival, two-slot for one that "
+    "decides slot by slot, and search for one that looks ahead; search climbs over small "
+    "instances.",
+)
+@click.option("--steps", type=int, help="Jobs or values of a construction, or tries of the search.")
+@click.option("--utility", default="mixed", help="For the search: mixed (linear and log), or one.")
+@console.seed("For the search, and for a policy that draws random numbers.")
+@click.option("--plays", default=200, help="Plays on which a random policy is judged.")
+@console.indivisible
+@click.option("--job-size", default=0.1, help="For an indivisible decoy: size over capacity.")
+@console.as_json
+def adversary(
+    output: Path | None, construction: str, utility: str, seed: int, as_json: bool, **options: Any
+) -> None:
+    """Find a worst input for a policy."""
+    from socwelfare.analysis.attacks.attack import USUAL_THETA, playable
+    from socwelfare.analysis.proof.writing import require_free
+    from socwelfare.analysis.randomness import seeding
+
+    console.require_distinct([options["policy"]], output)
+    folder = options.pop("certificate")
+    console.require_distinct([], output, folder and folder / "certificate.json")
+    if folder:
+        require_free(folder)
+    with seeding(seed):
+        policy = console.chosen_policy(options)
+    given = {key: value for key, value in options.items() if value is not None}
+    given.setdefault("theta", USUAL_THETA)
+    if construction == "search" or (construction == "all" and not playable(policy)):
+        del given["job_size"]
+        attack = analysis.search(policy=policy, seed=seed, utility=utility, progress=True, **given)
+    elif utility != "mixed":
+        raise socwelfare.InputError("--utility needs --construction search")
+    else:
+        attack = analysis.adversary(
+            policy=policy, construction=construction, seed=seed, progress=True, **given
+        )
+    if output:
+        socwelfare.save(attack.instance, output)
+    if folder:
+        attack.save_certificate(folder)
+    console.report(attack.to_dict(), attack, as_json, failed=attack.verdict == "violated")
+
+
+@click.command()
+@console.output("A folder in which to save each row that fails.")
+@console.certificate
+@console.seed("Seed of the sampled runs.")
+@console.as_json
+def audit(output: Path | None, certificate: Path | None, seed: int, as_json: bool) -> None:
+    """Check the paper's claims, one by one."""
+    result = analysis.audit(seed, progress=True)
+    if output:
+        result.save(output)
+    if certificate:
+        result.save_certificates(certificate)
+    console.report(result.to_dict(), result, as_json)
+
+
+COMMANDS = guarantee, adversary, audit
