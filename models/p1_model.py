@@ -32,8 +32,8 @@ def solve_in_cvxpy(
     scale = float(pairs.welfare(pairs.room).mean())
     objective = (pairs.bonus * pairs.room / scale) @ share
     for utility, exponent, members in pairs.families:
-        weight, shift, stretch = scaling(utility, exponent, pairs.a[members], pairs.room[members])
-        argument = shift + cp.multiply(stretch, share[members])
+        weight, shift, factor = scaling(utility, exponent, pairs.a[members], pairs.room[members])
+        argument = shift + cp.multiply(factor, share[members])
         objective += (weight / scale) @ atom(utility, exponent, argument, solver)
     _, by_job = binding_rows(pairs.job, pairs.room, pairs.size)
     contested, by_unit = binding_rows(pairs.unit, pairs.room, pairs.capacity)
