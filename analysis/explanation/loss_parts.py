@@ -51,10 +51,8 @@ def _top_up_anywhere(pairs: Pairs, amounts: Floats, optimal: Floats, whole: bool
     topped_up = amounts.copy()
     # In batches, so that the pairs of jobs and units that are done with drop out in bulk.
     for batch in np.array_split(useful, len(useful) // 4096 + 1):
-        open_pairs = batch[(short[pairs.job[batch]] > 0) & (free[pairs.unit[batch]] > 0)]
-        for pair, job, unit in zip(
-            open_pairs, pairs.job[open_pairs], pairs.unit[open_pairs], strict=True
-        ):
+        active = batch[(short[pairs.job[batch]] > 0) & (free[pairs.unit[batch]] > 0)]
+        for pair, job, unit in zip(active, pairs.job[active], pairs.unit[active], strict=True):
             taken = min(room[pair], short[job], free[unit])
             if not whole or fits_whole(taken, pairs.size[job]):
                 topped_up[pair] += taken
@@ -89,10 +87,8 @@ def split_loss(pairs: Pairs, online: Floats, optimal: Floats, whole: bool) -> di
     swapped = totals.min(axis=0)
     # A small job can shut out a large one that must go whole.
     of_short, of_extra = (_ratio(swapped, swapped if whole else total) for total in totals)
-    displaced, crowded = (
-        of_short * short_value + of_extra * extra_value,
-        (1 - of_short) * short_value,
-    )
+    displaced = of_short * short_value + of_extra * extra_value
+    crowded = (1 - of_short) * short_value
     return {
         "idle": pairs.by_job(welfare - pairs.welfare(online)),
         "displaced": displaced,

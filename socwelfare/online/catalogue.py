@@ -80,12 +80,12 @@ BUILT_IN: dict[str, str | type[Policy]] = {
     "guarded": Guarded,
     "replan": "replan:Replan",
     "dual-descent": "dual_descent:DualDescent",
-    "max-first": "max_first:MaxFirst",
-    "equal-share": "equal_share:EqualShare",
-    "jsq": "jsq:ShortestQueue",
-    "max-first-literal": "max_first:LITERAL",
-    "equal-share-literal": "equal_share:LITERAL",
-    "jsq-literal": "jsq:LITERAL",
+    "max-first": "baselines:MaxFirst",
+    "equal-share": "baselines:EqualShare",
+    "jsq": "baselines:ShortestQueue",
+    "max-first-literal": "baselines:MAX_FIRST_LITERAL",
+    "equal-share-literal": "baselines:EQUAL_SHARE_LITERAL",
+    "jsq-literal": "baselines:JSQ_LITERAL",
 }
 _STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 _OPTIONS = "options are the keywords of `guarded`, of a policy's class, or of a curve's function"

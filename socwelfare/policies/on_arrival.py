@@ -222,7 +222,7 @@ class _OfferEngine(ArrivalEngine):
         return JobSolution(amounts.work, 0.0, 0, 0.0, amounts.repair)
 
     def _record_prices(self, problem: JobProblem, amounts: Floats, window: Window) -> None:
-        """Only a whole run has a result in which to show prices."""
+        """Note the prices for `Result.prices`. A stream has no result, and so needs none."""
         if window.first == 0 and len(window.usage) == self.config.mesh.slots:
             if self._last_prices is None:
                 self._last_prices = np.zeros_like(window.usage)
