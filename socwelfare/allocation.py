@@ -1,5 +1,7 @@
 """A feasible allocation and what it is worth."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -27,8 +29,14 @@ def new_ledger(table: JobTable, *, on_arrival: bool = False) -> Ledger:
 class Allocation(Displayed):
     """Work on units that has passed the feasibility check.
 
-    `welfare` is `job_utility` plus `cluster_utility`. `job_welfare` and `work` have one entry for
-    each job, in the instance's order. `usage` is ω by node and slot.
+    Attributes:
+        instance: The instance that it is for.
+        welfare: `job_utility` plus `cluster_utility`.
+        job_utility: Σ a·f(x).
+        cluster_utility: Σ β·x/C.
+        job_welfare: Each job's part of the welfare, in the instance's order.
+        work: Each job's total work, in the same order.
+        usage: ω, the work by node and slot.
     """
 
     def __init__(
@@ -56,7 +64,11 @@ class Allocation(Displayed):
         return min(float(self.work.sum()) / capacity, 1.0) if capacity else 0.0
 
     def rows(self) -> Iterator[tuple[str, str, int, float]]:
-        """Each amount above 0, as (job, node, slot, amount)."""
+        """List the amounts above 0.
+
+        Returns:
+            An iterator of (job, node, slot, amount).
+        """
         table, names = table_of(self.instance), self.instance.mesh.names
         for part in self._entries():
             nodes = table.node_of(part.job, part.choice)
@@ -65,11 +77,19 @@ class Allocation(Displayed):
                 yield table.names[job], names[node], slot, amount
 
     def to_csv(self, path: FilePath) -> None:
-        """Write the rows, with the header job,node,slot,amount."""
+        """Write the rows, with the header job,node,slot,amount.
+
+        Args:
+            path: The file to write.
+        """
         write_csv(path, _COLUMNS, self.rows())
 
-    def to_frame(self) -> "pd.DataFrame":
-        """The rows as a pandas DataFrame."""
+    def to_frame(self) -> pd.DataFrame:
+        """Tabulate the rows.
+
+        Returns:
+            A DataFrame with the columns job, node, slot and amount.
+        """
         import pandas as pd
 
         return pd.DataFrame(list(self.rows()), columns=list(_COLUMNS))

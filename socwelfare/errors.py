@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
-_PLUMBING = ("socwelfare", "contextlib", "importlib", "dataclasses", "functools")
+_INTERNAL_MODULES = ("socwelfare", "contextlib", "importlib", "dataclasses", "functools")
 
 
 class SocwelfareError(Exception):
@@ -36,17 +36,17 @@ def _users_line(error: BaseException) -> str:
     frames = [
         (frame.f_code, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").split(".")[0] not in _PLUMBING
+        if frame.f_globals.get("__name__", "").split(".")[0] not in _INTERNAL_MODULES
         and not frame.f_code.co_filename.startswith("<frozen")
     ]
-    own = [
+    users_frames = [
         (code, line)
         for code, line in frames
         if not code.co_filename.startswith(libraries)
         and "site-packages" not in Path(code.co_filename).parts
     ]
     # A user's policy may be installed like a library, and then its first frame has to do.
-    for code, line in own[-1:] or frames[:1]:
+    for code, line in users_frames[-1:] or frames[:1]:
         return f" ({code.co_filename}, line {line}, in {code.co_name})"
     return ""
 

@@ -15,9 +15,6 @@ LINEAR, CUSTOM = 0, -1
 TIE = 1e-14
 # Welfare below this is too close to underflow to be a yardstick.
 NEGLIGIBLE = 1e-200
-# Rounding leaves crumbs of room below a jump in a function's price. No gap or step is measured
-# against work that is less than this share of the room.
-CRUMB = 1e-10
 
 
 class JobArrays(NamedTuple):
@@ -31,7 +28,7 @@ class JobArrays(NamedTuple):
 
 
 FIRST_SLOT, SLOT_COUNT, NODES_AT, NODE_COUNT, KIND = range(5)
-# Three columns each: the place in `values`, and its steps for the next node and the next slot.
+# Three columns each: the position in `values`, and its strides for the next node and the next slot.
 RATE_AT, A_AT, BETA_AT = 5, 8, 11
 SHAPE_COLUMNS = 14
 
@@ -48,7 +45,7 @@ class Window(NamedTuple):
 
     first: int
     usage: Floats
-    kept: Floats  # A number of the policy's own for each unit, or no rows.
+    kept: Floats  # A number that the policy keeps for each unit, or no rows.
 
 
 class Scratch(NamedTuple):
@@ -77,7 +74,7 @@ class Entries(NamedTuple):
     amount: Floats
 
 
-# Columns of the report on each job: its P3, and the excess that was cut from a policy's answer.
+# Columns of the report on each job: its P3, and the excess that was cut from a policy's amounts.
 MULTIPLIER, ITERATIONS, GAP, REPAIR = range(4)
 REPORT_COLUMNS = 4
 

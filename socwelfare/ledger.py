@@ -7,8 +7,8 @@ from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import inline, kernel
 from socwelfare.compiling.sums import add_compensated, add_in_kernel
 from socwelfare.errors import PolicyError
+from socwelfare.instance.job_units import row_of, value_at
 from socwelfare.instance.table import JobTable
-from socwelfare.instance.units import row_of, value_at
 from socwelfare.instance.utilities import evaluate, utility
 from socwelfare.layout import Entries, JobArrays
 
@@ -78,7 +78,7 @@ _FAULTS = {
 
 
 class Ledger:
-    """Checks entries against the jobs' own data, and adds up what they are worth.
+    """Checks entries against the jobs' data, and adds up what they are worth.
 
     Jobs that reserve `on_arrival` were offered what a plain running sum of the usage left free, so
     that sum is repeated for them.
@@ -106,9 +106,9 @@ class Ledger:
                 f"{entries.amount[entry]:g} in slot {entries.slot[entry]} {_FAULTS[fault]}"
             )
         if table.custom:
-            self._book_own_utilities(entries)
+            self._book_custom_utilities(entries)
 
-    def _book_own_utilities(self, entries: Entries) -> None:
+    def _book_custom_utilities(self, entries: Entries) -> None:
         a = self._table.field_of(at.A_AT, entries.job, entries.choice, entries.slot)
         starts = np.flatnonzero(np.diff(entries.job, prepend=-1, append=-1))
         for run in map(slice, starts[:-1], starts[1:]):

@@ -45,7 +45,7 @@ def _spelled(character: str, encoding: str) -> str:
 def printable(text: str) -> str:
     """Spell out the symbols that standard output cannot encode, and escape any other such text."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return re.sub(r"[^\x00-\x7f]", lambda found: _spelled(found[0], encoding), text)
+    return re.sub(r"[^\x00-\x7f]", lambda match: _spelled(match[0], encoding), text)
 
 
 def prints_anywhere(kind: Class) -> Class:

@@ -1,19 +1,56 @@
-"""Cut a job's units into segments, on each of which the net marginal is smooth.
+"""The ALM's variables: a job's units, cut into segments on which the price has one formula.
 
-The net marginal falls along a unit, so its segments fill in order without being told to. The
-solver can then treat them as independent variables, and needs to know nothing of the curve.
+With y of a segment filled, and s the utility's `reciprocal_slope`,
+
+    marginal welfare   h′(y) = WEIGHT / s(OFFSET + y) + BONUS
+    price              φ(y)  = BASE + SCALE·(exp(RATE·y) − 1)
+    net marginal       q′(y) = h′(y) − φ(y),   for 0 ≤ y ≤ LENGTH.
+
+q′ falls along a unit, so its segments fill in order without a constraint that says so. The solver
+can then treat them as independent variables, and needs to know nothing of the curve.
 """
 
 import math
 
 from socwelfare import layout as at
+from socwelfare import limits
 from socwelfare._typing import Floats
-from socwelfare.alm import rows as seg
 from socwelfare.compiling.compiler import inline, routine
 from socwelfare.compiling.elementary import expm1, lesser
 from socwelfare.instance import utilities
 from socwelfare.instance.utilities import reciprocal_slope
+from socwelfare.layout import LANES, rows
 from socwelfare.prices.price_function import piece_at
+
+# The working memory has a column for each segment, and these rows. START is the utilisation at
+# which the segment begins, and WEIGHT is a·p.
+UNIT, OFFSET, LENGTH, START, CAPACITY, WEIGHT, BONUS, BASE, SCALE, RATE = range(10)
+# TOP is q′(0) and BOTTOM is q′(LENGTH). If they are equal to rounding, the segment is flat: it ties
+# with any shadow price ν within TIE_BAND, which is otherwise 0. FILL is y, and SLOPE is −dy/dν.
+TOP, BOTTOM, TIE_BAND, FILL, SLOPE = range(10, 15)
+# The fills at the two ends of the bracket on ν, and the bounds on y at the current ν.
+AT_FLOOR, AT_CEILING, LOW, HIGH = range(15, 19)
+SEGMENT_ROWS = 19
+
+
+def _segments(count: int) -> Floats:
+    """Room for so many segments, or as many as the limit allows, and for the padding after them."""
+    return rows(SEGMENT_ROWS, min(count, limits.SEGMENTS_PER_JOB) + LANES)
+
+
+def new_segments(units: int, pieces: int) -> Floats:
+    """Enough for any built-in curve. A long table may need more."""
+    return _segments(units * min(pieces + 1, 4) + LANES)
+
+
+def more_segments(segments: Floats) -> Floats:
+    """Twice the working memory, within the limit."""
+    count = segments.shape[1] - LANES
+    advice = "use a table with fewer points"
+    limits.require_within(
+        count + 1, limits.SEGMENTS_PER_JOB, "price segments or more in a job", advice
+    )
+    return _segments(2 * count)
 
 
 @inline
@@ -25,22 +62,24 @@ def _add(
     span: tuple[float, float, float],
     piece: tuple[float, float, float, float],
 ) -> None:
-    """Write one segment. Until `measure` runs, TOP holds the utilisation at its piece's begin."""
-    segments[seg.UNIT, index] = unit
-    segments[seg.OFFSET, index], segments[seg.LENGTH, index], segments[seg.START, index] = span
-    segments[seg.WIDTH, index] = units[at.CAPACITY, unit]
-    segments[seg.WEIGHT, index] = units[at.COEFFICIENT, unit]
-    segments[seg.EXTRA, index] = units[at.BONUS, unit]
-    segments[seg.TOP, index], segments[seg.LEVEL, index] = piece[at.BEGIN], piece[at.BASE]
-    segments[seg.SCALE, index], segments[seg.RATE, index] = piece[at.GROWTH], piece[at.PACE]
+    """Write one segment. For now, TOP holds the utilisation at which its piece begins."""
+    segments[UNIT, index] = unit
+    segments[OFFSET, index], segments[LENGTH, index], segments[START, index] = span
+    segments[CAPACITY, index] = units[at.CAPACITY, unit]
+    segments[WEIGHT, index] = units[at.COEFFICIENT, unit]
+    segments[BONUS, index] = units[at.BONUS, unit]
+    segments[TOP, index], segments[BASE, index] = piece[at.BEGIN], piece[at.BASE]
+    segments[SCALE, index], segments[RATE, index] = piece[at.GROWTH], piece[at.PACE]
 
 
 @routine
-def cut(units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Floats) -> int:
+def cut_segments(
+    units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Floats
+) -> int:
     """Cut the units where the price changes its formula. Return −1 if `segments` is too small."""
     total = 0
     for unit in range(count):
-        if total + at.LANES >= segments.shape[1]:
+        if total + LANES >= segments.shape[1]:
             return -1
         room, capacity = units[at.ROOM, unit], units[at.CAPACITY, unit]
         used = units[at.USAGE, unit]
@@ -58,7 +97,7 @@ def cut(units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Fl
             next_start = pieces[index, at.BEGIN] if index < len(pieces) else math.inf
             end = lesser(room, next_start * capacity - used)
             if end > offset:
-                if total + at.LANES >= segments.shape[1]:
+                if total + LANES >= segments.shape[1]:
                     return -1
                 piece = (row[at.BEGIN], row[at.BASE], row[at.GROWTH], row[at.PACE])
                 _add(segments, total, units, unit, (offset, end - offset, start), piece)
@@ -71,57 +110,57 @@ def cut(units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Fl
 @inline
 def pad(segments: Floats, count: int) -> int:
     """Add empty segments up to a multiple of LANES, and return the new count."""
-    padded = (count + at.LANES - 1) & -at.LANES
+    padded = (count + LANES - 1) & -LANES
     for index in range(count, padded):
-        for row in range(seg.SEGMENT_ROWS):
+        for row in range(SEGMENT_ROWS):
             segments[row, index] = 0.0
-        segments[seg.WIDTH, index] = segments[seg.RATE, index] = segments[seg.OFFSET, index] = 1.0
-        segments[seg.LEVEL, index] = 1.0
-        segments[seg.TOP, index] = segments[seg.BOTTOM, index] = -1.0
+        segments[CAPACITY, index] = segments[RATE, index] = segments[OFFSET, index] = 1.0
+        segments[BASE, index] = 1.0
+        segments[TOP, index] = segments[BOTTOM, index] = -1.0
     return padded
 
 
 @routine
-def measure(segments: Floats, count: int, kind: int, exponent: float) -> None:
+def prepare_segments(segments: Floats, count: int, kind: int, exponent: float) -> None:
     """Restate each segment's price from its own start, and find its TOP and BOTTOM."""
-    level, scale, rate = segments[seg.LEVEL], segments[seg.SCALE], segments[seg.RATE]
-    top, bottom, noise = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.NOISE]
-    offset, length = segments[seg.OFFSET], segments[seg.LENGTH]
-    weight, extra = segments[seg.WEIGHT], segments[seg.EXTRA]
-    start, width = segments[seg.START], segments[seg.WIDTH]
-    for s in range(count):
-        grown = scale[s] * expm1(rate[s] * (start[s] - top[s]))
-        level[s] += grown
-        scale[s] += grown
-        rate[s] /= width[s]
-    # Here TOP and BOTTOM pass through the marginal welfare at the two ends.
+    base, scale, rate = segments[BASE], segments[SCALE], segments[RATE]
+    top, bottom, band = segments[TOP], segments[BOTTOM], segments[TIE_BAND]
+    offset, length = segments[OFFSET], segments[LENGTH]
+    weight, bonus = segments[WEIGHT], segments[BONUS]
+    start, capacity = segments[START], segments[CAPACITY]
+    for k in range(count):
+        rise = scale[k] * expm1(rate[k] * (start[k] - top[k]))
+        base[k] += rise
+        scale[k] += rise
+        rate[k] /= capacity[k]
+    # First TOP and BOTTOM get a·f′. A power is costly, so it is kept out of the other kinds' loop.
     if kind == utilities.POWER:
-        for s in range(count):
-            weight[s] *= exponent
-            top[s] = weight[s] / reciprocal_slope(utilities.POWER, exponent, offset[s])
-            bottom[s] = weight[s] / reciprocal_slope(
-                utilities.POWER, exponent, offset[s] + length[s]
+        for k in range(count):
+            weight[k] *= exponent
+            top[k] = weight[k] / reciprocal_slope(utilities.POWER, exponent, offset[k])
+            bottom[k] = weight[k] / reciprocal_slope(
+                utilities.POWER, exponent, offset[k] + length[k]
             )
     else:
-        for s in range(count):
-            weight[s] *= exponent
-            top[s] = weight[s] / reciprocal_slope(kind, exponent, offset[s])
-            bottom[s] = weight[s] / reciprocal_slope(kind, exponent, offset[s] + length[s])
-    for s in range(count):
-        least = bottom[s] + extra[s]
-        first = (top[s] + extra[s]) - level[s]
-        last = (least - level[s]) - scale[s] * expm1(rate[s] * length[s])
-        top[s], bottom[s] = first, last
-        noise[s] = at.TIE * least if first - last <= at.TIE * least else 0.0
+        for k in range(count):
+            weight[k] *= exponent
+            top[k] = weight[k] / reciprocal_slope(kind, exponent, offset[k])
+            bottom[k] = weight[k] / reciprocal_slope(kind, exponent, offset[k] + length[k])
+    for k in range(count):
+        least = bottom[k] + bonus[k]
+        first = (top[k] + bonus[k]) - base[k]
+        last = (least - base[k]) - scale[k] * expm1(rate[k] * length[k])
+        top[k], bottom[k] = first, last
+        band[k] = at.TIE * least if first - last <= at.TIE * least else 0.0
 
 
 @routine
 def drop_unusable(segments: Floats, count: int, multiplier: float) -> int:
     """Forget the segments that stay empty at this multiplier and at any higher one."""
     kept = 0
-    for s in range(count):
-        if segments[seg.TOP, s] + segments[seg.NOISE, s] >= multiplier:
-            for row in range(seg.LOW):
-                segments[row, kept] = segments[row, s]
+    for k in range(count):
+        if segments[TOP, k] + segments[TIE_BAND, k] >= multiplier:
+            for row in range(LOW):
+                segments[row, kept] = segments[row, k]
             kept += 1
     return pad(segments, kept)

@@ -3,12 +3,13 @@
     maximise  Σ q(x) − max(0, μ + σ(Σx − ϱ))² / 2σ   over the box,
 
 where q is a segment's welfare less its cost. Its Hessian is diagonal plus rank one. The rank-one
-part acts through the one number ν = max(0, μ + σ(Σx − ϱ)), so the subproblem is the equation
+part acts through the shadow price ν = max(0, μ + σ(Σx − ϱ)), so the subproblem is the equation
 
     S(ν) = ϱ + (ν − μ)/σ,
 
-with S(ν) the work that the segments take at the shadow price ν. Newton's method solves it inside a
-bracket. S does not depend on μ or σ, so what is known of it carries over to the next subproblem.
+where S(ν) is the work that the segments take if each fills until q′ = ν. `evaluate_work` computes
+S, and `solve_subproblem` solves the equation by Newton's method inside a bracket. S does not depend
+on μ or σ, so what is known of it is a warm start for the next subproblem.
 """
 
 import math
@@ -16,13 +17,132 @@ from typing import NamedTuple
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.alm import rows as seg
-from socwelfare.alm.response import respond
+from socwelfare.alm import segments as seg
 from socwelfare.alm.segments import drop_unusable
 from socwelfare.compiling.compiler import inline, plus, routine
-from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
-from socwelfare.instance.utilities import reciprocal_slope
-from socwelfare.per_job.levelling import level_out
+from socwelfare.compiling.elementary import EPSILON, TINY, clip, expm1, greater, lesser, log1p
+from socwelfare.compiling.sums import BLOCK, sum_of
+from socwelfare.instance import utilities
+from socwelfare.instance.utilities import curvature, invert_step, reciprocal_slope
+from socwelfare.per_job.tie_rule import level_out
+
+# A Newton step this small, relative to the amount, leaves an error of about its square.
+_SETTLED = 1e-8
+_MAX_PASSES = 200
+
+
+@routine
+def _bound_fills(
+    segments: Floats, count: int, multiplier: float, change: float
+) -> tuple[float, float, float]:
+    """Fix the segments that are empty or full, and move the others along their tangents.
+
+    Return the work on full segments, the room on tied ones, and the number still open.
+    """
+    top, bottom, band = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.TIE_BAND]
+    length, fill, slope = segments[seg.LENGTH], segments[seg.FILL], segments[seg.SLOPE]
+    low, high = segments[seg.LOW], segments[seg.HIGH]
+    fixed = tied = unsettled = 0.0
+    for k in range(count):
+        room, flat = length[k], band[k] > 0.0
+        full = multiplier < bottom[k] - band[k]
+        reached = multiplier <= top[k] + band[k]
+        least = room if full else 0.0
+        most = room if reached & (not flat) else least
+        low[k], high[k] = least, most
+        fill[k] = clip(fill[k] - slope[k] * change, least, most)
+        fixed = plus(fixed, least)
+        tied = plus(tied, room - least if flat & reached else 0.0)
+        unsettled = plus(unsettled, 1.0 if most > least else 0.0)
+    return fixed, tied, unsettled
+
+
+@routine
+def _solve_linear(segments: Floats, count: int, multiplier: float) -> tuple[float, float, float]:
+    """With a constant marginal welfare, q′(y) = ν gives y = log(1 + (TOP − ν) / SCALE) / RATE."""
+    top, scale, rate = segments[seg.TOP], segments[seg.SCALE], segments[seg.RATE]
+    fill, slope = segments[seg.FILL], segments[seg.SLOPE]
+    low, high = segments[seg.LOW], segments[seg.HIGH]
+    total = total_slope = 0.0
+    for k in range(count):
+        margin = greater(top[k] - multiplier, 0.0)
+        amount = clip(log1p(margin / scale[k]) / rate[k], low[k], high[k])
+        derivative = 1.0 / (rate[k] * (scale[k] + margin))
+        derivative = derivative if high[k] > low[k] else 0.0
+        fill[k], slope[k] = amount, derivative
+        total, total_slope = plus(total, amount), plus(total_slope, derivative)
+    return total, total_slope, 0.0
+
+
+@inline
+def _newton_pass(
+    segments: Floats, count: int, multiplier: float, kind: int, exponent: float
+) -> tuple[float, float, float]:
+    """One Newton step on every segment. Return S, −dS/dν, and the number that still move.
+
+    With the net price Q = ν + φ − BONUS, q′(y) = ν reads s·Q = WEIGHT. As a function of s, s·Q is
+    convex. So Newton's method in s converges from any start, and is exact where φ is flat:
+
+        Δs = (WEIGHT − s·Q) / (Q + s·dQ/ds),   s·dQ/ds = φ′·s·dx/ds,   s·dx/ds = −f′/f″.
+    """
+    offset, weight, bonus = segments[seg.OFFSET], segments[seg.WEIGHT], segments[seg.BONUS]
+    base, scale, rate = segments[seg.BASE], segments[seg.SCALE], segments[seg.RATE]
+    fill, slope = segments[seg.FILL], segments[seg.SLOPE]
+    low, high = segments[seg.LOW], segments[seg.HIGH]
+    total = total_slope = unsettled = 0.0
+    for k in range(count):
+        y, least, most = fill[k], low[k], high[k]
+        x = greater(offset[k] + y, TINY)
+        rise = scale[k] * expm1(rate[k] * y)
+        price = multiplier + base[k] + rise
+        net = price - bonus[k]
+        s = reciprocal_slope(kind, exponent, x)
+        c, d = curvature(kind, exponent, x)
+        s_dx_ds = d * (1.0 / c)
+        s_dq_ds = s_dx_ds * rate[k] * (scale[k] + rise)
+        residual = weight[k] - s * net
+        inverse = 1.0 / (net + s_dq_ds)
+        new_s = (weight[k] + s * s_dq_ds) * inverse
+        target = invert_step(kind, exponent, offset[k], y, s, residual * inverse, new_s)
+        amount = clip(target if net + s_dq_ds > 0.0 else most, least, most)
+        derivative = s_dx_ds * inverse if (most > least) & (net + s_dq_ds > 0.0) else 0.0
+        moved = abs(amount - y) > _SETTLED * x + TINY
+        above_rounding = abs(residual) > 1e-15 * s * price
+        # A long step on a residual that is only rounding would leave a good point for a worse one.
+        amount = y if moved & (not above_rounding) else amount
+        fill[k], slope[k] = amount, derivative
+        total, total_slope = plus(total, amount), plus(total_slope, derivative)
+        unsettled = plus(unsettled, 1.0 if moved & above_rounding else 0.0)
+    return total, total_slope, unsettled
+
+
+@routine
+def evaluate_work(
+    segments: Floats, count: int, kind: int, exponent: float, multiplier: float, change: float
+) -> tuple[float, float, float]:
+    """Fill the segments for ν = `multiplier`, which is `change` above the last ν.
+
+    Return S(ν) on the segments that are not tied, the room on the tied ones, and −dS/dν.
+    """
+    total, tied, unsettled = _bound_fills(segments, count, multiplier, change)
+    slope = 0.0
+    for _ in range(_MAX_PASSES):
+        if unsettled == 0.0:
+            break
+        # A call with a constant kind becomes a loop of its own, with no branch. The last call
+        # serves any other kind. A bare name for a constant would make numba compile it again.
+        if kind == at.LINEAR:
+            total, slope, unsettled = _solve_linear(segments, count, multiplier)
+        elif kind == utilities.LOG:
+            total, slope, unsettled = _newton_pass(segments, count, multiplier, utilities.LOG, 1.0)
+        elif kind == utilities.SQRT:
+            total, slope, unsettled = _newton_pass(segments, count, multiplier, utilities.SQRT, 0.5)
+        else:
+            total, slope, unsettled = _newton_pass(segments, count, multiplier, kind, exponent)
+    if count > BLOCK:
+        total = sum_of(segments[seg.FILL], count)
+    return total, tied, slope
+
 
 # Once the residual has shrunk to this share, one more Newton step leaves about its square.
 _LAST_STEP = 1e-5
@@ -30,24 +150,23 @@ _LAST_STEP = 1e-5
 _MANY_SEGMENTS = 128
 
 
-class Outlook(NamedTuple):
-    """A guess at the multiplier, a ceiling on it, the least marginal welfare, the usable room, and
-    whether any usable segment is flat."""
+class Estimates(NamedTuple):
+    """What `estimate_multiplier` finds before the first iteration."""
 
-    guess: float
-    ceiling: float
-    least: float
-    room: float
+    guess: float  # The first μ.
+    ceiling: float  # An upper bound on the optimal μ.
+    least: float  # The least marginal welfare, which sets the resolution of ν.
+    room: float  # The room on usable segments, which bounds S.
     has_flats: bool
 
 
 class Point(NamedTuple):
-    """The shadow price that FILL answers, and what `respond` found there."""
+    """The current ν, to which FILL belongs, with S(ν), the tied room, and −dS/dν."""
 
     price: float
     work: float
     tied: float
-    give: float
+    slope: float
 
 
 class End(NamedTuple):
@@ -59,70 +178,76 @@ class End(NamedTuple):
 
 
 class Search(NamedTuple):
-    """What is known of S, on the segments that are `kept`. A `closed` bracket holds no float."""
+    """What is known of S, on the segments that are `kept`. A `closed` bracket cannot shrink."""
 
     kept: int
     evaluations: int
-    here: Point
+    point: Point
     floor: End
     ceiling: End
     closed: bool
 
 
 @routine
-def first_look(segments: Floats, count: int, kind: int, exponent: float, size: float) -> Outlook:
-    top, bottom, noise = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.NOISE]
+def estimate_multiplier(
+    segments: Floats, count: int, kind: int, exponent: float, size: float
+) -> Estimates:
+    top, bottom, band = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.TIE_BAND]
     offset, length = segments[seg.OFFSET], segments[seg.LENGTH]
-    weight, extra = segments[seg.WEIGHT], segments[seg.EXTRA]
-    level, scale, rate = segments[seg.LEVEL], segments[seg.SCALE], segments[seg.RATE]
-    fill, give, values = segments[seg.FILL], segments[seg.GIVE], segments[seg.HIGH]
+    weight, bonus = segments[seg.WEIGHT], segments[seg.BONUS]
+    base, scale, rate = segments[seg.BASE], segments[seg.SCALE], segments[seg.RATE]
+    fill, slope, values = segments[seg.FILL], segments[seg.SLOPE], segments[seg.HIGH]
     room = flats = usable = 0.0
-    for s in range(count):
-        fill[s] = give[s] = 0.0
-        reached, own_room = top[s] + noise[s] >= 0.0, length[s]
-        room = plus(room, own_room if reached else 0.0)
+    for k in range(count):
+        fill[k] = slope[k] = 0.0
+        reached, segment_room = top[k] + band[k] >= 0.0, length[k]
+        room = plus(room, segment_room if reached else 0.0)
         usable = plus(usable, 1.0 if reached else 0.0)
-        flats = plus(flats, 1.0 if reached & (noise[s] > 0.0) else 0.0)
+        flats = plus(flats, 1.0 if reached & (band[k] > 0.0) else 0.0)
     if room <= size:
-        return Outlook(0.0, 0.0, 0.0, room, flats > 0.0)
+        return Estimates(0.0, 0.0, 0.0, room, flats > 0.0)
     # No segment takes more than an equal share at the highest net marginal of such a share.
     share = size / usable
-    guess = votes = 0.0
-    for s in range(count):
-        y = lesser(share, length[s])
-        value = weight[s] / reciprocal_slope(kind, exponent, offset[s] + y) + extra[s] - level[s]
-        values[s] = value
-        estimate = value - scale[s] * rate[s] * y
-        votes_here = (top[s] >= 0.0) & (offset[s] == 0.0)
-        guess = plus(guess, estimate if votes_here else 0.0)
-        votes = plus(votes, 1.0 if votes_here else 0.0)
+    guess = samples = 0.0
+    for k in range(count):
+        y = lesser(share, length[k])
+        value = weight[k] / reciprocal_slope(kind, exponent, offset[k] + y) + bonus[k] - base[k]
+        values[k] = value
+        estimate = value - scale[k] * rate[k] * y
+        is_sample = (top[k] >= 0.0) & (offset[k] == 0.0)
+        guess = plus(guess, estimate if is_sample else 0.0)
+        samples = plus(samples, 1.0 if is_sample else 0.0)
     ceiling, least = 0.0, math.inf
-    for s in range(count):
-        ceiling = greater(ceiling, values[s] + 4.0 * at.TIE * (values[s] + level[s]))
-        least = lesser(least, greater(bottom[s], 0.0) + level[s] if length[s] > 0.0 else math.inf)
-    return Outlook(clip(guess / votes, 0.0, ceiling), ceiling, least, room, flats > 0.0)
+    for k in range(count):
+        ceiling = greater(ceiling, values[k] + 4.0 * at.TIE * (values[k] + base[k]))
+        least = lesser(least, greater(bottom[k], 0.0) + base[k] if length[k] > 0.0 else math.inf)
+    return Estimates(clip(guess / samples, 0.0, ceiling), ceiling, least, room, flats > 0.0)
 
 
 @inline
-def begin(segments: Floats, count: int, kind: int, exponent: float, outlook: Outlook) -> Search:
-    """Try the guess."""
-    work, tied, give = respond(segments, count, kind, exponent, outlook.guess, 0.0)
-    floor, ceiling = End(0.0, outlook.room, False), End(outlook.ceiling, 0.0, False)
-    return Search(count, 1, Point(outlook.guess, work, tied, give), floor, ceiling, False)
+def start_search(
+    segments: Floats, count: int, kind: int, exponent: float, estimates: Estimates
+) -> Search:
+    """Evaluate S at the guess, in the bracket from 0 to the ceiling."""
+    work, tied, slope = evaluate_work(segments, count, kind, exponent, estimates.guess, 0.0)
+    floor, ceiling = End(0.0, estimates.room, False), End(estimates.ceiling, 0.0, False)
+    return Search(count, 1, Point(estimates.guess, work, tied, slope), floor, ceiling, False)
 
 
 @routine
-def _nearest_flat(segments: Floats, count: int, floor: float, ceiling: float, aim: float) -> float:
-    """The work jumps where a flat segment ties. Find the jump in the bracket nearest to `aim`."""
-    top, noise = segments[seg.TOP], segments[seg.NOISE]
-    best, distance = aim, math.inf
-    for s in range(count):
-        value = top[s]
-        inside = (noise[s] > 0.0) & (value > floor) & (value < ceiling)
-        away = abs(value - aim) if inside else math.inf
-        best = value if away < distance else best
+def _nearest_flat(
+    segments: Floats, count: int, floor: float, ceiling: float, trial: float
+) -> float:
+    """S jumps where a flat segment ties. Find the jump in the bracket nearest to `trial`."""
+    top, band = segments[seg.TOP], segments[seg.TIE_BAND]
+    nearest, distance = trial, math.inf
+    for k in range(count):
+        value = top[k]
+        inside = (band[k] > 0.0) & (value > floor) & (value < ceiling)
+        away = abs(value - trial) if inside else math.inf
+        nearest = value if away < distance else nearest
         distance = lesser(away, distance)
-    return best
+    return nearest
 
 
 @inline
@@ -133,20 +258,20 @@ def _midpoint(floor: float, ceiling: float, least: float) -> float:
 
 
 @inline
-def _remember(segments: Floats, count: int, row: int, price: float, with_ties: bool) -> None:
+def _save_fill(segments: Floats, count: int, row: int, price: float, with_ties: bool) -> None:
     """Copy FILL to a row, with the segments that tie at the price either empty or full."""
     kept, fill, length = segments[row], segments[seg.FILL], segments[seg.LENGTH]
-    top, noise = segments[seg.TOP], segments[seg.NOISE]
-    for s in range(count):
-        own, room = fill[s], length[s]
-        tied = with_ties & (noise[s] > 0.0) & (price <= top[s] + noise[s])
-        kept[s] = room if tied else own
+    top, band = segments[seg.TOP], segments[seg.TIE_BAND]
+    for k in range(count):
+        y, room = fill[k], length[k]
+        tied = with_ties & (band[k] > 0.0) & (price <= top[k] + band[k])
+        kept[k] = room if tied else y
 
 
 @inline
-def _surplus(end: End, size: float, multiplier: float, softness: float) -> float:
+def _residual_at(end: End, size: float, multiplier: float, inverse_sigma: float) -> float:
     """S(ν) − ϱ − (ν − μ)/σ at an end of the bracket."""
-    return end.work - size - (end.price - multiplier) * softness
+    return end.work - size - (end.price - multiplier) * inverse_sigma
 
 
 @inline
@@ -155,7 +280,7 @@ def solve_subproblem(
     kind: int,
     exponent: float,
     size: float,
-    outlook: Outlook,
+    estimates: Estimates,
     search: Search,
     multiplier: float,
     penalty: float,
@@ -166,63 +291,69 @@ def solve_subproblem(
 
     A residual within `accuracy` counts as 0.
     """
-    count, evaluations, here, floor, ceiling, _ = search
-    softness = 1.0 / penalty
-    if floor.tried and _surplus(floor, size, multiplier, softness) <= 0.0:
-        floor = End(0.0, outlook.room, False)
-    if ceiling.tried and _surplus(ceiling, size, multiplier, softness) >= 0.0:
-        ceiling = End(greater(outlook.ceiling, ceiling.price), 0.0, False)
-    enough, best, stalls, last = accuracy, math.inf, 0, evaluations + most_evaluations
+    count, evaluations, point, floor, ceiling, _ = search
+    inverse_sigma = 1.0 / penalty
+    if floor.tried and _residual_at(floor, size, multiplier, inverse_sigma) <= 0.0:
+        floor = End(0.0, estimates.room, False)
+    if ceiling.tried and _residual_at(ceiling, size, multiplier, inverse_sigma) >= 0.0:
+        ceiling = End(greater(estimates.ceiling, ceiling.price), 0.0, False)
+    threshold, smallest, stalls, last = accuracy, math.inf, 0, evaluations + most_evaluations
     while True:
-        wanted = (here.price - multiplier) * softness
-        violation = clip(wanted, here.work - size, here.work + here.tied - size)
-        residual = violation - wanted
-        step = residual / (here.give + softness)
-        at_zero = here.price == 0.0 and residual < 0.0
-        if abs(residual) <= enough or at_zero or evaluations >= last:
-            shadow = clip(here.price + step, floor.price, ceiling.price)
-            return Search(count, evaluations, here, floor, ceiling, False), shadow, violation
+        # The residual is r = S(ν) − ϱ − (ν − μ)/σ, and Newton's step is r / (−dS/dν + 1/σ).
+        shift = (point.price - multiplier) * inverse_sigma
+        violation = clip(shift, point.work - size, point.work + point.tied - size)
+        residual = violation - shift
+        step = residual / (point.slope + inverse_sigma)
+        at_zero = point.price == 0.0 and residual < 0.0
+        if abs(residual) <= threshold or at_zero or evaluations >= last:
+            nu = clip(point.price + step, floor.price, ceiling.price)
+            return Search(count, evaluations, point, floor, ceiling, False), nu, violation
         # Only the first residual counts, or an overshoot and its return would pass for progress.
-        if best == math.inf:
-            enough = greater(enough, _LAST_STEP * lesser(abs(residual), size))
+        if smallest == math.inf:
+            threshold = greater(threshold, _LAST_STEP * lesser(abs(residual), size))
 
         if residual > 0.0:
-            floor = End(here.price, here.work, True)
-            _remember(segments, count, seg.AT_FLOOR, here.price, False)
+            floor = End(point.price, point.work, True)
+            _save_fill(segments, count, seg.AT_FLOOR, point.price, False)
             if count > _MANY_SEGMENTS and violation > size:
                 count = drop_unusable(segments, count, floor.price)
         else:
-            ceiling = End(here.price, here.work + here.tied, True)
-            _remember(segments, count, seg.AT_CEILING, here.price, True)
+            ceiling = End(point.price, point.work + point.tied, True)
+            _save_fill(segments, count, seg.AT_CEILING, point.price, True)
         low, high = floor.price, ceiling.price
-        resolution = EPSILON * (low + outlook.least)
-        stalls = 0 if abs(residual) <= 0.5 * best else stalls + 1
-        best = lesser(best, abs(residual))
+        resolution = EPSILON * (low + estimates.least)
+        stalls = 0 if abs(residual) <= 0.5 * smallest else stalls + 1
+        smallest = lesser(smallest, abs(residual))
 
-        aim = here.price + math.copysign(greater(abs(step), resolution), step)
+        trial = point.price + math.copysign(greater(abs(step), resolution), step)
         if high - low <= 2.0 * resolution:
             if floor.tried and ceiling.tried:
                 # No number lies between, so the segments that differ at the two ends are tied.
-                mixed = clip((high - multiplier) * softness, ceiling.work - size, floor.work - size)
-                return Search(count, evaluations, here, floor, ceiling, True), high, mixed
-            aim = 0.0
+                mixed = clip(
+                    (high - multiplier) * inverse_sigma, ceiling.work - size, floor.work - size
+                )
+                return Search(count, evaluations, point, floor, ceiling, True), high, mixed
+            trial = 0.0
             if floor.tried:
-                # The first ceiling is only as exact as rounding, so it may have to give way.
+                # The first ceiling is only as exact as rounding, so it may have to rise.
                 ceiling = End(high + 4.0 * resolution, 0.0, False)
-                aim = ceiling.price
-        elif not floor.tried and (stalls >= 2 or (aim <= 0.0 and here.give > 0.0)):
-            aim = 0.0
+                trial = ceiling.price
+        elif not floor.tried and (stalls >= 2 or (trial <= 0.0 and point.slope > 0.0)):
+            trial = 0.0
         else:
-            if stalls < 2 and not low < aim < high:
-                above = _surplus(floor, size, multiplier, softness)
-                below = _surplus(ceiling, size, multiplier, softness)
-                aim = low + (high - low) * above / (above - below)
-            if stalls >= 2 or not low < aim < high:
-                aim = _midpoint(low, high, outlook.least)
-            if outlook.has_flats:
-                aim = _nearest_flat(segments, count, low, high, aim)
-        work, tied, give = respond(segments, count, kind, exponent, aim, aim - here.price)
-        here, evaluations = Point(aim, work, tied, give), evaluations + 1
+            if stalls < 2 and not low < trial < high:
+                # Newton's step has left the bracket. Try regula falsi, and then bisection.
+                above = _residual_at(floor, size, multiplier, inverse_sigma)
+                below = _residual_at(ceiling, size, multiplier, inverse_sigma)
+                trial = low + (high - low) * above / (above - below)
+            if stalls >= 2 or not low < trial < high:
+                trial = _midpoint(low, high, estimates.least)
+            if estimates.has_flats:
+                trial = _nearest_flat(segments, count, low, high, trial)
+        work, tied, slope = evaluate_work(
+            segments, count, kind, exponent, trial, trial - point.price
+        )
+        point, evaluations = Point(trial, work, tied, slope), evaluations + 1
 
 
 @routine
@@ -230,10 +361,12 @@ def share_ties(segments: Floats, search: Search, size: float) -> None:
     """The tie rule: level the budget over the segments that are indifferent."""
     count = search.kept
     if not search.closed:
-        _remember(segments, count, seg.AT_FLOOR, search.here.price, True)
-        _remember(segments, count, seg.AT_CEILING, search.here.price, False)
+        _save_fill(segments, count, seg.AT_FLOOR, search.point.price, True)
+        _save_fill(segments, count, seg.AT_CEILING, search.point.price, False)
     low, high = segments[seg.LOW], segments[seg.HIGH]
     most, least = segments[seg.AT_FLOOR], segments[seg.AT_CEILING]
-    for s in range(count):
-        low[s], high[s] = lesser(least[s], most[s]), greater(least[s], most[s])
-    level_out(segments[seg.START], segments[seg.WIDTH], low, high, size, segments[seg.FILL, :count])
+    for k in range(count):
+        low[k], high[k] = lesser(least[k], most[k]), greater(least[k], most[k])
+    level_out(
+        segments[seg.START], segments[seg.CAPACITY], low, high, size, segments[seg.FILL, :count]
+    )

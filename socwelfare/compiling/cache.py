@@ -33,8 +33,8 @@ class _CheckedFiles:
         checksum, payload = stored
         if hashlib.sha256(payload).digest() != checksum:
             raise ValueError("the checksum differs")
-        own_key, code = pickle.loads(payload)
-        return code if own_key == key else None
+        stored_key, code = pickle.loads(payload)
+        return code if stored_key == key else None
 
     def save(self, key: Any, code: Any) -> None:
         payload = serialize.dumps((key, code))

@@ -26,7 +26,7 @@ def _fingerprint() -> str:
     for path in sorted(package.rglob("*.py")):
         if path.relative_to(package).parts[0] not in ("analysis", "models"):
             source = path.read_bytes()
-            if b"socwelfare.compiling" in source or path.name in ("layout.py", "rows.py"):
+            if b"socwelfare.compiling" in source or path.name == "layout.py":
                 total.update(source)
     return total.hexdigest()[:8]
 

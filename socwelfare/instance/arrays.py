@@ -1,5 +1,7 @@
 """Instances from NumPy arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -57,15 +59,15 @@ def _exponent(job: str, utility: Any, exponent: Any) -> float | None:
 
 
 def _ragged(array: Floats, allowed: NDArray[np.bool_], first: Floats, end: Floats) -> Ragged:
-    """The entries on each job's own nodes and slots."""
+    """The entries on each job's nodes and slots."""
     if array.ndim == 1:
         return Ragged.shaped(array, len(array))
     if array.ndim == 2:
         return Ragged.shaped(array[allowed], len(array), allowed.sum(axis=1))
     slots = np.arange(array.shape[2])
     inside = (first[:, None] <= slots) & (slots < end[:, None])
-    own = array[allowed[:, :, None] & inside[:, None, :]]
-    return Ragged.shaped(own, len(array), allowed.sum(axis=1), inside.sum(axis=1))
+    entries = array[allowed[:, :, None] & inside[:, None, :]]
+    return Ragged.shaped(entries, len(array), allowed.sum(axis=1), inside.sum(axis=1))
 
 
 def from_arrays(
@@ -86,9 +88,33 @@ def from_arrays(
 ) -> Instance:
     """Build an instance with nodes n0, n1, ... and jobs j0, j1, ...
 
-    `capacity` has shape (nodes,) or (nodes, slots). `a`, `beta` and `rate` are numbers or have
-    shape (jobs,), (jobs, nodes) or (jobs, nodes, slots). `allowed`, of shape (jobs, nodes), marks
-    the nodes that each job may use. By default, the horizon reaches the last deadline.
+    `Job` gives the meanings and units. One value may stand for all jobs, except in `arrival`.
+
+    Args:
+        capacity: C, of shape (nodes,) or (nodes, slots).
+        arrival: Of shape (jobs,).
+        deadline: Of shape (jobs,).
+        size: ϱ, of shape (jobs,).
+        a: Of shape (jobs,), (jobs, nodes) or (jobs, nodes, slots).
+        beta: β, shaped as `a` may be.
+        rate: χ̄, shaped as `a` may be. The default is no cap.
+        allowed: Booleans of shape (jobs, nodes): where each job may run. The default is anywhere.
+        utility: Of shape (jobs,).
+        exponent: Of shape (jobs,). Only "power" reads it, and only "power" refuses the default.
+        slot_length: τ, in the unit of the times.
+        slots: The horizon. By default it is that of `capacity`, or else reaches the last deadline.
+        bounds: ι and υ. By default a run takes them from the jobs.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: If a shape or a number is invalid.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> sw.from_arrays([10, 5], arrival=[0, 1], deadline=2, size=[8, 6])
+        Instance(2 jobs on Mesh(2 nodes, slot_length=1.0, slots=3))
     """
     capacities, arrivals = _array(capacity, "capacity"), _array(arrival, "arrival")
     if capacities.ndim not in (1, 2) or arrivals.ndim != 1:
@@ -96,7 +122,7 @@ def from_arrays(
     count, names = len(arrivals), [f"n{node}" for node in range(len(capacities))]
     given = {"arrival": arrivals, "deadline": deadline, "size": size}
     opens, closes, sizes = (
-        _numbers(_by_job(own, key, (count,)), key) for key, own in given.items()
+        _numbers(_by_job(value, key, (count,)), key) for key, value in given.items()
     )
     ones, nothing = Ragged.shaped(np.ones(count), count), [None] * count
     # The times are checked first, since the horizon may depend on them.

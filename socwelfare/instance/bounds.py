@@ -1,5 +1,7 @@
 """The range of marginal welfare on which prices and guarantees depend."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from socwelfare import checks
@@ -8,7 +10,15 @@ from socwelfare.errors import InputError
 
 @dataclass(frozen=True)
 class Bounds:
-    """The least (ι) and the greatest (υ) marginal welfare that any job may have."""
+    """The range of marginal welfare, per unit of work, that any job may have.
+
+    Args:
+        iota: ι, the least, above 0.
+        upsilon: υ, the greatest, at least ι.
+
+    Raises:
+        InputError: Unless 0 < ι ≤ υ < ∞.
+    """
 
     iota: float
     upsilon: float

@@ -1,4 +1,4 @@
-"""Jobs in columns, as files, generators and importers give them, before they meet a mesh."""
+"""Jobs in columns, as files, generators and importers give them, with no mesh yet."""
 
 import math
 from array import array
@@ -52,10 +52,10 @@ class Ragged(NamedTuple):
         start, nodes, slots = self.starts.item(job), self.nodes.item(job), self.slots.item(job)
         if nodes == ABSENT:
             return self.values.item(start)
-        own = self.values[start : start + nodes * abs(slots)]
-        own = (own if slots == ABSENT else own.reshape(nodes, slots)).copy()
-        own.flags.writeable = False
-        return own
+        entries = self.values[start : start + nodes * abs(slots)]
+        entries = (entries if slots == ABSENT else entries.reshape(nodes, slots)).copy()
+        entries.flags.writeable = False
+        return entries
 
     def owners(self, places: Ints) -> Ints:
         """The jobs to which some values belong."""
@@ -104,14 +104,14 @@ class Columns(NamedTuple):
         """A job of columns that have been checked."""
         return unchecked_job(self._values(n))
 
-    def _suspects(self) -> Iterable[int]:
+    def _jobs_to_check(self) -> Iterable[int]:
         """The first job with each kind of faulty number, and with each node list or utility."""
         times = in_range(self.arrival) & in_range(self.deadline) & in_range(self.size)
         yield from np.flatnonzero(~times | (self.deadline < self.arrival))[:1]
         for field in (self.rate, self.a, self.beta):
-            odd = np.flatnonzero(~in_range(field.values))
-            owners = field.owners(odd)
-            uncapped = (field.values[odd] == math.inf) & (field.nodes[owners] == ABSENT)
+            invalid = np.flatnonzero(~in_range(field.values))
+            owners = field.owners(invalid)
+            uncapped = (field.values[invalid] == math.inf) & (field.nodes[owners] == ABSENT)
             yield from (owners[~uncapped] if field is self.rate else owners)[:1]
         backwards = range(len(self.name) - 1, -1, -1)
         kinds = zip(reversed(self.utility), reversed(self.exponent), strict=True)
@@ -123,8 +123,8 @@ class Columns(NamedTuple):
             yield from (n for n, name in enumerate(self.name) if max(name) >= "\ud800")
 
     def checked(self) -> "Columns":
-        """Find faults by the column, and let `Job` judge them, so that its rules stand once."""
-        for n in sorted(set(self._suspects())):
+        """Find faults by the column, and let `Job` report them, so its rules are in one place."""
+        for n in sorted(set(self._jobs_to_check())):
             Job(**dict(zip(Columns._fields, self._values(int(n)), strict=True)))
         return self
 

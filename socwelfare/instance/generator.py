@@ -1,5 +1,7 @@
 """The paper's scenario as a seeded generator."""
 
+from __future__ import annotations
+
 import math
 import random
 from collections.abc import Sequence
@@ -63,39 +65,58 @@ def _normal(stream: np.random.RandomState, mean: float, deviation: float, count:
 
 
 def generate(seed: int = 0, **parameters: Any) -> Instance:
-    """Draw an instance of the paper's scenario. `socwelfare generate --help` lists the parameters.
+    """Draw an instance of the paper's scenario.
 
     Each quantity has a random stream of its own, so a change to one leaves the others' draws alone.
+
+    Args:
+        seed: The same seed gives the same instance.
+        **parameters: Such as `nodes`, `jobs` or `utility`. `socwelfare generate --help` lists them.
+
+    Returns:
+        The instance, whose `source` records the seed and every parameter.
+
+    Raises:
+        InputError: If a parameter is unknown or invalid.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> sw.generate(seed=1, jobs=5, utility="log")
+        Instance(5 jobs on Mesh(10 nodes, slot_length=60.0, slots=24))
     """
-    plan = checked_scenario(parameters)
+    scenario = checked_scenario(parameters)
     draws = {name: seeded(seed, stream) for stream, name in enumerate(_STREAMS)}
-    names = [f"n{node}" for node in range(plan.nodes)]
-    capacities = _normal(draws["capacity"], plan.capacity, plan.capacity_sd, plan.nodes)
-    nodes = dict(zip(names, capacities * plan.capacity_scale, strict=True))
-    mesh = Mesh(nodes, plan.slot_length, plan.slots)
+    names = [f"n{node}" for node in range(scenario.nodes)]
+    capacities = _normal(draws["capacity"], scenario.capacity, scenario.capacity_sd, scenario.nodes)
+    nodes = dict(zip(names, capacities * scenario.capacity_scale, strict=True))
+    mesh = Mesh(nodes, scenario.slot_length, scenario.slots)
 
     # The slots of a Poisson process's points have independent Poisson counts.
-    firsts = np.floor(np.cumsum(draws["arrival"].exponential(1 / plan.arrival_rate, plan.jobs)))
-    lasts = firsts + plan.duration * draws["duration"].exponential(1.0, plan.jobs)
-    times = firsts * plan.slot_length, lasts * plan.slot_length
-    first, end = np.minimum(spans(*times, plan.slot_length), plan.slots)
+    firsts = np.floor(
+        np.cumsum(draws["arrival"].exponential(1 / scenario.arrival_rate, scenario.jobs))
+    )
+    lasts = firsts + scenario.duration * draws["duration"].exponential(1.0, scenario.jobs)
+    times = firsts * scenario.slot_length, lasts * scenario.slot_length
+    first, end = np.minimum(spans(*times, scenario.slot_length), scenario.slots)
     slots = (end - first).astype(np.int64)
-    drawn = plan.nodes * (slots.sum() if "unit" in (plan.a_per, plan.beta_per) else plan.jobs)
+    drawn = scenario.nodes * (
+        slots.sum() if "unit" in (scenario.a_per, scenario.beta_per) else scenario.jobs
+    )
     advice = "ask for fewer jobs, or draw a and beta per node"
     limits.require_within(drawn, limits.OFFLINE_PAIRS, "numbers to draw", advice)
 
-    count, counts = plan.jobs, np.full(plan.jobs, plan.nodes)
+    count, counts = scenario.jobs, np.full(scenario.jobs, scenario.nodes)
     chosen: Sequence[tuple[str, ...] | None] = [None] * count
-    if plan.locality < 1:
-        luck = draws["locality"].random_sample((count, plan.nodes))
-        allowed = luck <= np.maximum(plan.locality, luck.min(axis=1, keepdims=True))
+    if scenario.locality < 1:
+        uniforms = draws["locality"].random_sample((count, scenario.nodes))
+        allowed = uniforms <= np.maximum(scenario.locality, uniforms.min(axis=1, keepdims=True))
         chosen, counts = node_lists(names, allowed), allowed.sum(axis=1)
-    utilities = [plan.utility] * count
-    if plan.utility == "mixed":
+    utilities = [scenario.utility] * count
+    if scenario.utility == "mixed":
         utilities = [_MIXED[n] for n in draws["utility"].randint(len(_MIXED), size=count).tolist()]
     rate = Ragged.shaped(np.full(count, math.inf), count)
-    if math.isfinite(plan.rate):
-        rates = _normal(draws["rate"], plan.rate, plan.rate_sd, int(counts.sum()))
+    if math.isfinite(scenario.rate):
+        rates = _normal(draws["rate"], scenario.rate, scenario.rate_sd, int(counts.sum()))
         rate = Ragged.shaped(rates, count, counts)
 
     def uniform(name: str, low: float, high: float, per: str) -> Ragged:
@@ -105,14 +126,16 @@ def generate(seed: int = 0, **parameters: Any) -> Instance:
 
     columns = Columns(
         *([f"j{n}" for n in range(count)], *times),
-        size=_normal(draws["size"], plan.size, plan.size_sd, count),
+        size=_normal(draws["size"], scenario.size, scenario.size_sd, count),
         nodes=chosen,
         rate=rate,
         utility=utilities,
-        a=uniform("a", plan.a_min, plan.a_max, plan.a_per),
-        beta=uniform("beta", plan.beta_min, plan.beta_max, plan.beta_per),
-        exponent=[plan.exponent if utility == "power" else None for utility in utilities],
+        a=uniform("a", scenario.a_min, scenario.a_max, scenario.a_per),
+        beta=uniform("beta", scenario.beta_min, scenario.beta_max, scenario.beta_per),
+        exponent=[scenario.exponent if utility == "power" else None for utility in utilities],
     )
-    settings = {key: None if value == math.inf else value for key, value in asdict(plan).items()}
+    settings = {
+        key: None if value == math.inf else value for key, value in asdict(scenario).items()
+    }
     source = {"generator": "paper", "seed": int(seed), **settings}
     return from_columns(mesh, columns.checked(), source=source)

@@ -1,10 +1,12 @@
 """A whole problem: a mesh and its jobs."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from socwelfare import checks
 from socwelfare.errors import InputError, located
@@ -16,7 +18,7 @@ from socwelfare.instance.table import JobTable
 from socwelfare.printing import Displayed, Rows
 
 
-def _all_jobs(instance: "Instance") -> tuple[Job, ...]:
+def _all_jobs(instance: Instance) -> tuple[Job, ...]:
     table = table_of(instance)
     return tuple(map(table.job, range(len(table))))
 
@@ -25,14 +27,27 @@ def _all_jobs(instance: "Instance") -> tuple[Job, ...]:
 class Instance(Displayed):
     """Jobs on a mesh with a horizon. They are held as arrays, and `jobs` is made when it is read.
 
-    `bounds` declares ι and υ. Without it, a run takes them from the jobs, which looks ahead.
-    `source` is free-form JSON that says where the instance came from and what was assumed.
+    Args:
+        mesh: The nodes and slots. It must have a number of slots.
+        jobs: The jobs, with names that differ.
+        bounds: ι and υ. By default a run takes them from the jobs, which looks ahead.
+        source: Free-form JSON on where the instance came from. By default there is none.
+
+    Raises:
+        InputError: If a job does not fit the mesh, or a name is used twice.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> sw.Instance(sw.Mesh({"n": 10}, slots=3), [sw.Job("j", 0, 1, size=4)]).pairs
+        2
     """
 
     mesh: Mesh
     jobs: tuple[Job, ...] = cast(Any, cached_property(_all_jobs))
     bounds: Bounds | None = None
     source: Mapping[str, Any] | None = None
+    if TYPE_CHECKING:
+        _table: JobTable = field(init=False)
 
     def __init__(
         self,
@@ -56,30 +71,38 @@ class Instance(Displayed):
             raise InputError(f"job {checks.shown(name)}: name is used by {count} jobs")
         with located("bounds"):
             declared = None if bounds is None else as_bounds(bounds)
-        vars(self).update(mesh=mesh, bounds=declared, source=source, _table=table)
+        vars(self).update(mesh=mesh, bounds=declared, source=source)
+        object.__setattr__(self, "_table", table)
 
     @property
     def pairs(self) -> int:
         """The number of usable job-unit pairs, which is the number of variables in P1."""
-        return int(table_of(self).pair_stats.usable.sum())
+        return int(self._table.pair_stats.usable.sum())
 
     def effective_bounds(self) -> Bounds:
-        """The declared bounds, or else those that the jobs themselves give."""
-        return self.bounds or table_of(self).pair_stats.bounds()
+        """The bounds that a run uses.
+
+        Returns:
+            The declared bounds, or else the range of the jobs' marginal welfare.
+
+        Raises:
+            InputError: If none are declared, and a marginal welfare is too small or too large.
+        """
+        return self.bounds or self._table.pair_stats.bounds()
 
     def _readout(self) -> Rows:
         mesh, bounds = self.mesh, self.bounds
         declared = bounds and f"ι = {bounds.iota:.6g}, υ = {bounds.upsilon:.6g}"
         return [
-            ("jobs", f"{len(table_of(self)):,}"),
+            ("jobs", f"{len(self._table):,}"),
             ("mesh", f"{len(mesh.names):,} × {mesh.slots:,} (nodes × slots)"),
             ("slot length", f"{mesh.slot_length:g}"),
-            ("work", f"{table_of(self).arrays.size.sum():.6g}"),
+            ("work", f"{self._table.arrays.size.sum():.6g}"),
             ("bounds", declared or "not declared"),
         ]
 
     def __repr__(self) -> str:
-        return f"Instance({len(table_of(self))} jobs on {self.mesh!r})"
+        return f"Instance({len(self._table)} jobs on {self.mesh!r})"
 
 
 def from_columns(
@@ -95,4 +118,4 @@ def table_of(instance: Instance) -> JobTable:
         raise InputError(
             f"expected an Instance, not {checks.shown(instance)}; read a file with socwelfare.load"
         )
-    return cast(JobTable, vars(instance)["_table"])
+    return instance._table  # noqa: SLF001

@@ -1,5 +1,7 @@
 """One job."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,12 +19,25 @@ OPTIONAL = ("nodes", "rate", "beta", "exponent")
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Job:
-    """A job that wants up to `size` (ϱ) work between its arrival and its deadline.
+    """A job. With x work on a unit of capacity C, its welfare there is a·f(x) + beta·x/C.
 
-    `nodes` names the nodes that it may use; the default is all. `rate` (χ̄) caps its work on one
-    unit. With x work on a unit of capacity C, its welfare there is a·f(x) + beta·x/C. `rate`, `a`
-    and `beta` are each a number, a list with one number for each of the job's nodes, or a list for
-    each node with one number for each slot of the job's window.
+    `rate`, `a` and `beta` are each a number, a list with one number for each of the job's nodes,
+    or a list for each node with one number for each slot of the job's window.
+
+    Args:
+        name: Text that no other job of the instance has.
+        arrival: When it arrives, in the unit of the mesh's `slot_length`.
+        deadline: The latest time at which a slot of its window may begin.
+        size: ϱ, the most work that it wants in all.
+        nodes: The names of the nodes that it may use. The default is all.
+        rate: χ̄, the most work on one unit. The default is no cap.
+        utility: f: "linear", "log" for log(1 + x), "sqrt", "power", or a `Utility`.
+        a: The coefficient of f.
+        beta: β, the cluster's welfare from a whole unit's capacity.
+        exponent: The exponent of "power", between 0 and 1. Other utilities keep the default.
+
+    Raises:
+        InputError: If a field is invalid. The message names the job and the field.
     """
 
     name: str

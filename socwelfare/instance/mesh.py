@@ -1,5 +1,7 @@
 """The resource mesh: nodes by time slots."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
@@ -62,8 +64,16 @@ class Grid(NamedTuple):
 class Mesh:
     """Nodes, each with a capacity C in every slot. One node in one slot is a unit.
 
-    `nodes` maps a name to a capacity: a number, or a list with one for each slot. `slot_length`
-    is τ. A `Dispatcher` needs no horizon, so `slots` may be left out for one.
+    Args:
+        nodes: Each node's name and capacity, in work a slot: a number, or one for each slot.
+        slot_length: τ, in the unit of the jobs' times.
+        slots: The number of slots. The default is no horizon, which suits only a `Dispatcher`.
+
+    Attributes:
+        names: The nodes' names, in order.
+
+    Raises:
+        InputError: If a name or a number is invalid, or the mesh is past the limits.
     """
 
     def __init__(
@@ -105,7 +115,15 @@ class Mesh:
         return np.broadcast_to(self._grid.capacity.T, (len(self.names), slots))
 
     def window(self, arrival: float, deadline: float) -> range:
-        """The slots t of the horizon with ⌈arrival/τ⌉ ≤ t ≤ ⌊deadline/τ⌋."""
+        """The slots that a job may use.
+
+        Args:
+            arrival: The job's arrival, in the unit of τ.
+            deadline: Its deadline.
+
+        Returns:
+            The slots t of the horizon with ⌈arrival/τ⌉ ≤ t ≤ ⌊deadline/τ⌋.
+        """
         first, end = span(arrival, deadline, self.slot_length)
         if self.slots is None:
             return range(first, end)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,13 +13,9 @@ from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import greater, lesser
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.job_units import on_idle_mesh
-from socwelfare.instance.units import gather
+from socwelfare.instance.job_units import PackedJobs, gather, on_idle_mesh
 from socwelfare.instance.utilities import marginal, require_concave
 from socwelfare.layout import TIE, JobArrays, new_scratch
-
-if TYPE_CHECKING:
-    from socwelfare.instance.table import JobTable
 
 # An unbounded marginal is read at this share of the most that the job can put on the unit.
 UNBOUNDED_SHARE = 0.01
@@ -73,10 +68,10 @@ class PairStats:
     finite_greatest: Floats
 
     @classmethod
-    def of(cls, table: "JobTable") -> "PairStats":
+    def of(cls, table: PackedJobs) -> "PairStats":
         scratch = new_scratch(table.widest)
-        usable = np.empty(len(table), dtype=np.int64)
-        ranges = np.empty((len(table), 3))
+        usable = np.empty(len(table.names), dtype=np.int64)
+        ranges = np.empty((len(table.names), 3))
         measure_pairs(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
         for index, utility in table.custom.items():
             if usable[index]:

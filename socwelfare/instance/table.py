@@ -43,8 +43,8 @@ class JobTable:
             shape[:, column + 1] = np.abs(field.slots) * (field.nodes != ABSENT)
             shape[:, column + 2] = field.slots != ABSENT
             # The columns and the arrays share one copy of the numbers.
-            own = values[offset : (offset := offset + len(field.values))]
-            columns = columns._replace(**{name: field._replace(values=own)})
+            shared = values[offset : (offset := offset + len(field.values))]
+            columns = columns._replace(**{name: field._replace(values=shared)})
         kind_of = dict.fromkeys(columns.utility, at.CUSTOM) | KINDS
         shape[:, at.KIND] = kinds = np.fromiter(map(kind_of.get, columns.utility), int, len(self))
         exponent = np.ones(len(self))

@@ -5,7 +5,7 @@ infinite, and is 1 otherwise. f′ must be convex, or the ALM's Newton steps may
 
 To add one, give it a kind, a row of `FORMS`, and a branch in each kernel function that tests the
 kind. Those give NaN for a kind that they lack. Only two forms lie elsewhere: the one for cvxpy in
-`models/utilities.py`, and the proof checker's in `analysis/proof/check.py`.
+`models/conic_utilities.py`, and the proof checker's in `analysis/proof/check.py`.
 """
 
 from __future__ import annotations
@@ -160,8 +160,19 @@ def evaluate(function: Callable[..., Any], points: Floats, *arguments: float) ->
 class Utility:
     """A utility of your own. A job with coefficient a gets a·value(x) from x work on one unit.
 
-    `value` must be 0 at 0, concave and non-decreasing, and `marginal` is its derivative. Both take
-    NumPy arrays. `conic`, if given, is `value` as a function of a cvxpy vector.
+    Args:
+        name: What files and messages call it.
+        value: f, on NumPy arrays. It must be 0 at 0, concave and non-decreasing.
+        marginal: f′, on NumPy arrays.
+        conic: f, on a cvxpy vector. By default there is none, so cvxpy's solvers cannot be used.
+
+    Raises:
+        InputError: If the name is empty, or `value` or `marginal` is not a function.
+
+    Example:
+        >>> import socwelfare as sw
+        >>> saturating = sw.Utility("saturating", lambda x: x / (1 + x), lambda x: (1 + x) ** -2)
+        >>> job = sw.Job("j", 0, 1, size=4, utility=saturating)
     """
 
     name: str

@@ -1,1 +1,1 @@
-"""The per-job problem, P3: its certificate, its tie rule, and its solvers by name."""
+"""The per-job problem, P3: its certificate, its tie rule, and the rule for whole jobs."""

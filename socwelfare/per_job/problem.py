@@ -1,4 +1,4 @@
-"""The per-job problem, P3, in NumPy: its objective, and a certificate for any answer to it.
+"""The per-job problem, P3, in NumPy: its objective, and a certificate for any solution.
 
 Nothing here uses the kernels, so it can judge them as it judges any other solver.
 """
@@ -25,7 +25,7 @@ SOLVED_GAP = 1e-6
 
 class JobSolution(NamedTuple):
     """A feasible allocation, and its job's report: the multiplier μ, the iterations, the relative
-    gap, and any excess that was cut from a policy's own answer."""
+    gap, and any excess that was cut from a policy's amounts."""
 
     amounts: Floats
     multiplier: float
@@ -35,7 +35,7 @@ class JobSolution(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The stretches of room with one price formula each: level + scale·(exp(rate·y) − 1)."""
+    """The intervals of room with one price formula each: level + scale·(exp(rate·y) − 1)."""
 
     unit: Ints
     offset: Floats
@@ -57,7 +57,7 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JobProblem:
-    """P3 for one offer. A unit's first `flat_length` costs `flat_price`, then the curve rules."""
+    """P3 for one offer. A unit's first `flat_length` costs `flat_price`, and the rest φ."""
 
     offer: JobUnits
     phi: PriceFunction
@@ -112,7 +112,7 @@ class JobProblem:
         return max(float(box.max(initial=0.0)), float(amounts.sum() / size - 1) if size else 0.0)
 
     def repaired(self, amounts: Floats) -> Floats:
-        """An answer clipped and scaled into feasibility."""
+        """Amounts clipped and scaled into feasibility."""
         amounts = np.clip(amounts, 0.0, self.offer.room)
         total, size = amounts.sum(), self.offer.job.size
         return amounts * (size / total) if total > size else amounts
@@ -121,8 +121,8 @@ class JobProblem:
         """Marginal welfare less price, on each part."""
         offer, parts = self.offer, self.parts
         _, slope = functions_of(offer.job.utility, exponent_of(offer.job))
-        own = scaled(offer.a[parts.unit], slope(parts.offset + fill))
-        return own + offer.bonus[parts.unit] - parts.price(fill)
+        a_slope = scaled(offer.a[parts.unit], slope(parts.offset + fill))
+        return a_slope + offer.bonus[parts.unit] - parts.price(fill)
 
     def best_fill(self, multiplier: float) -> Floats:
         """The most of each part whose net marginal is at least the multiplier."""
@@ -131,43 +131,47 @@ class JobProblem:
         high = self.parts.length.view(np.int64) + 1
         for _ in range(63):
             middle = low + ((high - low) >> 1)
-            worth_it = self.net_marginal(middle.view(np.float64)) >= multiplier
-            low, high = np.where(worth_it, middle, low), np.where(worth_it, high, middle)
+            profitable = self.net_marginal(middle.view(np.float64)) >= multiplier
+            low, high = np.where(profitable, middle, low), np.where(profitable, high, middle)
         return low.view(np.float64)
 
-    def _tie(self, fill: Floats, multiplier: float) -> Floats:
+    def _tie_band(self, fill: Floats, multiplier: float) -> Floats:
         """A marginal that is above its price by no more than this has nothing to gain."""
         return TIE * (self.parts.price(fill) + multiplier)
 
-    def _rough_gain(self, fill: Floats, multiplier: float) -> float:
-        """Each part's tangent, over as far as the best fill can be from this one."""
+    def _tangent_gain(self, fill: Floats, multiplier: float) -> float:
+        """Bound the sum in `shortfall` by tangents, as far as the optimal fill can lie."""
         length, further = self.parts.length, np.minimum(2 * fill, self.parts.length)
         reach = np.where(self.net_marginal(further) <= multiplier, further, length) - fill
         slope = self.net_marginal(fill) - multiplier
-        rise = np.maximum(slope - self._tie(fill, multiplier), 0.0)
+        rise = np.maximum(slope - self._tie_band(fill, multiplier), 0.0)
         with np.errstate(invalid="ignore"):
             return float(np.where(slope > 0, rise * reach, -slope * fill).sum())
 
-    def _gain(self, fill: Floats, multiplier: float) -> float:
-        offer, parts, best = self.offer, self.parts, self.best_fill(multiplier)
+    def _exact_gain(self, fill: Floats, multiplier: float) -> float:
+        """The sum in `shortfall`, from the optimal fill."""
+        offer, parts, optimal = self.offer, self.parts, self.best_fill(multiplier)
         value, _ = functions_of(offer.job.utility, exponent_of(offer.job))
         with np.errstate(invalid="ignore"):
             gains = (
-                offer.a[parts.unit] * (value(parts.offset + best) - value(parts.offset + fill))
-                + (offer.bonus[parts.unit] - multiplier) * (best - fill)
-                - (parts.cost(best) - parts.cost(fill))
+                offer.a[parts.unit] * (value(parts.offset + optimal) - value(parts.offset + fill))
+                + (offer.bonus[parts.unit] - multiplier) * (optimal - fill)
+                - (parts.cost(optimal) - parts.cost(fill))
             )
             # By concavity the tangent bounds the gain too, and it does not suffer cancellation.
-            tangent = (self.net_marginal(fill) - multiplier) * (best - fill)
-        tied = self._tie(fill, multiplier) * np.maximum(best - fill, 0.0)
+            tangent = (self.net_marginal(fill) - multiplier) * (optimal - fill)
+        tied = self._tie_band(fill, multiplier) * np.maximum(optimal - fill, 0.0)
         return float(np.maximum(np.fmin(gains, tangent) - tied, 0.0).sum())
 
     def shortfall(self, amounts: Floats, multiplier: float) -> float:
-        """The dual bound at a multiplier, less the objective of feasible amounts."""
+        """The dual bound at μ less the objective of feasible amounts x, with q as each part's term:
+
+        Σ max over z of (q(z) − q(x) − μ·(z − x)) + μ·(ϱ − Σx).
+        """
         fill = self.parts.fill(amounts)
-        gain = self._rough_gain(fill, multiplier)
+        gain = self._tangent_gain(fill, multiplier)
         if not gain <= 1e-14 * self.offer.welfare(amounts).sum():
-            gain = self._gain(fill, multiplier)
+            gain = self._exact_gain(fill, multiplier)
         return gain + multiplier * max(self.offer.job.size - float(amounts.sum()), 0.0)
 
     def gap(self, amounts: Floats, multiplier: float) -> float:
@@ -178,7 +182,7 @@ class JobProblem:
     def yardstick(self, amounts: Floats) -> float:
         """The job's welfare, or what its best unit alone could give if that is more.
 
-        An interior-point answer is never exactly 0, so its errors need a scale that never is.
+        An interior-point solution is never exactly 0, so its errors need a scale that never is.
         """
         offer = self.offer
         return float(max(offer.welfare(amounts).sum(), offer.welfare(offer.room).max()))

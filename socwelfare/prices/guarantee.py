@@ -8,6 +8,8 @@ above and the denominator below by straight lines. A ratio of two lines is monot
 larger of its two ends bounds the whole cell.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,10 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.layout import TIE
-from socwelfare.prices.price_function import Pieces, PriceFunction, excess_integral, rising_root
+from socwelfare.prices.price_function import (
+    Pieces,
+    PriceFunction,
+    excess_integral,
+    require_rising,
+    rising_root,
+)
 from socwelfare.printing import prints_anywhere
 
 _PIECE_CELLS = 1 << 17
@@ -33,10 +40,14 @@ _UNRESOLVED = 0.02
 @prints_anywhere
 @dataclass(frozen=True)
 class Guarantee:
-    """A safe bound `alpha` on OPT/ONLINE, by `rule` A or B, which binds at `utilisation`.
+    """What a price curve guarantees. If neither rule applies, all but `reason` are None.
 
-    It binds to within 1e-4 from `span`'s first utilisation to its last. Where neither rule
-    applies, all those are None, and `reason` says why.
+    Attributes:
+        alpha: A safe upper bound on OPT/ONLINE.
+        rule: "A" for a curve that starts at 0, and "B" for one that starts flat at ι.
+        utilisation: Where the rule's ratio is greatest, from 0 to 1.
+        span: The first and last utilisation at which the ratio is within 1e-4 of that.
+        reason: Why there is no guarantee, or None.
     """
 
     alpha: float | None
@@ -113,13 +124,13 @@ def _first_slope(curve: Callable[[Floats], Floats]) -> float:
 
 
 def _cells_of_function(curve: Callable[[Floats], Floats], iota: float, flat: float) -> _Cells:
-    """Only monotony is known, so φ lies between its values at a cell's two ends."""
-    knee = _rises_past(curve, iota * (1 + TIE))
+    """Only monotonicity is known, so φ lies between its values at a cell's two ends."""
+    flat_end = _rises_past(curve, iota * (1 + TIE))
     grid = np.concatenate(
         [np.linspace(0, 1, _FUNCTION_CELLS), np.geomspace(_FIRST_SAMPLE, 0.1, _FUNCTION_CELLS)]
     )
-    bends = [np.nextafter(knee, 0), knee] if knee > _FIRST_SAMPLE else []
-    grid = np.unique(np.append(grid, [*bends, flat]))
+    kinks = [np.nextafter(flat_end, 0), flat_end] if flat_end > _FIRST_SAMPLE else []
+    grid = np.unique(np.append(grid, [*kinks, flat]))
     prices = curve(grid)
     require_rising(grid, prices)
     top_left, top_right = prices[1:].copy(), prices[1:].copy()
@@ -130,28 +141,21 @@ def _cells_of_function(curve: Callable[[Floats], Floats], iota: float, flat: flo
     return _Cells(grid[:-1], grid[1:], prices[:-1], area, top_left, top_right)
 
 
-def require_rising(utilisations: Floats, prices: Floats) -> None:
-    """Refuse samples of a price curve that fall."""
-    falls = prices[1:] < prices[:-1] * (1 - 1e-9)
-    if falls.any():
-        raise InputError(
-            f"the price must not fall, but does so at utilisation {utilisations[1:][falls][0]:.6g}"
-        )
-
-
 def _supremum(rule: str, numerators: Floats, denominators: Floats, places: Floats) -> Guarantee:
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.where(numerators > 0, numerators / denominators, 0.0) + (rule == "A")
-    best = ratios.argmax()
-    if not np.isfinite(ratios[best]):
+        ratios = np.where(numerators > 0, numerators / denominators, 0.0)
+    if rule == "A":
+        ratios += 1
+    peak = ratios.argmax()
+    if not np.isfinite(ratios[peak]):
         return Guarantee(
             None,
             reason="the curve jumps at once, or starts infinitely steep, so no bound is finite",
         )
-    near = places[ratios >= ratios[best] * (1 - 1e-4)]
+    near = places[ratios >= ratios[peak] * (1 - 1e-4)]
     # The margin covers the rounding of the sums.
-    alpha = float(ratios[best]) * (1 + 1e-10)
-    return Guarantee(alpha, rule, float(places[best]), (float(near.min()), float(near.max())))
+    alpha = float(ratios[peak]) * (1 + 1e-10)
+    return Guarantee(alpha, rule, float(places[peak]), (float(near.min()), float(near.max())))
 
 
 def _integrals(cells: _Cells, floor: float) -> Floats:
@@ -193,3 +197,6 @@ def analyse(curve: PriceFunction, bounds: Bounds) -> Guarantee:
     rising = (cells.left >= flat) | (cells.top_right > iota * (1 + TIE))
     counted = np.concatenate([rising, rising, [True]])
     return _supremum("B", (prices + iota * places)[counted], paid[counted], places[counted])
+
+
+from socwelfare.prices.price_function import require_rising as require_rising  # noqa  # SHIM

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import pytest
 
+from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.interpreter import interpreted
 
 RUNS = """
@@ -51,9 +52,9 @@ def test_plain_python_has_compiled_arithmetic():
         total = count = 0.0
         return total / count, 1.0 / count, large**2
 
-    found = extremes(1e300)
-    np.testing.assert_equal(found, (np.nan, np.inf, np.inf))
-    assert {type(value) for value in found} == {float}
+    results = extremes(1e300)
+    np.testing.assert_equal(results, (np.nan, np.inf, np.inf))
+    assert {type(value) for value in results} == {float}
 
 
 @pytest.fixture
@@ -102,3 +103,22 @@ def test_the_code_of_another_signature_is_not_run(fresh_kernel, tmp_path):
     for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert fresh_kernel()(0.25) == 0.5
+
+
+def test_a_second_process_compiles_nothing():
+    script = """
+import socwelfare as sw, socwelfare.analysis as analysis
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    analysis.verify(sw.generate(utility="mixed"), "guarded", offline_solver="native")
+    sw.Dispatcher(sw.Mesh({"n": 1}), (1, 2)).submit(sw.Job("j", 0, 0, 1))
+print(len(compiled.buffer))
+"""
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1].strip() == "0"
+
+
+def test_a_kernel_with_nowhere_to_cache_still_compiles():
+    namespace = {}
+    exec("def double(x):\n    return 2 * x", namespace)
+    assert kernel(namespace["double"])(4) == 8

@@ -8,7 +8,7 @@ import pytest
 
 from socwelfare.errors import InputError
 from socwelfare.instance import utilities
-from socwelfare.models.utilities import atom
+from socwelfare.models.conic_utilities import atom
 
 
 @numba.njit

@@ -3,7 +3,7 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import verify
 from socwelfare.analysis.replay import recorded_run
-from socwelfare.paper_alm.solver import SCHEDULES, iterates
+from socwelfare.paper_alm.algorithm_two import SCHEDULES, iterates
 from support import cli, cli_json, one_slot, recomputed_welfare
 
 TWO_UNITS = one_slot([100, 100], {"size": 2, "utility": "log", "a": [3, 5]}, bounds=(0.5, 5))
@@ -19,12 +19,12 @@ def test_algorithm_two_converges_with_sound_settings(schedule):
 
 def test_its_first_step_by_hand():
     # The gradient at 0 is price − marginal = (−2.5, −4.5), and the learning rate is 2.
-    step = recorded_run(TWO_UNITS)[1][0][0]
-    found = iterates(sw.PaperALM(max_iterations=1, max_steps=1, schedule="restart"), step)
-    assert found.amounts == pytest.approx([5, 9], rel=1e-5)
-    assert found.history[0, :2] == pytest.approx([12 + 3 + 7] * 2, rel=1e-5)
+    problem = recorded_run(TWO_UNITS)[1][0][0]
+    last = iterates(sw.PaperALM(max_iterations=1, max_steps=1, schedule="restart"), problem)
+    assert last.amounts == pytest.approx([5, 9], rel=1e-5)
+    assert last.history[0, :2] == pytest.approx([12 + 3 + 7] * 2, rel=1e-5)
     # Each unit has room for the job's size of 2.
-    assert iterates(sw.PaperALM(max_iterations=1, max_steps=1), step).amounts.tolist() == [2, 2]
+    assert iterates(sw.PaperALM(max_iterations=1, max_steps=1), problem).amounts.tolist() == [2, 2]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import socwelfare as sw
 from socwelfare.analysis import verify
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.models import solvers
-from socwelfare.models.per_job import ConicSolver
+from socwelfare.models.conic_p3 import ConicSolver
 from support import one_slot, random_instance, recomputed_welfare
 
 CONIC = [
@@ -20,9 +20,9 @@ TABLE = sw.Curve.from_table([(0, 0), (0.3, 1), (0.5, 1), (0.5, 2), (1, 9)])
 def test_the_alm_agrees_with_cvxpy_in_objective(solver, policy, recwarn):
     conic, compared = ConicSolver(solver), 0
     for seed in range(3):
-        for step, ours in recorded_run(random_instance(seed), policy)[1]:
-            difference = step.objective(ours.amounts) - step.objective(conic(step).amounts)
-            assert -1e-12 <= difference / step.yardstick(ours.amounts) <= 1e-6
+        for problem, ours in recorded_run(random_instance(seed), policy)[1]:
+            difference = problem.objective(ours.amounts) - problem.objective(conic(problem).amounts)
+            assert -1e-12 <= difference / problem.yardstick(ours.amounts) <= 1e-6
             compared += 1
     # ECOS now and then fails outright. Another solver then answers, with a warning.
     assert compared > 10 * (1 + len(recwarn))
@@ -64,16 +64,18 @@ def test_a_cross_check_that_fails_is_counted(monkeypatch):
 
 
 def test_the_multiplier_has_the_sign_and_scale_of_the_alms():
-    step, ours = recorded_run(sw.generate(utility="log"))[1][0]
+    problem, ours = recorded_run(sw.generate(utility="log"))[1][0]
     assert ours.multiplier > 0
-    assert ConicSolver("clarabel").raw(step).multiplier == pytest.approx(ours.multiplier, rel=1e-4)
+    assert ConicSolver("clarabel").raw(problem).multiplier == pytest.approx(
+        ours.multiplier, rel=1e-4
+    )
 
 
 def test_reused_parameters_give_the_same_answers():
     reusing = ConicSolver("clarabel", reuse=True)
     states = recorded_run(random_instance(1, "log", jobs=20), "balance")[1]
-    for step, ours in states:
-        assert reusing.raw(step).amounts == pytest.approx(ours.amounts, abs=1e-3)
+    for problem, ours in states:
+        assert reusing.raw(problem).amounts == pytest.approx(ours.amounts, abs=1e-3)
     assert len(reusing._models) < len(states)
 
 
