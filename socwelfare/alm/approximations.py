@@ -34,6 +34,9 @@ _LOW, _HIGH, _TRIED = range(3)
 # The function is probed on either side of each amount: by rounding and a share of that amount,
 # which covers what the ALM scales away, and by a share of the job's work.
 _NEAR, _FAR = 1e-12, 1e-6
+_KNOTS_A_SIDE = 120
+_ROUNDS = 60
+_STEEPEST = 1e100
 
 
 @inline
@@ -162,7 +165,7 @@ def _gap_at_probes(
     Between the inner two, only a jump can matter, and not within the rounding of the utilisation.
     """
     kind, exponent, size = shape
-    gain = welfare = least_welfare = 0.0
+    gain = welfare = least = 0.0
     for u in range(count):
         used, room, capacity = units[at.USAGE, u], units[at.ROOM, u], units[at.CAPACITY, u]
         for row in range(4):
@@ -179,13 +182,9 @@ def _gap_at_probes(
         a, bonus, x = units[at.COEFFICIENT, u], units[at.BONUS, u], units[at.AMOUNT, u]
         gain += (prices[2, u] - prices[1, u]) * _NEAR * x
         welfare += a * utility(kind, exponent, x) + bonus * x
-        least_welfare += (
-            a * utility(kind, exponent, _LEAST_SHARE * room) + bonus * _LEAST_SHARE * room
-        )
-    work = sum_of(units[at.AMOUNT], count)
-    return (gain + multiplier * greater(size - work, 0.0)) / (
-        greater(welfare, least_welfare) + NEGLIGIBLE
-    )
+        least += a * utility(kind, exponent, _LEAST_SHARE * room) + bonus * _LEAST_SHARE * room
+    unspent = greater(size - sum_of(units[at.AMOUNT], count), 0.0)
+    return (gain + multiplier * unspent) / (greater(welfare, least) + NEGLIGIBLE)
 
 
 def solve_on_samples(
@@ -208,11 +207,6 @@ def solve_on_samples(
         else np.inf
     )
     return JobSolution(units[at.AMOUNT, :count].copy(), multiplier, iterations, gap)
-
-
-_KNOTS_A_SIDE = 120
-_ROUNDS = 60
-_STEEPEST = 1e100
 
 
 def _knots(amounts: Floats, room: Floats) -> Floats:

@@ -65,10 +65,8 @@ def _method_of_multipliers(
 ) -> tuple[int, float, int]:
     """Leave the solution in FILL. Return the segments left, the multiplier and the evaluations."""
     estimates = estimate_multiplier(segments, count, kind, exponent, size)
-    search, accuracy = (
-        start_search(segments, count, kind, exponent, estimates),
-        settings.tolerance * size,
-    )
+    search = start_search(segments, count, kind, exponent, estimates)
+    accuracy = settings.tolerance * size
     multiplier, counted, limit = estimates.guess, 0, settings.max_evaluations
     penalty = clip(settings.penalty * estimates.ceiling / size, TINY, 1.0 / TINY)
     for iteration in range(settings.max_iterations):

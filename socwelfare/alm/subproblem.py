@@ -29,13 +29,17 @@ from socwelfare.per_job.tie_rule import level_out
 # A Newton step this small, relative to the amount, leaves an error of about its square.
 _SETTLED = 1e-8
 _MAX_PASSES = 200
+# Once the residual has shrunk to this share, one more Newton step leaves about its square.
+_LAST_STEP = 1e-5
+# With more segments than this, it pays to drop those that a higher multiplier has priced out.
+_MANY_SEGMENTS = 128
 
 
 @routine
 def _bound_fills(
-    segments: Floats, count: int, multiplier: float, change: float
+    segments: Floats, count: int, nu: float, change: float
 ) -> tuple[float, float, float]:
-    """Fix the segments that are empty or full, and move the others along their tangents.
+    """Fix the segments that are empty or full at ν, and move the others along their tangents.
 
     Return the work on full segments, the room on tied ones, and the number still open.
     """
@@ -45,8 +49,8 @@ def _bound_fills(
     fixed = tied = unsettled = 0.0
     for k in range(count):
         room, flat = length[k], band[k] > 0.0
-        full = multiplier < bottom[k] - band[k]
-        reached = multiplier <= top[k] + band[k]
+        full = nu < bottom[k] - band[k]
+        reached = nu <= top[k] + band[k]
         least = room if full else 0.0
         most = room if reached & (not flat) else least
         low[k], high[k] = least, most
@@ -58,14 +62,14 @@ def _bound_fills(
 
 
 @routine
-def _solve_linear(segments: Floats, count: int, multiplier: float) -> tuple[float, float, float]:
+def _solve_linear(segments: Floats, count: int, nu: float) -> tuple[float, float, float]:
     """With a constant marginal welfare, q′(y) = ν gives y = log(1 + (TOP − ν) / SCALE) / RATE."""
     top, scale, rate = segments[seg.TOP], segments[seg.SCALE], segments[seg.RATE]
     fill, slope = segments[seg.FILL], segments[seg.SLOPE]
     low, high = segments[seg.LOW], segments[seg.HIGH]
     total = total_slope = 0.0
     for k in range(count):
-        margin = greater(top[k] - multiplier, 0.0)
+        margin = greater(top[k] - nu, 0.0)
         amount = clip(log1p(margin / scale[k]) / rate[k], low[k], high[k])
         derivative = 1.0 / (rate[k] * (scale[k] + margin))
         derivative = derivative if high[k] > low[k] else 0.0
@@ -76,7 +80,7 @@ def _solve_linear(segments: Floats, count: int, multiplier: float) -> tuple[floa
 
 @inline
 def _newton_pass(
-    segments: Floats, count: int, multiplier: float, kind: int, exponent: float
+    segments: Floats, count: int, nu: float, kind: int, exponent: float
 ) -> tuple[float, float, float]:
     """One Newton step on every segment. Return S, −dS/dν, and the number that still move.
 
@@ -94,7 +98,7 @@ def _newton_pass(
         y, least, most = fill[k], low[k], high[k]
         x = greater(offset[k] + y, TINY)
         rise = scale[k] * expm1(rate[k] * y)
-        price = multiplier + base[k] + rise
+        price = nu + base[k] + rise
         net = price - bonus[k]
         s = reciprocal_slope(kind, exponent, x)
         c, d = curvature(kind, exponent, x)
@@ -118,36 +122,30 @@ def _newton_pass(
 
 @routine
 def evaluate_work(
-    segments: Floats, count: int, kind: int, exponent: float, multiplier: float, change: float
+    segments: Floats, count: int, kind: int, exponent: float, nu: float, change: float
 ) -> tuple[float, float, float]:
-    """Fill the segments for ν = `multiplier`, which is `change` above the last ν.
+    """Fill the segments for the shadow price ν, which is `change` above the last ν.
 
     Return S(ν) on the segments that are not tied, the room on the tied ones, and −dS/dν.
     """
-    total, tied, unsettled = _bound_fills(segments, count, multiplier, change)
+    total, tied, unsettled = _bound_fills(segments, count, nu, change)
     slope = 0.0
     for _ in range(_MAX_PASSES):
         if unsettled == 0.0:
             break
-        # A call with a constant kind becomes a loop of its own, with no branch. The last call
-        # serves any other kind. A bare name for a constant would make numba compile it again.
+        # A call with a constant kind becomes a loop with no branch. The last call serves any other
+        # kind. Numba would compile the pass anew for a constant that is imported by name.
         if kind == at.LINEAR:
-            total, slope, unsettled = _solve_linear(segments, count, multiplier)
+            total, slope, unsettled = _solve_linear(segments, count, nu)
         elif kind == utilities.LOG:
-            total, slope, unsettled = _newton_pass(segments, count, multiplier, utilities.LOG, 1.0)
+            total, slope, unsettled = _newton_pass(segments, count, nu, utilities.LOG, 1.0)
         elif kind == utilities.SQRT:
-            total, slope, unsettled = _newton_pass(segments, count, multiplier, utilities.SQRT, 0.5)
+            total, slope, unsettled = _newton_pass(segments, count, nu, utilities.SQRT, 0.5)
         else:
-            total, slope, unsettled = _newton_pass(segments, count, multiplier, kind, exponent)
+            total, slope, unsettled = _newton_pass(segments, count, nu, kind, exponent)
     if count > BLOCK:
         total = sum_of(segments[seg.FILL], count)
     return total, tied, slope
-
-
-# Once the residual has shrunk to this share, one more Newton step leaves about its square.
-_LAST_STEP = 1e-5
-# With more segments than this, it pays to drop those that a higher multiplier has priced out.
-_MANY_SEGMENTS = 128
 
 
 class Estimates(NamedTuple):
@@ -192,6 +190,7 @@ class Search(NamedTuple):
 def estimate_multiplier(
     segments: Floats, count: int, kind: int, exponent: float, size: float
 ) -> Estimates:
+    """Empty the segments, and guess μ as their mean net marginal at equal shares of ϱ."""
     top, bottom, band = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.TIE_BAND]
     offset, length = segments[seg.OFFSET], segments[seg.LENGTH]
     weight, bonus = segments[seg.WEIGHT], segments[seg.BONUS]
@@ -235,15 +234,13 @@ def start_search(
 
 
 @routine
-def _nearest_flat(
-    segments: Floats, count: int, floor: float, ceiling: float, trial: float
-) -> float:
+def _nearest_flat(segments: Floats, count: int, low: float, high: float, trial: float) -> float:
     """S jumps where a flat segment ties. Find the jump in the bracket nearest to `trial`."""
     top, band = segments[seg.TOP], segments[seg.TIE_BAND]
     nearest, distance = trial, math.inf
     for k in range(count):
         value = top[k]
-        inside = (band[k] > 0.0) & (value > floor) & (value < ceiling)
+        inside = (band[k] > 0.0) & (value > low) & (value < high)
         away = abs(value - trial) if inside else math.inf
         nearest = value if away < distance else nearest
         distance = lesser(away, distance)
@@ -329,10 +326,9 @@ def solve_subproblem(
         if high - low <= 2.0 * resolution:
             if floor.tried and ceiling.tried:
                 # No number lies between, so the segments that differ at the two ends are tied.
-                mixed = clip(
-                    (high - multiplier) * inverse_sigma, ceiling.work - size, floor.work - size
-                )
-                return Search(count, evaluations, point, floor, ceiling, True), high, mixed
+                shift = (high - multiplier) * inverse_sigma
+                violation = clip(shift, ceiling.work - size, floor.work - size)
+                return Search(count, evaluations, point, floor, ceiling, True), high, violation
             trial = 0.0
             if floor.tried:
                 # The first ceiling is only as exact as rounding, so it may have to rise.
@@ -350,9 +346,8 @@ def solve_subproblem(
                 trial = _midpoint(low, high, estimates.least)
             if estimates.has_flats:
                 trial = _nearest_flat(segments, count, low, high, trial)
-        work, tied, slope = evaluate_work(
-            segments, count, kind, exponent, trial, trial - point.price
-        )
+        change = trial - point.price
+        work, tied, slope = evaluate_work(segments, count, kind, exponent, trial, change)
         point, evaluations = Point(trial, work, tied, slope), evaluations + 1
 
 
@@ -367,6 +362,5 @@ def share_ties(segments: Floats, search: Search, size: float) -> None:
     most, least = segments[seg.AT_FLOOR], segments[seg.AT_CEILING]
     for k in range(count):
         low[k], high[k] = lesser(least[k], most[k]), greater(least[k], most[k])
-    level_out(
-        segments[seg.START], segments[seg.CAPACITY], low, high, size, segments[seg.FILL, :count]
-    )
+    start, capacity = segments[seg.START], segments[seg.CAPACITY]
+    level_out(start, capacity, low, high, size, segments[seg.FILL, :count])

@@ -30,6 +30,9 @@ PROJECTED, CONTINUOUS, RESTART = range(3)
 X, Y, Z, GRADIENT = range(4)
 # Below this, the marginal utility is held constant.
 _DOMAIN_FLOOR = 1e-6
+SCHEDULES = {"projected": PROJECTED, "continuous": CONTINUOUS, "restart": RESTART}
+_ENDINGS = ("converged", "ran out of iterations", "diverged")
+_MOST_ITERATIONS = 10_000_000
 
 
 @routine
@@ -131,11 +134,6 @@ def run_printed(
             sigma *= growth
             eta, epsilon = 1.0 / sigma, 1.0 / sigma**theta1
     return OUT_OF_ITERATIONS, len(history), mu
-
-
-SCHEDULES = {"projected": PROJECTED, "continuous": CONTINUOUS, "restart": RESTART}
-_ENDINGS = ("converged", "ran out of iterations", "diverged")
-_MOST_ITERATIONS = 10_000_000
 
 
 class Iterates(NamedTuple):

@@ -11,6 +11,8 @@ from socwelfare.compiling.sums import sum_of
 from socwelfare.layout import TIE
 from socwelfare.per_job.problem import JobProblem
 
+_NEARLY_FLAT = 1e-2
+
 
 @kernel
 def level_out(
@@ -51,9 +53,6 @@ def level_out(
         least = clip(capacity[s] * (below - (start[s] - origin)), low[s], high[s])
         most = clip(capacity[s] * (above - (start[s] - origin)), low[s], high[s])
         fill[s] = most if share == 1.0 else lesser(least + share * (most - least), most)
-
-
-_NEARLY_FLAT = 1e-2
 
 
 def break_ties(problem: JobProblem, amounts: Floats) -> Floats:

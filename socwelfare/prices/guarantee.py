@@ -200,3 +200,5 @@ def analyse(curve: PriceFunction, bounds: Bounds) -> Guarantee:
 
 
 from socwelfare.prices.price_function import require_rising as require_rising  # noqa  # SHIM
+
+__all__ = ["require_rising"]  # SHIM

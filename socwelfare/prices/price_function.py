@@ -17,6 +17,10 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.utilities import evaluate
 from socwelfare.layout import STRAIGHT
 
+_FIRST_CELLS, _MOST_KNOTS = 1 << 10, 1 << 20
+# A cell is halved until its chord is right to this share of the price, or of ι if that is more.
+_ERROR = 1e-10
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
@@ -90,11 +94,6 @@ def rising_root(function: Callable[[float], float], low: float, high: float) -> 
     while low < (middle := 0.5 * (low + high)) < high:
         low, high = (low, middle) if function(middle) >= 0 else (middle, high)
     return high
-
-
-_FIRST_CELLS, _MOST_KNOTS = 1 << 10, 1 << 20
-# A cell is halved until its chord is right to this share of the price, or of ι if that is more.
-_ERROR = 1e-10
 
 
 def require_rising(utilisations: Floats, prices: Floats) -> None:

@@ -19,19 +19,19 @@ import socwelfare as sw
 from socwelfare.analysis import verify
 warnings.simplefilter("error", RuntimeWarning)
 warnings.simplefilter("ignore", sw.SocwelfareWarning)
-found = {}
+values = {}
 for utility in ("linear", "log", "sqrt", "mixed"):
     instance = sw.generate(jobs=6, nodes=2, slots=5, utility=utility, capacity_scale=0.1)
     for policy in ("onsocmax", "guarded", "greedy"):
-        found[f"{utility} {policy}"] = sw.run(instance, policy).to_dict()["welfare"]
+        values[f"{utility} {policy}"] = sw.run(instance, policy).to_dict()["welfare"]
     record = json.loads(json.dumps(verify(instance, offline_solver="native").to_dict()))
-    found[f"{utility} lower"], found[f"{utility} upper"] = record["opt_lower"], record["opt_upper"]
+    values |= {f"{utility} {end}": record[f"opt_{end}"] for end in ("lower", "upper")}
 jobs = [sw.Job("a", 0, 0, size=3, utility="power", exponent=0.3), sw.Job("b", 0, 0, size=9)]
 full = sw.Instance(sw.Mesh({"n": 2, "off": 0}, slots=1), [*jobs, sw.Job("c", 0, 0, size=1)])
-found["full"] = sw.run(full, "greedy").welfare
+values["full"] = sw.run(full, "greedy").welfare
 one = sw.Instance(sw.Mesh({"n": 4}, slots=1), [sw.Job("a", 0, 0, size=1, utility="log")])
-found["paper"] = sw.run(one, solver=sw.PaperALM(max_iterations=5)).welfare
-print(json.dumps(found))
+values["paper"] = sw.run(one, solver=sw.PaperALM(max_iterations=5)).welfare
+print(json.dumps(values))
 """
 
 
@@ -52,9 +52,9 @@ def test_plain_python_has_compiled_arithmetic():
         total = count = 0.0
         return total / count, 1.0 / count, large**2
 
-    results = extremes(1e300)
-    np.testing.assert_equal(results, (np.nan, np.inf, np.inf))
-    assert {type(value) for value in results} == {float}
+    values = extremes(1e300)
+    np.testing.assert_equal(values, (np.nan, np.inf, np.inf))
+    assert {type(value) for value in values} == {float}
 
 
 @pytest.fixture

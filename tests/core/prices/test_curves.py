@@ -29,10 +29,10 @@ def test_computed_guarantees_match_the_known_ones_from_above(name):
     curve = sw.get_policy(name)
     for theta, known in zip((1, 2, 36, 1000), GUARANTEES[name], strict=True):
         bounds = sw.Bounds(0.5, 0.5 * theta)
-        found = curve.analyse(bounds)
-        assert round(found.alpha, 4) == known
-        assert curve.guarantee(bounds) <= found.alpha
-        assert found.rule == ("A" if name in ("greedy", "balance") else "B")
+        guarantee = curve.analyse(bounds)
+        assert round(guarantee.alpha, 4) == known
+        assert curve.guarantee(bounds) <= guarantee.alpha
+        assert guarantee.rule == ("A" if name in ("greedy", "balance") else "B")
 
 
 def test_where_a_guarantee_binds():
@@ -46,15 +46,15 @@ def test_where_a_guarantee_binds():
 @pytest.mark.parametrize("name", GUARANTEES)
 def test_a_function_gets_a_safe_and_close_guarantee(name):
     built_in = sw.get_policy(name)
-    own = sw.Curve.from_function(lambda w, iota, upsilon: built_in.price(w, (iota, upsilon)))
+    sampled = sw.Curve.from_function(lambda w, iota, upsilon: built_in.price(w, (iota, upsilon)))
     exact = built_in.guarantee(sw.Bounds(1, 36))
-    assert exact <= own.guarantee(sw.Bounds(1, 36)) <= exact * (1 + 1e-4)
+    assert exact <= sampled.guarantee(sw.Bounds(1, 36)) <= exact * (1 + 1e-4)
 
 
 def test_a_tables_guarantee_by_hand():
     # Flat at 1 until a half, then a jump to 4: (4 + 1/2) / (1/2).
-    found = sw.Curve.from_table([(0, 1), (0.5, 1), (0.5, 4), (1, 4)]).analyse((1, 4))
-    assert (found.alpha, found.utilisation) == (pytest.approx(9), 0.5)
+    guarantee = sw.Curve.from_table([(0, 1), (0.5, 1), (0.5, 4), (1, 4)]).analyse((1, 4))
+    assert (guarantee.alpha, guarantee.utilisation) == (pytest.approx(9), 0.5)
     # φ = w with ι = υ = 1: 1 + (w − w²/2) / w, which is largest at 0.
     assert sw.Curve.from_table([(0, 0), (1, 1)]).guarantee((1, 1)) == pytest.approx(2)
 
@@ -77,9 +77,9 @@ def test_a_tables_guarantee_by_hand():
     ],
 )
 def test_a_curve_that_fits_no_rule_says_why(curve, reason):
-    found = curve.analyse((1, 2))
-    assert found.alpha is None
-    assert reason in found.reason
+    guarantee = curve.analyse((1, 2))
+    assert guarantee.alpha is None
+    assert reason in guarantee.reason
 
 
 @pytest.mark.parametrize(
