@@ -19,7 +19,9 @@ plugins:
         python:
           options:
             extensions: ["docs/site_hooks.py:Importers"]
-            docstring_style: null
+            docstring_style: google
+            docstring_options: {warn_unknown_params: true, warn_missing_types: false}
+            docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
             inherited_members: true
