@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from socwelfare.alm.solver import AugmentedLagrangian, solve_alm
+from socwelfare.alm.alm_solver import AugmentedLagrangian, solve_alm
 from socwelfare.errors import SolverError
 from socwelfare.online.solver_registry import p3_solver
 from socwelfare.per_job.problem import JobProblem, JobSolution, P3Solver

@@ -12,23 +12,19 @@ from socwelfare import checks, limits
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation
 from socwelfare.analysis import p1_solvers
-from socwelfare.analysis.p1_solvers import SOLVERS as SOLVERS  # SHIM
-from socwelfare.analysis.p1_solvers import candidates as candidates  # SHIM
 from socwelfare.analysis.readout import interval, noted, rounded_up
 from socwelfare.compiling import clock
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.layout import TIE
 from socwelfare.ledger import ROUNDING
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import Result, run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
-from socwelfare.policies.catalogue import get_policy
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
-
-propose = p1_solvers.solve_p1  # SHIM
 
 _MILP_SECONDS = 60.0
 _MILP_SOLVER = "highs"

@@ -25,7 +25,7 @@ from socwelfare.instance.generator import seed_global_generators
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import Result, run
-from socwelfare.policies.base import Policy, traits_of
+from socwelfare.policies.policy import Policy, traits_of
 
 KINDS = (random.Random, np.random.RandomState, np.random.Generator)
 # What the functions of `random` and `numpy.random` draw from.

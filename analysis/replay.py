@@ -1,10 +1,10 @@
 """The P3 states of a run, kept so that other solvers can meet the same ones."""
 
-from socwelfare.alm.solver import solve_alm
+from socwelfare.alm.alm_solver import solve_alm
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import Result, run
 from socwelfare.per_job.problem import JobProblem, JobSolution
-from socwelfare.policies.base import Policy
+from socwelfare.policies.policy import Policy
 
 
 def recorded_run(

@@ -17,26 +17,26 @@ import numpy as np
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
-from socwelfare.analysis.optimum import SOLVERS, Optimum, bound_from_run, offline
+from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
+from socwelfare.analysis.p1_solvers import SOLVERS
 from socwelfare.analysis.randomness import Player, snapshot
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError, policy_code
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.ledger import ROUNDING
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import Result, run
 from socwelfare.optimum.certificate import EXCESS, total_surplus
 from socwelfare.per_job.problem import SOLVED_GAP, P3Solver
-from socwelfare.policies.base import NO_P3, Policy, guarantee_of, traits_of
-from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
-from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.builtin.price_curves import solve_alpha_hat
+from socwelfare.policies.policy import NO_P3, Policy, guarantee_of, traits_of
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 
 if TYPE_CHECKING:
     import pandas as pd
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
-_SOLVED = SOLVED_GAP  # SHIM
 ONE_DRAW = (
     "the policy is random, and this is one play: a guarantee is on its mean welfare, which one "
     "play can neither confirm nor refute; adversary judges the mean"
@@ -127,7 +127,7 @@ class Verification(Displayed):
         Raises:
             InputError: If no offline solver gave an allocation.
         """
-        from socwelfare.analysis.explanation.report import explain
+        from socwelfare.analysis.explanation.job_by_job import explain
 
         return explain(self.online, self.optimum)
 

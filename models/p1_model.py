@@ -10,7 +10,7 @@ from scipy import sparse
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.models import solvers
-from socwelfare.models.utilities import atom, scaling
+from socwelfare.models.conic_utilities import atom, scaling
 from socwelfare.optimum.p1_data import P1Data, P1Solution
 
 

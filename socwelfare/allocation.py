@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from socwelfare._typing import FilePath, Floats
-from socwelfare.files.csv_writer import write_csv
+from socwelfare.files.output_files import write_csv
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.alm.solver import solve_alm
+from socwelfare.alm.alm_solver import solve_alm
 from socwelfare.analysis import adversary, verification, verify
 from socwelfare.analysis.claims import empirical, proof_steps, theorems
 from socwelfare.analysis.claims.proof_steps import PaperCurve, Trace

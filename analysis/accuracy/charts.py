@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from socwelfare.analysis.presentation import summary
-from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
-from socwelfare.analysis.presentation.lettering import column_label, level_label
-from socwelfare.analysis.presentation.palette import Look, looks, numbered
-from socwelfare.analysis.presentation.style import add_legend, add_notes, styled
-from socwelfare.analysis.presentation.wording import checked_names
+from socwelfare.analysis.presentation import selection
+from socwelfare.analysis.presentation.figure_layout import add_legend, add_notes, styled
+from socwelfare.analysis.presentation.figure_text import column_label, level_label
+from socwelfare.analysis.presentation.palette import LineStyle, line_styles, numbered_style
+from socwelfare.analysis.presentation.selection import with_plain_dtypes
+from socwelfare.analysis.presentation.user_text import checked_names
 
 # Ends the name of a cvxpy solver that keeps its compiled problem from job to job.
 REUSED = " (reused)"
@@ -67,12 +67,12 @@ def plot_accuracy(
     assert ax is not None
     results = with_plain_dtypes(results)
     columns = ("solver", "tolerance", "gap", "violation", "solve_seconds")
-    summary.require_columns(results, columns, "column")
+    selection.require_columns(results, columns, "column")
     data = results.assign(error=results[["gap", "violation"]].max(axis=1).clip(lower=_FLOOR))
     lines: list[Line2D] = []
     labels, names = [], checked_names(names)
     data = without_reused(data)
-    look, spreads = looks(data["solver"]), []
+    look, spreads = line_styles(data["solver"]), []
     for solver, rows in data.groupby("solver", sort=False):
         points = rows.groupby("tolerance").agg(
             seconds=("solve_seconds", "median"), median=("error", "median"), worst=("error", "max")
@@ -116,14 +116,17 @@ def plot_violation(
     assert ax is not None
     columns = ("job", "units", "iteration", "signed_violation", "true_violation")
     iterations = with_plain_dtypes(iterations)
-    summary.require_columns(iterations, columns, "column")
+    selection.require_columns(iterations, columns, "column")
     lines: list[Line2D] = []
     labels, names = [], checked_names(names)
     for _, rows in iterations.groupby("job", sort=False):
         # Markers take turns, so that equal histories all show.
         every = max(1, len(rows) // 5)
         turn = len(lines) * every // iterations["job"].nunique()
-        look: Look = numbered(len(lines)) | {"linestyle": "-", "markevery": (turn, every)}
+        look: LineStyle = numbered_style(len(lines)) | {
+            "linestyle": "-",
+            "markevery": (turn, every),
+        }
         lines += ax.plot(rows["iteration"], rows["true_violation"], **look)
         ax.plot(rows["iteration"], rows["signed_violation"], color=look["color"], linestyle=":")
         diverges = rows["true_violation"].iloc[-1] > _CEILING

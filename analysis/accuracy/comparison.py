@@ -14,11 +14,11 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.alm.method import Settings
-from socwelfare.alm.solver import AugmentedLagrangian, prepared, settings_of
+from socwelfare.alm.alm_solver import AugmentedLagrangian, prepared, settings_of
+from socwelfare.alm.multipliers import Settings
 from socwelfare.analysis.accuracy.charts import REUSED
 from socwelfare.analysis.accuracy.solver_page import Comparison as Comparison
-from socwelfare.analysis.optimum import candidates, propose
+from socwelfare.analysis.p1_solvers import candidates, solve_p1
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.analysis.studies.environment import versions
 from socwelfare.errors import InputError
@@ -26,17 +26,17 @@ from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.layout import TIE
 from socwelfare.limits import LARGEST
-from socwelfare.models.per_job import ConicSolver
+from socwelfare.models.conic_p3 import ConicSolver
 from socwelfare.models.solvers import is_installed
 from socwelfare.online import solver_registry
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import run
 from socwelfare.optimum import certificate
-from socwelfare.optimum.pairs import Pairs
-from socwelfare.paper_alm.solver import PaperALM, iterates
+from socwelfare.optimum.p1_data import Pairs
+from socwelfare.paper_alm.algorithm_two import PaperALM, iterates
 from socwelfare.per_job.problem import JobProblem, JobSolution
-from socwelfare.per_job.ties import break_ties
-from socwelfare.policies.base import Policy
-from socwelfare.policies.catalogue import get_policy
+from socwelfare.per_job.tie_rule import break_ties
+from socwelfare.policies.policy import Policy
 from socwelfare.progress import progress_bar
 
 TIERS = (1e-3, 1e-6, 1e-9)
@@ -202,13 +202,13 @@ class OfflineReference:
         self._pairs, self._time_limit = pairs, time_limit
         strict = all(family.utility in ("log", "sqrt", "power") for family in pairs.families)
         # The certificate's own margin keeps this from being reached, so it runs until it stalls.
-        finest = propose(pairs, "native", _FINEST, time_limit)
+        finest = solve_p1(pairs, "native", _FINEST, time_limit)
         unique = strict and pairs.a.all() and finest.status != "time limit"
         self._solution = finest.amounts if unique else None
 
     def judge(self, solver: str, tolerance: float) -> dict[str, Any]:
         pairs = self._pairs
-        result = propose(pairs, solver, tolerance, self._time_limit)
+        result = solve_p1(pairs, solver, tolerance, self._time_limit)
         amounts, violation, gap, distance = result.amounts, math.inf, math.inf, math.inf
         if amounts is not None and np.isfinite(amounts).all():
             sizes = pairs.size[pairs.job]
@@ -329,7 +329,3 @@ def compare(
 
 def default_instance(seed: int = 0) -> Instance:
     return generate(seed, utility="log", capacity_scale=0.2)
-
-
-from socwelfare.analysis.accuracy.solver_page import exhibits_of as exhibits_of  # noqa  # SHIM
-from socwelfare.analysis.accuracy.solver_page import save_frames as save_frames  # noqa  # SHIM

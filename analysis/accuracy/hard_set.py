@@ -7,19 +7,18 @@ import numpy as np
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.alm.solver import attempt, unit_rows
+from socwelfare.alm.alm_solver import attempt, unit_rows
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.utilities import BUILT_IN, functions_of
 from socwelfare.layout import Window
+from socwelfare.online.catalogue import get_policy
 from socwelfare.per_job.problem import JobProblem
-from socwelfare.policies.base import traits_of
-from socwelfare.policies.builtin.balance import lowest_curve
 from socwelfare.policies.builtin.guarded import Guard, post_prices
-from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
-from socwelfare.policies.catalogue import get_policy
+from socwelfare.policies.builtin.price_curves import lowest_curve, solve_alpha_hat
+from socwelfare.policies.policy import traits_of
 from socwelfare.prices.price_function import Pieces, PriceFunction
 
 POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded")

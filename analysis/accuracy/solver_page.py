@@ -13,14 +13,14 @@ import pandas as pd
 
 from socwelfare._typing import FilePath
 from socwelfare.analysis.accuracy.charts import plot_accuracy, plot_violation, without_reused
-from socwelfare.analysis.pages.page import Page, Section, Statement, digest, write_page
-from socwelfare.analysis.pages.phrases import counted, joined, share
-from socwelfare.analysis.pages.terms import AS_RETURNED
-from socwelfare.analysis.presentation.exhibits import Exhibit
-from socwelfare.analysis.presentation.rendering import Table
-from socwelfare.analysis.presentation.style import panelled
+from socwelfare.analysis.pages.findings_page import Exhibit, Page, Section, Statement, summary_table
+from socwelfare.analysis.pages.phrases import AS_RETURNED, count_of, counted
+from socwelfare.analysis.presentation.figure_layout import panelled
+from socwelfare.analysis.presentation.table_formats import Table
 from socwelfare.analysis.presentation.tables import table
+from socwelfare.analysis.presentation.user_text import and_list
 from socwelfare.analysis.studies.results import save_results
+from socwelfare.analysis.studies.sweep_report import write_page
 from socwelfare.analysis.verification import finite
 from socwelfare.printing import html_text, prints_anywhere
 
@@ -175,7 +175,7 @@ def _overview(comparison: Comparison, tolerance: float) -> Exhibit:
         for problem, frame in (("P3", comparison.steps), ("P1", comparison.offline))
         for solver, answers in _answers(frame, tolerance).groupby("solver", sort=False)
     ]
-    return digest(
+    return summary_table(
         "solvers",
         f"Every solver at a tolerance of {tolerance:g}. P1 is one problem.",
         ("problem, solver", "solved", *_OVERVIEW, "median solve (s)"),
@@ -189,7 +189,7 @@ def _least_errors(steps: pd.DataFrame) -> str:
     """The most accurate solver by the median and by the worst case, which may differ."""
     errors = steps[["gap", "violation"]].max(axis=1).groupby(steps["solver"], sort=False)
     median, worst = (
-        f"{joined(by_solver.index[by_solver == by_solver.min()])} ({by_solver.min():.2g})"
+        f"{and_list(by_solver.index[by_solver == by_solver.min()])} ({by_solver.min():.2g})"
         for by_solver in (errors.median(), errors.max())
     )
     return (
@@ -202,7 +202,7 @@ def _per_job(comparison: Comparison, tolerance: float) -> str:
     steps = _answers(comparison.steps, tolerance).groupby("solver", sort=False)
     solved, states = steps["solved"].sum().astype(int), int(steps.size().max())
     parts = [
-        f"{joined(solved.index[solved == count])} solved {share(count, states, 'state')}"
+        f"{and_list(solved.index[solved == count])} solved {count_of(count, states, 'state')}"
         for count in sorted(set(solved), reverse=True)
     ]
     text = f"On P3 at a tolerance of {tolerance:g}, {'; '.join(parts)}."
@@ -222,8 +222,8 @@ def _per_job(comparison: Comparison, tolerance: float) -> str:
 def _offline(comparison: Comparison, tolerance: float) -> str:
     rows = _answers(comparison.offline, tolerance)
     good, bad = (list(rows.loc[rows["solved"] == flag, "solver"]) for flag in (1, 0))
-    text = f"At that tolerance, P1 was solved by {joined(good) if good else 'no solver'}"
-    return text + (f", and not by {joined(bad, 'or')}." if good and bad else ".")
+    text = f"At that tolerance, P1 was solved by {and_list(good) if good else 'no solver'}"
+    return text + (f", and not by {and_list(bad, 'or')}." if good and bad else ".")
 
 
 def _false_optima(comparison: Comparison) -> str:
@@ -235,7 +235,7 @@ def _false_optima(comparison: Comparison) -> str:
     text = f"Over all tolerances, of {counted(len(called), 'answer')} called optimal, "
     if false.empty:
         return text + "none missed the accuracy that was asked."
-    each = joined(f"{count} from {solver}" for solver, count in false.items())
+    each = and_list(f"{count} from {solver}" for solver, count in false.items())
     return text + (
         f"{int(false.sum())} missed the accuracy that was asked: {each}. "
         "A solver measures its tolerance in its own way."

@@ -23,7 +23,7 @@ from socwelfare.analysis.attacks.attack_result import (
     seeds_of,
 )
 from socwelfare.analysis.optimum import offline
-from socwelfare.analysis.presentation.classes import class_columns, class_text
+from socwelfare.analysis.presentation.policy_classes import class_columns, class_text
 from socwelfare.analysis.randomness import PINNED, UNSEEDED, Player, seeding, unplayed
 from socwelfare.analysis.verification import NOT_APPLICABLE, enclosure, judge, ratio, verify
 from socwelfare.errors import InputError, SocwelfareWarning
@@ -33,11 +33,17 @@ from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import run
-from socwelfare.policies.base import Policy, guarantee_of, name_of, require_whole_rule, traits_of
-from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
-from socwelfare.policies.catalogue import get_policy
-from socwelfare.policies.naming import distinct_names
+from socwelfare.policies.builtin.price_curves import solve_alpha_hat
+from socwelfare.policies.policy import (
+    Policy,
+    distinct_names,
+    guarantee_of,
+    name_of,
+    require_whole_rule,
+    traits_of,
+)
 from socwelfare.progress import progress_bar
 
 if TYPE_CHECKING:

@@ -18,10 +18,9 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
-from socwelfare.online.dispatcher import Dispatcher
-from socwelfare.online.reservation import Reservation
+from socwelfare.online.dispatcher import Dispatcher, Reservation
 from socwelfare.online.run import Result
-from socwelfare.policies.base import Policy, traits_of
+from socwelfare.policies.policy import Policy, traits_of
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.
 _MARGIN = 1e-9

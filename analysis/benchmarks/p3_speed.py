@@ -16,9 +16,8 @@ from socwelfare.analysis.replay import recorded_run
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.job import exponent_of
-from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.instance.welfare import marginal
-from socwelfare.models.per_job import USUAL_TOLERANCE, ConicSolver
+from socwelfare.instance.utilities import BUILT_IN, marginal
+from socwelfare.models.conic_p3 import USUAL_TOLERANCE, ConicSolver
 from socwelfare.models.solvers import is_installed
 from socwelfare.online.run import run
 from socwelfare.per_job.problem import JobProblem, JobSolution

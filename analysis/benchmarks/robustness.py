@@ -6,8 +6,8 @@ import loky
 import numpy as np
 
 from socwelfare._typing import Floats
-from socwelfare.alm.method import GAP_LIMIT
-from socwelfare.alm.solver import attempt
+from socwelfare.alm.alm_solver import attempt
+from socwelfare.alm.multipliers import GAP_LIMIT
 from socwelfare.analysis.accuracy.hard_set import POLICIES, hard_steps
 from socwelfare.analysis.benchmarks.harness import Row, congested
 from socwelfare.ledger import ROUNDING

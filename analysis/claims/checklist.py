@@ -15,8 +15,8 @@ from socwelfare._typing import FilePath
 from socwelfare.analysis.claims import empirical, proof_steps, theorems
 from socwelfare.analysis.claims.finding import MEANINGS, Finding
 from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED, Verification, verify
-from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import save
+from socwelfare.files.output_files import write_text
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh

@@ -13,7 +13,7 @@ from socwelfare.analysis.verification import VIOLATED
 from socwelfare.errors import SocwelfareWarning
 from socwelfare.instance.generator import generate
 from socwelfare.online.run import Result, run
-from socwelfare.paper_alm.solver import SCHEDULES, PaperALM, iterates
+from socwelfare.paper_alm.algorithm_two import SCHEDULES, PaperALM, iterates
 from socwelfare.per_job.problem import JobProblem, JobSolution
 
 _UTILITIES = ("linear", "log", "sqrt")

@@ -17,8 +17,8 @@ from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.instance.generator import generate, seeded
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import run
-from socwelfare.optimum.pairs import Pairs
-from socwelfare.policies.builtin.onsocmax import alpha_hat
+from socwelfare.optimum.p1_data import Pairs
+from socwelfare.policies.builtin.price_curves import alpha_hat
 
 # An inequality holds if it is breached by no more than this share of the run's welfare.
 _ROUNDING = 1e-9

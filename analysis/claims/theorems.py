@@ -21,8 +21,8 @@ from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import run
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import fits_whole
-from socwelfare.policies.builtin import onsocmax
-from socwelfare.policies.builtin.onsocmax import alpha_hat
+from socwelfare.policies.builtin import price_curves
+from socwelfare.policies.builtin.price_curves import alpha_hat
 from socwelfare.prices.price_function import rising_root
 
 _THETAS = np.geomspace(1.001, 1e9, 60).tolist()
@@ -41,7 +41,7 @@ def curve_conditions() -> Iterator[Finding]:
         ends.append(max(abs(price[0] - 1), abs(price[-1] / theta - 1)))
         # α·∫φ ≥ ι·w + φ(w), with ι = 1.
         slacks.append((curve.alpha * curve.integral(w) - w - price) / price)
-        implemented = onsocmax.prices(Bounds(1.0, theta))(whole)
+        implemented = price_curves.onsocmax_phi(Bounds(1.0, theta))(whole)
         differences.append(np.abs(implemented / curve.price(whole) - 1).max())
     yield finding(
         "theorem1-ends",

@@ -15,7 +15,7 @@ from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
     from socwelfare.instance.mesh import Mesh
-    from socwelfare.policies.base import Policy
+    from socwelfare.policies.policy import Policy
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -104,8 +104,8 @@ def several_policies(*defaults: str) -> Decorator:
 
 def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Policy":
     """Take the policy's options out of a command's, and make the policy."""
-    from socwelfare.files.prices import load_prices
-    from socwelfare.policies.catalogue import BUILT_IN, is_table, resolve
+    from socwelfare.files.price_tables import load_prices
+    from socwelfare.online.catalogue import BUILT_IN, is_table, resolve
 
     given = {key: options.pop(key, None) for key in ("guarantee", "advice")}
     if given["advice"] and mesh:
@@ -120,12 +120,12 @@ def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Polic
 
 def chosen_policies(names: Iterable[str], option: Iterable[str]) -> dict[str, "Policy"]:
     """Policies by names that differ. Each gets the options that it takes."""
-    from socwelfare.policies.catalogue import maker, resolve
-    from socwelfare.policies.naming import distinct_names
+    from socwelfare.online.catalogue import factory_of, resolve
+    from socwelfare.policies.policy import distinct_names
 
     given, policies, taken = named_values(option, "--option"), [], set[str]()
     for name in names:
-        known = maker(name)[1]
+        known = factory_of(name)[1]
         accepted = {key: value for key, value in given.items() if known is None or key in known}
         policies.append(resolve(name, None, accepted))
         taken |= accepted.keys()

@@ -130,7 +130,7 @@ def dispatch(
     FILE is an instance file that gives the mesh and the bounds. It needs no jobs and no slots. A
     bad line gets an error line and changes nothing, and the exit status is then 2.
     """
-    from socwelfare.files.job_lines import job_lines
+    from socwelfare.files.strict_json import job_lines
 
     if save_every and not save:
         raise InputError("--save-every needs --save")

@@ -39,9 +39,9 @@ def guarantee(
     A policy commits on arrival, as price curves, guarded and dual-descent do. Or it decides slot by
     slot, as replan, max-first, equal-share and jsq do, and so has seen more jobs.
     """
-    from socwelfare.analysis.presentation.classes import COMMITMENT, class_text
+    from socwelfare.analysis.presentation.policy_classes import COMMITMENT, class_text
     from socwelfare.instance.bounds import bounds_for
-    from socwelfare.policies.base import guarantee_of, traits_of
+    from socwelfare.policies.policy import guarantee_of, traits_of
 
     bounds, results = bounds_for(theta, iota), {}
     chosen = console.chosen_policies(policies, option)

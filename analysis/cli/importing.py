@@ -7,15 +7,15 @@ from typing import Any
 import click
 
 import socwelfare
-from socwelfare.analysis.cli import common
+from socwelfare.analysis.cli import console
 from socwelfare.analysis.readout import readout
 from socwelfare.importers.import_options import ImportOptions
 from socwelfare.importers.log_formats import FORMATS
 
-_shared = common.stacked(common.options_of(ImportOptions), common.as_json)
-_files = common.stacked(
-    click.argument("source", type=common.PATH),
-    common.output("The instance file to write.", required=True),
+_shared = console.stacked(console.options_of(ImportOptions), console.as_json)
+_files = console.stacked(
+    click.argument("source", type=console.PATH),
+    console.output("The instance file to write.", required=True),
     click.option("--member", help="The file to read in a zip or tar archive."),
 )
 _time_limit = click.option(
@@ -23,7 +23,7 @@ _time_limit = click.option(
 )
 
 
-_dates = common.stacked(
+_dates = console.stacked(
     click.option("--date-order", help="dmy, mdy or ymd, where the dates do not show it."),
     click.option("--timezone", help="The zone of times with no offset, such as Europe/Oslo."),
 )
@@ -31,7 +31,7 @@ _header = click.option("--header", help="a,b,c names the columns of a file with 
 _nodes_member = click.option("--nodes-member", help="The file of nodes in an archive.")
 _decimal = click.option("--decimal", help="The decimal mark, where the numbers do not show it.")
 # Beside the options that all share. A format need have none.
-_OPTIONS_BY_FORMAT: dict[str, list[common.Decorator]] = {
+_OPTIONS_BY_FORMAT: dict[str, list[console.Decorator]] = {
     "swf": [
         click.option("--nodes", type=int, help="Split the machine into so many equal nodes."),
         click.option(
@@ -59,7 +59,7 @@ _OPTIONS_BY_FORMAT: dict[str, list[common.Decorator]] = {
         _header,
     ],
     "alibaba": [
-        click.option("--nodes", type=common.PATH, help="The node list."),
+        click.option("--nodes", type=console.PATH, help="The node list."),
         click.option("--pool/--no-pool", default=True, help="Pool the nodes of each GPU model."),
         click.option(
             "--qos",
@@ -75,7 +75,7 @@ _OPTIONS_BY_FORMAT: dict[str, list[common.Decorator]] = {
             "--capacity", type=float, help="Work per hour of each node, such as a site's limit."
         ),
         click.option(
-            "--nodes", type=common.PATH, help="A table with the columns node and capacity."
+            "--nodes", type=console.PATH, help="A table with the columns node and capacity."
         ),
         click.option("--column", multiple=True, help="FIELD=NAME says which column holds a field."),
         click.option("--size", type=float, help="The size, where no cell gives it."),
@@ -101,16 +101,16 @@ _OPTIONS_BY_FORMAT: dict[str, list[common.Decorator]] = {
 def _as_keywords(options: dict[str, Any]) -> dict[str, Any]:
     """Turn the options that may be repeated into the mappings that the readers take."""
     if "column" in options:
-        options["columns"] = dict(common.named(options.pop("column"), "--column"))
+        options["columns"] = dict(console.named(options.pop("column"), "--column"))
     if "gpu_share" in options:
-        options["gpu_shares"] = common.named_numbers(options.pop("gpu_share"), "--gpu-share")
+        options["gpu_shares"] = console.named_numbers(options.pop("gpu_share"), "--gpu-share")
     if "qos" in options:
-        options["qos"] = common.named_numbers(options["qos"], "--qos")
+        options["qos"] = console.named_numbers(options["qos"], "--qos")
     if isinstance(capacity := options.get("capacity"), tuple):
         if len(capacity) == 1 and "=" not in capacity[0]:
-            options["capacity"] = common.number_of(capacity[0], "--capacity")
+            options["capacity"] = console.number_of(capacity[0], "--capacity")
         else:
-            options["capacity"] = common.named_numbers(capacity, "--capacity") or None
+            options["capacity"] = console.named_numbers(capacity, "--capacity") or None
     return options
 
 
@@ -118,14 +118,14 @@ def _import(kind: str, source: Path, output: Path, as_json: bool, **options: Any
     from socwelfare.importers.log_to_instance import account_rows, importer
 
     options = _as_keywords(options)
-    common.require_distinct([source, options.get("nodes")], output)
+    console.require_distinct([source, options.get("nodes")], output)
     imported = importer(FORMATS[kind].reader())(source, **options)
     socwelfare.save(imported.instance, output)
-    common.report(imported.to_dict(), readout(account_rows(imported)), as_json)
+    console.report(imported.to_dict(), readout(account_rows(imported)), as_json)
 
 
 def _command(kind: str) -> click.Command:
-    with_options = common.stacked(_files, *_OPTIONS_BY_FORMAT.get(kind, ()), _shared)
+    with_options = console.stacked(_files, *_OPTIONS_BY_FORMAT.get(kind, ()), _shared)
     return click.command(kind, help=FORMATS[kind].summary)(with_options(partial(_import, kind)))
 
 

@@ -84,7 +84,7 @@ def offline(
     file: Path, output: Path | None, prices: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Find the optimum in hindsight, as a certified interval."""
-    from socwelfare.files.prices import save_prices
+    from socwelfare.files.price_tables import save_prices
 
     console.require_distinct([file], output, prices)
     instance = socwelfare.load(file, encoding=options.pop("encoding"))
@@ -131,9 +131,9 @@ def verify(
     from socwelfare.instance.generator import seed_global_generators
 
     if explain:
-        from socwelfare.analysis.explanation import report
+        from socwelfare.analysis.explanation import job_by_job
 
-        report.require_allocation(options["offline_solver"] != "none")
+        job_by_job.require_allocation(options["offline_solver"] != "none")
     if folder := options.pop("certificate"):
         from socwelfare.analysis.proof import writing
 
@@ -151,9 +151,9 @@ def verify(
         result = replace(result, notes=(*result.notes, note)) if note else result
     record, text = result.to_dict(), str(result)
     if explain and as_json:
-        record |= report.as_record(result.explain())
+        record |= job_by_job.as_record(result.explain())
     elif explain:
-        text += f"\n\n{report.as_text(result.explain())}"
+        text += f"\n\n{job_by_job.as_text(result.explain())}"
     console.report(record, text, as_json, failed=result.verdict == "violated")
 
 

@@ -40,7 +40,7 @@ _canvas = console.stacked(
 
 
 def _conclude(frames: Iterable["pd.DataFrame"], output: Path, as_json: bool) -> None:
-    from socwelfare.analysis.presentation.caveats import inexact_causes
+    from socwelfare.analysis.presentation.selection import inexact_causes
 
     record = dict.fromkeys(("cells", "computed", "failed", "violated", "unconverged", "inexact"), 0)
     notes: dict[str, None] = {}
@@ -129,8 +129,8 @@ def table(
     **options: Any,
 ) -> None:
     """Draw a table from saved results."""
-    from socwelfare.analysis.presentation.rendering import format_of
-    from socwelfare.files.atomic import write_text
+    from socwelfare.analysis.presentation.table_formats import format_of
+    from socwelfare.files.output_files import write_text
 
     if wide and options["width"] == 1:
         raise click.UsageError("give --wide or --width 1, not both")
@@ -155,7 +155,7 @@ def figure() -> None:
 
 
 def _draw(plot: Any, *arguments: Any, output: Path, width: int, **options: Any) -> None:
-    from socwelfare.analysis.presentation.style import panelled
+    from socwelfare.analysis.presentation.figure_layout import panelled
 
     drawn = panelled(lambda ax, _: plot(*arguments, ax=ax, **options), 1, width)
     analysis.save_figure(drawn, output)
@@ -174,10 +174,10 @@ def results_figure(
     results: Path, output: Path, where: tuple[str, ...], encoding: str | None, **options: Any
 ) -> None:
     """Means from saved results."""
-    from socwelfare.analysis.presentation import plots
+    from socwelfare.analysis.presentation import result_plots
 
     frame = analysis.load_results(results, encoding=encoding)
-    made = plots.results_figure(frame, where=_conditions(where), **options)
+    made = result_plots.results_figure(frame, where=_conditions(where), **options)
     analysis.save_figure(made, output)
 
 

@@ -17,7 +17,7 @@ from socwelfare.engine.engines import RunConfig
 from socwelfare.engine.prices_seen import ROUNDING_SHARE, TIGHT, PriceLog, prices_seen
 from socwelfare.errors import InputError
 from socwelfare.online.run import Result, record_of
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.policies.policy import Policy, traits_of

@@ -11,14 +11,11 @@ from matplotlib.patches import Patch
 
 from socwelfare.analysis.explanation.job_by_job import decimals, most_changed, shown
 from socwelfare.analysis.explanation.loss_parts import PARTS
-from socwelfare.analysis.presentation.dtypes import with_plain_dtypes
-from socwelfare.analysis.presentation.escaping import plot_text
-from socwelfare.analysis.presentation.fitting import name_ticks
-from socwelfare.analysis.presentation.lettering import Names, level_label
-from socwelfare.analysis.presentation.palette import numbered
-from socwelfare.analysis.presentation.style import add_legend, styled
-from socwelfare.analysis.presentation.summary import require_columns
-from socwelfare.analysis.presentation.wording import checked_names
+from socwelfare.analysis.presentation.figure_layout import add_legend, styled
+from socwelfare.analysis.presentation.figure_text import level_label, name_ticks
+from socwelfare.analysis.presentation.palette import numbered_style
+from socwelfare.analysis.presentation.selection import require_columns, with_plain_dtypes
+from socwelfare.analysis.presentation.user_text import Names, checked_names, plot_text
 from socwelfare.errors import InputError
 
 _JOBS, _NAME_LETTERS = 8, 16
@@ -67,7 +64,7 @@ def plot_explanation(
     for part, hatch in enumerate(_HATCHES):
         earlier, width = values[:, :part], values[:, part]
         left = np.where(width < 0, earlier.clip(max=0).sum(1), earlier.clip(min=0).sum(1))
-        colour = numbered(part)["color"]
+        colour = numbered_style(part)["color"]
         handles.append(Patch(facecolor=colour, hatch=hatch, edgecolor="white", linewidth=0))
         ax.barh(
             positions, width, left=left, color=colour, hatch=hatch, edgecolor="white", linewidth=0

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.engine.prices_seen import ROUNDING_SHARE
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.optimum.p1_data import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 
 PARTS = {

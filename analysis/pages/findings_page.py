@@ -17,7 +17,7 @@ from socwelfare.analysis.presentation.figure_layout import save_figure
 from socwelfare.analysis.presentation.table_formats import Cell, Table
 from socwelfare.analysis.presentation.user_text import joined
 from socwelfare.errors import SocwelfareWarning
-from socwelfare.files.atomic import write_text
+from socwelfare.files.output_files import write_text
 
 Versions = Mapping[str, str | None]
 

@@ -117,10 +117,3 @@ def count_of(count: int, total: int, noun: str) -> str:
     if not count or count != total:
         return f"{count:,} of {counted(total, noun)}"
     return {1: f"the one {noun}", 2: f"both {noun}s"}.get(total, f"all {counted(total, noun)}")
-
-
-from socwelfare.analysis.presentation.user_text import and_list as joined  # noqa  # SHIM
-
-share = count_of  # SHIM
-
-__all__ = ["joined"]  # SHIM

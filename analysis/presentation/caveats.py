@@ -132,10 +132,3 @@ def interval_notes(
     if why := " or ".join(reason for reason, applies in reasons.items() if applies):
         notes.append(f"A mean without one {why}.")
     return notes
-
-
-from socwelfare.analysis.presentation.selection import INEXACT_SOLVER as INEXACT_SOLVER  # noqa  # SHIM
-from socwelfare.analysis.presentation.selection import RESOLUTION as RESOLUTION  # noqa  # SHIM
-from socwelfare.analysis.presentation.selection import inexact_causes as inexact_causes  # noqa  # SHIM
-from socwelfare.analysis.presentation.selection import options_among as options_among  # noqa  # SHIM
-from socwelfare.analysis.presentation.selection import wider_than as wider_than  # noqa  # SHIM

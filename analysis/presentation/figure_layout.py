@@ -23,7 +23,7 @@ from socwelfare.analysis.presentation import caveats, figure_text
 from socwelfare.analysis.presentation.figure_text import to_mathtext, wrapped
 from socwelfare.analysis.presentation.policy_classes import BY_SLOT
 from socwelfare.errors import InputError
-from socwelfare.files.atomic import replacing
+from socwelfare.files.output_files import replacing
 
 # Inches, for IEEEtran's column and its text, which are 252 and 516 of TeX's points.
 WIDTHS = {1: 252 / 72.27, 2: 516 / 72.27}

@@ -102,10 +102,3 @@ def filled_if(style: LineStyle, by_slot: bool) -> LineStyle:
 def numbered_style(position: int) -> LineStyle:
     """For the few series of a figure that shows no policy and no solver."""
     return _style(*list(_BUILT_IN.values())[position % len(_BUILT_IN)], position)
-
-
-Look = LineStyle  # SHIM
-
-looks = line_styles  # SHIM
-
-numbered = numbered_style  # SHIM

@@ -28,12 +28,10 @@ from socwelfare.analysis.presentation.user_text import Names, checked_names, dis
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.instance import Instance
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import run
-from socwelfare.policies.base import Policy, traits_of
-from socwelfare.policies.builtin.balance import alpha_star
-from socwelfare.policies.builtin.onsocmax import alpha_hat
-from socwelfare.policies.catalogue import get_policy
-from socwelfare.policies.naming import distinct_names
+from socwelfare.policies.builtin.price_curves import alpha_hat, alpha_star
+from socwelfare.policies.policy import Policy, distinct_names, traits_of
 
 _NAMED_NODES = 16
 
@@ -283,6 +281,3 @@ def _add_intervals(
         ax.set_ylim(top=top)
         notes.append("One that reaches the top has no upper end.")
     return notes
-
-
-from socwelfare.analysis.presentation.result_plots import results_figure as results_figure  # noqa  # SHIM

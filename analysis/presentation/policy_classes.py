@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from socwelfare.analysis.presentation.user_text import Names, display, joined, listed
-from socwelfare.policies.base import Policy, traits_of
-from socwelfare.policies.catalogue import BUILT_IN, get_policy
+from socwelfare.online.catalogue import BUILT_IN, get_policy
+from socwelfare.policies.policy import Policy, traits_of
 
 BY_SLOT = "¶"
 COMMITMENT = (

@@ -24,7 +24,7 @@ from socwelfare.analysis.presentation.user_text import (
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.generator import checked_scenario
 from socwelfare.per_job.problem import SOLVED_GAP
-from socwelfare.policies.naming import with_options
+from socwelfare.policies.policy import with_options
 
 # The default tolerance of an offline solve. Smaller relative differences are not told apart.
 RESOLUTION = 1e-6

@@ -13,8 +13,7 @@ from typing import NamedTuple
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation.user_text import Latex, escape_markdown, plain, source
-from socwelfare.files.atomic import write_text
-from socwelfare.files.csv_writer import write_rows
+from socwelfare.files.output_files import write_rows, write_text
 from socwelfare.printing import prints_anywhere
 
 FORMATS = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html"}

@@ -15,21 +15,20 @@ import numpy as np
 
 from socwelfare._typing import FilePath, Floats
 from socwelfare.allocation import Allocation
-from socwelfare.alm.solver import attempt
+from socwelfare.alm.alm_solver import attempt
 from socwelfare.analysis.optimum import Optimum
 from socwelfare.analysis.proof import check
 from socwelfare.analysis.readout import rounded_up
 from socwelfare.errors import InputError, SolverError
-from socwelfare.files.atomic import write_text
 from socwelfare.files.instance_file import instance_lines
+from socwelfare.files.output_files import write_text
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job_units import on_idle_mesh
 from socwelfare.layout import new_scratch
-from socwelfare.online.run import Result, conduct_of
+from socwelfare.online.run import Result, record_of
 from socwelfare.per_job.problem import JobProblem
-from socwelfare.policies.base import recipe_of
-from socwelfare.policies.builtin.balance import solve_alpha_star
-from socwelfare.policies.builtin.onsocmax import solve_alpha_hat
+from socwelfare.policies.builtin.price_curves import solve_alpha_hat, solve_alpha_star
+from socwelfare.policies.policy import spec_of
 from socwelfare.prices.price_function import FREE
 
 FORMAT = 1
@@ -106,8 +105,8 @@ def _multipliers(instance: Instance, prices: Floats) -> Iterator[float]:
 
 def _curve(result: Result) -> Any:
     """Its name if it is built in, its points if it is a table, and else None."""
-    posting = conduct_of(result).posting
-    name, options = recipe_of(posting) if posting else (None, {})
+    replayable_policy = record_of(result).replayable_policy
+    name, options = spec_of(replayable_policy) if replayable_policy else (None, {})
     if name == "table":
         places, prices = np.transpose(options["points"])
         return np.column_stack((places, np.maximum.accumulate(prices))).tolist()
@@ -129,7 +128,7 @@ def _root(curve: Any, iota: float, upsilon: float) -> list[float] | None:
 
 def _data(result: Result, optimum: Optimum, figures: Record) -> Record:
     """All that the checker needs: the instance, both allocations, and the dual variables."""
-    instance, curve, whole = result.instance, _curve(result), conduct_of(result).indivisible
+    instance, curve, whole = result.instance, _curve(result), record_of(result).indivisible
     record = json.loads("".join(instance_lines(instance)))
     for name in sorted({job["utility"] for job in record["jobs"]} - {*check.POWERS, "power"}):
         raise InputError(f"no certificate can be written: its checker has no utility {name!r}")

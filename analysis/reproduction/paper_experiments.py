@@ -9,9 +9,9 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.accuracy.comparison import compare, exhibits_of, save_frames
-from socwelfare.analysis.attacks.attack import USUAL_THETA, adversary
-from socwelfare.analysis.attacks.theta_scan import ratio_points
+from socwelfare.analysis.accuracy.comparison import compare
+from socwelfare.analysis.accuracy.solver_page import exhibits_of, save_frames
+from socwelfare.analysis.attacks.attack import USUAL_THETA, adversary, ratio_points
 from socwelfare.analysis.claims.checklist import audit
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.pages.findings_page import Exhibit
@@ -28,10 +28,10 @@ from socwelfare.analysis.studies.study import read_study
 from socwelfare.analysis.studies.sweep_report import study_exhibits
 from socwelfare.analysis.studies.sweeping import run_study
 from socwelfare.analysis.verification import Verification, verify
-from socwelfare.files.atomic import write_text
+from socwelfare.files.output_files import write_text
 from socwelfare.instance.generator import generate
+from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import run
-from socwelfare.policies.catalogue import get_policy
 from socwelfare.progress import progress_bar
 
 STUDIES = {

@@ -27,10 +27,10 @@ from socwelfare.analysis.studies.sweep_report import (
     write_page,
 )
 from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
-from socwelfare.files.csv_writer import write_csv
+from socwelfare.files.output_files import write_csv
 from socwelfare.instance.bounds import bounds_for
-from socwelfare.policies.base import guarantee_of
-from socwelfare.policies.catalogue import get_policy
+from socwelfare.online.catalogue import get_policy
+from socwelfare.policies.policy import guarantee_of
 
 NAMES = {
     "onsocmax": "OnSocMax",

@@ -13,7 +13,7 @@ import numpy as np
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
-from socwelfare.analysis.presentation.classes import class_columns
+from socwelfare.analysis.presentation.policy_classes import class_columns
 from socwelfare.analysis.studies.environment import differences, digest, source_digest, versions
 from socwelfare.analysis.studies.expansion import PolicyVariant
 from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported
@@ -28,9 +28,9 @@ from socwelfare.files.instance_file import mesh_record
 from socwelfare.instance.generator import generate, seed_global_generators
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility, evaluate
+from socwelfare.online.catalogue import BUILT_IN, get_policy, resolve
 from socwelfare.online.run import run
-from socwelfare.policies.base import traits_of
-from socwelfare.policies.catalogue import BUILT_IN, get_policy, resolve
+from socwelfare.policies.policy import traits_of
 
 
 class Stopwatch:

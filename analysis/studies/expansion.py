@@ -20,9 +20,8 @@ from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.generator import checked_scenario, generate, seed_global_generators
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.scenario import Scenario
-from socwelfare.policies.base import require_whole_rule
-from socwelfare.policies.catalogue import is_table, keywords_of, resolve
-from socwelfare.policies.naming import with_options
+from socwelfare.online.catalogue import is_table, keywords_of, resolve
+from socwelfare.policies.policy import require_whole_rule, with_options
 
 
 class PolicyVariant(NamedTuple):

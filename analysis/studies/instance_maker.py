@@ -16,7 +16,7 @@ from socwelfare.files.instance_file import by_name
 from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import Utility
-from socwelfare.policies.catalogue import import_object
+from socwelfare.online.catalogue import import_object
 
 
 def with_capacity_scale(instance: Instance, scale: float) -> Instance:

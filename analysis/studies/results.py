@@ -14,9 +14,10 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.presentation import caveats
-from socwelfare.analysis.presentation.caveats import drawn_notes, look_ahead_notes, options_among
-from socwelfare.analysis.presentation.overlap import WINDOW
+from socwelfare.analysis.presentation import selection
+from socwelfare.analysis.presentation.caveats import drawn_notes, look_ahead_notes
+from socwelfare.analysis.presentation.estimation import WINDOW
+from socwelfare.analysis.presentation.selection import options_among
 from socwelfare.analysis.studies.study import OPTIMUM, LoadedStudy, PolicySpec, Study
 from socwelfare.analysis.studies.user_values import Fingerprint, UnkeyableError
 from socwelfare.errors import InputError, SocwelfareWarning, located
@@ -177,15 +178,15 @@ def _match_study(frame: pd.DataFrame, sheet: Sheet, record: dict[str, Any]) -> N
 def _keep_in_columns(frame: pd.DataFrame, study: dict[str, Any]) -> None:
     """Add what older results say only in their study, as pandas drops `attrs` easily."""
     held = set(frame)
-    inexact = study.get("solver") == caveats.INEXACT_SOLVER and not study.get("indivisible")
+    inexact = study.get("solver") == selection.INEXACT_SOLVER and not study.get("indivisible")
     if inexact and "online_solver" not in held and {"guarantee", "notes"} <= held:
         # The policies that solve P3 have a guarantee, or a warning from the solver.
-        warned = frame["notes"].astype(str).str.contains(caveats.INEXACT_SOLVER, na=False)
-        solver = pd.Series(caveats.INEXACT_SOLVER, frame.index)
+        warned = frame["notes"].astype(str).str.contains(selection.INEXACT_SOLVER, na=False)
+        solver = pd.Series(selection.INEXACT_SOLVER, frame.index)
         frame["online_solver"] = solver.where(frame["guarantee"].notna() | warned)
-    unusual = study["tolerance"] != caveats.RESOLUTION
+    unusual = study["tolerance"] != selection.RESOLUTION
     if unusual and "offline_converged" not in held and {"opt_lower", "opt_upper"} <= held:
-        converged = ~caveats.wider_than(frame, study["tolerance"])
+        converged = ~selection.wider_than(frame, study["tolerance"])
         frame["offline_converged"] = converged.astype(float).where(frame["opt_upper"].notna())
 
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from socwelfare.analysis.pages.page import FILES, written_by
+from socwelfare.analysis.pages.findings_page import FILES, written_by
 from socwelfare.analysis.studies.cells import Record, Task, content_of, keeping_random_state
 from socwelfare.analysis.studies.environment import digest, is_installed
 from socwelfare.analysis.studies.opened_files import UNSTABLE, path_of

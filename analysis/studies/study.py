@@ -14,16 +14,15 @@ from pydantic import Field, field_validator
 
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
-from socwelfare.analysis.optimum import SOLVERS
-from socwelfare.analysis.presentation import wording
+from socwelfare.analysis.p1_solvers import SOLVERS
+from socwelfare.analysis.presentation import user_text
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.input_files import read_text
 from socwelfare.files.schema import Schema, validated
 from socwelfare.instance.utilities import Utility
 from socwelfare.online import solver_registry
-from socwelfare.policies.base import Policy
-from socwelfare.policies.naming import settings_shown, told_apart
+from socwelfare.policies.policy import Policy, settings_shown, told_apart
 
 FORMAT = 1
 # The offline optimum may be listed among the policies, to get rows of its own.
@@ -176,7 +175,7 @@ def _require_distinct(values: list[Any], what: str) -> None:
 def _check(study: Study) -> None:
     checks.choice(study.solver, "solver", solver_registry.NAMES)
     checks.choice(study.offline_solver, "offline_solver", (*SOLVERS, "none"))
-    wording.checked_names(study.names)
+    user_text.checked_names(study.names)
     seeds = study.seeds if isinstance(study.seeds, int) else len(study.seeds)
     points = math.prod(map(len, study.grid.values())) * max(
         len(study.instances) + len(study.traces), 1
@@ -239,8 +238,8 @@ def _with_lists(value: Any, depth: int = limits.NESTING) -> Any:
     """A mapping from Python as TOML would give it: arrays, ranges and tuples become lists."""
     if depth == 0 and isinstance(value, Mapping | list | tuple | range):
         raise InputError(strict_json.TOO_DEEP)
-    if isinstance(value, wording.Latex):
-        return wording.PREFIX + value
+    if isinstance(value, user_text.Latex):
+        return user_text.PREFIX + value
     if isinstance(value, Mapping):
         return {key: _with_lists(item, depth - 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

@@ -16,9 +16,6 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.pages.page import write_page
-from socwelfare.analysis.pages.sweep_page import sweep_page
-from socwelfare.analysis.presentation.exhibits import check_exhibits, study_exhibits
 from socwelfare.analysis.studies.cells import Record, Task, failed_row, keeping_random_state
 from socwelfare.analysis.studies.environment import digest, source_digest, versions
 from socwelfare.analysis.studies.expansion import instance_makers, policy_variants
@@ -35,6 +32,12 @@ from socwelfare.analysis.studies.resuming import (
     why_outdated,
 )
 from socwelfare.analysis.studies.study import LoadedStudy, read_study
+from socwelfare.analysis.studies.sweep_report import (
+    check_exhibits,
+    study_exhibits,
+    sweep_page,
+    write_page,
+)
 from socwelfare.analysis.studies.user_modules import private_imports
 from socwelfare.analysis.studies.user_values import UserValue, joined_key
 from socwelfare.analysis.studies.workers import Outcomes, cluster_versions, locally, on_dask

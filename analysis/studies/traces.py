@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from socwelfare import checks
 from socwelfare.analysis.presentation.caveats import STRETCH
-from socwelfare.analysis.presentation.overlap import WINDOW, allowance_for
+from socwelfare.analysis.presentation.estimation import WINDOW, overlap_of_windows
 from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.instance_maker import InstanceMaker
 from socwelfare.analysis.studies.study import TraceSpec
@@ -30,7 +30,7 @@ from socwelfare.importers.log_to_instance import (
     window_of,
 )
 from socwelfare.instance.instance import Instance
-from socwelfare.policies.catalogue import keywords_of
+from socwelfare.online.catalogue import keywords_of
 
 _SHARED = [option.name for option in fields(ImportOptions)]
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -162,7 +162,7 @@ def _windows(
     for seed in seeds:
         places = _window(log, options, window, seed).places
         ends[seed] = places[0] + 1, places[-1] + 1
-    separate = allowance_for(tuple(ends.values()), len(ends)).separate
+    separate = overlap_of_windows(tuple(ends.values()), len(ends)).separate
     if separate < _LEAST_WORTH * len(ends):
         warnings.warn(
             f"trace {name!r}: its {len(ends)} windows overlap, and are worth {separate:.1f} "

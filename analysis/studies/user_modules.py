@@ -20,7 +20,7 @@ from typing import Any
 from socwelfare.analysis.studies.environment import file_digest, is_library
 from socwelfare.analysis.studies.opened_files import Reads, recording
 from socwelfare.errors import InputError
-from socwelfare.policies.catalogue import import_object, is_table, searching
+from socwelfare.online.catalogue import import_object, is_table, searching
 
 
 def _find(name: str) -> ModuleSpec | None:

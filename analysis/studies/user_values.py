@@ -36,7 +36,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.policies.curve import Curve
 
 _CACHED_FUNCTION = type(cache(len))
-_CURVES_MEMORY = ("_tariffs", "_analysed")
+_CURVES_MEMORY = ("_phi_by_bounds", "_analysed")
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 # What Python, dataclasses and pickling note in a class or a module. None of it is behaviour.
 _BOOKKEEPING = {

@@ -147,7 +147,9 @@ def _require_portable(client: Any, task: Task, user_values: Iterable[UserValue])
     try:
         client.submit(bool, task, pure=False).result()
     except Exception as error:
-        raise InputError(f"{other}, and cannot unpack a task ({type(error).__name__}); {advice}") from None
+        raise InputError(
+            f"{other}, and cannot unpack a task ({type(error).__name__}); {advice}"
+        ) from None
 
 
 def cluster_versions(

@@ -8,8 +8,8 @@ import numpy as np
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
-from socwelfare.alm.rows import more_segments, new_segments
-from socwelfare.alm.solver import AugmentedLagrangian, failure, settings_of
+from socwelfare.alm.alm_solver import AugmentedLagrangian, failure, settings_of
+from socwelfare.alm.segments import more_segments, new_segments
 from socwelfare.compiling.compiler import Direct
 from socwelfare.engine import loop
 from socwelfare.engine.prices_seen import PriceLog
@@ -39,9 +39,6 @@ class RunConfig(NamedTuple):
     indivisible: bool
 
 
-Setup = RunConfig  # SHIM
-
-
 class Engine(ABC):
     """Holds only working memory. The caller holds the state of the units, in a `Window`."""
 
@@ -56,7 +53,6 @@ class Engine(ABC):
 
     def __init__(self, config: RunConfig) -> None:
         self.config = config
-        self.setup = config  # SHIM
 
     def empty_window(self, first: int, slots: int) -> Window:
         nodes = len(self.config.mesh.names)

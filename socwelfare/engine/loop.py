@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from socwelfare import layout as at
 from socwelfare._typing import Floats
-from socwelfare.alm.method import Settings, solve_units
+from socwelfare.alm.multipliers import Settings, solve_units
 from socwelfare.compiling.compiler import Direct, inline
-from socwelfare.instance.units import gather
+from socwelfare.instance.job_units import gather
 from socwelfare.layout import Entries, JobArrays, Scratch, Window
 
 # Why a loop stops. It pauses at its end, and when `entries` may be too small for the next job.

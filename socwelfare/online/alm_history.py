@@ -12,7 +12,7 @@ from socwelfare.alm.alm_solver import AugmentedLagrangian, settings_of, solve_to
 from socwelfare.instance.instance import Instance
 from socwelfare.online.run import run
 from socwelfare.per_job.problem import JobProblem, JobSolution
-from socwelfare.policies.base import Policy
+from socwelfare.policies.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd

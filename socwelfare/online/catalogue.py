@@ -137,7 +137,7 @@ def keywords_of(
 def _loaded(given: object, folder: Path | None) -> object:
     """What a file's name or an import path stands for. Anything else stands for itself."""
     if isinstance(given, str) and is_table(given):
-        from socwelfare.files.prices import load_points
+        from socwelfare.files.price_tables import load_points
 
         path = (folder or Path()) / given
         points = load_points(path)

@@ -16,9 +16,9 @@ from socwelfare.engine.engines import ArrivalEngine, RunConfig
 from socwelfare.engine.loop import Workspace
 from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
-from socwelfare.files.atomic import write_text
+from socwelfare.files.input_files import read_text
 from socwelfare.files.instance_file import mesh_from_record, mesh_record
-from socwelfare.files.text import read_text
+from socwelfare.files.output_files import write_text
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.job import Job, job_from_record
 from socwelfare.instance.mesh import Mesh, span
@@ -220,14 +220,14 @@ class Dispatcher:
             window = self._copy_window(first, max(2 * slots, 1))
         job_slots = slice(first - window.first, first + slots - window.first)
         usage = window.usage[job_slots].copy()
-        unit_state = window.kept[job_slots].copy() if engine.keeps_unit_state else 0.0
+        unit_state = window.unit_state[job_slots].copy() if engine.keeps_unit_state else 0.0
         confirmed = False
         try:
             reservation = self._reserve(job, table, engine, window, usage, first)
             confirmed = confirm is None or confirm(reservation)
         finally:
             if not confirmed:
-                window.usage[job_slots], window.kept[job_slots] = usage, unit_state
+                window.usage[job_slots], window.unit_state[job_slots] = usage, unit_state
         if confirmed:
             self._window, self._clock = window, job.arrival
             self.welfare += reservation.welfare
@@ -303,7 +303,7 @@ class Dispatcher:
             "welfare": self.welfare,
             "first_slot": self._window.first,
             "usage": self._window.usage.tolist(),
-            "kept": self._window.kept.tolist(),
+            "kept": self._window.unit_state.tolist(),
         }
         with located(path):
             text = strict_json.dump(record)

@@ -34,7 +34,7 @@ class RunRecord(NamedTuple):
     indivisible: bool
     on_arrival: bool
     # The policy, if its prices follow from the work that it placed. Else they are in `price_log`.
-    posting: Policy | None
+    replayable_policy: Policy | None
     price_log: PriceLog
 
 
@@ -107,9 +107,6 @@ def record_of(result: Result) -> RunRecord:
     return result._record  # noqa: SLF001
 
 
-conduct_of = record_of  # SHIM
-
-
 def _replay(table: JobTable, policy: Policy, config: RunConfig) -> Iterator[Entries]:
     engine, reports = start_engine(policy, config, table), np.zeros((len(table), at.REPORT_COLUMNS))
     return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
@@ -151,8 +148,8 @@ def run(
     engine = start_engine(policy, config, table)
     traits, engine.price_log = traits_of(policy), {}
     ledger = new_ledger(table, on_arrival=traits.on_arrival)
-    posting = policy if traits.solves_p3 and engine.replayable else None
-    record = RunRecord(indivisible, traits.on_arrival, posting, engine.price_log)
+    replayable_policy = policy if traits.solves_p3 and engine.replayable else None
+    record = RunRecord(indivisible, traits.on_arrival, replayable_policy, engine.price_log)
     window = engine.empty_window(0, table.mesh_shape[0])
     reports, batches = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
     # An allocation can be as large as all job-unit pairs. A compiled run is cheap and

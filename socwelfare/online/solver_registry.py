@@ -5,9 +5,9 @@ from dataclasses import fields
 from typing import Any
 
 from socwelfare import checks
-from socwelfare.alm.solver import AugmentedLagrangian
+from socwelfare.alm.alm_solver import AugmentedLagrangian
 from socwelfare.errors import InputError, located
-from socwelfare.paper_alm.solver import PaperALM
+from socwelfare.paper_alm.algorithm_two import PaperALM
 from socwelfare.per_job.problem import P3Solver
 
 CONIC = ("ecos", "scs", "clarabel")
@@ -34,6 +34,6 @@ def p3_solver(solver: str | P3Solver) -> P3Solver:
     if checks.choice(solver, "solver", NAMES) in WITH_SETTINGS:
         return configured(solver, {})
     # The core's only import of `models`. It waits until here, so cvxpy loads only if asked for.
-    from socwelfare.models.per_job import ConicSolver
+    from socwelfare.models.conic_p3 import ConicSolver
 
     return ConicSolver(solver)

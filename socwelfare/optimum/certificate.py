@@ -15,16 +15,15 @@ from socwelfare import layout as at
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.alm.method import Settings, solve_units
-from socwelfare.alm.rows import new_segments
-from socwelfare.alm.solver import AugmentedLagrangian, attempt, settings_of
+from socwelfare.alm.alm_solver import AugmentedLagrangian, attempt, settings_of
+from socwelfare.alm.multipliers import Settings, solve_units
+from socwelfare.alm.segments import new_segments
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import EPSILON
 from socwelfare.compiling.sums import sums_by
 from socwelfare.instance.instance import table_of
-from socwelfare.instance.job_units import on_idle_mesh
+from socwelfare.instance.job_units import gather, on_idle_mesh, row_of
 from socwelfare.instance.table import JobTable
-from socwelfare.instance.units import gather, row_of
 from socwelfare.instance.utilities import demand, utility
 from socwelfare.layout import NEGLIGIBLE, Entries, JobArrays, Scratch, new_scratch
 from socwelfare.ledger import ROUNDING

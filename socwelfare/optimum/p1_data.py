@@ -20,7 +20,7 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, table_of
-from socwelfare.instance.units import gather
+from socwelfare.instance.job_units import gather
 from socwelfare.instance.utilities import BUILT_IN, Utility, functions_of, scaled
 from socwelfare.layout import JobArrays, new_scratch
 

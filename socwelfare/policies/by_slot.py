@@ -16,16 +16,16 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import lesser
 from socwelfare.compiling.sums import add_compensated, add_in_kernel
-from socwelfare.engine.engines import Engine, Progress, Setup
+from socwelfare.engine.engines import Engine, Progress, RunConfig
 from socwelfare.errors import InputError, policy_code
 from socwelfare.instance.job import Job, exponent_of
+from socwelfare.instance.job_units import row_of, value_at
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
-from socwelfare.instance.units import row_of, value_at
 from socwelfare.instance.utilities import functions_of
 from socwelfare.layout import Entries, JobArrays, Window
-from socwelfare.policies.answers import NOISE, Amounts, as_amounts
-from socwelfare.policies.base import Policy, PolicyTraits
+from socwelfare.policies.policy import Policy, PolicyTraits
+from socwelfare.policies.repair import NOISE, Amounts, as_amounts
 
 # Shares of a job's size. Less work left than the first is rounding, and the job is finished. On
 # more than the second, the rounding of the work left has no effect that matters.
@@ -202,7 +202,7 @@ def _work_left(remaining: Floats, sizes: Floats, planned: Floats | float) -> Flo
 
 class SharingEngine(Engine):
     def __init__(
-        self, policy: SlotPolicy, planned_after: Callable[[Slot], Floats | float], setup: Setup
+        self, policy: SlotPolicy, planned_after: Callable[[Slot], Floats | float], setup: RunConfig
     ) -> None:
         super().__init__(setup)
         self._policy, self._planned_after = policy, planned_after
@@ -215,7 +215,7 @@ class SharingEngine(Engine):
         if _needs_no_repair(amounts.work, view.room, *totals, NOISE):
             return amounts
         amounts.within_room(np.minimum(sizes, view.capacity.sum() or np.inf)[:, None])
-        jobs, nodes = view.jobs, self.setup.mesh.names
+        jobs, nodes = view.jobs, self.config.mesh.names
         amounts.within_total(
             1, view.remaining, sizes, lambda n: f"to job {jobs[n].name!r}, past what it has left,"
         )

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from socwelfare import checks
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
-from socwelfare.alm.method import Settings
-from socwelfare.alm.solver import AugmentedLagrangian
+from socwelfare.alm.alm_solver import AugmentedLagrangian
+from socwelfare.alm.multipliers import Settings
 from socwelfare.compiling.compiler import Direct
 from socwelfare.engine import loop
 from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
@@ -25,9 +25,8 @@ from socwelfare.layout import STRAIGHT, JobArrays, Window
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import choose_whole, place_whole
 from socwelfare.policies.policy import Policy, PolicySpec, PolicyTraits
-from socwelfare.prices.guarantee import Guarantee, analyse, require_rising
-from socwelfare.prices.price_function import Pieces, PriceFunction
-from socwelfare.prices.sampled import Sampled
+from socwelfare.prices.guarantee import Guarantee, analyse
+from socwelfare.prices.price_function import Pieces, PriceFunction, Sampled, require_rising
 
 
 class Curve(Policy):
@@ -51,7 +50,7 @@ class Curve(Policy):
         self.name = checks.text(name, "a curve's name")
         self._definition, self._alpha = phi, alpha
         self._spec: PolicySpec | None = None
-        self._tariffs: dict[Bounds, PriceFunction] = {}
+        self._phi_by_bounds: dict[Bounds, PriceFunction] = {}
         self._analysed: dict[Bounds, Guarantee] = {}
 
     @classmethod
@@ -133,9 +132,9 @@ class Curve(Policy):
     def _phi(self, bounds: Bounds) -> PriceFunction:
         if isinstance(self._definition, Pieces):
             return self._definition
-        if bounds not in self._tariffs:
-            self._tariffs = {bounds: self._definition(bounds)}
-        return self._tariffs[bounds]
+        if bounds not in self._phi_by_bounds:
+            self._phi_by_bounds = {bounds: self._definition(bounds)}
+        return self._phi_by_bounds[bounds]
 
     def _traits(self) -> PolicyTraits:
         return PolicyTraits(

@@ -10,7 +10,7 @@ from numbers import Number
 from typing import Any, NamedTuple
 
 from socwelfare._typing import Floats
-from socwelfare.alm.solver import AugmentedLagrangian
+from socwelfare.alm.alm_solver import AugmentedLagrangian
 from socwelfare.engine.engines import Engine, RunConfig
 from socwelfare.errors import InputError, PolicyError, policy_code
 from socwelfare.instance.bounds import Bounds

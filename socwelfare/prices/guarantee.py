@@ -197,8 +197,3 @@ def analyse(curve: PriceFunction, bounds: Bounds) -> Guarantee:
     rising = (cells.left >= flat) | (cells.top_right > iota * (1 + TIE))
     counted = np.concatenate([rising, rising, [True]])
     return _supremum("B", (prices + iota * places)[counted], paid[counted], places[counted])
-
-
-from socwelfare.prices.price_function import require_rising as require_rising  # noqa  # SHIM
-
-__all__ = ["require_rising"]  # SHIM

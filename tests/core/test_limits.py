@@ -14,11 +14,11 @@ import pytest
 import socwelfare as sw
 from socwelfare import limits
 from socwelfare.analysis import offline, sweep
-from socwelfare.analysis.optimum import propose
+from socwelfare.analysis.p1_solvers import solve_p1
 from socwelfare.analysis.studies import study
 from socwelfare.files import strict_json
-from socwelfare.files.job_lines import job_lines
-from socwelfare.optimum.pairs import Pairs
+from socwelfare.files.strict_json import job_lines
+from socwelfare.optimum.p1_data import Pairs
 
 TABLE = "arrival,deadline,size\n0,1,1\n1,2,1\n" + "1,2,1\n" * 40
 STUDY = (
@@ -82,10 +82,10 @@ CASES = {
     "pairs in cvxpy": (
         "CVXPY_PAIRS",
         24,
-        lambda: propose(Pairs(jobs_on_mesh()), "highs", 1e-6, None),
+        lambda: solve_p1(Pairs(jobs_on_mesh()), "highs", 1e-6, None),
     ),
     "pairs in a MILP": ("CVXPY_PAIRS", 24, lambda: offline(jobs_on_mesh(), indivisible=True)),
-    "factor": ("FACTOR_ENTRIES", 6, lambda: propose(Pairs(jobs_on_mesh()), "native", 1e-6, None)),
+    "factor": ("FACTOR_ENTRIES", 6, lambda: solve_p1(Pairs(jobs_on_mesh()), "native", 1e-6, None)),
     "generated jobs": ("GENERATED_JOBS", 5, lambda: sw.generate(jobs=5)),
     "cells of a sweep": ("CELLS", 4, swept),
 }

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from socwelfare import checks
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
-from socwelfare.alm.method import Settings
-from socwelfare.alm.solver import AugmentedLagrangian
+from socwelfare.alm.alm_solver import AugmentedLagrangian
+from socwelfare.alm.multipliers import Settings
 from socwelfare.compiling.compiler import Direct, kernel
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
 from socwelfare.engine import loop
@@ -27,11 +27,10 @@ from socwelfare.engine.unit_numbers import by_slot_and_node
 from socwelfare.errors import InputError, PolicyError, policy_code, raise_at
 from socwelfare.instance.bounds import Bounds, as_bounds
 from socwelfare.instance.fields import numbers
-from socwelfare.instance.job_units import JobUnits
+from socwelfare.instance.job_units import JobUnits, gather, row_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
-from socwelfare.instance.units import gather, row_of
-from socwelfare.instance.welfare import marginal, utility
+from socwelfare.instance.utilities import marginal, utility
 from socwelfare.layout import JobArrays, Window, new_scratch
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.policies.builtin.price_curves import lowest_curve, solve_alpha_hat, solve_alpha_star
@@ -165,16 +164,16 @@ class _GuardedEngine(ArrivalEngine):
         rows[at.AMOUNT, :count] = amounts
         net_marginal = units.marginal(amounts) - solution.multiplier
         _earn_credit(rows, places, count, units.welfare(amounts), net_marginal, *rule)
-        return _Response(problem, solution._replace(amounts=amounts), window.kept[0])
+        return _Response(problem, solution._replace(amounts=amounts), window.unit_state[0])
 
     def decide(self, units: JobUnits, window: Window) -> JobSolution:
         places = units.slot - window.first, units.node
         advice = self._advice[units.slot % len(self._advice), units.node]
-        _, solution, window.kept[places] = self._respond(units, window.kept[places], advice)
+        _, solution, window.unit_state[places] = self._respond(units, window.unit_state[places], advice)
         return solution
 
     def final_prices(self, window: Window) -> FinalPrices:
-        return window.kept[: self.config.mesh.slots].T
+        return window.unit_state[: self.config.mesh.slots].T
 
 
 class _AdvisedEngine(_GuardedEngine):
@@ -195,7 +194,7 @@ class _AdvisedEngine(_GuardedEngine):
     def decide(self, units: Any, window: Window) -> JobSolution:
         table, index = self.current_job
         label, places = table.label(index), (units.slot - window.first, units.node)
-        problem, solution, window.kept[places] = self._consult(units, window.kept[places], label)
+        problem, solution, window.unit_state[places] = self._consult(units, window.unit_state[places], label)
         if self.price_log is not None:
             self.price_log[index] = prices_seen(problem, solution.amounts, False)
         return solution
@@ -243,7 +242,7 @@ def post_prices(
     for unit in range(count):
         node, slot = places[at.NODE, unit], places[at.SLOT, unit]
         room, capacity = units[at.ROOM, unit], units[at.CAPACITY, unit]
-        credit = window.kept[slot - window.first, node]
+        credit = window.unit_state[slot - window.first, node]
         price = lesser(guard.advice[row_of(guard.advice, slot), node], credit)
         credit_slope = price + (guard.guarantee - 1.0) * greater(price, least_marginal[unit])
         start = units[at.USAGE, unit] / capacity
@@ -283,7 +282,7 @@ def _earn_credit(
             reserve = price_at(pieces, (units[at.USAGE, unit] + amount) / capacity)[0]
             price = clip(net_marginal[unit], price, greater(price, reserve))
         earned = (price * amount + (guard.guarantee - 1.0) * welfare[unit]) / capacity
-        window.kept[places[at.SLOT, unit] - window.first, places[at.NODE, unit]] += earned
+        window.unit_state[places[at.SLOT, unit] - window.first, places[at.NODE, unit]] += earned
 
 
 @Direct

@@ -9,8 +9,9 @@ import socwelfare as sw
 from socwelfare.analysis import Audit, Finding, check, verify
 from socwelfare.analysis.claims import empirical, proof_steps, theorems
 from socwelfare.analysis.claims.finding import NOT_CLAIMED
-from socwelfare.analysis.pages.page import Page, Section, write_page
-from socwelfare.analysis.reproduction.report import audit_listing
+from socwelfare.analysis.pages.findings_page import Page, Section
+from socwelfare.analysis.reproduction.paper_report import audit_listing
+from socwelfare.analysis.studies.sweep_report import write_page
 from support import cli_json
 
 NOT_HOLDING = {

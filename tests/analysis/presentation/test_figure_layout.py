@@ -10,13 +10,13 @@ from table_support import plotted, results, stacked, texts, words
 
 import socwelfare as sw
 from socwelfare.analysis import compare, plot_prices, plot_ratios
-from socwelfare.analysis.optimum import SOLVERS
+from socwelfare.analysis.p1_solvers import SOLVERS
 from socwelfare.analysis.presentation.figure_layout import figure_bytes, journal_style, panelled
 from socwelfare.analysis.presentation.figure_text import shown_ticks
 from socwelfare.analysis.presentation.palette import line_styles
 from socwelfare.analysis.presentation.result_plots import results_figure
+from socwelfare.online.catalogue import BUILT_IN
 from socwelfare.online.solver_registry import NAMES
-from socwelfare.policies.catalogue import BUILT_IN
 from support import cli
 
 LONG = "a policy with a very long name, as_its_author_likes_to_write_it_in_full_every_time"

@@ -12,8 +12,8 @@ from socwelfare.instance.instance import table_of
 from socwelfare.layout import Entries
 from socwelfare.ledger import WORK, Ledger
 from socwelfare.optimum.certificate import feasible_allocation
-from socwelfare.optimum.pairs import Pairs
-from socwelfare.policies.answers import Amounts
+from socwelfare.optimum.p1_data import Pairs
+from socwelfare.policies.repair import Amounts
 
 pytestmark = pytest.mark.skipif(not COMPILING, reason="far too slow in plain Python")
 

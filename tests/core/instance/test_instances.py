@@ -9,7 +9,7 @@ import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import verify
-from socwelfare.files.atomic import replacing
+from socwelfare.files.output_files import replacing
 from support import one_slot, random_instance
 
 

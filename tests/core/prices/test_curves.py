@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.engine.engines import Setup
+from socwelfare.engine.engines import RunConfig
 from socwelfare.instance.instance import table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.optimum.certificate import upper_bound
-from socwelfare.policies.base import started
-from socwelfare.policies.builtin.balance import lowest_curve
+from socwelfare.policies.builtin.price_curves import lowest_curve
+from socwelfare.policies.policy import start_engine
 from support import cli, cli_json, one_slot, random_instance
 
 GUARANTEES = {
@@ -165,12 +165,12 @@ def test_guardeds_invariant_on_every_step(utility, tightness, advised):
         alpha = sw.alpha_star(bounds.theta) + tightness
         advice = np.random.default_rng(seed).uniform(0, bounds.upsilon, capacity.T.shape) * advised
         policy = sw.Guarded(alpha, advice)
-        engine = started(policy, Setup(instance.mesh, bounds, sw.ALM(), False))
+        engine = start_engine(policy, RunConfig(instance.mesh, bounds, sw.ALM(), False))
         window, reports = engine.empty_window(0, len(capacity)), np.zeros((1, 4))
         for job in instance.jobs:
             list(engine.dispatch(JobTable.of(instance.mesh, [job]), window, reports))
             needed = lowest_curve(bounds, alpha)(window.usage / capacity)
-            assert (window.kept >= needed - 1e-12 * bounds.upsilon).all()
+            assert (window.unit_state >= needed - 1e-12 * bounds.upsilon).all()
         # The credits are a dual solution worth at most α welfares, which is the guarantee.
         result = sw.run(instance, policy)
         assert upper_bound(table_of(instance), result.prices.T) <= alpha * result.welfare * (

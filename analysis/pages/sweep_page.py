@@ -1,1 +1,0 @@
-from socwelfare.analysis.studies.sweep_report import sweep_page as sweep_page  # SHIM

@@ -1,1 +1,0 @@
-from socwelfare.analysis.pages.phrases import AS_RETURNED as AS_RETURNED  # SHIM

@@ -1,3 +1,0 @@
-from socwelfare.analysis.presentation.selection import (
-    with_plain_dtypes as with_plain_dtypes,  # SHIM
-)

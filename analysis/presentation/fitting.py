@@ -1,1 +1,0 @@
-from socwelfare.analysis.presentation.figure_text import name_ticks as name_ticks  # SHIM

@@ -1,1 +1,0 @@
-from socwelfare.online.dispatcher import Reservation as Reservation  # SHIM

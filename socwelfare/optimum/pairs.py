@@ -1,1 +1,0 @@
-from socwelfare.optimum.p1_data import Pairs as Pairs  # SHIM

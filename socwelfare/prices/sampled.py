@@ -1,1 +1,0 @@
-from socwelfare.prices.price_function import Sampled as Sampled  # SHIM
