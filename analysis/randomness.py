@@ -50,13 +50,15 @@ def is_installed(file: str) -> bool:
     return "site-packages" in path.parts or any(map(path.is_relative_to, _LIBRARY_FOLDERS))
 
 
-def is_library_module(module: str | None) -> bool:
-    """Whether a loaded module is Python's, socwelfare's or an installed package's."""
+def is_library_module(module: str | None, file: str | None = None) -> bool:
+    """Whether a module is Python's, ours or an installed package's. Unless loaded, give `file`."""
     package = (module or "").partition(".")[0]
     if module == "__main__" or package == "socwelfare":
         return package == "socwelfare"
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
-    return is_installed(file) if file else package in sys.stdlib_module_names
+    file = file or getattr(sys.modules.get(module or ""), "__file__", None)
+    if file is None or file in ("built-in", "frozen"):
+        return package in sys.stdlib_module_names
+    return is_installed(str(file))
 
 
 @lru_cache(maxsize=1024)

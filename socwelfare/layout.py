@@ -45,7 +45,7 @@ class Window(NamedTuple):
 
     first: int
     usage: Floats
-    kept: Floats  # A number that the policy keeps for each unit, or no rows.
+    unit_state: Floats  # A number that the policy keeps for each unit, or no rows.
 
 
 class Scratch(NamedTuple):

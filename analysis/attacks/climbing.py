@@ -10,6 +10,7 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
+from socwelfare.instance.utilities import FORMS, KINDS, demand
 
 _NODES, _SLOTS, _MOST_JOBS = 3, 2, 10
 _RESTARTS = 3
@@ -41,13 +42,11 @@ def instance_of(candidate: Candidate, bounds: Bounds) -> Instance:
     for number, spec in enumerate(candidate.jobs):
         worth = {f"n{k}": value for k, value in enumerate(spec.worth) if value is not None}
         relative = bounds.theta ** np.array(list(worth.values()))
-        exponent = {"sqrt": 0.5, "power": _EXPONENT}.get(spec.utility)
+        kind, exponent = KINDS[spec.utility], FORMS[spec.utility].exponent or _EXPONENT
         rate = None
         # The cap x solves a·f′(x) = ι, with a = ι·relative.
-        if spec.utility == "log":
-            rate = (relative - 1) * (1 - 1e-12)
-        elif exponent:
-            rate = (relative * exponent) ** (1 / (1 - exponent)) * (1 - 1e-12)
+        if spec.utility != "linear":
+            rate = [demand(kind, exponent, a, 1.0, math.inf) * (1 - 1e-12) for a in relative]
         used |= set(worth)
         jobs.append(
             Job(

@@ -52,14 +52,12 @@ def _run(instance: sw.Instance, policy: Any = "onsocmax", **options: Any) -> Pre
     return lambda: partial(sw.run, from_columns(instance.mesh, columns), policy, **options)
 
 
-def _stream(instance: sw.Instance, reads: bool) -> Callable[[], object]:
+def _stream(instance: sw.Instance) -> Callable[[], object]:
     dispatcher = sw.Dispatcher(instance.mesh, instance.effective_bounds())
 
     def submit_all(jobs: tuple[sw.Job, ...] = instance.jobs) -> None:
         for job in jobs:
-            reservation = dispatcher.submit(job)
-            if reads:
-                len(reservation.amounts)
+            dispatcher.submit(job)
 
     return submit_all
 
@@ -72,8 +70,7 @@ def ways_in() -> Iterator[Row]:
         usual, text = ("a run", _run(instance)), path.read_text()
         parsing = "json.loads", lambda: partial(json.loads, text)
         cases: dict[str, tuple[Prepare, tuple[str, Prepare]]] = {
-            "Dispatcher.submit": (partial(_stream, instance, False), usual),
-            "the same, with each job's amounts read": (partial(_stream, instance, True), usual),
+            "Dispatcher.submit": (partial(_stream, instance), usual),
             "load": (lambda: partial(sw.load, path), parsing),
             "generate": (lambda: partial(congested, _JOBS), usual),
             "whole jobs": (_run(uncapped, indivisible=True), usual),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, get_type_hints
 
 import click
 
+from socwelfare.analysis.p1_solvers import SOLVERS
 from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ offline_accuracy = stacked(
     click.option("--time-limit", type=float, help="Seconds for P1.  [default: 60 if indivisible]"),
 )
 iota = click.option("--iota", default=1.0, help="The least marginal welfare.")
-OFFLINE_SOLVERS = "auto, native, network, highs, clarabel, ecos or scs"
+OFFLINE_SOLVERS = ", ".join(SOLVERS)
 
 
 def several_policies(*defaults: str) -> Decorator:

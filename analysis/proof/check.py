@@ -256,7 +256,7 @@ def unit_gap(pair: Pair, x: Decimal, used: Decimal, mu: Decimal, price: Curve) -
     w = Span(used) / pair.capacity
     left, right = max(w.low - NEAR, ZERO), min(w.high + NEAR, ONE)
     below, above = price(left), price(right)
-    value, slope = pair.tangent(x) if x or pair.power in (0, 1) else (Span(ZERO), above + mu)
+    value, slope = pair.tangent(x) if x or not 0 < pair.power < 1 else (Span(ZERO), above + mu)
     p = below.versus(max, slope.high - mu).versus(min, above) + mu
     crossing = (above - below) * min((right - left) * pair.capacity, top)
     return crossing + pair.surplus(p, top) - value + p * x

@@ -13,6 +13,7 @@ import numpy as np
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
+from socwelfare.analysis.p1_solvers import P1_SOLVERS
 from socwelfare.analysis.presentation.policy_classes import class_columns
 from socwelfare.analysis.studies.environment import differences, digest, source_digest, versions
 from socwelfare.analysis.studies.expansion import PolicyVariant
@@ -61,7 +62,8 @@ def _warm_online(name: str, solver: str, indivisible: bool) -> None:
 
 @cache
 def _warm_offline(solver: str, indivisible: bool) -> None:
-    for name in ("auto", "native", "network") if solver == "auto" else (solver,):
+    compiled = [name for name, row in P1_SOLVERS.items() if not row.through_cvxpy]
+    for name in ("auto", *compiled) if solver == "auto" else (solver,):
         for utility in ("linear", "log"):
             with suppress(SocwelfareError):
                 offline(_small_instance(utility), name, indivisible=indivisible)

@@ -12,23 +12,18 @@ from pathlib import Path
 import socwelfare
 import socwelfare.analysis
 import socwelfare.models
+from socwelfare.analysis.randomness import is_installed
 from socwelfare.errors import InputError, located
 from socwelfare.files.input_files import read_bytes
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "scs", "highspy", "pandas")
 
 
-_STANDARD = tuple(Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib"))
 _SITE = tuple(Path(sysconfig.get_path(name)) for name in ("purelib", "platlib"))
 
 
 def _in_site_packages(file: Path) -> bool:
     return "site-packages" in file.parts or any(map(file.is_relative_to, _SITE))
-
-
-def is_installed(file: str) -> bool:
-    """Whether a file lies with Python's own modules or with the installed packages."""
-    return _in_site_packages(Path(file)) or any(map(Path(file).is_relative_to, _STANDARD))
 
 
 _distribution_names = cache(metadata.packages_distributions)

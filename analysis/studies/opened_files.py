@@ -17,7 +17,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from socwelfare.analysis.studies.environment import is_installed
+from socwelfare.analysis.randomness import is_installed
 
 # In place of a file's digest, if it changed while it was in use. No file has this digest.
 UNSTABLE = "unstable"

@@ -18,8 +18,9 @@ from typing import Any
 import pandas as pd
 
 from socwelfare.analysis.pages.findings_page import FILES, written_by
+from socwelfare.analysis.randomness import is_installed
 from socwelfare.analysis.studies.cells import Record, Task, content_of, keeping_random_state
-from socwelfare.analysis.studies.environment import digest, is_installed
+from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.opened_files import UNSTABLE, path_of
 from socwelfare.analysis.studies.results import load_results
 from socwelfare.analysis.studies.study import OPTIMUM

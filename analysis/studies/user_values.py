@@ -26,8 +26,8 @@ import cloudpickle
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from socwelfare.analysis.randomness import generators_of, varied
-from socwelfare.analysis.studies.environment import digest, is_installed
+from socwelfare.analysis.randomness import generators_of, is_library_module, varied
+from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.opened_files import Reads
 from socwelfare.analysis.studies.user_modules import files_key, reads_on_import, source_digests
 from socwelfare.errors import InputError
@@ -48,19 +48,6 @@ _BOOKKEEPING = {
 
 class UnkeyableError(Exception):
     """Why an object cannot be told from an edited one."""
-
-
-def _is_installed(module: str, file: str | None) -> bool:
-    package = module.partition(".")[0]
-    if module == "__main__" or package == "socwelfare":
-        return package == "socwelfare"
-    if file in (None, "built-in", "frozen"):
-        return package in sys.stdlib_module_names
-    return is_installed(str(file))
-
-
-def _is_library(module: str | None) -> bool:
-    return _is_installed(module or "", getattr(sys.modules.get(module or ""), "__file__", None))
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -125,7 +112,7 @@ class Fingerprint:
             elif step.opname == "IMPORT_NAME":
                 top = step.argval.partition(".")[0]
                 spec = importlib.util.find_spec(top) if top and top != "__main__" else None
-                if not (spec and _is_installed(top, spec.origin)):
+                if not (spec and is_library_module(top, spec.origin)):
                     raise UnkeyableError(f"{function.__name__} imports {step.argval} as it runs")
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         defaults = function.__defaults__, function.__kwdefaults__
@@ -157,7 +144,7 @@ class Fingerprint:
         if isinstance(value, cached_property):
             return value.func
         if isinstance(value, _CACHED_FUNCTION):
-            if not _is_library(value.__module__):
+            if not is_library_module(value.__module__):
                 self.caches.append(value)
             return type(value), value.__wrapped__
         if isinstance(value, Dispatcher):
@@ -183,12 +170,12 @@ class Fingerprint:
         if isinstance(value, FunctionType):
             # A decorator's wrapper takes the name of what it wraps, but not its globals.
             home = value.__globals__.get("__name__")
-            if not _is_library(home):
+            if not is_library_module(home):
                 self.modules.add(module)
                 return self._function(value)
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             return self._library(home or "", value.__qualname__), value.__code__, cells
-        if _is_library(module):
+        if is_library_module(module):
             return self._library(module, getattr(value, "__qualname__", ""))
         self.modules.add(module)
         members = {key: member for key, member in vars(value).items() if key not in _BOOKKEEPING}

@@ -11,20 +11,20 @@ from socwelfare.paper_alm.algorithm_two import PaperALM
 from socwelfare.per_job.problem import P3Solver
 
 CONIC = ("ecos", "scs", "clarabel")
-NAMES = ("alm", "alm-paper", *CONIC)
-WITH_SETTINGS: dict[str, type[AugmentedLagrangian | PaperALM]] = {
-    "alm": AugmentedLagrangian,
-    "alm-paper": PaperALM,
-}
+# Each is a dataclass of settings, whose instances are solvers.
+WITH_SETTINGS: dict[str, Any] = {"alm": AugmentedLagrangian, "alm-paper": PaperALM}
+NAMES = (*WITH_SETTINGS, *CONIC)
 
 
 def configured(name: str, settings: Mapping[str, Any]) -> P3Solver:
-    """One of the two ALMs, with settings."""
+    """A solver that takes settings, with these."""
     if checks.choice(name, "solver", NAMES) not in WITH_SETTINGS:
-        raise InputError(f"the solver {name} has no options; only alm and alm-paper do")
+        others = " and ".join(WITH_SETTINGS)
+        raise InputError(f"the solver {name} has no options; only {others} do")
     kind = WITH_SETTINGS[name]
     with located(f"the options of {name}"):
-        return kind(**checks.record(settings, (), [field.name for field in fields(kind)]))
+        solver: P3Solver = kind(**checks.record(settings, (), [each.name for each in fields(kind)]))
+    return solver
 
 
 def p3_solver(solver: str | P3Solver) -> P3Solver:

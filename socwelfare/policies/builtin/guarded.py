@@ -169,7 +169,9 @@ class _GuardedEngine(ArrivalEngine):
     def decide(self, units: JobUnits, window: Window) -> JobSolution:
         places = units.slot - window.first, units.node
         advice = self._advice[units.slot % len(self._advice), units.node]
-        _, solution, window.unit_state[places] = self._respond(units, window.unit_state[places], advice)
+        _, solution, window.unit_state[places] = self._respond(
+            units, window.unit_state[places], advice
+        )
         return solution
 
     def final_prices(self, window: Window) -> FinalPrices:
@@ -194,7 +196,9 @@ class _AdvisedEngine(_GuardedEngine):
     def decide(self, units: Any, window: Window) -> JobSolution:
         table, index = self.current_job
         label, places = table.label(index), (units.slot - window.first, units.node)
-        problem, solution, window.unit_state[places] = self._consult(units, window.unit_state[places], label)
+        problem, solution, window.unit_state[places] = self._consult(
+            units, window.unit_state[places], label
+        )
         if self.price_log is not None:
             self.price_log[index] = prices_seen(problem, solution.amounts, False)
         return solution

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import socwelfare as sw
-from socwelfare.alm import method
+from socwelfare.alm import multipliers
 from support import cli, cli_json
 
 
@@ -28,7 +28,7 @@ def test_exit_statuses(tmp_path, monkeypatch):
     assert (missing.stdout, missing.stderr.count("\n")) == ("", 1)
     assert "none.json: cannot be read" in missing.stderr
     assert "did you mean 'balance'" in cli("verify", "--policy", "balanse", status=2).stderr
-    monkeypatch.setattr(method, "MAX_EVALUATIONS", 1)
+    monkeypatch.setattr(multipliers, "MAX_EVALUATIONS", 1)
     assert "the ALM stopped" in cli("verify", status=3).stderr
 
 

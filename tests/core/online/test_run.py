@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.alm import method
+from socwelfare.alm import multipliers
 from support import load_reference, one_slot, random_instance, recomputed_welfare, reference_cases
 
 
@@ -114,7 +114,7 @@ def test_later_jobs_change_no_earlier_decision():
 
 
 def test_a_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(method, "MAX_EVALUATIONS", 1)
+    monkeypatch.setattr(multipliers, "MAX_EVALUATIONS", 1)
     with pytest.raises(sw.SolverError, match=r"job 'j0'.*2 evaluations with a relative gap"):
         sw.run(sw.generate(utility="log"))
 
