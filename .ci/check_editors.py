@@ -22,13 +22,15 @@ def complaints(folder, *paths):
     return json.loads(done.stdout)["generalDiagnostics"]
 
 
-for found in complaints(".", "socwelfare", "models", "analysis", "tests"):
-    line = Path(found["file"]).read_text("utf-8").splitlines()[found["range"]["start"]["line"]]
-    if "socwelfare" in line and any(words in found["message"] for words in _UNRESOLVED):
-        sys.exit(f"{found['file']}: {found['message']}")
+for complaint in complaints(".", "socwelfare", "models", "analysis", "tests"):
+    line = (
+        Path(complaint["file"]).read_text("utf-8").splitlines()[complaint["range"]["start"]["line"]]
+    )
+    if "socwelfare" in line and any(words in complaint["message"] for words in _UNRESOLVED):
+        sys.exit(f"{complaint['file']}: {complaint['message']}")
 with tempfile.TemporaryDirectory() as project:
     Path(project, "script.py").write_text(SCRIPT)
-    errors = [own["message"] for own in complaints(project) if own["severity"] == "error"]
+    errors = [each["message"] for each in complaints(project) if each["severity"] == "error"]
 if len(errors) != 1 or "rnu" not in errors[0]:
     sys.exit(f"expected one error, on sw.rnu, but got {errors}")
 print("pyright resolves every import of ours, and flags sw.rnu")

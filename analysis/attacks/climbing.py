@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
@@ -36,6 +37,12 @@ class Candidate(NamedTuple):
     jobs: tuple[JobSpec, ...]
 
 
+@kernel
+def _rate_cap(kind: int, exponent: float, relative: float) -> float:
+    """Just below the x that solves a·f′(x) = ι, with a = ι·relative."""
+    return demand(kind, exponent, relative, 1.0, math.inf) * (1 - 1e-12)
+
+
 def instance_of(candidate: Candidate, bounds: Bounds) -> Instance:
     """The instance of a candidate. Rate caps keep each marginal welfare at or above ι."""
     jobs, used = [], set()
@@ -44,9 +51,8 @@ def instance_of(candidate: Candidate, bounds: Bounds) -> Instance:
         relative = bounds.theta ** np.array(list(worth.values()))
         kind, exponent = KINDS[spec.utility], FORMS[spec.utility].exponent or _EXPONENT
         rate = None
-        # The cap x solves a·f′(x) = ι, with a = ι·relative.
         if spec.utility != "linear":
-            rate = [demand(kind, exponent, a, 1.0, math.inf) * (1 - 1e-12) for a in relative]
+            rate = [_rate_cap(kind, exponent, a) for a in relative.tolist()]
         used |= set(worth)
         jobs.append(
             Job(
