@@ -1,7 +1,7 @@
 """A run against the optimum, job by job: what stopped each job, and what it lost."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,14 @@ from socwelfare.allocation import Allocation
 from socwelfare.analysis.explanation.loss_parts import PARTS, split_loss
 from socwelfare.analysis.optimum import Optimum
 from socwelfare.analysis.readout import readout, rounded_up
-from socwelfare.engine.engines import RunConfig
-from socwelfare.engine.prices_seen import ROUNDING_SHARE, TIGHT, PriceLog, prices_seen
+from socwelfare.engine.engines import ArrivalEngine, RunConfig
+from socwelfare.engine.prices_seen import ROUNDING_SHARE, TIGHT, PriceLog
 from socwelfare.errors import InputError
 from socwelfare.online.run import Result, record_of
 from socwelfare.optimum.p1_data import Pairs
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import fits_whole
-from socwelfare.policies.policy import Policy, traits_of
+from socwelfare.policies.policy import traits_of
 from socwelfare.printing import printable
 
 STOPS = ("no usable unit", "size", "price", "policy", "full unit", "rate cap")
@@ -46,27 +46,28 @@ def _usage_after(pairs: Pairs, amounts: Floats, on_arrival: bool) -> Floats:
     return usage
 
 
-def _least_by_job(pairs: Pairs, prices: Floats, among: NDArray[np.bool_]) -> Floats:
-    least, usable = np.full(len(pairs.size), np.nan), np.diff(pairs.starts) > 0
-    least[usable] = np.fmin.reduceat(np.where(among, prices, np.nan), pairs.starts[:-1][usable])
-    return least
+def _price_log(pairs: Pairs, amounts: Floats, result: Result) -> PriceLog:
+    """The prices that each job saw. A run that was too fast to log them is played again.
 
-
-def _replayed_prices(pairs: Pairs, amounts: Floats, result: Result, policy: Policy) -> PriceLog:
-    """Prices that depend on the past. The engine is handed the run's amounts, and solves no P3."""
+    The engine is then handed the run's amounts, and solves no P3.
+    """
+    whole, _, policy, price_log = record_of(result)
+    if policy is None:
+        return price_log
     table, price_log, share = pairs.table, PriceLog(), _precision(result)
     work, place = np.zeros(table.mesh_shape), pairs.place[pairs.unit]
 
     def recall(problem: JobProblem) -> JobSolution:
-        job = engine.current_job[1]  # type: ignore[attr-defined]
+        job = engine.current_job[1]
         of_job = slice(*pairs.starts[job : job + 2])
         work.flat[place[of_job]] = amounts[of_job]
         taken = work[problem.offer.slot, problem.offer.node]
-        price_log[job] = prices_seen(problem, taken, False, share[job])
+        engine.log_prices(problem, taken, whole, share[job])
         return JobSolution(taken, result.multipliers[job], 0, 0.0)
 
-    engine = traits_of(policy).engine(RunConfig(table.mesh, result.bounds, recall, False))
-    reports = np.zeros((len(table), at.REPORT_COLUMNS))
+    config = RunConfig(table.mesh, result.bounds, recall, False)
+    engine = cast(ArrivalEngine, traits_of(policy).engine(config))
+    engine.price_log, reports = price_log, np.zeros((len(table), at.REPORT_COLUMNS))
     for _ in engine.dispatch(table, engine.empty_window(0, len(work)), reports):
         pass
     return price_log
@@ -74,27 +75,21 @@ def _replayed_prices(pairs: Pairs, amounts: Floats, result: Result, policy: Poli
 
 def _stops(pairs: Pairs, amounts: Floats, result: Result) -> dict[str, NDArray[np.generic]]:
     """The columns `first_price`, `next_price` and `stopped_by`, from a run's amounts by pair."""
-    whole, on_arrival, posting, price_log = record_of(result)
+    whole, on_arrival, _, _ = record_of(result)
     capacity, size = pairs.capacity[pairs.unit], pairs.size[pairs.job]
     usage = _usage_after(pairs, amounts, on_arrival)
     share = _precision(result)
     tolerance = np.maximum(share[pairs.job] * np.minimum(size, capacity), ROUNDING_SHARE * capacity)
     slack, free = share[pairs.job] * pairs.room, capacity - usage
     rate = pairs.table.field_of(at.RATE_AT, pairs.job, pairs.choice, pairs.slot)
-    capped, more = rate - amounts <= slack, TIGHT * pairs.room
+    capped = rate - amounts <= slack
     has_room = ~capped & (free > tolerance)
     if whole:
-        refused = result.work[pairs.job] == 0
-        capped, more = ~fits_whole(rate, size), np.where(refused, size, more)
+        refused, capped = result.work[pairs.job] == 0, ~fits_whole(rate, size)
         has_room = np.where(refused, ~capped & fits_whole(free, size), has_room)
 
     first, after = np.full((2, len(pairs.size)), np.nan)
-    if posting and pairs.count and (phi := traits_of(posting).phi):
-        curve = phi(result.bounds)
-        before = np.clip((usage - amounts) / capacity, 0.0, 1.0)
-        first = _least_by_job(pairs, curve(before), free + amounts > tolerance)
-        after = _least_by_job(pairs, curve(np.minimum((usage + more) / capacity, 1.0)), has_room)
-    elif price_log := _replayed_prices(pairs, amounts, result, posting) if posting else price_log:
+    if price_log := _price_log(pairs, amounts, result):
         first[list(price_log)], after[list(price_log)] = np.array(list(price_log.values())).T
 
     left_room = pairs.by_job(has_room.astype(float)) > 0

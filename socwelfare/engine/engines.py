@@ -12,14 +12,14 @@ from socwelfare.alm.alm_solver import AugmentedLagrangian, failure, settings_of
 from socwelfare.alm.segments import more_segments, new_segments
 from socwelfare.compiling.compiler import Direct
 from socwelfare.engine import loop
-from socwelfare.engine.prices_seen import PriceLog
+from socwelfare.engine.prices_seen import TIGHT, PriceLog, prices_seen
 from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits, gathered
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries, Window, new_scratch
-from socwelfare.per_job.problem import JobSolution, P3Solver
+from socwelfare.per_job.problem import JobProblem, JobSolution, P3Solver
 
 _BATCH_ENTRIES = 1 << 13
 # Progress is shown after at most so many jobs in Python.
@@ -105,6 +105,16 @@ class ArrivalEngine(Engine):
     @abstractmethod
     def decide(self, units: Any, window: Window) -> JobSolution:
         """One job's work. Its units are in `workspace.scratch` too."""
+
+    def log_prices(
+        self, problem: JobProblem, amounts: Floats, whole: bool, share: float = TIGHT
+    ) -> None:
+        """If there is a price log, enter the job that is being decided."""
+        if self.price_log is not None:
+            (table, index), slots = self.current_job, problem.offer.slot
+            choices = self.workspace.scratch.places[at.CHOICE, : len(slots)]
+            rate = table.field_of(at.RATE_AT, np.array([index]), choices, slots)
+            self.price_log[index] = prices_seen(problem, amounts, rate, whole, share)
 
     def advance(
         self, table: JobTable, order: Ints, window: Window, reports: Floats

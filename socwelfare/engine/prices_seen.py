@@ -24,8 +24,9 @@ PriceLog = dict[int, tuple[float, float]]
 @kernel
 def _least_price(
     prices: Floats,
-    room: Floats,
     work: Floats,
+    rate: Floats,
+    room: Floats,
     capacity: Floats,
     usage: Floats,
     size: float,
@@ -36,13 +37,13 @@ def _least_price(
     for unit in range(len(room)):
         tolerance = greater(share * lesser(size, capacity[unit]), ROUNDING_SHARE * capacity[unit])
         free = capacity[unit] - usage[unit] - work[unit]
-        if free > tolerance and room[unit] - work[unit] > share * room[unit]:
+        if free > tolerance and rate[unit] - work[unit] > share * room[unit]:
             least = lesser(least, lesser(prices[unit], CLOSED_PRICE))
     return math.nan if least == math.inf else math.inf if least == CLOSED_PRICE else least
 
 
 def prices_seen(
-    problem: JobProblem, amounts: Floats, whole: bool, share: float = TIGHT
+    problem: JobProblem, amounts: Floats, rate: Floats, whole: bool, share: float
 ) -> tuple[float, float]:
     """A job's entry in the log. More work is priced just past the amounts, as at a jump."""
     offer, refused = problem.offer, whole and not amounts.any()
@@ -54,6 +55,6 @@ def prices_seen(
         first, after = problem.price(np.array([zeros, more]))
     if refused:
         # A unit on which the job does not fit is as good as full.
-        amounts = np.where(fits_whole(room, size), 0.0, room)
-    limits = offer.capacity, offer.usage, size, share
-    return _least_price(first, room, zeros, *limits), _least_price(after, room, amounts, *limits)
+        amounts = np.where(fits_whole(room, size), 0.0, math.inf)
+    limits = rate, room, offer.capacity, offer.usage, size, share
+    return _least_price(first, zeros, *limits), _least_price(after, amounts, *limits)

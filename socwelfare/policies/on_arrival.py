@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
-from socwelfare.engine.prices_seen import CLOSED_PRICE, prices_seen
+from socwelfare.engine.prices_seen import CLOSED_PRICE
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import Window
@@ -208,8 +208,7 @@ class _OfferEngine(ArrivalEngine):
         for problem, response in reversed(self._responses):
             if np.array_equal(response.amounts, np.asarray(work)):
                 self._record_prices(problem, solution.amounts, window)
-                if self.price_log is not None:
-                    self.price_log[index] = prices_seen(problem, solution.amounts, whole)
+                self.log_prices(problem, solution.amounts, whole)
                 return response._replace(amounts=solution.amounts, repair=solution.repair)
         return solution
 

@@ -22,7 +22,6 @@ from socwelfare.compiling.compiler import Direct, kernel
 from socwelfare.compiling.elementary import EPSILON, clip, greater, lesser
 from socwelfare.engine import loop
 from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
-from socwelfare.engine.prices_seen import prices_seen
 from socwelfare.engine.unit_numbers import by_slot_and_node
 from socwelfare.errors import InputError, PolicyError, policy_code, raise_at
 from socwelfare.instance.bounds import Bounds, as_bounds
@@ -199,8 +198,7 @@ class _AdvisedEngine(_GuardedEngine):
         problem, solution, window.unit_state[places] = self._consult(
             units, window.unit_state[places], label
         )
-        if self.price_log is not None:
-            self.price_log[index] = prices_seen(problem, solution.amounts, False)
+        self.log_prices(problem, solution.amounts, False)
         return solution
 
     def _consult(self, offer: Offer, credits: Floats, label: str) -> _Response:

@@ -180,3 +180,16 @@ def test_an_explanation_of_any_dtypes_is_plotted_alike():
         for frame in (explanation, explanation.astype("category"))
     )
     assert categorical == plain != []
+
+
+class PostsOnSocMax(sw.ArrivalPolicy):
+    def decide(self, offer):
+        return offer.best_response(sw.get_policy("onsocmax"))
+
+
+@pytest.mark.parametrize("policy", ["onsocmax", PostsOnSocMax()])
+@pytest.mark.parametrize(("rate", "next_price"), [(3, 1.0), (2, math.nan)])
+def test_a_unit_that_took_all_of_a_job_has_room_below_the_rate_cap(policy, rate, next_price):
+    instance = sw.from_arrays([10], [0], 0, [2], a=2, rate=rate, bounds=(1, 2))
+    jobs = verify(instance, policy).explain()
+    assert jobs["next_price"].tolist() == pytest.approx([next_price], nan_ok=True)
