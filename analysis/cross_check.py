@@ -6,7 +6,7 @@ import numpy as np
 
 from socwelfare.alm.alm_solver import AugmentedLagrangian, solve_alm
 from socwelfare.errors import SolverError
-from socwelfare.online.solver_registry import p3_solver
+from socwelfare.online.solver_registry import p3_solver, solver_name
 from socwelfare.per_job.problem import JobProblem, JobSolution, P3Solver
 
 
@@ -35,7 +35,7 @@ class CrossChecker:
         self._alm_drives = isinstance(solve, AugmentedLagrangian)
         other = "clarabel" if self._alm_drives else driver
         self._alm, self._other = solve if self._alm_drives else solve_alm, p3_solver(other)
-        self.report = CrossCheck(other if isinstance(other, str) else "alm-paper")
+        self.report = CrossCheck(solver_name(other))
 
     def __call__(self, problem: JobProblem) -> JobSolution:
         by_alm, report, job = self._alm(problem), self.report, problem.offer.job

@@ -37,3 +37,11 @@ def p3_solver(solver: str | P3Solver) -> P3Solver:
     from socwelfare.models.conic_p3 import ConicSolver
 
     return ConicSolver(solver)
+
+
+def solver_name(solver: str | P3Solver) -> str:
+    """A built-in solver's name, or else that of its function or class."""
+    if isinstance(solver, str):
+        return solver
+    built_in = (name for name, kind in WITH_SETTINGS.items() if isinstance(solver, kind))
+    return next(built_in, getattr(solver, "__name__", type(solver).__name__))

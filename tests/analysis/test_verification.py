@@ -65,3 +65,11 @@ def test_a_broken_certificate_is_an_error(broken, monkeypatch):
 
 def test_printed_intervals_are_rounded_outward():
     assert interval(1.23456, 1.23401, 4) == "[1.234, 1.235]"
+
+
+def test_a_cross_check_names_the_solver_that_drove_the_run():
+    def wrapped(problem):
+        return sw.ALM()(problem)
+
+    instance = sw.generate(jobs=3)
+    assert verify(instance, solver=wrapped, cross_check=True).cross_check.solver == "wrapped"
