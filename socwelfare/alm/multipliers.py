@@ -167,7 +167,7 @@ def _gains(
         rise = scale[k] * expm1(rate[k] * y)
         reduced_cost = ((a_slope + bonus[k]) - base[k]) - rise - multiplier
         # A positive reduced cost ends at the segment's end, or once the price has risen by as much,
-        # or once a·f′ has fallen by as much. Over a distance d, |f″| keeps a quarter of its size.
+        # or once a·f′ has fallen by as much. `curvature` bounds |f″| from x to x + d.
         reach = lesser(reduced_cost / (rate[k] * (scale[k] + rise)), length[k] - y)
         d = curvature(kind, exponent, x)[1]
         share_of_d = 4.0 * reduced_cost / (c * a_slope)

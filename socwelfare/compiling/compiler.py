@@ -74,7 +74,7 @@ def routine(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function into its callers, so that their loops can vectorise."""
+    """Compile a small function into the kernels that call it, so that their loops can vectorise."""
     return _compiled(function, forceinline=True, **_OPTIONS, **_INTERNAL)
 
 
