@@ -16,7 +16,7 @@ WATCHED = """
 import json, sys, warnings
 from numba.core import event
 from socwelfare.analysis import sweep
-from socwelfare.analysis.studies import cells, timing
+from socwelfare.analysis.studies import cells
 
 late, watching = [], []
 
@@ -31,7 +31,7 @@ class Listener(event.Listener):
 
 event.register("numba:compiler_lock", Listener())
 
-class Watched(timing.Stopwatch):
+class Watched(cells.Stopwatch):
     def __enter__(self):
         watching.append(self)
         self.modules = set(sys.modules)

@@ -59,8 +59,8 @@ def test_added_columns(tmp_path):
         table(frame, measure="share")
 
 
-def with_welfare(text):
-    return [HEADER, [*ROWS[0][:4], text, *ROWS[0][5:]], *ROWS[1:]]
+def with_welfare(text, rows=1):
+    return [HEADER, *([*row[:4], text, *row[5:]] for row in ROWS[:rows]), *ROWS[rows:]]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,8 @@ def with_welfare(text):
         ([HEADER, [*ROWS[0][:3], "fail", *ROWS[0][4:]]], "row 2: unknown status 'fail'"),
         ([HEADER, *ROWS, ROWS[0]], "row 8 has the same capacity_scale, policy, seed"),
         (with_welfare("1.458.884"), "row 2: the column 'welfare' was saved as numbers"),
-        (with_welfare("145,8"), "has a decimal point, but '145,8' in row 2 a comma; save"),
+        (with_welfare("145,8"), "row 2: the column 'welfare' was saved as numbers.*'145,8'"),
+        (with_welfare("145,8", rows=2), "has a decimal point, but '145,8' in row 2 a comma; save"),
         ([HEADER, *ROWS[:5], [*ROWS[5], "x"]], "row 7 has more cells"),
         ([[*row, row[4]] for row in (HEADER, *ROWS)], "2 columns are named 'welfare'"),
     ],

@@ -79,7 +79,7 @@ def test_an_edit_never_gets_a_stale_cell(edit, computed, tmp_path):
 
 
 def test_a_key_is_the_same_in_another_process():
-    script = CELL + "from socwelfare.analysis.studies.fingerprint import Fingerprint as F\n"
+    script = CELL + "from socwelfare.analysis.studies.user_values import Fingerprint as F\n"
     script += "print(F().key([Share(), make, {'a', 'b', 'c'}, sw.get_policy('zcl'), sw.Guarded()]))"
     names = notebook()
     value = [names["Share"](), names["make"], {"c", "a", "b"}, sw.get_policy("zcl"), sw.Guarded()]
