@@ -126,10 +126,8 @@ def _generator(study: Study, folder: Path) -> _Source:
 
     def users_function(parameters: Point) -> InstanceMaker:
         bound = UserValue(parameters, user_value.label, folder)
-        key, draw = (
-            joined_key(user_value.key, bound.key),
-            partial(_from_function, user_value, parameters),
-        )
+        key = joined_key(user_value.key, bound.key)
+        draw = partial(_from_function, user_value, parameters)
         return InstanceMaker(key, draw, (user_value, bound), "the instance", holds_code=True)
 
     name = getattr(make, "__name__", "generator")

@@ -72,10 +72,8 @@ def _reading(match: re.Match[str], order: str) -> datetime | None:
             if not 1 <= hour <= 12:
                 return None
             hour = hour % 12 + 12 * (match["half"] == "p")
-        minute, seconds = (
-            int(match["minute"] or 0),
-            float((match["seconds"] or "0").replace(",", ".")),
-        )
+        minute = int(match["minute"] or 0)
+        seconds = float((match["seconds"] or "0").replace(",", "."))
         if minute > 59 or seconds >= 61 or hour * 3600 + minute * 60 + seconds > 86400:
             return None
         month = _MONTHS.get(parts["m"]) or int(parts["m"])

@@ -47,10 +47,8 @@ class ALM(AugmentedLagrangian):
         """
         import pandas as pd
 
-        settings, records = (
-            settings_of(self, multipliers.MAX_ITERATIONS),
-            list[tuple[object, ...]](),
-        )
+        settings = settings_of(self, multipliers.MAX_ITERATIONS)
+        records: list[tuple[object, ...]] = []
 
         def solve(problem: JobProblem) -> JobSolution:
             solution = solve_to_gap_limit(problem, settings)
