@@ -8,5 +8,5 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Python that starts in a checkout finds this folder first, and the other two lie beside it.
-if (_Path(__file__).parents[1] / "analysis" / "cli" / "verify.py").is_file():
+if (_Path(__file__).parents[1] / "analysis" / "proof" / "check.py").is_file():
     __path__.append(str(_Path(__file__).parents[1]))
