@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from table_support import plotted, results, texts, words
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from socwelfare.analysis import sweep, table
 
 
