@@ -53,13 +53,14 @@ def stacked(*decorators: Decorator) -> Decorator:
 def options_of(parameters: type) -> Decorator:
     """An option for each field of a dataclass."""
     kinds: dict[object, type] = {float | None: float, int | None: int, int: int, float: float}
-    kinds[bool], types = bool, get_type_hints(parameters)
+    types = get_type_hints(parameters)
     return stacked(
         *(
             click.option(
                 f"--{field.name.replace('_', '-')}",
                 default=field.default,
-                type=kinds.get(types[field.name], str),
+                # click 8.2.0 ignores a flag that is given a type.
+                type=None if types[field.name] is bool else kinds.get(types[field.name], str),
                 is_flag=types[field.name] is bool or None,
                 help=field.metadata["help"],
             )

@@ -67,7 +67,7 @@ def study(tmp_path):
 def assert_same(first, second):
     times = ["seconds", "offline_seconds"]
     first, second = (
-        frame.drop(columns=times).astype(object).fillna("") for frame in (first, second)
+        frame.drop(columns=times).astype(object).mask(frame.isna(), "") for frame in (first, second)
     )
     pd.testing.assert_frame_equal(first, second, check_exact=True)
 
