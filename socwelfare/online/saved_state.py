@@ -13,7 +13,7 @@ from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located, policy_code
 from socwelfare.files.schema import Schema
 from socwelfare.online.catalogue import get_policy, policy_from_spec
-from socwelfare.online.solver_registry import NAMES, WITH_SETTINGS, configured, p3_solver
+from socwelfare.online.solver_registry import NAMES, configured, p3_solver, registered_name
 from socwelfare.per_job.problem import P3Solver
 from socwelfare.policies.policy import Policy, PolicySpec, name_of, spec_of, traits_of
 
@@ -114,10 +114,9 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
 
 def solver_record(solver: str | P3Solver) -> dict[str, Any]:
     """A solver's name, with every setting, so that a change of defaults cannot move a stream."""
-    solve = p3_solver(solver)
-    for name, kind in WITH_SETTINGS.items():
-        if isinstance(solve, kind):
-            return {"name": name, **asdict(solve)}
+    solve: Any = p3_solver(solver)
+    if name := registered_name(solve):
+        return {"name": name, **asdict(solve)}
     if not isinstance(solver, str):
         raise InputError("a solver of your own cannot be saved")
     return {"name": solver}

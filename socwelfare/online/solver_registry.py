@@ -39,9 +39,13 @@ def p3_solver(solver: str | P3Solver) -> P3Solver:
     return ConicSolver(solver)
 
 
+def registered_name(solver: P3Solver) -> str | None:
+    """The name of a solver's class in `WITH_SETTINGS`, if it is there."""
+    return next((name for name, kind in WITH_SETTINGS.items() if isinstance(solver, kind)), None)
+
+
 def solver_name(solver: str | P3Solver) -> str:
     """A built-in solver's name, or else that of its function or class."""
     if isinstance(solver, str):
         return solver
-    built_in = (name for name, kind in WITH_SETTINGS.items() if isinstance(solver, kind))
-    return next(built_in, getattr(solver, "__name__", type(solver).__name__))
+    return registered_name(solver) or str(getattr(solver, "__name__", type(solver).__name__))
