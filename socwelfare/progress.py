@@ -10,7 +10,12 @@ from typing import Any
 
 from tqdm import tqdm
 
+from socwelfare.compiling.clock import compiler_watch
+
 _QUIET_SECONDS = 2.0
+# Between the states of a bar that is redrawn, and of one that goes to a log.
+_LIVE_SECONDS, _LOGGED_SECONDS = 0.5, 5.0
+_COMPILING = "compiling, before {desc}: {elapsed}"
 
 
 class _Lines(io.StringIO):
@@ -57,8 +62,9 @@ def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callabl
         return
     display = _notebook()
     lines, live = display or _Lines(), not display and sys.stderr.isatty()
-    interval = 0.5 if live or display else 5.0
-    finished = threading.Event()
+    interval = _LIVE_SECONDS if live or display else _LOGGED_SECONDS
+    finished, is_compiling = threading.Event(), compiler_watch()
+    working = None if total else "{desc}: {elapsed}"
     with (
         closing(lines),
         tqdm(
@@ -69,13 +75,16 @@ def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callabl
             mininterval=interval,
             miniters=0,
             leave=False,
-            bar_format=None if total else "{desc}: {elapsed}",
+            bar_format=working,
         ) as bar,
     ):
 
         def tick() -> None:
             while not finished.wait(interval):
+                if is_compiling():
+                    bar.bar_format = _COMPILING
                 bar.update(0)
+                bar.bar_format = working
 
         clock = threading.Thread(target=copy_context().run, args=(tick,), daemon=True)
         clock.start()

@@ -7,6 +7,7 @@ import click
 BENCHMARKS = {
     "per-job": ("p3_speed", "headline"),
     "per-job-matrix": ("p3_speed", "matrix"),
+    "first-run": ("start_up", "first_run"),
     "ways-in": ("online_speed", "ways_in"),
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),

@@ -186,6 +186,13 @@ def with_solver(options: dict[str, Any]) -> dict[str, Any]:
     return {**options, "solver": configured(options["solver"], settings)} if settings else options
 
 
+def skip_compiling_while_small() -> None:
+    """Spare the rest of this command the wait for the compiler, if its instance is small."""
+    from socwelfare.compiling.interpreter import plain_python_while_small
+
+    click.get_current_context().with_resource(plain_python_while_small())
+
+
 def require_distinct(sources: Iterable[object], *targets: Path | None) -> None:
     """Refuse to write over an input, or to write two outputs to one file."""
     paths = [Path(source) for source in sources if isinstance(source, str | Path)]

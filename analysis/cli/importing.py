@@ -117,6 +117,7 @@ def _as_keywords(options: dict[str, Any]) -> dict[str, Any]:
 def _import(kind: str, source: Path, output: Path, as_json: bool, **options: Any) -> None:
     from socwelfare.importers.log_to_instance import account_rows, importer
 
+    console.skip_compiling_while_small()
     options = _as_keywords(options)
     console.require_distinct([source, options.get("nodes")], output)
     imported = importer(FORMATS[kind].reader())(source, **options)

@@ -51,6 +51,7 @@ def run(
     from socwelfare.instance.generator import seed_global_generators
     from socwelfare.instance.instance import table_of
 
+    console.skip_compiling_while_small()
     seed_global_generators(seed)
     console.require_distinct([file, options["policy"], options["advice"]], output)
     instance = socwelfare.load(file, encoding=encoding)
@@ -86,6 +87,7 @@ def offline(
     """Find the optimum in hindsight, as a certified interval."""
     from socwelfare.files.price_tables import save_prices
 
+    console.skip_compiling_while_small()
     console.require_distinct([file], output, prices)
     instance = socwelfare.load(file, encoding=options.pop("encoding"))
     optimum = analysis.offline(instance, progress=True, **options)
@@ -130,6 +132,7 @@ def verify(
     from socwelfare.analysis.verification import usual_instance
     from socwelfare.instance.generator import seed_global_generators
 
+    console.skip_compiling_while_small()
     if explain:
         from socwelfare.analysis.explanation import job_by_job
 

@@ -6,7 +6,7 @@ context. So what the user's other threads compile does not stop it.
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -17,6 +17,7 @@ class _Clock:
     def __init__(self) -> None:
         self._lock, self._stops = threading.Lock(), 0
         self._stopped_at = self._skipped = 0.0
+        self.compilations = 0
 
     def read(self) -> float:
         with self._lock:
@@ -49,6 +50,12 @@ def now() -> float:
     return _clock().read()
 
 
+def compiler_watch() -> Callable[[], bool]:
+    """A function by which any thread can ask whether this one is compiling."""
+    clock = _clock()
+    return lambda: clock.compilations > 0
+
+
 @contextmanager
 def stopped() -> Iterator[None]:
     """Leave a block, such as an import, out of the time."""
@@ -66,9 +73,11 @@ class _CompilerListener(event.Listener):  # type: ignore[misc]
     def on_start(self, started: object) -> None:
         if clock := _current.get():
             clock.stop()
+            clock.compilations += 1
 
     def on_end(self, ended: object) -> None:
         if clock := _current.get():
+            clock.compilations = max(clock.compilations - 1, 0)
             clock.resume()
 
 

@@ -1,13 +1,8 @@
 """exp and log in plain arithmetic. A call to the C library would stop a loop from vectorising."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from socwelfare.compiling.compiler import COMPILING, inline
+from socwelfare.compiling.compiler import inline
 
 EPSILON = 2.0**-52
 TINY = 1e-290
@@ -20,21 +15,14 @@ _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
-def _bit_cast(source: Any, target: Any) -> Any:
-    if not COMPILING:
-        return lambda value: np.array(value, source.name).view(target.name)[()]
-
-    def define(typing_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(define)
+@inline
+def _bits_of(value: float) -> np.int64:
+    return np.float64(value).view(np.int64)
 
 
-_bits_of: Callable[[float], int] = _bit_cast(types.float64, types.int64)
-_from_bits: Callable[[int], float] = _bit_cast(types.int64, types.float64)
+@inline
+def _from_bits(bits: np.int64) -> float:
+    return np.int64(bits).view(np.float64)
 
 
 @inline

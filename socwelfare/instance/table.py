@@ -8,6 +8,7 @@ import numpy as np
 from socwelfare import checks, limits
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
+from socwelfare.compiling.interpreter import expect_work
 from socwelfare.errors import InputError, located
 from socwelfare.instance.columns import ABSENT, Columns
 from socwelfare.instance.job import Job
@@ -105,7 +106,9 @@ class JobTable:
                 raise InputError(f"{self.label(n)}: {name} {fault}")
         shape[:, at.FIRST_SLOT], shape[:, at.SLOT_COUNT] = first, slots
         self.widest = int((nodes * slots).max(initial=0))
-        limits.require_within((nodes * slots).sum(), limits.PAIRS, "job-unit pairs", _SMALLER_JOBS)
+        pairs = (nodes * slots).sum()
+        limits.require_within(pairs, limits.PAIRS, "job-unit pairs", _SMALLER_JOBS)
+        expect_work(len(self) + pairs)
 
     def __len__(self) -> int:
         return len(self.names)

@@ -12,7 +12,6 @@ ordered by slot. Connected components come one after the other.
 import math
 from typing import Any, NamedTuple, TypeVar
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -86,7 +85,7 @@ def _eliminate(
             else:
                 for j in range(i):
                     # An unsigned index spares the test for a negative one.
-                    matrix[numba.uint64(line + rows[j])] -= share * weights[j]
+                    matrix[np.uint64(line + rows[j])] -= share * weights[j]
 
 
 @kernel

@@ -15,6 +15,7 @@ from socwelfare._typing import Floats
 from socwelfare.alm.alm_solver import solve_alm, unit_rows
 from socwelfare.compiling.compiler import kernel, routine
 from socwelfare.compiling.elementary import clip, greater
+from socwelfare.compiling.interpreter import expect_work
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import KINDS, marginal
@@ -227,6 +228,7 @@ def iterates(solver: PaperALM, problem: JobProblem) -> Iterates:
     if not isinstance(problem.phi, Pieces) or not isinstance(job.utility, str):
         raise InputError("alm-paper takes only built-in utilities, and built-in curves or tables")
     state, history = np.zeros((4, len(problem.offer.room))), np.zeros((solver.max_iterations, 3))
+    expect_work(len(problem.offer.room) * solver.max_iterations * solver.max_steps)
     ending, iterations, multiplier = run_printed(
         *(unit_rows(problem), problem.phi.array, KINDS[job.utility], exponent_of(job)),
         job.size,

@@ -82,7 +82,7 @@ def test_a_damaged_cache_is_replaced(fresh_kernel, tmp_path, suffix, damage):
     for hits in (0, 1):
         twice = fresh_kernel()
         assert twice(2.0) == 4
-        assert twice.stats.cache_hits.total() == hits
+        assert twice.compiled.stats.cache_hits.total() == hits
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

@@ -2,12 +2,12 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 
 import socwelfare as sw
 from socwelfare.analysis import offline
-from socwelfare.compiling.compiler import COMPILING
 from socwelfare.instance.instance import table_of
 from socwelfare.layout import Entries
 from socwelfare.ledger import WORK, Ledger
@@ -15,7 +15,9 @@ from socwelfare.optimum.certificate import feasible_allocation
 from socwelfare.optimum.p1_data import Pairs
 from socwelfare.policies.repair import Amounts
 
-pytestmark = pytest.mark.skipif(not COMPILING, reason="far too slow in plain Python")
+pytestmark = pytest.mark.skipif(
+    bool(numba.config.DISABLE_JIT), reason="far too slow in plain Python"
+)
 
 # A plain sum of so many equal shares of 1 is 1.3e-11 above 1.
 SLOTS = 700_000
