@@ -1,12 +1,14 @@
 """Each way to run jobs beside a plain run, long streams, and `replan` beside cvxpy."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,7 @@ from socwelfare.policies.builtin.replan import Replan
 from socwelfare.policies.planning import ACCURACY, Plan, discounted
 
 _JOBS, _ROUNDS = 4000, 15
+_FEW_JOBS, _MANY_JOBS, _STREAM_ROUNDS = 500, 50_000, 3
 
 # Does what is not timed, and returns the work that is.
 Prepare = Callable[[], Callable[[], object]]
@@ -88,7 +91,7 @@ def ways_in() -> Iterator[Row]:
             }
 
 
-def _write_jobs(path: Path, count: int) -> None:
+def _write_jobs(path: Path, count: int, utility: str) -> None:
     random = seeded(0, 0)
     arrivals = (
         random.exponential(_SIZE / (LOAD * _NODES * _CAPACITY), count).cumsum() // 1
@@ -97,40 +100,70 @@ def _write_jobs(path: Path, count: int) -> None:
     with path.open("w") as lines:
         for number, (arrival, span, a) in enumerate(zip(arrivals, spans, values, strict=True)):
             job = {"name": f"j{number}", "arrival": arrival, "deadline": arrival + span, "a": a}
-            lines.write(json.dumps({**job, "size": _SIZE, "rate": 7, "utility": "log"}) + "\n")
+            lines.write(json.dumps({**job, "size": _SIZE, "rate": 7, "utility": utility}) + "\n")
 
 
-def _dispatch(folder: Path, count: int) -> tuple[float, float]:
-    _write_jobs(folder / "jobs.jsonl", count)
-    command = [sys.executable, "-m", "socwelfare", "dispatch", "mesh.json", "--jobs", "jobs.jsonl"]
-    started, peak = time.perf_counter(), 0.0
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+def _dispatch(folder: Path, jobs: str) -> tuple[float, float]:
+    """The command's CPU seconds and peak memory. Its answers go to answers.jsonl."""
+    command = [sys.executable, "-m", "socwelfare", "dispatch", "mesh.json", "--jobs", jobs]
+    before, peak = os.times(), 0.0
+    with (
+        (folder / "answers.jsonl").open("wb") as answers,
+        subprocess.Popen(command, cwd=folder, stdout=answers, stderr=subprocess.DEVNULL) as process,
+    ):
         while process.poll() is None:
             peak = max(peak, peak_megabytes(process.pid))
             time.sleep(0.05)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - started, peak
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system, peak
+
+
+def _json_alone(folder: Path, jobs: str) -> tuple[float, int]:
+    """The CPU seconds to load the jobs and dump their answers, and the count of amounts."""
+    seconds, amounts = 0.0, 0
+    with (folder / jobs).open() as lines, (folder / "answers.jsonl").open() as answers:
+        rows = zip(lines, map(json.loads, answers), strict=True)
+        # Few enough at a time to stay in the processor's cache, as the command's do.
+        while batch := list(islice(rows, 100)):
+            started = time.process_time()
+            for line, answer in batch:
+                json.loads(line)
+                json.dumps(answer)
+            seconds += time.process_time() - started
+            amounts += sum(len(answer["amounts"]) for _, answer in batch)
+    return seconds, amounts
 
 
 def long_streams() -> Iterator[Row]:
-    """`socwelfare dispatch` on 100,000 and 1,000,000 jobs like those of `congested`."""
+    """`socwelfare dispatch` on jobs like those of `congested`, against their JSON alone."""
     nodes = [{"name": f"n{node}", "capacity": _CAPACITY} for node in range(_NODES)]
     mesh = {"format": 1, "slot_length": 1, "nodes": nodes, "bounds": {"iota": 0.125, "upsilon": 3}}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "mesh.json").write_text(json.dumps(mesh))
-        # Compile first.
-        _dispatch(folder, 10)
-        shortest = None
-        for count in (100_000, 1_000_000):
-            seconds, peak = _dispatch(folder, count)
-            shortest = shortest or seconds
+        _write_jobs(folder / "few.jsonl", _FEW_JOBS, "log")
+        # The first of these may compile.
+        start_up, least_peak = min(_dispatch(folder, "few.jsonl") for _ in range(_STREAM_ROUNDS))
+        for utility in ("log", "linear"):
+            _write_jobs(folder / "many.jsonl", _MANY_JOBS, utility)
+            rounds = [
+                (*_dispatch(folder, "many.jsonl"), *_json_alone(folder, "many.jsonl"))
+                for _ in range(_STREAM_ROUNDS)
+            ]
+            seconds, peak, against, amounts = np.min(rounds, axis=0).tolist()
+            ours, theirs = (seconds - start_up) / (_MANY_JOBS - _FEW_JOBS), against / _MANY_JOBS
             yield {
-                "jobs": count,
-                "seconds": seconds,
-                "times the first": seconds / shortest,
-                "peak MB": peak,
+                "utility": utility,
+                "amounts an answer": amounts / _MANY_JOBS,
+                "µs a job": 1e6 * ours,
+                "JSON alone, µs": 1e6 * theirs,
+                "ratio": ours / theirs,
+                "start-up, s": start_up,
+                f"peak MB, {_FEW_JOBS:,} jobs": least_peak,
+                f"peak MB, {_MANY_JOBS:,} jobs": peak,
             }
 
 

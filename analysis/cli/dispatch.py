@@ -1,11 +1,11 @@
 """`socwelfare dispatch`."""
 
-import json
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from socwelfare.analysis.cli import console
 from socwelfare.errors import InputError, SocwelfareError, SolverError, located
 
 if TYPE_CHECKING:
-    from socwelfare.online.dispatcher import Dispatcher
+    from socwelfare.online.dispatcher import Dispatcher, Reservation
 
 
 class _DeferredInterrupt:
@@ -35,14 +35,12 @@ class _DeferredInterrupt:
             for number in (signal.SIGINT, signal.SIGTERM):
                 stack.callback(signal.signal, number, signal.signal(number, self._ask))
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
+    def __enter__(self) -> None:
         self._busy = True
-        try:
-            yield
-        finally:
-            self._busy = False
-        if self._asked:
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        self._busy = False
+        if self._asked and failure is None:
             raise KeyboardInterrupt
 
 
@@ -80,24 +78,32 @@ def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "
     return socwelfare.Dispatcher.restore(state, policy=policy)
 
 
-def _write(answer: dict[str, Any]) -> bool:
-    sys.stdout.write(json.dumps(answer, allow_nan=False) + "\n")
-    sys.stdout.flush()
-    return True
+def _answer_lines(
+    dispatcher: "Dispatcher", lines: Iterable[tuple[int, Any]], interrupt: _DeferredInterrupt
+) -> Iterator[int]:
+    """Write each line's answer, and yield the exit status that it calls for."""
+    from socwelfare.files.strict_json import ascii_line
+    from socwelfare.online.dispatcher import answer_record, submit_if
 
+    def write(number: int, answer: dict[str, Any]) -> None:
+        sys.stdout.write(ascii_line({"line": number, **answer}))
+        sys.stdout.flush()
 
-def _answer(dispatcher: "Dispatcher", number: int, record: Any) -> int:
-    """Write a line's answer, and return the exit status that it calls for."""
-    from socwelfare.online.dispatcher import submit_if
+    def deliver(number: int, reservation: "Reservation") -> bool:
+        write(number, answer_record(reservation))
+        return True
 
-    try:
-        if isinstance(record, InputError):
-            raise record
-        submit_if(dispatcher, record, lambda answer: _write({"line": number, **answer.to_dict()}))
-    except SocwelfareError as error:
-        _write({"line": number, "error": str(error)})
-        return 3 if isinstance(error, SolverError) else 2
-    return 0
+    for number, record in lines:
+        status = 0
+        with interrupt:
+            try:
+                if isinstance(record, InputError):
+                    raise record
+                submit_if(dispatcher, record, partial(deliver, number))
+            except SocwelfareError as error:
+                write(number, {"error": str(error)})
+                status = 3 if isinstance(error, SolverError) else 2
+        yield status
 
 
 @click.command()
@@ -146,7 +152,7 @@ def dispatch(
 
     def save_state() -> None:
         if save:
-            with interrupt.held():
+            with interrupt:
                 dispatcher.save(save)
 
     with ExitStack() as stack:
@@ -154,9 +160,7 @@ def dispatch(
         save_state()
         interrupt.install(stack)
         stack.callback(save_state)
-        for number, record in job_lines(jobs, encoding):
-            with interrupt.held():
-                status = _answer(dispatcher, number, record)
+        for status in _answer_lines(dispatcher, job_lines(jobs, encoding), interrupt):
             worst, refused = max(worst, status), refused + 1 if status else refused
             if save_every and not status and dispatcher.jobs % save_every == 0:
                 save_state()

@@ -3,10 +3,13 @@
 import codecs
 import io
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count
 from typing import Any
+
+import msgspec
 
 from socwelfare import checks, limits
 from socwelfare.errors import InputError
@@ -27,6 +30,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 # NaN and Infinity pass as numbers here, so that the field which holds one can refuse it by name.
 _DECODER = json.JSONDecoder(object_pairs_hook=_object)
 _ENCODER = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
 def parse(text: str) -> Any:
@@ -69,6 +73,23 @@ def dump(value: object) -> str:
     except (TypeError, ValueError) as error:
         raise InputError(f"cannot be stored as JSON: {error}") from None
     return text
+
+
+def ascii_line(value: object) -> str:
+    """A line of output that any console can carry, laid out as by `json.dumps` but far faster."""
+    try:
+        compact = msgspec.json.encode(value)
+    except (TypeError, UnicodeError):
+        compact = b"null"
+    # msgspec writes NaN and infinity as null, and refuses half characters and NumPy's floats.
+    if b"null" in compact:
+        return json.dumps(value, allow_nan=False, default=msgspec.structs.asdict) + "\n"
+    text = msgspec.json.format(compact, indent=0).decode()
+    return (text if text.isascii() else _BEYOND_ASCII.sub(_escaped, text)) + "\n"
+
+
+def _escaped(letters: re.Match[str]) -> str:
+    return json.dumps(letters[0])[1:-1]
 
 
 def _parsed(line: str, encoding: str) -> Any:

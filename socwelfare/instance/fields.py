@@ -12,10 +12,11 @@ from socwelfare.errors import InputError
 Field = float | Floats
 
 _PLAIN = {int, float}
+_LISTS = list, tuple, np.ndarray
 
 
 def _is_list(value: object) -> bool:
-    return isinstance(value, list | tuple | np.ndarray)
+    return isinstance(value, _LISTS)
 
 
 def _require_numbers(values: Any, name: str) -> None:
@@ -33,6 +34,8 @@ def in_range(array: Floats) -> NDArray[np.bool_]:
 
 def numbers(value: Any, name: str, *, depth: int) -> Field:
     """A number that is not negative, or a read-only array of them with at most `depth` axes."""
+    if type(value) in _PLAIN:
+        return checks.number(value, name)
     if hasattr(value, "__array__"):
         value = np.asarray(value)
         if value.ndim == 0 or value.dtype.kind not in "iuf":

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from itertools import starmap
 from typing import Any, NamedTuple, cast
 
+import msgspec
 import numpy as np
 
 from socwelfare import checks, limits
@@ -75,8 +77,21 @@ class Reservation:
         Returns:
             What `socwelfare dispatch` prints for a job.
         """
-        amounts = [{"node": n, "slot": t, "amount": x} for n, t, x in self.amounts]
-        return {**{name: getattr(self, name) for name in self.__match_args__}, "amounts": amounts}
+        record = answer_record(self)
+        return record | {"amounts": list(map(msgspec.structs.asdict, record["amounts"]))}
+
+
+class _Amount(msgspec.Struct, gc=False):
+    """An answer has dozens of these, and they are made and written faster than dictionaries."""
+
+    node: str
+    slot: int
+    amount: float
+
+
+def answer_record(reservation: Reservation) -> dict[str, Any]:
+    """A reservation's JSON object, for `strict_json.ascii_line`."""
+    return vars(reservation) | {"amounts": list(starmap(_Amount, reservation.amounts))}
 
 
 class _JobRows(NamedTuple):

@@ -122,6 +122,23 @@ def test_a_bad_line_gets_an_error_line_and_changes_nothing(mesh, monkeypatch):
     )
 
 
+def test_the_command_prints_what_submit_gives_in_ascii(tmp_path):
+    nodes = {"é": 3, "null": 2, '"': 1}
+    mesh = MESH | {"nodes": [{"name": name, "capacity": size} for name, size in nodes.items()]}
+    (tmp_path / "mesh.json").write_text(json.dumps(mesh))
+    jobs = [
+        json.loads(line(f"名{n}", 10.0**-n, n // 3)) | {"utility": "log", "a": 2, "nodes": chosen}
+        for n, chosen in enumerate([["é"], ['"', "null"], None, []] * 3)
+    ]
+    text = cli("dispatch", tmp_path / "mesh.json", stdin="\n".join(map(json.dumps, jobs))).stdout
+    dispatcher = sw.Dispatcher(sw.Mesh(nodes), (1, 1))
+    expected = [{"line": n, **dispatcher.submit(job).to_dict()} for n, job in enumerate(jobs, 1)]
+    assert text.isascii()
+    assert [json.dumps(json.loads(row)) for row in text.splitlines()] == [
+        *map(json.dumps, expected)
+    ]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_stream_goes_on_from_its_saved_state(mesh, tmp_path, encoding):
     state = tmp_path / "state.json"
