@@ -7,14 +7,15 @@ the mean σ² tr(CR). Satterthwaite's rule gives that sum tr(CR)² / tr(CRCR) de
 """
 
 import math
+from collections.abc import Hashable, Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from socwelfare._typing import Floats
+from socwelfare._typing import Floats, Ints
 from socwelfare.analysis.presentation import measures
 from socwelfare.analysis.presentation.measures import Measure
 from socwelfare.analysis.presentation.selection import CONTENDERS, RESOLUTION, factors_of, selected
@@ -64,14 +65,22 @@ def overlap_of_windows(windows: tuple[Window, ...], seeds: int) -> Overlap:
     return Overlap(math.sqrt(seeds / separate * (seeds - 1) / trace), freedom, separate)
 
 
+def no_overlap(seeds: int) -> Overlap:
+    return Overlap(1.0, seeds - 1, seeds)
+
+
+def has_windows(rows: pd.DataFrame) -> bool:
+    return all(name in rows and rows[name].notna().any() for name in WINDOW)
+
+
 def overlap_of_rows(rows: pd.DataFrame) -> Overlap:
     """For the mean over the seeds of rows that each have a `seed` and a `_case`.
 
     Where cases have different windows, it is the most cautious of theirs.
     """
     seeds = rows["seed"].nunique(dropna=False)
-    each = [Overlap(1.0, seeds - 1, seeds)]
-    if set(WINDOW) <= set(rows) and seeds > 1:
+    each = [no_overlap(seeds)]
+    if seeds > 1 and has_windows(rows):
         places = rows.groupby(["_case", "seed"], sort=False)[list(WINDOW)].mean().dropna()
         for _, case in places.groupby(level=0, sort=False):
             each.append(overlap_of_windows(tuple(case.itertuples(index=False, name=None)), seeds))
@@ -171,21 +180,24 @@ def paired_differences(
     )
 
 
-def _means(labels: pd.Series, values: Floats) -> tuple[Floats, Any]:
-    """The mean for each label, and each value's place among them."""
-    place, _ = pd.factorize(labels, use_na_sentinel=False)
-    return np.asarray(np.bincount(place, values) / np.bincount(place), dtype=float), place
+def codes_of(labels: Iterable[Hashable]) -> Ints:
+    """The labels as numbers from 0, in order of first appearance."""
+    codes: dict[Hashable, int] = {}
+    return np.array([codes.setdefault(label, len(codes)) for label in labels], dtype=np.int64)
 
 
-def seed_deviations(rows: pd.DataFrame) -> tuple[float, Floats]:
-    """The mean of `_value` over cases, and each seed's deviation from it.
+def _means(codes: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(codes, values) / np.bincount(codes), dtype=float)
+
+
+def seed_deviations(values: Floats, cases: Ints, seeds: Ints) -> tuple[float, Floats]:
+    """The mean over cases, and each seed's deviation from it. Both are numbered from 0.
 
     Rows that share a seed are not independent, so a seed is one observation. Each row counts by
     its distance from its own case's mean, or a failed cell would pass for variation.
     """
-    values = rows["_value"].to_numpy()
-    case_means, case = _means(rows["_case"], values)
-    return float(case_means.mean()), _means(rows["seed"], values - case_means[case])[0]
+    case_means = _means(cases, values)
+    return float(case_means.mean()), _means(seeds, values - case_means[cases])
 
 
 def standard_error(by_seed: Floats, overlap: Overlap) -> float:
@@ -199,9 +211,12 @@ def _with_mean(result: Estimate, rows: pd.DataFrame) -> Estimate:
     if "seed" not in rows or not np.isfinite(values).all():
         with np.errstate(invalid="ignore"):
             return result._replace(value=float(values.mean()))
-    mean, deviations = seed_deviations(rows)
+    cases, seeds = (
+        pd.factorize(rows[n].array, use_na_sentinel=False)[0] for n in ("_case", "seed")
+    )
+    mean, deviations = seed_deviations(values, cases, seeds)
     result = result._replace(value=mean, seeds=len(deviations))
-    if np.ptp(deviations) <= rows["_noise"].max():
+    if np.ptp(deviations) <= np.fmax.reduce(rows["_noise"].to_numpy()):
         return result._replace(steady=len(deviations) > 1)
     overlap = overlap_of_rows(rows)
     error = standard_error(deviations, overlap)
@@ -221,12 +236,17 @@ def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
             f"the worst {measure.name!r} depends on which way is better; give "
             f"better={{{measure.name!r}: 'low'}} or 'high', or --better {measure.name}=low"
         )
-    rows = group[~group["_failed"] & group["_value"].notna()]
-    values, failed = rows["_value"].to_numpy(), int(group["_failed"].sum())
-    result = Estimate(math.nan, math.nan, failed, len(group), bool(rows["_marked"].any()))
-    result = result._replace(inexact=tuple(sorted(set(rows["_inexact"]) - {""})))
-    if rows.empty:
+    # A table has hundreds of entries, and NumPy is far quicker than pandas on so few rows.
+    failed, values = group["_failed"].to_numpy(bool), group["_value"].to_numpy()
+    usable = ~failed & ~np.isnan(values)
+    result = Estimate(math.nan, math.nan, int(failed.sum()), len(group))
+    if not usable.any():
         return result
+    rows, values = group if usable.all() else group[usable], values[usable]
+    result = result._replace(
+        unconverged=bool(rows["_marked"].to_numpy().any()),
+        inexact=tuple(sorted(set(rows["_inexact"].tolist()) - {""})),
+    )
     if statistic == "worst":
         value = values.min() if measure.sign > 0 else values.max()
     elif statistic == "median":

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Mapping
 from decimal import Decimal
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,17 +47,35 @@ def is_ahead(
     return bool(2 * special.stdtr(overlap.freedom, -t) < _LEVEL / comparisons)
 
 
-def _runs(rows: pd.DataFrame, statistic: str) -> pd.DataFrame:
-    """An entry's values and windows, by the seed and then all else that makes an instance."""
+class _Runs(NamedTuple):
+    """An entry's runs, in arrays, as a table may need thousands of tests.
+
+    `place` gives each instance's position, by its seed and then all else that makes it.
+    """
+
+    place: dict[tuple[str, ...], int]
+    values: Floats
+    noise: Floats
+    windows: Floats | None
+
+
+def _runs(rows: pd.DataFrame, statistic: str) -> _Runs:
     others = [name for name in selection.factors_of(rows) if name not in CONTENDERS]
-    keys = [rows[name].map(user_text.level_text) for name in ("seed", *others)]
-    values = rows[["_value", "_noise", *(name for name in WINDOW if name in rows)]]
+    levels = (map(user_text.level_text, rows[name].tolist()) for name in ("seed", *others))
+    instances = list(zip(*levels, strict=True))
+    values, noise = rows["_value"].to_numpy(float), rows["_noise"].to_numpy(float)
     if statistic == "geomean":
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = values.assign(_value=np.log(values["_value"]), _noise=RESOLUTION)
+            values, noise = np.log(values), np.full(len(values), RESOLUTION)
     else:
-        values = values.assign(_noise=values["_noise"] + SOLVER_ERROR * values["_value"].abs())
-    return values.groupby([*keys, np.zeros(len(rows))], sort=False).mean()
+        noise = noise + SOLVER_ERROR * np.abs(values)
+    columns = np.column_stack([values, noise])
+    if has_windows := estimation.has_windows(rows):
+        columns = np.column_stack([columns, rows[list(WINDOW)].to_numpy(float)])
+    place = {instance: n for n, instance in enumerate(dict.fromkeys(instances))}
+    if len(place) < len(instances):
+        columns = pd.DataFrame(columns).groupby(estimation.codes_of(instances)).mean().to_numpy()
+    return _Runs(place, columns[:, 0], columns[:, 1], columns[:, 2:] if has_windows else None)
 
 
 class Ranking:
@@ -67,12 +86,12 @@ class Ranking:
     ) -> None:
         self._samples, self._measure, self._statistic = samples, measure, statistic
         self._may_test = rule == "ties" and statistic in _TESTED
-        self._runs: dict[Key, pd.DataFrame] = {}
+        self._runs: dict[Key, _Runs] = {}
         self.bold: set[Key] = set()
         self.tested = self.untested = self.corrected = False
         self.has_inversion = self.has_two_winners = False
 
-    def _runs_of(self, key: Key) -> pd.DataFrame:
+    def _runs_of(self, key: Key) -> _Runs:
         if key not in self._runs:
             self._runs[key] = _runs(self._samples[key], self._statistic)
         return self._runs[key]
@@ -82,16 +101,28 @@ class Ranking:
         if not self._may_test or "seed" not in self._samples[key]:
             return None
         runs = self._runs_of(key)
-        other = runs * 0 if rival is None else self._runs_of(rival)
-        leads = self._measure.sign * (other["_value"] - runs["_value"])
-        pairs = runs.assign(_value=leads, _noise=other["_noise"] + runs["_noise"])
-        pairs = pairs.dropna(subset=["_value", "_noise"])
-        seeds, cases = pairs.index.get_level_values(0), [labels[1:] for labels in pairs.index]
-        if seeds.nunique() < 2 or not np.isfinite(pairs["_value"]).all():
+        if rival is None:
+            other = runs._replace(values=np.zeros(len(runs.place)), noise=np.zeros(len(runs.place)))
+        else:
+            other = self._runs_of(rival)
+        theirs = np.array([other.place.get(instance, -1) for instance in runs.place])
+        with np.errstate(invalid="ignore"):
+            leads = self._measure.sign * (other.values[theirs] - runs.values)
+        noise = other.noise[theirs] + runs.noise
+        paired = (theirs >= 0) & ~np.isnan(leads) & ~np.isnan(noise)
+        if rival is None:
+            paired &= np.isfinite(runs.values)
+        instances = list(compress(runs.place, paired))
+        seeds = estimation.codes_of(instance[0] for instance in instances)
+        if not seeds.any() or not np.isfinite(leads[paired]).all():
             return None
-        pairs = pairs.reset_index(drop=True).assign(seed=seeds, _case=cases)
-        noise, overlap = pairs["_noise"].to_numpy(), estimation.overlap_of_rows(pairs)
-        return is_ahead(*estimation.seed_deviations(pairs), noise, overlap, comparisons)
+        cases = estimation.codes_of(instance[1:] for instance in instances)
+        lead, by_seed = estimation.seed_deviations(leads[paired], cases, seeds)
+        overlap = estimation.no_overlap(len(by_seed))
+        if runs.windows is not None:
+            windows = pd.DataFrame(runs.windows[paired], columns=list(WINDOW))
+            overlap = estimation.overlap_of_rows(windows.assign(seed=seeds, _case=cases))
+        return is_ahead(lead, by_seed, noise[paired], overlap, comparisons)
 
     def _beats(self, rival: Key | None, key: Key, comparisons: int) -> bool:
         """Whether a rival with a better figure is really better. None is the baseline."""
