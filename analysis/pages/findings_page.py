@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jinja2
 from matplotlib.figure import Figure
 
 from socwelfare.analysis.pages.phrases import CITATION, terms_in
 from socwelfare.analysis.presentation import user_text
-from socwelfare.analysis.presentation.figure_layout import save_figure
+from socwelfare.analysis.presentation.figure_layout import laid_out, save_figure
 from socwelfare.analysis.presentation.table_formats import Cell, Table
 from socwelfare.analysis.presentation.user_text import joined
 from socwelfare.errors import SocwelfareWarning
@@ -26,22 +26,35 @@ FILES = ("report.html", "report.tex")
 _PAGE_ROWS = 44
 
 
+class SavedFigure(NamedTuple):
+    """All that a page needs of a figure whose files are written: its width in inches."""
+
+    width: float
+
+
 @dataclass(frozen=True)
 class Exhibit:
     """A table or a figure, with the name and the caption under which it is saved."""
 
     name: str
     caption: str
-    content: Table | Figure
+    content: Table | Figure | SavedFigure
 
     def save(self, folder: Path) -> None:
         """A table goes to tables/ in three formats, and a figure to figures/ in two."""
         if isinstance(self.content, Table):
             for ending in ("tex", "md", "csv"):
                 self.content.save(folder / "tables" / f"{self.name}.{ending}")
-        else:
-            for ending in ("pdf", "png"):
-                save_figure(self.content, folder / "figures" / f"{self.name}.{ending}")
+        elif isinstance(self.content, Figure):
+            with laid_out(self.content):
+                for ending in ("pdf", "png"):
+                    save_figure(self.content, folder / "figures" / f"{self.name}.{ending}")
+
+    def without_drawing(self) -> Self:
+        """What stands for it on a page once it is saved. That is cheap to keep and to send."""
+        if isinstance(self.content, Figure):
+            return replace(self, content=SavedFigure(self.content.get_figwidth()))
+        return self
 
 
 @dataclass(frozen=True)

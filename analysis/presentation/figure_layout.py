@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
@@ -49,6 +49,7 @@ _SETTINGS: dict[Any, Any] = {
     "ps.fonttype": 42,
     "svg.hashsalt": "socwelfare",
 }
+_NO_LAYOUT: dict[Any, Any] = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 # With no date, the same figure is the same file.
 _METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
@@ -190,6 +191,20 @@ def panelled(draw: Callable[[Axes, int], object], panels: int = 1, width: int = 
         _set_height(figure, axes, down)
         figure_text.thin_ticks(axes)
     return figure
+
+
+@contextmanager
+def laid_out(figure: Figure) -> Iterator[None]:
+    """Lay a figure out once, where matplotlib would do so, and draw it twice, for each file."""
+    engine = figure.get_layout_engine()
+    with journal_style(), mpl.rc_context(_NO_LAYOUT):
+        if engine:
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

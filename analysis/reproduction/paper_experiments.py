@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 
 from socwelfare import checks
@@ -27,6 +30,7 @@ from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.studies.study import read_study
 from socwelfare.analysis.studies.sweep_report import study_exhibits
 from socwelfare.analysis.studies.sweeping import run_study
+from socwelfare.analysis.studies.workers import SharedPool
 from socwelfare.analysis.verification import Verification, verify
 from socwelfare.files.output_files import write_text
 from socwelfare.instance.generator import generate
@@ -47,6 +51,8 @@ _POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded", "max-first", "eq
 _RIVALS = ("replan", "dual-descent")
 _SHOWN = ("onsocmax", *_RIVALS)
 _QUICK_STEPS = 8
+
+ExhibitMaker = Callable[[], Iterable[Exhibit]]
 
 
 def _ratios_by_theta(seeds: int, quick: bool) -> pd.DataFrame:
@@ -126,7 +132,7 @@ def _adversary_table(quick: bool) -> Table:
     )
 
 
-def _rival_exhibits(load: pd.DataFrame, quick: bool) -> Iterator[Exhibit]:
+def _rival_exhibits(load: pd.DataFrame, worst: Table) -> Iterator[Exhibit]:
     """The ratios of replan and dual-descent, in the study `load` and against an adversary."""
     tables = {
         f"rivals-{statistic}": table(
@@ -142,8 +148,29 @@ def _rival_exhibits(load: pd.DataFrame, quick: bool) -> Iterator[Exhibit]:
         )
         for statistic in ("mean", "worst")
     }
-    for name, content in (tables | {"rivals-adversary": _adversary_table(quick)}).items():
+    for name, content in (tables | {"rivals-adversary": worst}).items():
         yield Exhibit(name, content.caption, content)
+
+
+def _saved(make: ExhibitMaker, folder: Path, settings: dict[Any, Any]) -> list[Exhibit]:
+    exhibits = []
+    with mpl.rc_context(settings):
+        for exhibit in make():
+            exhibit.save(folder)
+            exhibits.append(exhibit.without_drawing())
+    return exhibits
+
+
+def _saved_sections(
+    makers: Mapping[str, ExhibitMaker], folder: Path, pool: SharedPool
+) -> dict[str, list[Exhibit]]:
+    """Make and save each section's exhibits in a worker, with this process's style."""
+    settings = {name: mpl.rcParams[name] for name in mpl.rcParams if name != "backend"}
+    started = {
+        heading: pool.start(partial(_saved, make, folder, settings))
+        for heading, make in makers.items()
+    }
+    return {heading: finish() for heading, finish in started.items()}
 
 
 def paper(
@@ -176,30 +203,38 @@ def paper(
     seeds = _QUICK_SEEDS if quick and seeds is None else seeds
     if workers is not None:
         checks.whole(workers, "workers", least=1)
-    sections: dict[str, list[Exhibit]] = {"Illustrations": []}
-    for name, heading in STUDIES.items():
-        source = read_study(Path(__file__).with_name(f"{name}.toml"), seeds)
+    sources = {
+        name: read_study(Path(__file__).with_name(f"{name}.toml"), seeds) for name in STUDIES
+    }
+    for name, source in sources.items():
         copy = folder / "studies" / f"{name}.toml"
         # A copy that the user has edited is theirs.
         if not copy.exists():
             write_text(copy, source.text or "")
-        frames[name] = frame = run_study(
-            source, folder / "results" / name, workers, scheduler, progress
-        )
-        sections[heading] = list(study_exhibits(source.study, frame))
-    count = len(frames["load"].attrs["seeds"])
-    with progress_bar("adversaries, solvers, audit and figures", None, progress):
-        points = _ratios_by_theta(count, quick)
-        save_results(points, folder / "results" / "theta.csv")
-        sections["Illustrations"] = list(_illustrations(points, count))
-        sections["Beyond the paper"] = list(_rival_exhibits(frames["load"], quick))
-        comparison = compare(samples=2 if quick else 20)
-        save_frames(comparison, folder / "results" / "solvers")
-        sections["Solvers"] = list(exhibits_of(comparison))
-        findings = audit()
-        findings.save(folder / "results" / "refutations")
-        for exhibits in sections.values():
-            for exhibit in exhibits:
-                exhibit.save(folder)
-    write_report(folder, sections, frames, points, comparison, findings)
+    count = len(sources["load"].study.seed_list)
+    with SharedPool(workers) as pool:
+        # The long pieces go first, so that the studies' small tasks fill the time around them.
+        audited = pool.start(audit)
+        attacked = pool.start(partial(_ratios_by_theta, count, quick))
+        tabulated = pool.start(partial(_adversary_table, quick))
+        for name, source in sources.items():
+            frames[name] = run_study(source, folder / "results" / name, pool, scheduler, progress)
+        with progress_bar("adversaries, solvers, audit and figures", None, progress):
+            findings, points, worst = audited(), attacked(), tabulated()
+            findings.save(folder / "results" / "refutations")
+            save_results(points, folder / "results" / "theta.csv")
+            # Solvers are timed while nothing else runs.
+            comparison = compare(samples=2 if quick else 20)
+            save_frames(comparison, folder / "results" / "solvers")
+            makers = {
+                "Illustrations": partial(_illustrations, points, count),
+                **{
+                    heading: partial(study_exhibits, sources[name].study, frames[name])
+                    for name, heading in STUDIES.items()
+                },
+                "Beyond the paper": partial(_rival_exhibits, frames["load"], worst),
+                "Solvers": partial(exhibits_of, comparison),
+            }
+            sections = _saved_sections(makers, folder, pool)
+        write_report(folder, sections, frames, points, comparison, findings)
     return frames

@@ -45,6 +45,7 @@ def _tables(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
 
 def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
     """Find a slip in a study's tables and figures before hours go into its cells."""
+    planned = selected(planned, None)
     list(_tables(study, planned))
     for spec in study.figures:
         with located(f"figure {spec.name!r}"):
@@ -56,6 +57,8 @@ def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
 
 def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
     """The figures and tables that a study asks for."""
+    # Flag the rows once, and not for each exhibit.
+    results = selected(results, None)
     for spec in study.figures:
         options = spec.model_dump(exclude={"name", "caption"})
         figure = results_figure(results, **options, names=study.names)

@@ -40,7 +40,13 @@ from socwelfare.analysis.studies.sweep_report import (
 )
 from socwelfare.analysis.studies.user_modules import private_imports
 from socwelfare.analysis.studies.user_values import UserValue, joined_key
-from socwelfare.analysis.studies.workers import Outcomes, cluster_versions, locally, on_dask
+from socwelfare.analysis.studies.workers import (
+    Outcomes,
+    SharedPool,
+    cluster_versions,
+    locally,
+    on_dask,
+)
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.progress import progress_bar
 
@@ -109,7 +115,7 @@ def _warn_of_idle_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record
 
 
 def _runner(
-    user_values: Iterable[UserValue], workers: int | None, scheduler: str | None
+    user_values: Iterable[UserValue], workers: int | SharedPool | None, scheduler: str | None
 ) -> Callable[[list[Task]], Outcomes]:
     """What runs tasks that hold these values of the user's."""
     for user_value in user_values if scheduler or workers != 1 else ():
@@ -212,7 +218,7 @@ def _notes(messages: Iterable[str]) -> list[str]:
 def run_study(
     source: LoadedStudy,
     output: Path | None,
-    workers: int | None,
+    workers: int | SharedPool | None,
     scheduler: str | None,
     progress: bool,
 ) -> pd.DataFrame:

@@ -1,16 +1,18 @@
 """Where tasks run: here, in local processes, or on a Dask cluster."""
 
+import gc
 import os
 import pkgutil
 import threading
 import time
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, Self, TypeVar, cast
 
 import loky
 
@@ -20,6 +22,7 @@ from socwelfare.analysis.studies.user_values import UserValue
 from socwelfare.errors import InputError
 
 Outcomes = Generator[tuple[Task, Record], None, None]
+Value = TypeVar("Value")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 30
@@ -43,9 +46,64 @@ def _pool(workers: int) -> Any:
     )
 
 
-def _until_broken(waiting: deque[Task], workers: int, lost: list[Task]) -> Outcomes:
+@cache
+def _freeze_imports() -> None:
+    """Going through the imported modules for garbage would take a tenth of a worker's time."""
+    gc.freeze()
+
+
+def _with_warnings(work: Callable[[], Value]) -> tuple[Value, list[Warning | str]]:
+    _freeze_imports()
+    with warnings.catch_warnings(record=True) as caught:
+        return work(), [warning.message for warning in caught]
+
+
+class SharedPool:
+    """Local processes that serve several sweeps and other work, so that each starts only once.
+
+    Asked for one worker, it has no process, and work is done here.
+    """
+
+    def __init__(self, workers: int | None) -> None:
+        self.workers: int = workers or loky.cpu_count()
+        self.executor = _pool(self.workers) if self.workers > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        if self.executor:
+            self.executor.shutdown(kill_workers=failure is not None)
+
+    def start(self, work: Callable[[], Value]) -> Callable[[], Value]:
+        """Hand out work, and give a function that waits for its value and repeats its warnings.
+
+        If any process dies first, that function does the work here.
+        """
+        if not self.executor:
+            return work
+        try:
+            future = self.executor.submit(_with_warnings, work)
+        except BrokenExecutor:
+            return work
+
+        def finish() -> Value:
+            try:
+                value, caught = future.result()
+            except BrokenExecutor:
+                return work()
+            for warning in caught:
+                warnings.warn(warning, stacklevel=2)
+            return cast(Value, value)
+
+        return finish
+
+
+def _until_broken(
+    waiting: deque[Task], workers: int, lost: list[Task], shared: Any = None
+) -> Outcomes:
     """Work through the queue. If a process dies, the tasks under way go to `lost`."""
-    pool, running = _pool(workers), dict[Any, Task]()
+    pool, running = shared or _pool(workers), dict[Any, Task]()
     try:
         while waiting or running:
             # A lone process gets one task at a time, so that its death has one suspect.
@@ -58,7 +116,8 @@ def _until_broken(waiting: deque[Task], workers: int, lost: list[Task]) -> Outco
     except BrokenExecutor:
         lost.extend(running.values())
     finally:
-        pool.shutdown(kill_workers=bool(running))
+        if not shared:
+            pool.shutdown(kill_workers=bool(running))
 
 
 def _one_by_one(task: Task, run_alone: Callable[[Task], Record | None]) -> Outcomes:
@@ -79,8 +138,11 @@ def _in_new_process(task: Task) -> Record | None:
     return outcomes[0] if outcomes else None
 
 
-def locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
+def locally(tasks: Sequence[Task], workers: int | SharedPool | None) -> Outcomes:
     """Run in so many processes, by default one for each core. Asked for one, run here."""
+    shared = None
+    if isinstance(workers, SharedPool):
+        shared, workers = workers.executor, workers.workers
     if workers == 1 or not tasks:
         yield from ((task, run_task(task)) for task in tasks)
         return
@@ -90,8 +152,8 @@ def locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
     waiting = deque(tasks)
     while waiting:
         suspects: list[Task] = []
-        yield from _until_broken(waiting, workers, suspects)
-        alone = deque(suspects)
+        yield from _until_broken(waiting, workers, suspects, shared)
+        alone, shared = deque(suspects), None
         while alone:
             guilty: list[Task] = []
             yield from _until_broken(alone, 1, guilty)

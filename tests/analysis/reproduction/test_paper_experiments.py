@@ -1,15 +1,29 @@
 """The paper's experiments, from one command."""
 
+import pickle
 import re
 import shutil
 import tomllib
+from functools import partial
 
 from table_support import pdflatex
 
+from socwelfare.analysis.claims import empirical, proof_steps
+from socwelfare.analysis.studies.workers import SharedPool
 from support import ROOT, cli_json
 
 
-def test_the_quick_paper(tmp_path):
+def sent(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+def test_the_quick_paper(tmp_path, monkeypatch):
+    # The audit has tests of its own, so small samples will do.
+    monkeypatch.setattr(proof_steps, "sample_runs", partial(proof_steps.sample_runs, each=1))
+    monkeypatch.setattr(empirical, "algorithm_two", partial(empirical.algorithm_two, jobs=1))
+    monkeypatch.setattr(empirical, "always_best", partial(empirical.always_best, count=2))
+    # As if each piece of work went to a worker, and its value came back.
+    monkeypatch.setattr(SharedPool, "start", lambda pool, work: lambda: sent(sent(work)()))
     outcome = cli_json("paper", "--quick", "--seeds", 1, "--workers", 1, "-o", tmp_path)
     assert (outcome["failed"], outcome["violated"]) == (0, 0)
     page, document = ((tmp_path / f"report.{kind}").read_text() for kind in ("html", "tex"))
