@@ -224,8 +224,9 @@ def offline(
 
     Args:
         instance: The jobs and the mesh.
-        solver: The first to try: native, clarabel, ecos or scs, or network or highs for linear
-            utilities. auto chooses by the size of the problem.
+        solver: The first to try: native, clarabel, ecos or scs, dual for strictly concave
+            utilities, or network or highs for linear ones. auto chooses by the utilities and the
+            size of the problem.
         indivisible: Whether each job runs whole on one unit, or not at all. This needs highs.
         tolerance: The relative width (upper − lower) / upper to reach, from 1e-11 to below 1.
         time_limit: Seconds after which the interval so far is returned, apart from compiling and

@@ -22,20 +22,26 @@ _SMALL = 10_000
 class P1Solver(NamedTuple):
     # A function of (pairs, tolerance, time_limit) that returns a `P1Solution`, as module:name.
     function: str
-    linear_only: bool = False
+    # For a solver of only some problems: a function of the pairs, as module:name, that says why it
+    # cannot take them, or returns None.
+    refusal: str | None = None
     # It needs each utility's conic form, and its function takes the keyword `solver`.
     through_cvxpy: bool = False
     # It is asked for this share of the tolerance, since repairing its amounts widens the interval.
     tolerance_share: float = 0.01
-    # Once it has converged, no other prices can improve on its own.
+    # Once it has converged, prices of 0 cannot improve on its own.
     exact_prices: bool = False
 
 
 _CVXPY = P1Solver("models.p1_model:solve_in_cvxpy", through_cvxpy=True)
+_UNLESS_LINEAR = "optimum.p1_data:unless_linear"
 P1_SOLVERS = {
     "native": P1Solver("optimum.interior_point:solve_native", tolerance_share=0.5),
-    "network": P1Solver("optimum.transport:solve_network", linear_only=True, exact_prices=True),
-    "highs": _CVXPY._replace(linear_only=True),
+    "dual": P1Solver(
+        "optimum.dual:solve_dual", "optimum.dual:refusal", tolerance_share=0.5, exact_prices=True
+    ),
+    "network": P1Solver("optimum.transport:solve_network", _UNLESS_LINEAR, exact_prices=True),
+    "highs": _CVXPY._replace(refusal=_UNLESS_LINEAR),
     "clarabel": _CVXPY,
     "ecos": _CVXPY,
     "scs": _CVXPY,
@@ -59,11 +65,16 @@ def solve_p1(pairs: Pairs, solver: str, tolerance: float, time_limit: float | No
     return solution
 
 
+def _refusal(pairs: Pairs, solver: str) -> str | None:
+    function = P1_SOLVERS[solver].refusal
+    return _loaded(function)(pairs) if function else None
+
+
 def _suited(pairs: Pairs, *, through_cvxpy: bool) -> list[str]:
     return [
         name
         for name, row in P1_SOLVERS.items()
-        if row.through_cvxpy == through_cvxpy and (pairs.linear or not row.linear_only)
+        if row.through_cvxpy == through_cvxpy and not _refusal(pairs, name)
     ]
 
 
@@ -80,13 +91,14 @@ def candidates(pairs: Pairs) -> list[str]:
 
 def solvers_to_try(pairs: Pairs, solver: str) -> Iterator[str]:
     """The chosen solver, then the others. cvxpy is not loaded if the package's own are enough."""
-    if solver != "auto" and P1_SOLVERS[solver].linear_only and not pairs.linear:
-        raise InputError(f"{solver} takes only linear utilities; choose another offline solver")
+    if solver != "auto" and (reason := _refusal(pairs, solver)):
+        raise InputError(f"{solver} {reason}; choose another offline solver")
     first = [] if solver == "auto" else [solver]
-    # On a large problem ours are faster, and one made for linear problems is fastest.
-    ours = _suited(pairs, through_cvxpy=False)
-    ours.sort(key=lambda name: not P1_SOLVERS[name].linear_only)
-    if pairs.count > _SMALL and solver in ("auto", ours[0]):
-        first = ours
+    if pairs.count > _SMALL:
+        # On a large problem ours are faster, and one made for its kind of problem is fastest.
+        ours = _suited(pairs, through_cvxpy=False)
+        ours.sort(key=lambda name: not P1_SOLVERS[name].refusal)
+        if solver in ("auto", ours[0]):
+            first = ours
     yield from first
     yield from (other for other in candidates(pairs) if other not in first)

@@ -35,6 +35,7 @@ _BUILT_IN = {
     "scs": ("#ee8844", "v"),
     "clarabel": ("#aa4499", "D"),
     "native": ("#3399ee", "P"),
+    "dual": ("#aa8800", "*"),
     "network": ("#882255", "X"),
     "highs": ("#44aa99", "h"),
 }

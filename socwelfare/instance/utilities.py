@@ -186,11 +186,13 @@ class Utility:
             raise InputError(f"utility {self.name!r}: value and marginal must be functions")
 
 
+_SAMPLES = np.concatenate([[0.0], np.geomspace(1e-9, 1e-2, 64), np.linspace(0.011, 1, 1024)])
+
+
 @lru_cache(maxsize=256)
 def require_concave(utility: Utility, most: float) -> None:
     """Sample a user's utility on [0, most], since every certificate rests on its shape."""
-    points = np.concatenate([[0.0], np.geomspace(1e-9, 1e-2, 64), np.linspace(0.011, 1, 1024)])
-    points *= most
+    points = _SAMPLES * most
     with located(f"utility {utility.name!r}"):
         values, slopes = evaluate(utility.value, points), evaluate(utility.marginal, points)
         if not np.isfinite(values).all() or abs(values[0]) > 1e-12 * abs(values[-1]):

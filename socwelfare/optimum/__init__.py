@@ -1,1 +1,1 @@
-"""The offline optimum: its certificate, and the native solver."""
+"""The offline optimum: its certificate, and the package's own solvers."""

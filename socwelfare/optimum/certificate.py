@@ -7,29 +7,27 @@ multipliers μ ≥ 0 by job and prices λ ≥ 0 by unit, with ϱ the jobs' sizes
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from socwelfare import layout as at
-from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.allocation import Allocation, new_ledger
-from socwelfare.alm.alm_solver import AugmentedLagrangian, attempt, settings_of
+from socwelfare.alm.alm_solver import AugmentedLagrangian, settings_of
 from socwelfare.alm.multipliers import Settings, solve_units
 from socwelfare.alm.segments import new_segments
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import EPSILON
 from socwelfare.compiling.sums import sums_by
 from socwelfare.instance.instance import table_of
-from socwelfare.instance.job_units import gather, on_idle_mesh, row_of
+from socwelfare.instance.job_units import gather, row_of
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import demand, utility
 from socwelfare.layout import NEGLIGIBLE, Entries, JobArrays, Scratch, new_scratch
 from socwelfare.ledger import ROUNDING
-from socwelfare.optimum.p1_data import P1Data, Pairs
+from socwelfare.optimum.custom_surplus import custom_surpluses
+from socwelfare.optimum.p1_data import P1Data, Pairs, arrays_of
 from socwelfare.optimum.threads import WORTH_SPLITTING, in_parallel
-from socwelfare.per_job.problem import JobProblem
 from socwelfare.prices.price_function import FREE
 
 # Both bounds move outward by this share, which covers the rounding of their sums.
@@ -121,11 +119,10 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
     `prices` is λ by slot and node, and repeats after its last slot.
     """
     surpluses, prices = np.zeros(len(table)), np.ascontiguousarray(prices)
-    jobs, settings = table.arrays, settings_of(AugmentedLagrangian())
+    settings = settings_of(AugmentedLagrangian())
 
     def add_up(piece: slice) -> None:
-        shape, size, exponent = jobs.shape[piece], jobs.size[piece], jobs.exponent[piece]
-        some = jobs._replace(shape=shape, size=size, exponent=exponent)
+        some = arrays_of(table, piece)
         _job_surpluses(
             *(some, table.capacity, table.idle, prices, FREE.array, new_scratch(table.widest)),
             *(new_segments(table.widest, 0), settings, budgets, surpluses[piece]),
@@ -134,16 +131,8 @@ def total_surplus(table: JobTable, prices: Floats, *, budgets: bool = True) -> f
     pieces = 8 if table.pair_stats.usable.sum() >= WORTH_SPLITTING else 1
     cuts = [len(table) * n // pieces for n in range(pieces + 1)]
     in_parallel(add_up, list(map(slice, cuts, cuts[1:])))
-    scratch = new_scratch(table.widest)
-    for index in table.custom:
-        offer = on_idle_mesh(table, index, scratch)
-        if not budgets:
-            offer = replace(offer, job=replace(offer.job, size=limits.LARGEST))
-        price = prices[offer.slot % len(prices), offer.node]
-        solution = attempt(JobProblem(offer, FREE, price, offer.room))
-        welfare = offer.welfare(solution.amounts).sum()
-        shortfall = (solution.gap + MARGIN) * welfare + solution.gap * NEGLIGIBLE
-        surpluses[index] = welfare - price @ solution.amounts + shortfall
+    for custom_jobs, surplus in custom_surpluses(table, prices, MARGIN, budgets=budgets):
+        surpluses[custom_jobs] = surplus
     return math.fsum(surpluses.tolist()) * (1 + MARGIN)
 
 

@@ -21,8 +21,10 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job_units import gather
+from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import BUILT_IN, Utility, functions_of, scaled
 from socwelfare.layout import JobArrays, new_scratch
+from socwelfare.optimum.tabulated import SlopeTable, tabulate
 
 WITHOUT_OFFLINE = "use longer slots or fewer jobs, or verify with --offline-solver none"
 
@@ -68,13 +70,23 @@ class P1Data:
         return all(family.utility == "linear" for family in self.families)
 
     @cached_property
+    def slope_tables(self) -> dict[Utility, SlopeTable]:
+        """A table for each of the user's utilities that has a pair."""
+        return {
+            utility: tabulate(utility, self.room[members])
+            for utility, _, members in self.families
+            if isinstance(utility, Utility)
+        }
+
+    @cached_property
     def families(self) -> list[Family]:
         return list(self._families())
 
     def _families(self) -> Iterator[Family]:
         custom, kind = self.custom, self.kind.copy()
         utilities: list[str | Utility] = [*BUILT_IN, *dict.fromkeys(custom.values())]
-        kind[list(custom)] = [utilities.index(function) for function in custom.values()]
+        number = {utility: n for n, utility in enumerate(utilities)}
+        kind[list(custom)] = [number[utility] for utility in custom.values()]
         # One complex number holds both keys, since unique rows take far longer to find.
         keys = kind + 1j * self.exponent
         if len(keys) and (keys == keys[0]).all():
@@ -115,6 +127,11 @@ class P1Data:
         return float(surplus.sum() + by_job + by_unit)
 
 
+def unless_linear(pairs: P1Data) -> str | None:
+    """Why a solver of linear programs cannot take these pairs, or None if it can."""
+    return None if pairs.linear else "takes only linear utilities"
+
+
 @kernel
 def _list_pairs(
     jobs: JobArrays,
@@ -134,6 +151,22 @@ def _list_pairs(
             for row in range(len(all_places)):
                 all_places[row, pair] = places[row, unit]
             pair += 1
+
+
+def list_pairs(table: JobTable, jobs: Ints | slice) -> tuple[Floats, Ints]:
+    """The usable pairs of these jobs, in the rows that `gather` writes, up to β/C."""
+    count, scratch = int(table.pair_stats.usable[jobs].sum()), new_scratch(table.widest)
+    units, places = np.empty((at.BONUS + 1, count)), np.empty((3, count), dtype=np.int64)
+    _list_pairs(arrays_of(table, jobs), table.capacity, table.idle, *scratch, units, places)
+    return units, places
+
+
+def arrays_of(table: JobTable, jobs: Ints | slice) -> JobArrays:
+    """Some of a table's jobs, as kernels take them."""
+    arrays = table.arrays
+    return arrays._replace(
+        shape=arrays.shape[jobs], size=arrays.size[jobs], exponent=arrays.exponent[jobs]
+    )
 
 
 @kernel
@@ -162,9 +195,7 @@ class Pairs(P1Data):
         self.instance, self.table, self.count, self.size = instance, table, count, table.arrays.size
         self.kind, self.exponent = table.arrays.shape[:, at.KIND].copy(), table.arrays.exponent
         self.custom = table.custom
-        units, places = np.empty((at.BONUS + 1, count)), np.empty((3, count), dtype=np.int64)
-        scratch, capacity = new_scratch(table.widest), table.capacity
-        _list_pairs(table.arrays, capacity, table.idle, *scratch, units, places)
+        units, places = list_pairs(table, slice(None))
         self.room = units[at.ROOM]
         self.a = units[at.COEFFICIENT]
         self.bonus = units[at.BONUS]
@@ -179,7 +210,7 @@ class Pairs(P1Data):
         _number_units(self.slot, self.unit, nodes, numbers)
         self.place: Ints = np.flatnonzero(numbers)
         slot, node = np.divmod(self.place, max(nodes, 1))
-        self.capacity = capacity[slot % len(capacity), node]
+        self.capacity = table.capacity[slot % len(table.capacity), node]
 
     def on_mesh(self, by_unit: Floats) -> Floats:
         """Values by unit, laid out by slot and node."""

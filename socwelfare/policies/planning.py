@@ -1,7 +1,7 @@
 """The plan of `replan`: P1 for the jobs that have arrived, solved to a certified gap.
 
 A solve is warm-started from the previous plan: by the network simplex if the plan is linear, and by
-price balancing if it is strictly concave. Otherwise, or if that falls short, the interior-point
+the dual method if it is strictly concave. Otherwise, or if that falls short, the interior-point
 method starts afresh. The last resort is a piecewise-linear approximation, which also takes kinks.
 """
 
@@ -22,17 +22,15 @@ from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import Utility
 from socwelfare.optimum.certificate import MARGIN, repaired
+from socwelfare.optimum.dual import descend
 from socwelfare.optimum.interior_point import follow_central_path
 from socwelfare.optimum.network_simplex import AT_LOWER, Network, warm_started_simplex
 from socwelfare.optimum.p1_data import P1Data
-from socwelfare.optimum.price_balancing import Adjacency, balance_prices
 
 # A plan aims to be within this share of the optimum, and discounts each slot by at most as much.
 ACCURACY = 1e-6
 # The interior-point method's tolerance, where it must see differences far below the discount.
 _FINE = 1e-12
-# Price balancing is certified after each of these numbers of sweeps.
-_SWEEPS = (7, 9, 15, 31, 61, 121)
 _CHORD_ROUNDS, _BISECTIONS = 60, 100
 # A shorter chord, as a share of its end, would have a slope that is mostly rounding.
 _SHORTEST_CHORD = 1e-11
@@ -162,20 +160,11 @@ def _by_simplex(plan: Plan, sooner: Plan) -> Iterator[tuple[Floats, float]]:
         plan.basis[:] = AT_LOWER
 
 
-def _by_balancing(plan: Plan) -> Iterator[tuple[Floats, float]]:
-    jobs, by_unit = len(plan.size), np.argsort(plan.unit, kind="stable")
-    both = np.append(np.arange(plan.count), by_unit)
-    rows = Adjacency(
-        np.append(plan.starts, plan.count + np.cumsum(np.bincount(plan.unit))),
-        np.append(jobs + plan.unit, plan.job[by_unit]),
-        plan.kind[plan.job[both]],
-        plan.exponent[plan.job[both]],
-        *(column[both] for column in (plan.a, plan.bonus, plan.room)),
-    )
-    scratch, amounts = np.empty((2, len(plan.limits))), np.empty(plan.count)
-    for sweeps in _SWEEPS:
-        upper = balance_prices(rows, plan.limits, jobs, sweeps, plan.prices, scratch, amounts)
-        yield amounts, upper
+def _by_dual(plan: Plan, tolerance: float) -> tuple[Floats, float]:
+    """From the previous plan's prices."""
+    solution, gap = descend(plan, plan.prices, tolerance)
+    assert solution.amounts is not None
+    return solution.amounts, float(plan.welfare(solution.amounts).sum()) + gap
 
 
 def _best_response(plan: P1Data, price: Floats) -> tuple[Floats, Floats]:
@@ -218,7 +207,7 @@ def _attempts(
     if plan.linear:
         yield from _by_simplex(plan, sooner)
     elif not has_ties:
-        yield from _by_balancing(plan)
+        yield _by_dual(plan, 0.5 * min(share, ACCURACY))
     # The methods below leave no basis behind.
     plan.basis[:] = AT_LOWER
     tolerance = _FINE if has_ties else 0.1 * min(share, ACCURACY)

@@ -50,7 +50,7 @@ def test_a_factor_past_the_limit_hands_over_to_cvxpy(monkeypatch):
 
 
 def test_large_instances_switch_and_say_so():
-    assert (offline(congested(20)).solver, offline(congested(400)).solver) == ("clarabel", "native")
+    assert (offline(congested(20)).solver, offline(congested(400)).solver) == ("clarabel", "dual")
 
 
 def test_it_is_a_candidate_for_linear_utilities_only():

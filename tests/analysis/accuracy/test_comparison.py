@@ -46,7 +46,7 @@ def test_compare_saves_frames_that_tables_redraw(tmp_path):
     assert result.steps.query("solver == 'alm'")["solved"].all()
     assert worst["clarabel", 1e-9] < worst["clarabel", 1e-3]
     assert {"scs", "scs (reused)", "alm-paper"} < set(result.steps["solver"])
-    assert {"native", "clarabel", "scs"} <= set(result.offline["solver"])
+    assert {"native", "dual", "clarabel", "scs"} <= set(result.offline["solver"])
     assert result.runs.query("solver == 'alm' and tolerance < 1e-8")["welfare_error"].max() < 1e-8
     result.save(tmp_path)
     assert (
@@ -104,5 +104,6 @@ def test_compare_from_the_command_line(tmp_path):
 def test_solvers_that_cannot_take_a_users_utility_are_left_out():
     custom = sw.Utility("own", np.log1p, lambda x: 1 / (1 + x))
     result = compare(one_slot([4, 3], {"size": 6, "utility": custom}), tolerances=[1e-6])
-    assert (set(result.steps["solver"]), set(result.offline["solver"])) == ({"alm"}, {"native"})
+    assert set(result.steps["solver"]) == {"alm"}
+    assert set(result.offline["solver"]) == {"native", "dual"}
     assert "alm-paper, ecos, scs, clarabel" in str(result)

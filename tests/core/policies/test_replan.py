@@ -94,7 +94,7 @@ def test_plans_from_the_last_one_agree_with_plans_made_afresh(utility, monkeypat
     warm = sw.run(instance, "replan").welfare
     assert not afresh
     monkeypatch.setattr(planning, "_by_simplex", lambda *_: ())
-    monkeypatch.setattr(planning, "_by_balancing", lambda *_: ())
+    monkeypatch.setattr(planning, "_by_dual", lambda plan, _: (0 * plan.room, np.inf))
     assert sw.run(instance, "replan").welfare == pytest.approx(warm, rel=1e-4)
     assert len(afresh) == len({job.arrival // instance.mesh.slot_length for job in instance.jobs})
 
