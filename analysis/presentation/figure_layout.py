@@ -31,6 +31,7 @@ WIDTHS = {1: 252 / 72.27, 2: 516 / 72.27}
 _NOTE_SIZE, _MARGINS, _HEIGHT = 6.5, 10, 130
 # Inches for each row of panels until they are measured. Too few would collapse the layout.
 _FIRST_HEIGHT = 12
+_DOTS_AN_INCH = 300
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -210,7 +211,7 @@ def laid_out(figure: Figure) -> Iterator[None]:
 def figure_bytes(figure: Figure, kind: str) -> bytes:
     stream = io.BytesIO()
     with journal_style():
-        figure.savefig(stream, format=kind, dpi=300, metadata=_METADATA[kind])
+        figure.savefig(stream, format=kind, dpi=_DOTS_AN_INCH, metadata=_METADATA[kind])
     return stream.getvalue()
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.accuracy.comparison import compare
+from socwelfare.analysis.accuracy.comparison import Comparison, compare
 from socwelfare.analysis.accuracy.solver_page import exhibits_of, save_frames
 from socwelfare.analysis.attacks.attack import USUAL_THETA, adversary, ratio_points
 from socwelfare.analysis.claims.checklist import audit
@@ -51,8 +51,6 @@ _POLICIES = ("onsocmax", "balance", "zcl", "greedy", "guarded", "max-first", "eq
 _RIVALS = ("replan", "dual-descent")
 _SHOWN = ("onsocmax", *_RIVALS)
 _QUICK_STEPS = 8
-
-ExhibitMaker = Callable[[], Iterable[Exhibit]]
 
 
 def _ratios_by_theta(seeds: int, quick: bool) -> pd.DataFrame:
@@ -152,25 +150,24 @@ def _rival_exhibits(load: pd.DataFrame, worst: Table) -> Iterator[Exhibit]:
         yield Exhibit(name, content.caption, content)
 
 
-def _saved(make: ExhibitMaker, folder: Path, settings: dict[Any, Any]) -> list[Exhibit]:
+def _saved(
+    folder: Path, style: dict[Any, Any], make: Callable[..., Iterable[Exhibit]], *arguments: Any
+) -> list[Exhibit]:
+    """Make a section's exhibits with these settings of matplotlib, and save them."""
     exhibits = []
-    with mpl.rc_context(settings):
-        for exhibit in make():
+    with mpl.rc_context(style):
+        for exhibit in make(*arguments):
             exhibit.save(folder)
             exhibits.append(exhibit.without_drawing())
     return exhibits
 
 
-def _saved_sections(
-    makers: Mapping[str, ExhibitMaker], folder: Path, pool: SharedPool
-) -> dict[str, list[Exhibit]]:
-    """Make and save each section's exhibits in a worker, with this process's style."""
-    settings = {name: mpl.rcParams[name] for name in mpl.rcParams if name != "backend"}
-    started = {
-        heading: pool.start(partial(_saved, make, folder, settings))
-        for heading, make in makers.items()
-    }
-    return {heading: finish() for heading, finish in started.items()}
+def _solver_section(
+    folder: Path, style: dict[Any, Any], quick: bool
+) -> tuple[Comparison, list[Exhibit]]:
+    comparison = compare(samples=2 if quick else 20)
+    save_frames(comparison, folder / "results" / "solvers")
+    return comparison, _saved(folder, style, exhibits_of, comparison)
 
 
 def paper(
@@ -212,29 +209,35 @@ def paper(
         if not copy.exists():
             write_text(copy, source.text or "")
     count = len(sources["load"].study.seed_list)
+    # Workers draw as this process would.
+    style = {name: mpl.rcParams[name] for name in mpl.rcParams if name != "backend"}
     with SharedPool(workers) as pool:
+
+        def start_section(*making: Any) -> Callable[[], list[Exhibit]]:
+            return pool.start(partial(_saved, folder, style, *making))
+
         # The long pieces go first, so that the studies' small tasks fill the time around them.
         audited = pool.start(audit)
         attacked = pool.start(partial(_ratios_by_theta, count, quick))
         tabulated = pool.start(partial(_adversary_table, quick))
+        # Times that may be published are taken last, while nothing else runs.
+        timed = partial(_solver_section, folder, style, quick)
+        compared = pool.start(timed) if quick else timed
+        of_studies = {}
         for name, source in sources.items():
             frames[name] = run_study(source, folder / "results" / name, pool, scheduler, progress)
+            of_studies[STUDIES[name]] = start_section(study_exhibits, source.study, frames[name])
         with progress_bar("adversaries, solvers, audit and figures", None, progress):
-            findings, points, worst = audited(), attacked(), tabulated()
-            findings.save(folder / "results" / "refutations")
-            save_results(points, folder / "results" / "theta.csv")
-            # Solvers are timed while nothing else runs.
-            comparison = compare(samples=2 if quick else 20)
-            save_frames(comparison, folder / "results" / "solvers")
-            makers = {
-                "Illustrations": partial(_illustrations, points, count),
-                **{
-                    heading: partial(study_exhibits, sources[name].study, frames[name])
-                    for name, heading in STUDIES.items()
-                },
-                "Beyond the paper": partial(_rival_exhibits, frames["load"], worst),
-                "Solvers": partial(exhibits_of, comparison),
+            points = attacked()
+            started = {
+                "Illustrations": start_section(_illustrations, points, count),
+                **of_studies,
+                "Beyond the paper": start_section(_rival_exhibits, frames["load"], tabulated()),
             }
-            sections = _saved_sections(makers, folder, pool)
+            save_results(points, folder / "results" / "theta.csv")
+            findings = audited()
+            findings.save(folder / "results" / "refutations")
+            sections = {heading: finish() for heading, finish in started.items()}
+            comparison, sections["Solvers"] = compared()
         write_report(folder, sections, frames, points, comparison, findings)
     return frames

@@ -1,5 +1,6 @@
 """The paper's experiments, from one command."""
 
+import gc
 import pickle
 import re
 import shutil
@@ -9,6 +10,7 @@ from functools import partial
 from table_support import pdflatex
 
 from socwelfare.analysis.claims import empirical, proof_steps
+from socwelfare.analysis.presentation import figure_layout
 from socwelfare.analysis.studies.workers import SharedPool
 from support import ROOT, cli_json
 
@@ -17,7 +19,11 @@ def sent(value):
     return pickle.loads(pickle.dumps(value))
 
 
-def test_the_quick_paper(tmp_path, monkeypatch):
+def test_the_quick_paper(tmp_path, monkeypatch, request):
+    # Neither large pictures nor looking through other tests' objects for garbage checks anything.
+    monkeypatch.setattr(figure_layout, "_DOTS_AN_INCH", 50)
+    gc.freeze()
+    request.addfinalizer(gc.unfreeze)
     # The audit has tests of its own, so small samples will do.
     monkeypatch.setattr(proof_steps, "sample_runs", partial(proof_steps.sample_runs, each=1))
     monkeypatch.setattr(empirical, "algorithm_two", partial(empirical.algorithm_two, jobs=1))
