@@ -5,9 +5,10 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import inline, kernel
+from socwelfare.compiling.elementary import unsigned
 from socwelfare.compiling.sums import add_compensated, add_in_kernel
 from socwelfare.errors import PolicyError
-from socwelfare.instance.job_units import row_of, value_at
+from socwelfare.instance.job_units import field_at, row_of, value_in
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import evaluate, utility
 from socwelfare.layout import Entries, JobArrays
@@ -41,31 +42,38 @@ def book(
     `usage_error` holds what rounding has left out of `usage`, unless it has no rows. A user's own
     utility is left for Python to add.
     """
-    slack = 1.0 + ROUNDING
-    for entry in range(len(entries.amount)):
-        job, choice, slot = entries.job[entry], entries.choice[entry], entries.slot[entry]
-        amount, shape, total = entries.amount[entry], jobs.shape[job], totals[job]
-        step = slot - shape[at.FIRST_SLOT]
-        if not (0 <= step < shape[at.SLOT_COUNT] and 0 <= choice < shape[at.NODE_COUNT]):
-            return OUTSIDE_WINDOW, entry
-        if not 0.0 < amount <= slack * value_at(jobs, job, at.RATE_AT, choice, step):
-            return PAST_RATE, entry
-        node = jobs.nodes[shape[at.NODES_AT] + choice]
-        limit = capacity[row_of(capacity, slot), node]
-        _add(total, WORK, amount)
-        unit = slot - first, node
-        if len(usage_error):
-            usage[unit], usage_error[unit] = add_in_kernel(usage[unit], usage_error[unit], amount)
-        else:
-            usage[unit] += amount
-        if total[WORK] > slack * jobs.size[job]:
-            return PAST_SIZE, entry
-        if usage[unit] > slack * limit:
-            return PAST_CAPACITY, entry
-        _add(total, CLUSTER_UTILITY, value_at(jobs, job, at.BETA_AT, choice, step) * amount / limit)
-        if shape[at.KIND] != at.CUSTOM:
-            a = value_at(jobs, job, at.A_AT, choice, step)
-            _add(total, JOB_UTILITY, a * utility(shape[at.KIND], jobs.exponent[job], amount))
+    slack, entry = 1.0 + ROUNDING, 0
+    while entry < len(entries.amount):
+        job = entries.job[entry]
+        shape, total, most = jobs.shape[job], totals[job], slack * jobs.size[job]
+        rates, betas = field_at(jobs, job, at.RATE_AT), field_at(jobs, job, at.BETA_AT)
+        coefficients = field_at(jobs, job, at.A_AT)
+        while entry < len(entries.amount) and entries.job[entry] == job:
+            choice, slot, amount = entries.choice[entry], entries.slot[entry], entries.amount[entry]
+            step = slot - shape[at.FIRST_SLOT]
+            if not (0 <= step < shape[at.SLOT_COUNT] and 0 <= choice < shape[at.NODE_COUNT]):
+                return OUTSIDE_WINDOW, entry
+            if not 0.0 < amount <= slack * value_in(jobs, rates, choice, step):
+                return PAST_RATE, entry
+            node = unsigned(jobs.nodes[unsigned(shape[at.NODES_AT] + choice)])
+            limit = capacity[row_of(capacity, slot), node]
+            _add(total, WORK, amount)
+            unit = unsigned(slot - first), node
+            if len(usage_error):
+                usage[unit], usage_error[unit] = add_in_kernel(
+                    usage[unit], usage_error[unit], amount
+                )
+            else:
+                usage[unit] += amount
+            if total[WORK] > most:
+                return PAST_SIZE, entry
+            if usage[unit] > slack * limit:
+                return PAST_CAPACITY, entry
+            _add(total, CLUSTER_UTILITY, value_in(jobs, betas, choice, step) * amount / limit)
+            if shape[at.KIND] != at.CUSTOM:
+                a = value_in(jobs, coefficients, choice, step)
+                _add(total, JOB_UTILITY, a * utility(shape[at.KIND], jobs.exponent[job], amount))
+            entry += 1
     return FEASIBLE, 0
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm import segments as seg
-from socwelfare.alm.segments import cut_segments, pad, prepare_segments
+from socwelfare.alm.segments import cut_segments, pad, prepare_segments, utility_slopes
 from socwelfare.alm.subproblem import (
     estimate_multiplier,
     share_ties,
@@ -24,10 +24,9 @@ from socwelfare.alm.subproblem import (
     start_search,
 )
 from socwelfare.compiling.compiler import inline, kernel, plus, routine
-from socwelfare.compiling.elementary import TINY, clip, expm1, greater, lesser
-from socwelfare.compiling.sums import BLOCK, sum_of
-from socwelfare.instance import utilities
-from socwelfare.instance.utilities import curvature, reciprocal_slope
+from socwelfare.compiling.elementary import TINY, clip, expm1, greater, lesser, unsigned
+from socwelfare.compiling.sums import sum_of
+from socwelfare.instance.utilities import curvature
 from socwelfare.layout import NEGLIGIBLE
 
 # A solution with a larger relative gap is a failure, unless less accuracy was asked for.
@@ -65,13 +64,16 @@ def _method_of_multipliers(
 ) -> tuple[int, float, int]:
     """Leave the solution in FILL. Return the segments left, the multiplier and the evaluations."""
     estimates = estimate_multiplier(segments, count, kind, exponent, size)
-    search = start_search(segments, count, kind, exponent, estimates)
     accuracy = settings.tolerance * size
     multiplier, counted, limit = estimates.guess, 0, settings.max_evaluations
     penalty = clip(settings.penalty * estimates.ceiling / size, TINY, 1.0 / TINY)
+    search, threshold = start_search(
+        segments, count, kind, exponent, size, estimates, penalty, limit
+    )
     for iteration in range(settings.max_iterations):
+        threshold = greater(threshold, accuracy) if iteration == 0 else accuracy
         search, nu, violation = solve_subproblem(
-            segments, kind, exponent, size, estimates, search, multiplier, penalty, accuracy, limit
+            segments, kind, exponent, size, estimates, search, multiplier, penalty, threshold, limit
         )
         price, spent = nu if search.closed else search.point.price, search.evaluations - counted
         solved = abs(violation) <= accuracy or (price == 0.0 and violation < 0.0)
@@ -118,7 +120,7 @@ def solve_segments(
     gap = relative_gap(segments, count, kind, exponent, size, multiplier)
     for k in range(count):
         # Powers near 1 can ask for amounts so small that they only underflow later.
-        amounts[int(segments[seg.UNIT, k])] += fill[k] if fill[k] > 1e-280 else 0.0
+        amounts[unsigned(int(segments[seg.UNIT, k]))] += fill[k] if fill[k] > 1e-280 else 0.0
     return multiplier, iterations, gap
 
 
@@ -147,23 +149,27 @@ def solve_units(
     return outcome
 
 
-@inline
-def _gains(
-    segments: Floats, count: int, multiplier: float, kind: int, exponent: float
-) -> tuple[float, float, float]:
-    """Bound Σ max over z of q(z) − q(y) − μ·(z − y). Also return Σy, and Σ h′(y)·y ≤ the welfare.
+@routine
+def relative_gap(
+    segments: Floats, count: int, kind: int, exponent: float, size: float, multiplier: float
+) -> float:
+    """An upper bound on (P3's optimum − the objective at FILL) / the job's welfare at FILL.
 
+    The dual bound less the objective is Σ max over z of (q(z) − q(y) − μ·(z − y)) + μ·(ϱ − Σy).
     By concavity each term is at most (q′(y) − μ)·(z − y), so it is enough to bound the best z.
+    The welfare is at least Σ h′(y)·y.
     """
     offset, length, fill = segments[seg.OFFSET], segments[seg.LENGTH], segments[seg.FILL]
     weight, bonus = segments[seg.WEIGHT], segments[seg.BONUS]
     base, scale, rate = segments[seg.BASE], segments[seg.SCALE], segments[seg.RATE]
-    c = curvature(kind, exponent, 1.0)[0]
-    gain = work = welfare = 0.0
+    slopes, c = segments[seg.HIGH], curvature(kind, exponent, 1.0)[0]
     for k in range(count):
-        y = fill[k]
+        slopes[k] = greater(offset[k] + fill[k], TINY)
+    utility_slopes(slopes, weight, count, kind, exponent)
+    gain = welfare = 0.0
+    for k in range(count):
+        y, a_slope = fill[k], slopes[k]
         x = greater(offset[k] + y, TINY)
-        a_slope = weight[k] / reciprocal_slope(kind, exponent, x)
         rise = scale[k] * expm1(rate[k] * y)
         reduced_cost = ((a_slope + bonus[k]) - base[k]) - rise - multiplier
         # A positive reduced cost ends at the segment's end, or once the price has risen by as much,
@@ -175,21 +181,6 @@ def _gains(
         # A marginal that ties with its price, to rounding, has nothing to gain.
         excess = greater(reduced_cost - at.TIE * (a_slope + bonus[k]), 0.0)
         gain = plus(gain, excess * reach if reduced_cost > 0.0 else -reduced_cost * y)
-        work = plus(work, y)
         welfare = plus(welfare, (a_slope + bonus[k]) * y)
-    return gain, work, welfare
-
-
-@routine
-def relative_gap(
-    segments: Floats, count: int, kind: int, exponent: float, size: float, multiplier: float
-) -> float:
-    """An upper bound on (P3's optimum − the objective at FILL) / the job's welfare at FILL."""
-    # A power is costly, so it is kept out of the other kinds' loop.
-    if kind == utilities.POWER:
-        gain, work, welfare = _gains(segments, count, multiplier, utilities.POWER, exponent)
-    else:
-        gain, work, welfare = _gains(segments, count, multiplier, kind, exponent)
-    if count > BLOCK:
-        work = sum_of(segments[seg.FILL], count)
-    return (gain + multiplier * greater(size - work, 0.0)) / (welfare + NEGLIGIBLE)
+    unspent = greater(size - sum_of(fill, count), 0.0)
+    return (gain + multiplier * unspent) / (welfare + NEGLIGIBLE)

@@ -16,7 +16,7 @@ from socwelfare import layout as at
 from socwelfare import limits
 from socwelfare._typing import Floats
 from socwelfare.compiling.compiler import inline, routine
-from socwelfare.compiling.elementary import expm1, lesser
+from socwelfare.compiling.elementary import expm1, lesser, unsigned
 from socwelfare.instance import utilities
 from socwelfare.instance.utilities import reciprocal_slope
 from socwelfare.layout import LANES, rows
@@ -53,56 +53,46 @@ def more_segments(segments: Floats) -> Floats:
     return _segments(2 * count)
 
 
-@inline
-def _add(
-    segments: Floats,
-    index: int,
-    units: Floats,
-    unit: int,
-    span: tuple[float, float, float],
-    piece: tuple[float, float, float, float],
-) -> None:
-    """Write one segment. For now, TOP holds the utilisation at which its piece begins."""
-    segments[UNIT, index] = unit
-    segments[OFFSET, index], segments[LENGTH, index], segments[START, index] = span
-    segments[CAPACITY, index] = units[at.CAPACITY, unit]
-    segments[WEIGHT, index] = units[at.COEFFICIENT, unit]
-    segments[BONUS, index] = units[at.BONUS, unit]
-    segments[TOP, index], segments[BASE, index] = piece[at.BEGIN], piece[at.BASE]
-    segments[SCALE, index], segments[RATE, index] = piece[at.GROWTH], piece[at.PACE]
-
-
 @routine
 def cut_segments(
     units: Floats, count: int, pieces: Floats, has_flats: bool, segments: Floats
 ) -> int:
-    """Cut the units where the price changes its formula. Return −1 if `segments` is too small."""
+    """Cut the units where the price changes its formula. Return −1 if `segments` is too small.
+
+    For now, TOP holds the utilisation at which a segment's piece begins.
+    """
     total = 0
     for unit in range(count):
-        if total + LANES >= segments.shape[1]:
-            return -1
         room, capacity = units[at.ROOM, unit], units[at.CAPACITY, unit]
-        used = units[at.USAGE, unit]
+        used, offset = units[at.USAGE, unit], 0.0
+        flat_length = lesser(units[at.FLAT_LENGTH, unit], room) if has_flats else 0.0
         start = used / capacity
-        offset = lesser(units[at.FLAT_LENGTH, unit], room) if has_flats else 0.0
-        if offset > 0.0:
-            flat = (start, units[at.FLAT_PRICE, unit], 0.0, at.STRAIGHT)
-            _add(segments, total, units, unit, (0.0, offset, start), flat)
-            total += 1
-            start = (used + offset) / capacity
-        index = piece_at(pieces, start)
+        index = piece_at(pieces, (used + flat_length) / capacity if flat_length > 0.0 else start)
         while offset < room:
-            row = pieces[index]
-            index += 1
-            next_start = pieces[index, at.BEGIN] if index < len(pieces) else math.inf
-            end = lesser(room, next_start * capacity - used)
+            if offset < flat_length:
+                begin, base, growth, pace = start, units[at.FLAT_PRICE, unit], 0.0, at.STRAIGHT
+                end, next_start = flat_length, (used + flat_length) / capacity
+            else:
+                row, index = pieces[unsigned(index)], index + 1
+                begin, base, growth, pace = (
+                    row[at.BEGIN],
+                    row[at.BASE],
+                    row[at.GROWTH],
+                    row[at.PACE],
+                )
+                next_start = pieces[unsigned(index), at.BEGIN] if index < len(pieces) else math.inf
+                end = lesser(room, next_start * capacity - used)
             if end > offset:
                 if total + LANES >= segments.shape[1]:
                     return -1
-                piece = (row[at.BEGIN], row[at.BASE], row[at.GROWTH], row[at.PACE])
-                _add(segments, total, units, unit, (offset, end - offset, start), piece)
-                total += 1
-                offset = end
+                k = unsigned(total)
+                segments[UNIT, k], segments[CAPACITY, k] = unit, capacity
+                segments[OFFSET, k], segments[LENGTH, k] = offset, end - offset
+                segments[WEIGHT, k] = units[at.COEFFICIENT, unit]
+                segments[BONUS, k] = units[at.BONUS, unit]
+                segments[START, k], segments[TOP, k] = start, begin
+                segments[BASE, k], segments[SCALE, k], segments[RATE, k] = base, growth, pace
+                total, offset = total + 1, end
             start = next_start
     return total
 
@@ -120,6 +110,27 @@ def pad(segments: Floats, count: int) -> int:
     return padded
 
 
+@inline
+def _slopes(weight: Floats, points: Floats, count: int, kind: int, exponent: float) -> None:
+    for k in range(count):
+        points[k] = weight[k] / reciprocal_slope(kind, exponent, points[k])
+
+
+@routine
+def utility_slopes(points: Floats, weight: Floats, count: int, kind: int, exponent: float) -> None:
+    """Replace each x by a·f′(x), so that the passes which need it have no branch on the kind."""
+    # A call with a constant kind becomes a loop with no branch. The last call serves any other
+    # kind. Numba would compile the loop anew for a constant that is imported by name.
+    if kind == at.LINEAR:
+        _slopes(weight, points, count, at.LINEAR, 1.0)
+    elif kind == utilities.LOG:
+        _slopes(weight, points, count, utilities.LOG, 1.0)
+    elif kind == utilities.SQRT:
+        _slopes(weight, points, count, utilities.SQRT, 0.5)
+    else:
+        _slopes(weight, points, count, kind, exponent)
+
+
 @routine
 def prepare_segments(segments: Floats, count: int, kind: int, exponent: float) -> None:
     """Restate each segment's price from its own start, and find its TOP and BOTTOM."""
@@ -133,19 +144,10 @@ def prepare_segments(segments: Floats, count: int, kind: int, exponent: float) -
         base[k] += rise
         scale[k] += rise
         rate[k] /= capacity[k]
-    # First TOP and BOTTOM get a·f′. A power is costly, so it is kept out of the other kinds' loop.
-    if kind == utilities.POWER:
-        for k in range(count):
-            weight[k] *= exponent
-            top[k] = weight[k] / reciprocal_slope(utilities.POWER, exponent, offset[k])
-            bottom[k] = weight[k] / reciprocal_slope(
-                utilities.POWER, exponent, offset[k] + length[k]
-            )
-    else:
-        for k in range(count):
-            weight[k] *= exponent
-            top[k] = weight[k] / reciprocal_slope(kind, exponent, offset[k])
-            bottom[k] = weight[k] / reciprocal_slope(kind, exponent, offset[k] + length[k])
+        weight[k] *= exponent
+        top[k], bottom[k] = offset[k], offset[k] + length[k]
+    utility_slopes(top, weight, count, kind, exponent)
+    utility_slopes(bottom, weight, count, kind, exponent)
     for k in range(count):
         least = bottom[k] + bonus[k]
         first = (top[k] + bonus[k]) - base[k]

@@ -7,9 +7,12 @@ part acts through the shadow price ν = max(0, μ + σ(Σx − ϱ)), so the subp
 
     S(ν) = ϱ + (ν − μ)/σ,
 
-where S(ν) is the work that the segments take if each fills until q′ = ν. `evaluate_work` computes
-S, and `solve_subproblem` solves the equation by Newton's method inside a bracket. S does not depend
-on μ or σ, so what is known of it is a warm start for the next subproblem.
+where S(ν) is the work that the segments take if each fills until q′ = ν. Passes of Newton's
+method over the segments compute S.
+
+`start_search` takes Newton steps in ν and the fills together, which usually all but solves the
+first subproblem. `solve_subproblem` solves the equation from any start, by Newton's method inside a
+bracket. S does not depend on μ or σ, so what is known of it is a warm start for the next one.
 """
 
 import math
@@ -18,7 +21,7 @@ from typing import NamedTuple
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm import segments as seg
-from socwelfare.alm.segments import drop_unusable
+from socwelfare.alm.segments import drop_unusable, utility_slopes
 from socwelfare.compiling.compiler import inline, plus, routine
 from socwelfare.compiling.elementary import EPSILON, TINY, clip, expm1, greater, lesser, log1p
 from socwelfare.compiling.sums import BLOCK, sum_of
@@ -29,6 +32,8 @@ from socwelfare.per_job.tie_rule import level_out
 # A Newton step this small, relative to the amount, leaves an error of about its square.
 _SETTLED = 1e-8
 _MAX_PASSES = 200
+# Newton's method on ν and the fills together has no safeguard, so it gets only so many steps.
+_JOINT_STEPS = 8
 # Once the residual has shrunk to this share, one more Newton step leaves about its square.
 _LAST_STEP = 1e-5
 # With more segments than this, it pays to drop those that a higher multiplier has priced out.
@@ -36,17 +41,15 @@ _MANY_SEGMENTS = 128
 
 
 @routine
-def _bound_fills(
-    segments: Floats, count: int, nu: float, change: float
-) -> tuple[float, float, float]:
+def _bound_fills(segments: Floats, count: int, nu: float, change: float) -> tuple[float, float]:
     """Fix the segments that are empty or full at ν, and move the others along their tangents.
 
-    Return the work on full segments, the room on tied ones, and the number still open.
+    Return the room on tied segments, and the number still open.
     """
     top, bottom, band = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.TIE_BAND]
     length, fill, slope = segments[seg.LENGTH], segments[seg.FILL], segments[seg.SLOPE]
     low, high = segments[seg.LOW], segments[seg.HIGH]
-    fixed = tied = unsettled = 0.0
+    tied = unsettled = 0.0
     for k in range(count):
         room, flat = length[k], band[k] > 0.0
         full = nu < bottom[k] - band[k]
@@ -55,10 +58,9 @@ def _bound_fills(
         most = room if reached & (not flat) else least
         low[k], high[k] = least, most
         fill[k] = clip(fill[k] - slope[k] * change, least, most)
-        fixed = plus(fixed, least)
         tied = plus(tied, room - least if flat & reached else 0.0)
         unsettled = plus(unsettled, 1.0 if most > least else 0.0)
-    return fixed, tied, unsettled
+    return tied, unsettled
 
 
 @routine
@@ -120,32 +122,56 @@ def _newton_pass(
     return total, total_slope, unsettled
 
 
-@routine
-def evaluate_work(
-    segments: Floats, count: int, kind: int, exponent: float, nu: float, change: float
-) -> tuple[float, float, float]:
-    """Fill the segments for the shadow price ν, which is `change` above the last ν.
+class Point(NamedTuple):
+    """The current ν, to which FILL belongs, with S(ν), the tied room, and −dS/dν.
 
-    Return S(ν) on the segments that are not tied, the room on the tied ones, and −dS/dν.
+    S leaves out the tied segments. It is only an estimate until the fills have `settled`.
     """
-    total, tied, unsettled = _bound_fills(segments, count, nu, change)
-    slope = 0.0
-    for _ in range(_MAX_PASSES):
-        if unsettled == 0.0:
-            break
-        # A call with a constant kind becomes a loop with no branch. The last call serves any other
-        # kind. Numba would compile the pass anew for a constant that is imported by name.
-        if kind == at.LINEAR:
-            total, slope, unsettled = _solve_linear(segments, count, nu)
-        elif kind == utilities.LOG:
-            total, slope, unsettled = _newton_pass(segments, count, nu, utilities.LOG, 1.0)
-        elif kind == utilities.SQRT:
-            total, slope, unsettled = _newton_pass(segments, count, nu, utilities.SQRT, 0.5)
-        else:
-            total, slope, unsettled = _newton_pass(segments, count, nu, kind, exponent)
+
+    price: float
+    work: float
+    tied: float
+    slope: float
+    settled: bool
+
+
+@routine
+def _next_pass(segments: Floats, count: int, kind: int, exponent: float, point: Point) -> Point:
+    """Bring the fills nearer to those of the point's ν."""
+    nu = point.price
+    # The kinds are constants for the same reason as in `utility_slopes`.
+    if kind == at.LINEAR:
+        total, slope, unsettled = _solve_linear(segments, count, nu)
+    elif kind == utilities.LOG:
+        total, slope, unsettled = _newton_pass(segments, count, nu, utilities.LOG, 1.0)
+    elif kind == utilities.SQRT:
+        total, slope, unsettled = _newton_pass(segments, count, nu, utilities.SQRT, 0.5)
+    else:
+        total, slope, unsettled = _newton_pass(segments, count, nu, kind, exponent)
     if count > BLOCK:
         total = sum_of(segments[seg.FILL], count)
-    return total, tied, slope
+    return Point(nu, total, point.tied, slope, unsettled == 0.0)
+
+
+@routine
+def _move_to(
+    segments: Floats, count: int, kind: int, exponent: float, nu: float, change: float
+) -> Point:
+    """Take one pass at the shadow price ν, which is `change` above the last ν."""
+    tied, unsettled = _bound_fills(segments, count, nu, change)
+    if unsettled > 0.0:
+        return _next_pass(segments, count, kind, exponent, Point(nu, 0.0, tied, 0.0, False))
+    return Point(nu, sum_of(segments[seg.FILL], count), tied, 0.0, True)
+
+
+@routine
+def _settle(segments: Floats, count: int, kind: int, exponent: float, point: Point) -> Point:
+    """Finish the evaluation of S at the point's ν."""
+    for _ in range(_MAX_PASSES):
+        if point.settled:
+            break
+        point = _next_pass(segments, count, kind, exponent, point)
+    return point
 
 
 class Estimates(NamedTuple):
@@ -156,15 +182,6 @@ class Estimates(NamedTuple):
     least: float  # The least marginal welfare, which sets the resolution of ν.
     room: float  # The room on usable segments, which bounds S.
     has_flats: bool
-
-
-class Point(NamedTuple):
-    """The current ν, to which FILL belongs, with S(ν), the tied room, and −dS/dν."""
-
-    price: float
-    work: float
-    tied: float
-    slope: float
 
 
 class End(NamedTuple):
@@ -190,7 +207,7 @@ class Search(NamedTuple):
 def estimate_multiplier(
     segments: Floats, count: int, kind: int, exponent: float, size: float
 ) -> Estimates:
-    """Empty the segments, and guess μ as their mean net marginal at equal shares of ϱ."""
+    """Give the segments equal shares of ϱ, and guess μ as their mean net marginal there."""
     top, bottom, band = segments[seg.TOP], segments[seg.BOTTOM], segments[seg.TIE_BAND]
     offset, length = segments[seg.OFFSET], segments[seg.LENGTH]
     weight, bonus = segments[seg.WEIGHT], segments[seg.BONUS]
@@ -207,10 +224,13 @@ def estimate_multiplier(
         return Estimates(0.0, 0.0, 0.0, room, flats > 0.0)
     # No segment takes more than an equal share at the highest net marginal of such a share.
     share = size / usable
+    for k in range(count):
+        fill[k] = lesser(share, length[k])
+        values[k] = offset[k] + fill[k]
+    utility_slopes(values, weight, count, kind, exponent)
     guess = samples = 0.0
     for k in range(count):
-        y = lesser(share, length[k])
-        value = weight[k] / reciprocal_slope(kind, exponent, offset[k] + y) + bonus[k] - base[k]
+        y, value = fill[k], values[k] + bonus[k] - base[k]
         values[k] = value
         estimate = value - scale[k] * rate[k] * y
         is_sample = (top[k] >= 0.0) & (offset[k] == 0.0)
@@ -224,13 +244,47 @@ def estimate_multiplier(
 
 
 @inline
+def _newton_step(
+    point: Point, size: float, multiplier: float, inverse_sigma: float
+) -> tuple[float, float, float]:
+    """Σx − ϱ, the residual r = S(ν) − ϱ − (ν − μ)/σ, and the step r / (−dS/dν + 1/σ) in ν."""
+    shift = (point.price - multiplier) * inverse_sigma
+    violation = clip(shift, point.work - size, point.work + point.tied - size)
+    residual = violation - shift
+    return violation, residual, residual / (point.slope + inverse_sigma)
+
+
+@routine
 def start_search(
-    segments: Floats, count: int, kind: int, exponent: float, estimates: Estimates
-) -> Search:
-    """Evaluate S at the guess, in the bracket from 0 to the ceiling."""
-    work, tied, slope = evaluate_work(segments, count, kind, exponent, estimates.guess, 0.0)
+    segments: Floats,
+    count: int,
+    kind: int,
+    exponent: float,
+    size: float,
+    estimates: Estimates,
+    penalty: float,
+    most_evaluations: int,
+) -> tuple[Search, float]:
+    """Approach the first subproblem's ν from the guess, with one pass for each step in ν.
+
+    Such an S is only an estimate, so it leaves the bracket alone. Return the search once the fills
+    have settled, and the residual below which one last step will do.
+    """
+    point = _move_to(segments, count, kind, exponent, estimates.guess, 0.0)
+    violation, residual, step = _newton_step(point, size, estimates.guess, 1.0 / penalty)
+    threshold, evaluations = _LAST_STEP * lesser(abs(residual), size), 1
+    while not point.settled and evaluations < min(_JOINT_STEPS, most_evaluations):
+        trial = greater(point.price + step, 0.0)
+        # Only a bracket lets segments be dropped, so a job that has many to drop needs it now.
+        can_drop = count > _MANY_SEGMENTS and violation > size
+        if can_drop or trial == point.price or trial >= estimates.ceiling:
+            break
+        point = _move_to(segments, count, kind, exponent, trial, trial - point.price)
+        violation, _, step = _newton_step(point, size, estimates.guess, 1.0 / penalty)
+        evaluations += 1
+    point = _settle(segments, count, kind, exponent, point)
     floor, ceiling = End(0.0, estimates.room, False), End(estimates.ceiling, 0.0, False)
-    return Search(count, 1, Point(estimates.guess, work, tied, slope), floor, ceiling, False)
+    return Search(count, evaluations, point, floor, ceiling, False), threshold
 
 
 @routine
@@ -254,7 +308,7 @@ def _midpoint(floor: float, ceiling: float, least: float) -> float:
     return math.sqrt(low * ceiling) if 16.0 * low < ceiling else 0.5 * (floor + ceiling)
 
 
-@inline
+@routine
 def _save_fill(segments: Floats, count: int, row: int, price: float, with_ties: bool) -> None:
     """Copy FILL to a row, with the segments that tie at the price either empty or full."""
     kept, fill, length = segments[row], segments[seg.FILL], segments[seg.LENGTH]
@@ -271,7 +325,7 @@ def _residual_at(end: End, size: float, multiplier: float, inverse_sigma: float)
     return end.work - size - (end.price - multiplier) * inverse_sigma
 
 
-@inline
+@routine
 def solve_subproblem(
     segments: Floats,
     kind: int,
@@ -296,11 +350,7 @@ def solve_subproblem(
         ceiling = End(greater(estimates.ceiling, ceiling.price), 0.0, False)
     threshold, smallest, stalls, last = accuracy, math.inf, 0, evaluations + most_evaluations
     while True:
-        # The residual is r = S(ν) − ϱ − (ν − μ)/σ, and Newton's step is r / (−dS/dν + 1/σ).
-        shift = (point.price - multiplier) * inverse_sigma
-        violation = clip(shift, point.work - size, point.work + point.tied - size)
-        residual = violation - shift
-        step = residual / (point.slope + inverse_sigma)
+        violation, residual, step = _newton_step(point, size, multiplier, inverse_sigma)
         at_zero = point.price == 0.0 and residual < 0.0
         if abs(residual) <= threshold or at_zero or evaluations >= last:
             nu = clip(point.price + step, floor.price, ceiling.price)
@@ -346,9 +396,8 @@ def solve_subproblem(
                 trial = _midpoint(low, high, estimates.least)
             if estimates.has_flats:
                 trial = _nearest_flat(segments, count, low, high, trial)
-        change = trial - point.price
-        work, tied, slope = evaluate_work(segments, count, kind, exponent, trial, change)
-        point, evaluations = Point(trial, work, tied, slope), evaluations + 1
+        point = _move_to(segments, count, kind, exponent, trial, trial - point.price)
+        point, evaluations = _settle(segments, count, kind, exponent, point), evaluations + 1
 
 
 @routine

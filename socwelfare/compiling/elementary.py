@@ -26,6 +26,12 @@ def _from_bits(bits: np.int64) -> float:
 
 
 @inline
+def unsigned(index: int) -> int:
+    """An index that is never negative. Numba tests any other, to count it from the end."""
+    return np.uint64(index)  # type: ignore[return-value]
+
+
+@inline
 def lesser(a: float, b: float) -> float:
     return a if a < b else b
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm.multipliers import Settings, solve_units
-from socwelfare.compiling.compiler import Direct, inline
+from socwelfare.compiling.compiler import Direct, inline, routine
+from socwelfare.compiling.elementary import unsigned
 from socwelfare.instance.job_units import gather
 from socwelfare.layout import Entries, JobArrays, Scratch, Window
 
@@ -34,7 +35,7 @@ def open_job(
     return count, PAUSED if written + count > len(workspace.entries.amount) else GO_ON
 
 
-@inline
+@routine
 def solve_job(
     jobs: JobArrays,
     job: int,
@@ -64,12 +65,12 @@ def reserve(job: int, count: int, window: Window, workspace: Workspace, written:
     """Add the units' amounts to the usage and to the entries, and return the entries' count."""
     (units, places), entries = workspace.scratch, workspace.entries
     for u in range(count):
-        slot, amount = places[at.SLOT, u], units[at.AMOUNT, u]
-        window.usage[slot - window.first, places[at.NODE, u]] += amount
-        entries.job[written] = job
-        entries.choice[written] = places[at.CHOICE, u]
-        entries.slot[written] = slot
-        entries.amount[written] = amount
+        slot, amount, entry = places[at.SLOT, u], units[at.AMOUNT, u], unsigned(written)
+        window.usage[unsigned(slot - window.first), unsigned(places[at.NODE, u])] += amount
+        entries.job[entry] = job
+        entries.choice[entry] = places[at.CHOICE, u]
+        entries.slot[entry] = slot
+        entries.amount[entry] = amount
         written += amount > 0.0
     return written
 

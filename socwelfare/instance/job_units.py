@@ -10,19 +10,30 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 from socwelfare import layout as at
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import Direct, inline, kernel
-from socwelfare.compiling.elementary import lesser
+from socwelfare.compiling.elementary import lesser, unsigned
 from socwelfare.instance.job import Job, exponent_of
 from socwelfare.instance.utilities import Utility, functions_of, scaled
 from socwelfare.layout import JobArrays, Scratch
 
 
 @inline
-def value_at(jobs: JobArrays, job: int, column: int, choice: int, step: int) -> float:
-    """A job's rate, a or β on its node number `choice`, `step` slots into its window."""
+def field_at(jobs: JobArrays, job: int, column: int) -> tuple[int, int, int]:
+    """Where a job's rate, a or β begins in `values`, and its strides by node and by slot."""
     shape = jobs.shape[job]
-    position = shape[column] + choice * shape[column + 1] + step * shape[column + 2]
-    value: float = jobs.values[position]
+    return shape[column], shape[column + 1], shape[column + 2]
+
+
+@inline
+def value_in(jobs: JobArrays, field: tuple[int, int, int], choice: int, step: int) -> float:
+    """A field's value on the job's node number `choice`, `step` slots into its window."""
+    value: float = jobs.values[unsigned(field[0] + choice * field[1] + step * field[2])]
     return value
+
+
+@inline
+def value_at(jobs: JobArrays, job: int, column: int, choice: int, step: int) -> float:
+    """One value of a job's rate, a or β."""
+    return value_in(jobs, field_at(jobs, job, column), choice, step)
 
 
 @inline
@@ -47,28 +58,32 @@ def gather(
 
     `usage` begins at slot `first`.
     """
-    shape = jobs.shape[job]
-    size = jobs.size[job]
-    count = 0
+    shape, size = jobs.shape[job], jobs.size[job]
+    nodes = jobs.nodes[shape[at.NODES_AT] : shape[at.NODES_AT] + shape[at.NODE_COUNT]]
+    rates, coefficients = field_at(jobs, job, at.RATE_AT), field_at(jobs, job, at.A_AT)
+    betas, count = field_at(jobs, job, at.BETA_AT), 0
     for step in range(shape[at.SLOT_COUNT]):
         slot = shape[at.FIRST_SLOT] + step
         limits = capacity[row_of(capacity, slot)]
         used = usage[row_of(usage, slot - first)]
-        for choice in range(shape[at.NODE_COUNT]):
-            node = jobs.nodes[shape[at.NODES_AT] + choice]
+        for choice in range(len(nodes)):
+            node = unsigned(nodes[choice])
             limit, taken = limits[node], used[node]
-            rate = value_at(jobs, job, at.RATE_AT, choice, step)
-            a = value_at(jobs, job, at.A_AT, choice, step)
-            beta = value_at(jobs, job, at.BETA_AT, choice, step)
+            rate, a = (
+                value_in(jobs, rates, choice, step),
+                value_in(jobs, coefficients, choice, step),
+            )
+            beta = value_in(jobs, betas, choice, step)
             room = lesser(lesser(rate, size), limit - taken)
-            units[at.ROOM, count] = room
-            units[at.COEFFICIENT, count] = a
-            units[at.BONUS, count] = beta / limit
-            units[at.CAPACITY, count] = limit
-            units[at.USAGE, count] = taken
-            places[at.CHOICE, count] = choice
-            places[at.NODE, count] = node
-            places[at.SLOT, count] = slot
+            u = unsigned(count)
+            units[at.ROOM, u] = room
+            units[at.COEFFICIENT, u] = a
+            units[at.BONUS, u] = beta / limit
+            units[at.CAPACITY, u] = limit
+            units[at.USAGE, u] = taken
+            places[at.CHOICE, u] = choice
+            places[at.NODE, u] = node
+            places[at.SLOT, u] = slot
             count += (room > 0.0) & (a + beta > 0.0)
     return count
 
