@@ -8,6 +8,7 @@ BENCHMARKS = {
     "per-job": ("p3_speed", "headline"),
     "per-job-matrix": ("p3_speed", "matrix"),
     "first-run": ("start_up", "first_run"),
+    "per-job-newton": ("p3_speed", "special_purpose"),
     "ways-in": ("online_speed", "ways_in"),
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),

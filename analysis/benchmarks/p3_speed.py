@@ -1,4 +1,4 @@
-"""A whole `socwelfare.run`, per job, beside the conic solvers on the same P3 states."""
+"""A whole `socwelfare.run`, per job, beside the conic solvers and code written for one case."""
 
 import math
 import os
@@ -11,7 +11,8 @@ import numpy as np
 
 from socwelfare._typing import Floats
 from socwelfare.analysis.accuracy.hard_set import POLICIES
-from socwelfare.analysis.benchmarks.harness import Row, congested, timed
+from socwelfare.analysis.benchmarks.harness import LOAD, Row, congested, timed
+from socwelfare.analysis.benchmarks.newton_peer import arrays_of, newton_run
 from socwelfare.analysis.replay import recorded_run
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, from_columns, table_of
@@ -77,6 +78,22 @@ def measure(instance: Instance, policy: str, samples: int, repeats: int = 5) -> 
     }
 
 
+def against_newton(instance: Instance, rounds: int = 25) -> Row:
+    """Time whole runs of ours and of the special-purpose code in turn. Each keeps its fastest."""
+    jobs, ours, theirs = arrays_of(instance), math.inf, math.inf
+    for _ in range(rounds):
+        result, seconds = timed(run, from_columns(instance.mesh, table_of(instance).columns))
+        welfare, peer_seconds = timed(newton_run, jobs)
+        ours, theirs = min(ours, seconds), min(theirs, peer_seconds)
+    return {
+        "units": instance.pairs / len(jobs.size),
+        "run µs": 1e6 * ours / len(jobs.size),
+        "Newton µs": 1e6 * theirs / len(jobs.size),
+        "Newton ratio": theirs / ours,
+        "welfare differs by": abs(welfare / result.welfare - 1),
+    }
+
+
 def _first_run_seconds(cache: str) -> float:
     code = "import socwelfare as s, time; i = s.generate(); t = time.perf_counter(); s.run(i); "
     command = [sys.executable, "-c", code + "print(time.perf_counter() - t)"]
@@ -87,8 +104,25 @@ def headline() -> Iterator[Row]:
     """Log utility, 10 nodes, about 45 units a job, and demand at 1.4 times capacity."""
     with tempfile.TemporaryDirectory() as cache:
         first, second = _first_run_seconds(cache), _first_run_seconds(cache)
-    row = measure(congested(4000), "onsocmax", samples=200)
-    yield {**row, "compile s": first, "load cached s": second}
+    instance = congested(4000)
+    row, ratio = (
+        measure(instance, "onsocmax", samples=200),
+        against_newton(instance)["Newton ratio"],
+    )
+    yield {**row, "Newton ratio": ratio, "compile s": first, "load cached s": second}
+
+
+def special_purpose() -> Iterator[Row]:
+    """The headline's instance, then fewer and more units a job, then a lighter and heavier load."""
+    for jobs, units, scale in (
+        (4000, 45, 1),
+        (4000, 10, 1),
+        (600, 1000, 1),
+        (4000, 45, 4),
+        (4000, 45, 0.25),
+    ):
+        instance = congested(jobs, units=units, capacity_scale=scale)
+        yield {"load": LOAD / scale, **against_newton(instance)}
 
 
 def matrix() -> Iterator[Row]:
