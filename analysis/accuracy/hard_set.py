@@ -45,9 +45,9 @@ class _Sampler:
     def blend(self, *options: float | Floats) -> Floats:
         """One option on all units, or now and then a different one on each."""
         picks = self.random.randint(len(options), size=self.count)
-        table = np.array([np.broadcast_to(option, self.count) for option in options], dtype=float)
-        chosen = picks if self.random.random_sample() < 0.25 else np.full_like(picks, picks[0])
-        return np.take_along_axis(table, chosen[None], axis=0).ravel()
+        if self.random.random_sample() < 0.25:
+            return np.array(np.choose(picks, np.broadcast_arrays(*options)), dtype=float)
+        return np.full(self.count, options[picks[0]], dtype=float)
 
 
 def _unit_count(seed: int, draw: _Sampler) -> int:
