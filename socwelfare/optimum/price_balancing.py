@@ -179,12 +179,12 @@ def balance(
                 price = high
                 break
             price = greater(price + excess / slope, 0.0)
-            if low < price < high:
-                continue
-            if high < math.inf:
+            if high == math.inf:
+                # Where demand is nearly flat, Newton's step can be a hundred digits too long.
+                furthest = 4.0 * low + side.a[side.starts[row]] + side.bonus[side.starts[row]]
+                price = lesser(price, furthest) if price > low else furthest
+            elif not low < price < high:
                 price = 0.5 * (greater(low, 0.0) + high)
-            else:
-                price = 2.0 * low + side.a[side.starts[row]] + side.bonus[side.starts[row]]
         prices[row] = price
 
 

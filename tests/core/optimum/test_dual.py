@@ -8,6 +8,7 @@ from socwelfare.analysis import offline
 from socwelfare.analysis.benchmarks.harness import congested
 from socwelfare.optimum import dual, threads
 from socwelfare.optimum.p1_data import Pairs
+from socwelfare.optimum.price_balancing import balance, job_side, utilities_of
 from support import (
     load_reference,
     one_slot,
@@ -88,6 +89,15 @@ def test_badly_scaled_instances_seldom_need_another_solver(utilities, spread):
         assert overlap(optimum, offline(instance, "native"))
         handed_over += len(optimum.attempts) > 1
     assert handed_over <= (0 if spread == 1 else 1)
+
+
+def test_a_newton_step_on_nearly_flat_demand_is_cut_short():
+    # At a price of 1, the job fills two units, and wants about 1e-85 of the third.
+    job = {"size": 1, "utility": "power", "exponent": 0.98, "a": [5, 5, 0.02]}
+    pairs = Pairs(one_slot([4, 4, 4], job))
+    jobs, utilities, mu = job_side(pairs), utilities_of(pairs), np.ones(1)
+    balance.call(utilities, jobs, np.zeros(3), mu, np.zeros(1), 1e-12, 0, 1)
+    assert mu[0] == pytest.approx(5 * 0.98 * 0.5**-0.02)
 
 
 def test_the_gap_is_the_one_that_weak_duality_gives():
