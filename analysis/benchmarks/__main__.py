@@ -12,6 +12,9 @@ BENCHMARKS = {
     "ways-in": ("online_speed", "ways_in"),
     "penalties": ("robustness", "penalties"),
     "hard-set": ("robustness", "hard_set"),
+    "concave-optimum": ("offline_speed", "concave_optimum"),
+    "log-against-native": ("offline_speed", "log_against_native"),
+    "custom-utility": ("offline_speed", "custom_utility"),
     "million-pairs": ("offline_speed", "million_pairs"),
     "linear-optimum": ("offline_speed", "linear_optimum"),
     "replan": ("online_speed", "replanning"),
@@ -34,9 +37,11 @@ def _cell(value: object) -> str:
 @click.argument("logs", nargs=-1, type=click.Path(exists=True))
 def main(name: str, logs: tuple[str, ...]) -> None:
     """Run one benchmark. Run nothing else beside it."""
-    if name not in ("linear-optimum", "replan") and bool(logs) != (name == "whole-logs"):
+    needs_logs = name in ("whole-logs", "log-against-native")
+    if name not in ("linear-optimum", "replan") and bool(logs) != needs_logs:
         raise click.UsageError(
-            "whole-logs needs SWF logs, and linear-optimum and replan may take instances"
+            "whole-logs and log-against-native need SWF logs, "
+            "and linear-optimum and replan may take instances"
         )
     module, function = BENCHMARKS[name]
     rows = getattr(import_module(f"socwelfare.analysis.benchmarks.{module}"), function)(*logs)

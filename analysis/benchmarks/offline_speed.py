@@ -3,26 +3,32 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
 from socwelfare import load
 from socwelfare.analysis.benchmarks.harness import Row, congested, isolated, timed
-from socwelfare.analysis.optimum import offline, tightened, trivial_interval
+from socwelfare.analysis.optimum import Optimum, offline, tightened, trivial_interval
 from socwelfare.analysis.p1_solvers import solve_p1
 from socwelfare.analysis.verification import verify
 from socwelfare.errors import SolverError
 from socwelfare.importers.swf import import_swf
 from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.utilities import Utility
 from socwelfare.models.solvers import is_installed
 from socwelfare.online.run import run
 from socwelfare.optimum.p1_data import Pairs
 
 _JOBS_A_MILLION_PAIRS = 22_400
+# Enough jobs for `auto` to choose our own solvers, and so to compile them.
+_JOBS_PAST_CVXPY = 300
 _TOLERANCE = 1e-6
 # A rival is stopped after this long, of which building its instance and model takes under 30 s.
 _RIVAL_SECONDS, _SET_UP = 150.0, 30.0
@@ -33,16 +39,16 @@ _ROUNDS = 3
 _AMOUNT_STEPS, _VALUE_STEPS = 2**30, 2**24
 
 
-def _native(millions: int, utility: str) -> Row:
-    offline(congested(50, utility), "native")
+def _ours(millions: int, utility: str, solver: str) -> Row:
+    offline(congested(50, utility), solver)
     instance = congested(millions * _JOBS_A_MILLION_PAIRS, utility)
-    optimum, seconds = timed(offline, instance, "native", tolerance=_TOLERANCE)
+    optimum, seconds = timed(offline, instance, solver, tolerance=_TOLERANCE)
     size = {"pairs": instance.pairs, "solver": optimum.solver}
     return {**size, "seconds": seconds, "width": optimum.width}
 
 
-def _rival(utility: str, solver: str) -> Row:
-    pairs = Pairs(congested(_JOBS_A_MILLION_PAIRS, utility))
+def _rival(utility: str, solver: str, jobs: int = _JOBS_A_MILLION_PAIRS) -> Row:
+    pairs = Pairs(congested(jobs, utility))
     solution = solve_p1(pairs, solver, _TOLERANCE, None)
     width: float | str = solution.status
     if solution.amounts is not None:
@@ -53,7 +59,7 @@ def _rival(utility: str, solver: str) -> Row:
 def million_pairs() -> Iterator[Row]:
     """The native solver's whole time, certificate included, against each rival's own solve time."""
     for utility in ("log", "sqrt", "linear"):
-        ours = isolated(_native, 1, utility)
+        ours = isolated(_ours, 1, utility, "native")
         assert ours
         yield {"utility": utility, **ours, "times native": 1.0}
         rivals = ["highs"] if utility == "linear" else ["ecos", "clarabel", "scs"]
@@ -70,12 +76,53 @@ def million_pairs() -> Iterator[Row]:
 
 def ten_million_pairs() -> Iterator[Row]:
     """Time and peak memory, with the instance itself included."""
-    for utility in ("log", "sqrt", "linear"):
-        yield {"utility": utility, **(isolated(_native, 10, utility) or {})}
+    for utility, solver in [*product(("log", "sqrt"), ("dual", "native")), ("linear", "native")]:
+        yield {"utility": utility, **(isolated(_ours, 10, utility, solver) or {})}
+
+
+def _by_auto(make: Callable[[], Instance]) -> tuple[Optimum, float]:
+    """The median time of `offline`. Each round has a new instance, so that nothing is reused."""
+    rounds = [timed(offline, make(), tolerance=_TOLERANCE) for _ in range(_ROUNDS)]
+    return rounds[0][0], median(seconds for _, seconds in rounds)
+
+
+def concave_optimum() -> Iterator[Row]:
+    """The whole of `offline`, certificate included, against ECOS's own solve time."""
+    offline(congested(_JOBS_PAST_CVXPY))
+    for jobs, utility in product((4_000, _JOBS_A_MILLION_PAIRS), ("log", "sqrt")):
+        optimum, seconds = _by_auto(partial(congested, jobs, utility))
+        ecos = isolated(_rival, utility, "ecos", jobs)
+        assert ecos
+        yield {
+            "utility": utility,
+            "pairs": ecos["pairs"],
+            "solver": optimum.solver,
+            "seconds": seconds,
+            "width": optimum.width,
+            "ECOS seconds": ecos["seconds"],
+            "times faster": ecos["seconds"] / seconds,
+        }
+
+
+def _with_custom_log(jobs: int) -> Instance:
+    instance, utility = congested(jobs), Utility("custom log", np.log1p, lambda x: 1 / (1 + x))
+    return Instance(instance.mesh, [replace(job, utility=utility) for job in instance.jobs])
+
+
+def custom_utility() -> Iterator[Row]:
+    """log(1 + x) as a user's Python functions, against the built-in one."""
+    for name, call, jobs in ("offline", offline, 100_000), ("run", run, 500):
+        seconds = []
+        for make in congested, _with_custom_log:
+            call(make(_JOBS_PAST_CVXPY))
+            seconds.append(timed(call, make(jobs))[1])
+        built_in, custom = seconds
+        times = {"built-in seconds": built_in, "custom seconds": custom}
+        yield {"call": name, "jobs": jobs, **times, "times the built-in": custom / built_in}
 
 
 def _verdict(path: str, slot_length: str, nodes: int, solver: str) -> Row:
-    verify(congested(50), offline_solver="native")
+    verify(congested(_JOBS_PAST_CVXPY), offline_solver=solver)
     instance = import_swf(path, slot_length=slot_length, nodes=nodes).instance
     result, seconds = timed(verify, instance, offline_solver=solver)
     return {
@@ -96,6 +143,22 @@ def whole_logs(*paths: str) -> Iterator[Row]:
         for grid, solver in ((("30m", 1), "auto"), (("5m", 4), "auto"), (("5m", 4), "none")):
             row = isolated(_verdict, path, *grid, solver) or {}
             yield {"log": Path(path).name, "slot": grid[0], "nodes": grid[1], **row}
+
+
+def log_against_native(*paths: str) -> Iterator[Row]:
+    """`verify` on whole SWF logs at the fine grid, by `auto` against `native`."""
+    for path in paths:
+        auto, native = (isolated(_verdict, path, "5m", 4, solver) for solver in ("auto", "native"))
+        assert auto
+        assert native
+        yield {
+            "log": Path(path).name,
+            **{
+                key: auto[key] for key in ("pairs", "offline solver", "seconds", "width", "peak MB")
+            },
+            "native seconds": native["seconds"],
+            "times faster": native["seconds"] / auto["seconds"],
+        }
 
 
 def _online(jobs: int) -> Row:
