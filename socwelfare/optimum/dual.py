@@ -24,7 +24,7 @@ from socwelfare.instance.utilities import Utility
 from socwelfare.optimum import price_balancing as balancing
 from socwelfare.optimum.p1_data import P1Data, P1Solution
 from socwelfare.optimum.price_balancing import Side
-from socwelfare.optimum.threads import WORTH_SPLITTING, in_parallel
+from socwelfare.optimum.threads import in_parallel
 
 # It has stalled if the least residual does not halve in this many rounds.
 _PATIENCE = 50
@@ -32,7 +32,8 @@ _PATIENCE = 50
 _ROW_ACCURACY, _FINEST_ROW_ACCURACY = 0.01, 1e-14
 # The relative gap that is assumed at first, and at most.
 _FIRST_GAP = 0.01
-_MOST_PIECES = 32
+# Threads start twice a round, which a piece of fewer pairs would not repay.
+_PIECE, _MOST_PIECES = 125_000, 32
 # Each costs a table, of up to some megabytes.
 _MOST_CUSTOM_UTILITIES = 100
 
@@ -56,7 +57,7 @@ def refusal(pairs: P1Data) -> str | None:
 def _pieces(side: Side) -> list[tuple[int, int]]:
     """Ranges of rows, with about as many pairs in each."""
     pairs, rows = len(side.room), len(side.limits)
-    if (pieces := min(pairs // WORTH_SPLITTING, _MOST_PIECES)) < 2:
+    if (pieces := min(pairs // _PIECE, _MOST_PIECES)) < 2:
         return [(0, rows)]
     cuts = np.searchsorted(side.starts, np.linspace(0, pairs, pieces + pieces % 2, endpoint=False))
     return list(pairwise([*cuts.tolist(), rows]))

@@ -61,18 +61,18 @@ def test_it_agrees_with_the_interior_point_method(utility):
 def badly_scaled(seed, utilities, spread):
     random = np.random.default_rng(seed)
     jobs, nodes = random.integers(5, 40), random.integers(1, 6)
-
-    def magnitudes(*shape):
-        return 10 ** random.uniform(-spread, spread, shape)
-
     arrival = random.integers(0, 6, jobs)
+    capacity, size, a, rate = (
+        10 ** random.uniform(-spread, spread, shape)
+        for shape in ((nodes, 9), jobs, (jobs, nodes), (jobs, nodes))
+    )
     return sw.from_arrays(
-        magnitudes(nodes, 9),
+        capacity,
         arrival,
         arrival + random.integers(0, 4, jobs),
-        magnitudes(jobs),
-        a=magnitudes(jobs, nodes),
-        rate=magnitudes(jobs, nodes),
+        size,
+        a=a,
+        rate=rate,
         utility=random.choice(utilities, jobs),
         exponent=random.uniform(0.01, 0.99, jobs),
     )
@@ -110,7 +110,7 @@ def test_the_gap_is_the_one_that_weak_duality_gives():
 
 
 def test_threads_change_no_bit(monkeypatch):
-    monkeypatch.setattr(dual, "WORTH_SPLITTING", 1_000)
+    monkeypatch.setattr(dual, "_PIECE", 1_000)
     pairs, results = Pairs(congested(300)), []
     for count in 1, 2, 5:
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
