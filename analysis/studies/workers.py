@@ -8,8 +8,9 @@ import time
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Self, TypeVar, cast
@@ -106,7 +107,6 @@ def _until_broken(
     pool, running = shared or _pool(workers), dict[Any, Task]()
     try:
         while waiting or running:
-            # A lone process gets one task at a time, so that its death has one suspect.
             while waiting and len(running) < 2 * workers - 1:
                 running[pool.submit(run_task, waiting[0])] = waiting[0]
                 waiting.popleft()
@@ -133,9 +133,24 @@ def _one_by_one(task: Task, run_alone: Callable[[Task], Record | None]) -> Outco
         yield part, outcome
 
 
-def _in_new_process(task: Task) -> Record | None:
-    outcomes = [outcome for _, outcome in _until_broken(deque([task]), 1, [])]
-    return outcomes[0] if outcomes else None
+@contextmanager
+def _lone_process() -> Iterator[Callable[[Task], Record | None]]:
+    """Run one task at a time, so that a death has one suspect. It gives None, and a new process."""
+    pool = _pool(1)
+
+    def run_alone(task: Task) -> Record | None:
+        nonlocal pool
+        try:
+            return cast(Record, pool.submit(run_task, task).result())
+        except BrokenExecutor:
+            pool.shutdown()
+            pool = _pool(1)
+            return None
+
+    try:
+        yield run_alone
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def locally(tasks: Sequence[Task], workers: int | SharedPool | None) -> Outcomes:
@@ -153,12 +168,11 @@ def locally(tasks: Sequence[Task], workers: int | SharedPool | None) -> Outcomes
     while waiting:
         suspects: list[Task] = []
         yield from _until_broken(waiting, workers, suspects, shared)
-        alone, shared = deque(suspects), None
-        while alone:
-            guilty: list[Task] = []
-            yield from _until_broken(alone, 1, guilty)
-            for task in guilty:
-                yield from _one_by_one(task, _in_new_process)
+        if suspects:
+            with _lone_process() as run_alone:
+                for task in suspects:
+                    yield from _one_by_one(task, run_alone)
+        shared = None
 
 
 _ONE_AT_A_TIME = threading.Lock()

@@ -27,8 +27,9 @@ from socwelfare.prices.price_function import Pieces, price_at
 CONVERGED, OUT_OF_ITERATIONS, DIVERGED = range(3)
 # The readings of the learning rate's decay, which `PaperALM` describes.
 PROJECTED, CONTINUOUS, RESTART = range(3)
-# Rows of `state`: the allocation, the multipliers of its two bounds, and the gradient.
-X, Y, Z, GRADIENT = range(4)
+# Rows of `state`: the allocation, the multipliers of its two bounds, the gradient, and φ − h′(x)
+# with the x at which it was last worked out.
+X, Y, Z, GRADIENT, NET_PRICE, PRICED_AT = range(6)
 # Below this, the marginal utility is held constant.
 _DOMAIN_FLOOR = 1e-6
 SCHEDULES = {"projected": PROJECTED, "continuous": CONTINUOUS, "restart": RESTART}
@@ -56,11 +57,15 @@ def _gradient(
         total += x[u]
     budget = greater(mu + sigma * (total - size), 0.0)
     for u in range(len(x)):
-        a, bonus = units[at.COEFFICIENT, u], units[at.BONUS, u]
-        utilisation = clip((units[at.USAGE, u] + x[u]) / units[at.CAPACITY, u], 0.0, 1.0)
-        is_flat = units[at.FLAT_LENGTH, u] > 0.0 and x[u] <= units[at.FLAT_LENGTH, u]
-        price = units[at.FLAT_PRICE, u] if is_flat else price_at(pieces, utilisation)[0]
-        slope = price - marginal(kind, exponent, a, bonus, greater(x[u], _DOMAIN_FLOOR)) + budget
+        # Most amounts rest at a bound.
+        if x[u] != state[PRICED_AT, u]:
+            a, bonus = units[at.COEFFICIENT, u], units[at.BONUS, u]
+            utilisation = clip((units[at.USAGE, u] + x[u]) / units[at.CAPACITY, u], 0.0, 1.0)
+            is_flat = units[at.FLAT_LENGTH, u] > 0.0 and x[u] <= units[at.FLAT_LENGTH, u]
+            price = units[at.FLAT_PRICE, u] if is_flat else price_at(pieces, utilisation)[0]
+            value = marginal(kind, exponent, a, bonus, greater(x[u], _DOMAIN_FLOOR))
+            state[NET_PRICE, u], state[PRICED_AT, u] = price - value, x[u]
+        slope = state[NET_PRICE, u] + budget
         slope += greater(state[Y, u] + sigma * (x[u] - units[at.ROOM, u]), 0.0)
         slope -= greater(state[Z, u] - sigma * x[u], 0.0)
         state[GRADIENT, u] = slope
@@ -227,8 +232,9 @@ def iterates(solver: PaperALM, problem: JobProblem) -> Iterates:
     job = problem.offer.job
     if not isinstance(problem.phi, Pieces) or not isinstance(job.utility, str):
         raise InputError("alm-paper takes only built-in utilities, and built-in curves or tables")
-    state, history = np.zeros((4, len(problem.offer.room))), np.zeros((solver.max_iterations, 3))
+    state, history = np.zeros((6, len(problem.offer.room))), np.zeros((solver.max_iterations, 3))
     expect_work(len(problem.offer.room) * solver.max_iterations * solver.max_steps)
+    state[PRICED_AT] = np.nan
     ending, iterations, multiplier = run_printed(
         *(unit_rows(problem), problem.phi.array, KINDS[job.utility], exponent_of(job)),
         job.size,

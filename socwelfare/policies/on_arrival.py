@@ -225,7 +225,8 @@ class _OfferEngine(ArrivalEngine):
         if window.first == 0 and len(window.usage) == self.config.mesh.slots:
             if self._last_prices is None:
                 self._last_prices = np.zeros_like(window.usage)
-            self._last_prices[problem.offer.slot, problem.offer.node] = problem.price(amounts)
+            prices = problem.flat_price if problem.phi is FREE else problem.price(amounts)
+            self._last_prices[problem.offer.slot, problem.offer.node] = prices
 
     def final_prices(self, window: Window) -> FinalPrices:
         with policy_code("report_prices"):

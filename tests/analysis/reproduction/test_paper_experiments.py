@@ -1,6 +1,5 @@
 """The paper's experiments, from one command."""
 
-import gc
 import pickle
 import re
 import shutil
@@ -19,11 +18,9 @@ def sent(value):
     return pickle.loads(pickle.dumps(value))
 
 
-def test_the_quick_paper(tmp_path, monkeypatch, request):
-    # Neither large pictures nor looking through other tests' objects for garbage checks anything.
+def test_the_quick_paper(tmp_path, monkeypatch):
+    # Large pictures would check nothing more.
     monkeypatch.setattr(figure_layout, "_DOTS_AN_INCH", 50)
-    gc.freeze()
-    request.addfinalizer(gc.unfreeze)
     # The audit has tests of its own, so small samples will do.
     monkeypatch.setattr(proof_steps, "sample_runs", partial(proof_steps.sample_runs, each=1))
     monkeypatch.setattr(empirical, "algorithm_two", partial(empirical.algorithm_two, jobs=1))

@@ -290,5 +290,5 @@ def test_instances_and_studies_in_other_encodings(tmp_path, encoding):
     for name, text in (("i.json", (tmp_path / "i.json").read_text("utf-8")), ("s.toml", study)):
         (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert sw.load(tmp_path / "i.json").mesh.names == ("é",)
-    assert cli_json("sweep", tmp_path / "s.toml", "-o", tmp_path)["failed"] == 0
+    assert cli_json("sweep", tmp_path / "s.toml", "-o", tmp_path, "--workers", 1)["failed"] == 0
     assert "\ni.json,é," in (tmp_path / "results.csv").read_text("utf-8")
