@@ -13,8 +13,9 @@ from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.elementary import greater, lesser
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.job_units import PackedJobs, gather, on_idle_mesh
-from socwelfare.instance.utilities import marginal, require_concave
+from socwelfare.instance.job_units import PackedJobs, gather
+from socwelfare.instance.pair_lists import custom_batches, list_pairs
+from socwelfare.instance.utilities import Utility, evaluate, marginal, require_concave, scaled
 from socwelfare.layout import TIE, JobArrays, new_scratch
 
 # An unbounded marginal is read at this share of the most that the job can put on the unit.
@@ -52,6 +53,23 @@ def measure_pairs(
         ranges[job, 2] = greatest
 
 
+def _custom_ranges(table: PackedJobs, utility: Utility, jobs: Ints, usable: Ints) -> Floats:
+    """The `ranges` of `measure_pairs`, for jobs that share a user's utility."""
+    units, _ = list_pairs(table, jobs, int(usable.sum()))
+    room, starts = units[at.ROOM], np.cumsum(usable) - usable
+    # Of the jobs whose most room is within a factor of 2, the largest is checked for them all.
+    most = np.sort(np.maximum.reduceat(room, starts))
+    for amount in most[np.diff(np.frexp(most)[1], append=np.inf) > 0].tolist():
+        require_concave(utility, amount)
+    least, top, near_top = (
+        scaled(units[at.COEFFICIENT], evaluate(utility.marginal, share * room)) + units[at.BONUS]
+        for share in (1.0, 0.0, UNBOUNDED_SHARE)
+    )
+    tops = top, np.where(np.isfinite(top), top, near_top)
+    greatest = (np.maximum.reduceat(values, starts) for values in tops)
+    return np.column_stack([np.minimum.reduceat(least, starts), *greatest])
+
+
 def limits_of(bounds: Bounds) -> tuple[float, float]:
     """The marginals that count as within the bounds."""
     return bounds.iota * (1 - 0.5 * TIE), bounds.upsilon * (1 + TIE)
@@ -73,14 +91,8 @@ class PairStats:
         usable = np.empty(len(table.names), dtype=np.int64)
         ranges = np.empty((len(table.names), 3))
         measure_pairs(table.arrays, table.capacity, table.idle, *scratch, usable, ranges)
-        for index, utility in table.custom.items():
-            if usable[index]:
-                offer = on_idle_mesh(table, index, scratch)
-                require_concave(utility, float(offer.room.max()))
-                top = offer.marginal(0.0 * offer.room)
-                near_top = offer.marginal(UNBOUNDED_SHARE * offer.room)
-                finite_top = np.where(np.isfinite(top), top, near_top)
-                ranges[index] = offer.marginal(offer.room).min(), top.max(), finite_top.max()
+        for utility, jobs in custom_batches(table, usable):
+            ranges[jobs] = _custom_ranges(table, utility, jobs, usable[jobs])
         return cls(table.names, usable, *ranges.T)
 
     def _name(self, index: np.intp) -> str:

@@ -21,12 +21,13 @@ from socwelfare.compiling.elementary import EPSILON
 from socwelfare.compiling.sums import sums_by
 from socwelfare.instance.instance import table_of
 from socwelfare.instance.job_units import gather, row_of
+from socwelfare.instance.pair_lists import arrays_of
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import demand, utility
 from socwelfare.layout import NEGLIGIBLE, Entries, JobArrays, Scratch, new_scratch
 from socwelfare.ledger import ROUNDING
 from socwelfare.optimum.custom_surplus import custom_surpluses
-from socwelfare.optimum.p1_data import P1Data, Pairs, arrays_of
+from socwelfare.optimum.p1_data import P1Data, Pairs
 from socwelfare.optimum.threads import WORTH_SPLITTING, in_parallel
 from socwelfare.prices.price_function import FREE
 

@@ -5,7 +5,6 @@ between two knots that bracket the maximiser of h(x) − p·x. As h is concave, 
 bounds ξ(p). That takes h and h′ from the user's functions, so a poor table only widens the bound.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -17,19 +16,17 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.alm.alm_solver import attempt
 from socwelfare.compiling.elementary import EPSILON
 from socwelfare.instance.job_units import on_idle_mesh
+from socwelfare.instance.pair_lists import custom_batches, list_pairs
 from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import Utility, evaluate, scaled
 from socwelfare.layout import NEGLIGIBLE, new_scratch
-from socwelfare.optimum.p1_data import list_pairs
 from socwelfare.optimum.price_balancing import Side, Utilities, balance, write_demands
 from socwelfare.optimum.tabulated import demand_tables, tabulate
 from socwelfare.per_job.problem import JobProblem
 from socwelfare.prices.price_function import FREE
 
-# With fewer jobs, solving each one's P3 costs less than a table.
-_WORTH_A_TABLE = 30
-# Jobs are taken in batches of about this many pairs, which bounds the memory.
-_BATCH = 500_000
+# With fewer jobs, and few pairs, solving each one's P3 costs less than a table.
+_WORTH_A_TABLE, _FEW_PAIRS = 30, 100_000
 _ACCURACY = 1e-13
 
 
@@ -47,10 +44,10 @@ def _of_one_job(table: JobTable, job: int, prices: Floats, margin: float, budget
 def _of_batch(
     table: JobTable, jobs: Ints, utility: Utility, prices: Floats, margin: float, budgets: bool
 ) -> Floats:
-    units, places = list_pairs(table, jobs)
+    count, usable, size = len(jobs), table.pair_stats.usable[jobs], table.arrays.size[jobs]
+    units, places = list_pairs(table, jobs, int(usable.sum()))
     room, a, bonus = units[at.ROOM], units[at.COEFFICIENT], units[at.BONUS]
     lam = prices[places[at.SLOT] % len(prices), places[at.NODE]]
-    count, usable, size = len(jobs), table.pair_stats.usable[jobs], table.arrays.size[jobs]
     starts, job = np.append(0, np.cumsum(usable)), np.repeat(np.arange(count), usable)
     slopes = tabulate(utility, room)
 
@@ -80,14 +77,9 @@ def custom_surpluses(
     table: JobTable, prices: Floats, margin: float, *, budgets: bool
 ) -> Iterator[tuple[Ints | int, Floats | float]]:
     """Jobs, with an upper bound on their terms. `margin` is the share that covers rounding."""
-    usable, sharing = table.pair_stats.usable, defaultdict[Utility, list[int]](list)
-    for job, utility in table.custom.items():
-        if usable[job]:
-            sharing[utility].append(job)
-    for utility, jobs in sharing.items():
-        if len(jobs) < _WORTH_A_TABLE:
-            yield from ((job, _of_one_job(table, job, prices, margin, budgets)) for job in jobs)
-            continue
-        ends = np.flatnonzero(np.diff(np.cumsum(usable[jobs]) // _BATCH)) + 1
-        for batch in np.split(np.array(jobs), ends):
-            yield batch, _of_batch(table, batch, utility, prices, margin, budgets)
+    for utility, jobs in custom_batches(table, table.pair_stats.usable):
+        if len(jobs) >= _WORTH_A_TABLE or table.pair_stats.usable[jobs].sum() > _FEW_PAIRS:
+            yield jobs, _of_batch(table, jobs, utility, prices, margin, budgets)
+        else:
+            for job in jobs.tolist():
+                yield job, _of_one_job(table, job, prices, margin, budgets)

@@ -20,10 +20,8 @@ from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, table_of
-from socwelfare.instance.job_units import gather
-from socwelfare.instance.table import JobTable
+from socwelfare.instance.pair_lists import list_pairs
 from socwelfare.instance.utilities import BUILT_IN, Utility, functions_of, scaled
-from socwelfare.layout import JobArrays, new_scratch
 from socwelfare.optimum.tabulated import SlopeTable, tabulate
 
 WITHOUT_OFFLINE = "use longer slots or fewer jobs, or verify with --offline-solver none"
@@ -133,43 +131,6 @@ def unless_linear(pairs: P1Data) -> str | None:
 
 
 @kernel
-def _list_pairs(
-    jobs: JobArrays,
-    capacity: Floats,
-    idle: Floats,
-    units: Floats,
-    places: Ints,
-    all_units: Floats,
-    all_places: Ints,
-) -> None:
-    """Write out the room, a, β/C and place of every usable job-unit pair, job by job."""
-    pair = 0
-    for job in range(len(jobs.size)):
-        for unit in range(gather(jobs, job, capacity, idle, 0, units, places)):
-            for row in range(len(all_units)):
-                all_units[row, pair] = units[row, unit]
-            for row in range(len(all_places)):
-                all_places[row, pair] = places[row, unit]
-            pair += 1
-
-
-def list_pairs(table: JobTable, jobs: Ints | slice) -> tuple[Floats, Ints]:
-    """The usable pairs of these jobs, in the rows that `gather` writes, up to β/C."""
-    count, scratch = int(table.pair_stats.usable[jobs].sum()), new_scratch(table.widest)
-    units, places = np.empty((at.BONUS + 1, count)), np.empty((3, count), dtype=np.int64)
-    _list_pairs(arrays_of(table, jobs), table.capacity, table.idle, *scratch, units, places)
-    return units, places
-
-
-def arrays_of(table: JobTable, jobs: Ints | slice) -> JobArrays:
-    """Some of a table's jobs, as kernels take them."""
-    arrays = table.arrays
-    return arrays._replace(
-        shape=arrays.shape[jobs], size=arrays.size[jobs], exponent=arrays.exponent[jobs]
-    )
-
-
-@kernel
 def _number_units(slot: Ints, unit: Ints, nodes: int, numbers: Ints) -> None:
     """Turn each pair's node into its unit. `numbers` counts the places in use, from 1."""
     for pair in range(len(unit)):
@@ -195,7 +156,7 @@ class Pairs(P1Data):
         self.instance, self.table, self.count, self.size = instance, table, count, table.arrays.size
         self.kind, self.exponent = table.arrays.shape[:, at.KIND].copy(), table.arrays.exponent
         self.custom = table.custom
-        units, places = list_pairs(table, slice(None))
+        units, places = list_pairs(table, slice(None), count)
         self.room = units[at.ROOM]
         self.a = units[at.COEFFICIENT]
         self.bonus = units[at.BONUS]

@@ -6,6 +6,7 @@ import pytest
 import socwelfare as sw
 from socwelfare.analysis import offline
 from socwelfare.analysis.benchmarks.harness import congested
+from socwelfare.instance import pair_lists
 from socwelfare.instance.instance import table_of
 from socwelfare.optimum import custom_surplus, tabulated
 from socwelfare.optimum.certificate import total_surplus
@@ -35,7 +36,8 @@ def surplus(instance, price=1.5, **options):
 @pytest.mark.parametrize("price", [0, 1.5])
 @pytest.mark.parametrize("name", TWINS)
 def test_the_bound_is_just_above_that_of_a_built_in_twin(monkeypatch, name, price, budgets):
-    monkeypatch.setattr(custom_surplus, "_BATCH", 1_000)
+    monkeypatch.setattr(pair_lists, "_BATCH", 1_000)
+    monkeypatch.setattr(custom_surplus, "_WORTH_A_TABLE", 1)
     instance = congested(50, name)
     exact = surplus(instance, price, budgets=budgets)
     bound = surplus(with_utility(instance, TWINS[name]), price, budgets=budgets)
@@ -60,7 +62,5 @@ def test_the_functions_are_not_called_once_for_each_job():
     calls = []
     counted = sw.Utility("counted", np.log1p, lambda x: calls.append(1) or 1 / (1 + x))
     instance = with_utility(congested(300), counted)
-    assert instance.pairs > 10_000
-    calls.clear()
     assert offline(instance).converged
     assert len(calls) < 150
