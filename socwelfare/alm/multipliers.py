@@ -16,7 +16,7 @@ from typing import NamedTuple
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm import segments as seg
-from socwelfare.alm.segments import cut_segments, pad, prepare_segments, utility_slopes
+from socwelfare.alm.segments import cut_segments, pad, prepare_segments, price_rises, utility_slopes
 from socwelfare.alm.subproblem import (
     estimate_multiplier,
     share_ties,
@@ -24,7 +24,7 @@ from socwelfare.alm.subproblem import (
     start_search,
 )
 from socwelfare.compiling.compiler import inline, kernel, plus, routine
-from socwelfare.compiling.elementary import TINY, clip, expm1, greater, lesser, unsigned
+from socwelfare.compiling.elementary import TINY, clip, greater, lesser, unsigned
 from socwelfare.compiling.sums import sum_of
 from socwelfare.instance.utilities import curvature
 from socwelfare.layout import NEGLIGIBLE
@@ -162,15 +162,16 @@ def relative_gap(
     offset, length, fill = segments[seg.OFFSET], segments[seg.LENGTH], segments[seg.FILL]
     weight, bonus = segments[seg.WEIGHT], segments[seg.BONUS]
     base, scale, rate = segments[seg.BASE], segments[seg.SCALE], segments[seg.RATE]
-    slopes, c = segments[seg.HIGH], curvature(kind, exponent, 1.0)[0]
+    slopes, rises = segments[seg.HIGH], segments[seg.RISE]
+    c = curvature(kind, exponent, 1.0)[0]
     for k in range(count):
         slopes[k] = greater(offset[k] + fill[k], TINY)
     utility_slopes(slopes, weight, count, kind, exponent)
+    price_rises(segments, fill, count)
     gain = welfare = 0.0
     for k in range(count):
-        y, a_slope = fill[k], slopes[k]
+        y, a_slope, rise = fill[k], slopes[k], rises[k]
         x = greater(offset[k] + y, TINY)
-        rise = scale[k] * expm1(rate[k] * y)
         reduced_cost = ((a_slope + bonus[k]) - base[k]) - rise - multiplier
         # A positive reduced cost ends at the segment's end, or once the price has risen by as much,
         # or once a·f′ has fallen by as much. `curvature` bounds |f″| from x to x + d.

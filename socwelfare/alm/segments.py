@@ -28,9 +28,9 @@ UNIT, OFFSET, LENGTH, START, CAPACITY, WEIGHT, BONUS, BASE, SCALE, RATE = range(
 # TOP is q′(0) and BOTTOM is q′(LENGTH). If they are equal to rounding, the segment is flat: it ties
 # with any shadow price ν within TIE_BAND, which is otherwise 0. FILL is y, and SLOPE is −dy/dν.
 TOP, BOTTOM, TIE_BAND, FILL, SLOPE = range(10, 15)
-# The fills at the two ends of the bracket on ν, and the bounds on y at the current ν.
-AT_FLOOR, AT_CEILING, LOW, HIGH = range(15, 19)
-SEGMENT_ROWS = 19
+# The fills at the two ends of the bracket on ν, the bounds on y at the current ν, and φ(y) − BASE.
+AT_FLOOR, AT_CEILING, LOW, HIGH, RISE = range(15, 20)
+SEGMENT_ROWS = 20
 
 
 def _segments(count: int) -> Floats:
@@ -74,12 +74,8 @@ def cut_segments(
                 end, next_start = flat_length, (used + flat_length) / capacity
             else:
                 row, index = pieces[unsigned(index)], index + 1
-                begin, base, growth, pace = (
-                    row[at.BEGIN],
-                    row[at.BASE],
-                    row[at.GROWTH],
-                    row[at.PACE],
-                )
+                begin, base = row[at.BEGIN], row[at.BASE]
+                growth, pace = row[at.GROWTH], row[at.PACE]
                 next_start = pieces[unsigned(index), at.BEGIN] if index < len(pieces) else math.inf
                 end = lesser(room, next_start * capacity - used)
             if end > offset:
@@ -132,26 +128,38 @@ def utility_slopes(points: Floats, weight: Floats, count: int, kind: int, expone
 
 
 @routine
+def price_rises(segments: Floats, fills: Floats, count: int) -> None:
+    """Write φ(y) − BASE to RISE. This is faster as a short loop than as part of a long one."""
+    rise, scale, rate = segments[RISE], segments[SCALE], segments[RATE]
+    for k in range(count):
+        rise[k] = scale[k] * expm1(rate[k] * fills[k])
+
+
+@routine
 def prepare_segments(segments: Floats, count: int, kind: int, exponent: float) -> None:
     """Restate each segment's price from its own start, and find its TOP and BOTTOM."""
     base, scale, rate = segments[BASE], segments[SCALE], segments[RATE]
     top, bottom, band = segments[TOP], segments[BOTTOM], segments[TIE_BAND]
     offset, length = segments[OFFSET], segments[LENGTH]
     weight, bonus = segments[WEIGHT], segments[BONUS]
-    start, capacity = segments[START], segments[CAPACITY]
+    start, capacity, rise = segments[START], segments[CAPACITY], segments[RISE]
     for k in range(count):
-        rise = scale[k] * expm1(rate[k] * (start[k] - top[k]))
-        base[k] += rise
-        scale[k] += rise
+        top[k] = start[k] - top[k]
+    price_rises(segments, top, count)
+    for k in range(count):
+        base[k] += rise[k]
+        scale[k] += rise[k]
         rate[k] /= capacity[k]
         weight[k] *= exponent
         top[k], bottom[k] = offset[k], offset[k] + length[k]
+    price_rises(segments, length, count)
+    # First TOP and BOTTOM get a·f′ at the two ends.
     utility_slopes(top, weight, count, kind, exponent)
     utility_slopes(bottom, weight, count, kind, exponent)
     for k in range(count):
         least = bottom[k] + bonus[k]
         first = (top[k] + bonus[k]) - base[k]
-        last = (least - base[k]) - scale[k] * expm1(rate[k] * length[k])
+        last = (least - base[k]) - rise[k]
         top[k], bottom[k] = first, last
         band[k] = at.TIE * least if first - last <= at.TIE * least else 0.0
 

@@ -21,9 +21,9 @@ from typing import NamedTuple
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.alm import segments as seg
-from socwelfare.alm.segments import drop_unusable, utility_slopes
+from socwelfare.alm.segments import drop_unusable, price_rises, utility_slopes
 from socwelfare.compiling.compiler import inline, plus, routine
-from socwelfare.compiling.elementary import EPSILON, TINY, clip, expm1, greater, lesser, log1p
+from socwelfare.compiling.elementary import EPSILON, TINY, clip, greater, lesser, log1p
 from socwelfare.compiling.sums import BLOCK, sum_of
 from socwelfare.instance import utilities
 from socwelfare.instance.utilities import curvature, invert_step, reciprocal_slope
@@ -84,7 +84,7 @@ def _solve_linear(segments: Floats, count: int, nu: float) -> tuple[float, float
 def _newton_pass(
     segments: Floats, count: int, nu: float, kind: int, exponent: float
 ) -> tuple[float, float, float]:
-    """One Newton step on every segment. Return S, −dS/dν, and the number that still move.
+    """One Newton step on every segment, given RISE. Return S, −dS/dν, and how many still move.
 
     With the net price Q = ν + φ − BONUS, q′(y) = ν reads s·Q = WEIGHT. As a function of s, s·Q is
     convex. So Newton's method in s converges from any start, and is exact where φ is flat:
@@ -94,12 +94,11 @@ def _newton_pass(
     offset, weight, bonus = segments[seg.OFFSET], segments[seg.WEIGHT], segments[seg.BONUS]
     base, scale, rate = segments[seg.BASE], segments[seg.SCALE], segments[seg.RATE]
     fill, slope = segments[seg.FILL], segments[seg.SLOPE]
-    low, high = segments[seg.LOW], segments[seg.HIGH]
+    low, high, rises = segments[seg.LOW], segments[seg.HIGH], segments[seg.RISE]
     total = total_slope = unsettled = 0.0
     for k in range(count):
-        y, least, most = fill[k], low[k], high[k]
+        y, least, most, rise = fill[k], low[k], high[k], rises[k]
         x = greater(offset[k] + y, TINY)
-        rise = scale[k] * expm1(rate[k] * y)
         price = nu + base[k] + rise
         net = price - bonus[k]
         s = reciprocal_slope(kind, exponent, x)
@@ -139,6 +138,8 @@ class Point(NamedTuple):
 def _next_pass(segments: Floats, count: int, kind: int, exponent: float, point: Point) -> Point:
     """Bring the fills nearer to those of the point's ν."""
     nu = point.price
+    if kind != at.LINEAR:
+        price_rises(segments, segments[seg.FILL], count)
     # The kinds are constants for the same reason as in `utility_slopes`.
     if kind == at.LINEAR:
         total, slope, unsettled = _solve_linear(segments, count, nu)
