@@ -27,6 +27,8 @@ from socwelfare.prices.price_function import Pieces, price_at
 # Units a job, jobs in the run, and states given to the conic solvers. The horizon of the largest
 # is short and cuts windows off, so more are asked for to get 100,000.
 SIZES = ((10, 4000, 40), (50, 4000, 40), (1000, 600, 6), (124_000, 120, 1))
+# Jobs, units a job, and a factor on the capacities.
+NEWTON_CASES = ((4000, 45, 1), (4000, 10, 1), (600, 1000, 1), (4000, 45, 4), (4000, 45, 0.25))
 
 
 @kernel
@@ -105,22 +107,14 @@ def headline() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         first, second = _first_run_seconds(cache), _first_run_seconds(cache)
     instance = congested(4000)
-    row, ratio = (
-        measure(instance, "onsocmax", samples=200),
-        against_newton(instance)["Newton ratio"],
-    )
+    row = measure(instance, "onsocmax", samples=200)
+    ratio = against_newton(instance)["Newton ratio"]
     yield {**row, "Newton ratio": ratio, "compile s": first, "load cached s": second}
 
 
 def special_purpose() -> Iterator[Row]:
     """The headline's instance, then fewer and more units a job, then a lighter and heavier load."""
-    for jobs, units, scale in (
-        (4000, 45, 1),
-        (4000, 10, 1),
-        (600, 1000, 1),
-        (4000, 45, 4),
-        (4000, 45, 0.25),
-    ):
+    for jobs, units, scale in NEWTON_CASES:
         instance = congested(jobs, units=units, capacity_scale=scale)
         yield {"load": LOAD / scale, **against_newton(instance)}
 
