@@ -3,13 +3,19 @@
 import hashlib
 import logging
 import pickle
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
 
 # Numba asks a kernel's cache just before it compiles, so a miss is the time to say this.
 _COMPILING = "compiling; later runs reuse the result"
+# A process that holds a kernel's lock for longer may have been suspended.
+_LOCK_SECONDS = 60
 
 
 @cache
@@ -52,16 +58,26 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
+        self.held, self._lock_name = ExitStack(), f"{function.__name__}.lock"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
-            code = super().load_overload(signature, context)
+            return super().load_overload(signature, context)
         except Exception:  # Unpickling damaged bytes can raise anything.
             _say_once(f"ignoring compiled code in {self.cache_path} that cannot be read")
-            code = None
-        if code is None:
-            _say_once(_COMPILING)
-        return code
+            return None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """After a miss, wait for any other process that is compiling the same kernel."""
+        if (code := self._load(signature, context)) is not None:
+            return code
+        _say_once(_COMPILING)
+        # The lock only saves work. Its timeout is an OSError, and an exiting Python cannot import.
+        with suppress(OSError, RuntimeError):
+            from filelock import FileLock
+
+            self.held.enter_context(FileLock(Path(self.cache_path, self._lock_name), _LOCK_SECONDS))
+        return self._load(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
@@ -75,9 +91,17 @@ class _NoCache(caching.NullCache):  # type: ignore[misc]
         _say_once("compiling; set NUMBA_CACHE_DIR to a writable folder to keep the result")
 
 
-def cache_for(function: Any) -> Any:
-    """The cache of a kernel's machine code."""
+def keep_on_disk(compiled: Any) -> None:
+    """Give one of numba's functions a cache for its machine code."""
     try:
-        return _ForgivingCache(function)
+        compiled._cache = kept = _ForgivingCache(compiled.py_func)  # noqa: SLF001
     except (RuntimeError, OSError):  # No folder is writable.
-        return _NoCache()
+        compiled._cache = _NoCache()  # noqa: SLF001
+        return
+    compile_for: Callable[[Any], Any] = compiled.compile
+
+    def compile_and_unlock(signature: Any) -> Any:
+        with global_compiler_lock, kept.held:
+            return compile_for(signature)
+
+    compiled.compile = compile_and_unlock

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import numba
 
-from socwelfare.compiling.cache import cache_for
+from socwelfare.compiling.cache import keep_on_disk
 from socwelfare.compiling.interpreter import allowance, inside_kernel, interpreted
 from socwelfare.compiling.linking import CalleePipeline
 
@@ -76,7 +76,7 @@ class _Kernel(_Routine):
     @cached_property
     def compiled(self) -> Any:
         compiled = numba.njit(**self._options)(self._function)
-        compiled._cache = cache_for(self._function)  # noqa: SLF001
+        keep_on_disk(compiled)
         return compiled
 
     def __call__(self, *arguments: Any) -> Any:

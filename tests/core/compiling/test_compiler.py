@@ -6,10 +6,12 @@ import subprocess
 import sys
 import warnings
 
+import filelock
 import numba
 import numpy as np
 import pytest
 
+from socwelfare.compiling import cache
 from socwelfare.compiling.compiler import kernel
 from socwelfare.compiling.interpreter import interpreted
 
@@ -103,6 +105,31 @@ def test_the_code_of_another_signature_is_not_run(fresh_kernel, tmp_path):
     for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert fresh_kernel()(0.25) == 0.5
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(
+    fresh_kernel, tmp_path, monkeypatch
+):
+    fresh_kernel()(1.0)
+    (index,) = tmp_path.rglob("*.nbi")
+    content, acquire = index.read_bytes(), filelock.FileLock.acquire
+    index.unlink()
+
+    def once_the_other_is_done(lock, *arguments, **options):
+        index.write_bytes(content)
+        return acquire(lock, *arguments, **options)
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", once_the_other_is_done)
+    twice = fresh_kernel()
+    assert (twice(2.0), twice.compiled.stats.cache_hits.total()) == (4, 1)
+    acquire(filelock.FileLock(index.with_name("twice.lock"), timeout=0))
+
+
+def test_a_lock_that_is_never_given_up_ends_no_run(fresh_kernel, tmp_path, monkeypatch):
+    fresh_kernel()(1.0)
+    monkeypatch.setattr(cache, "_LOCK_SECONDS", 0.01)
+    with filelock.FileLock(next(tmp_path.rglob("*.nbi")).with_name("twice.lock")):
+        assert fresh_kernel()(2) == 4
 
 
 def test_a_second_process_compiles_nothing():
