@@ -10,7 +10,7 @@ import numpy as np
 
 from socwelfare import checks, limits
 from socwelfare._typing import Floats
-from socwelfare.allocation import Allocation
+from socwelfare.allocation import Allocation, added_rows
 from socwelfare.analysis import p1_solvers
 from socwelfare.analysis.readout import interval, noted, rounded_up
 from socwelfare.compiling import clock
@@ -19,7 +19,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.layout import TIE
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.run import Result, run
+from socwelfare.online.run import Extend, Result, require_divisible, run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
@@ -42,8 +42,9 @@ class Attempt:
 
 
 def relative_width(lower: float, upper: float) -> float:
-    """(U − L)/U, and 0 for an optimum of 0."""
-    return (upper - lower) / upper if upper > 0 else 0.0
+    """(U − L)/U, and 0 for an optimum of 0. Under an extension, the ends may be negative."""
+    size = max(abs(lower), abs(upper))
+    return 1.0 if math.isinf(size) else (upper - lower) / size if size else 0.0
 
 
 @prints_anywhere
@@ -53,13 +54,15 @@ class Optimum(Displayed):
 
     Attributes:
         lower: The welfare of `allocation`, rounded down.
-        upper: A bound by weak duality, or HiGHS's for indivisible jobs if `notes` says so.
+        upper: A bound by weak duality, or a solver's own if it is not `upper_certified`.
         allocation: A feasible allocation.
         prices: The prices λ of the dual bound, by node and slot, for one unit of work.
         solver: The last solver that gave a solution, or "none".
         converged: Whether the interval is as narrow as was asked.
         attempts: Each `solver` that was tried, its `status`, and the relative `width` after it.
         notes: What a reader should know, such as why a solver was replaced.
+        lower_certified: False if `allocation` meets an extension only to a solver's tolerance.
+        upper_certified: False if only a solver's word supports `upper`, as with whole numbers.
     """
 
     lower: float
@@ -70,6 +73,8 @@ class Optimum(Displayed):
     converged: bool = False
     attempts: tuple[Attempt, ...] = ()
     notes: tuple[str, ...] = ()
+    lower_certified: bool = True
+    upper_certified: bool = True
 
     @property
     def width(self) -> float:
@@ -87,21 +92,41 @@ class Optimum(Displayed):
             "opt_upper": self.upper,
             "width": self.width,
             "converged": self.converged,
+            "lower_certified": self.lower_certified,
+            "upper_certified": self.upper_certified,
+            "extension": self.allocation.extension,
             "offline_solver": self.solver,
             "attempts": [asdict(attempt) for attempt in self.attempts],
             "notes": list(self.notes),
         }
 
     def _readout(self) -> Rows:
-        rows = [
-            ("optimum", interval(self.lower, self.upper)),
-            ("width", f"{self.width:.2g}  (relative)"),
-            ("solver", f"{self.solver}, on {self.allocation.instance.pairs:,} job-unit pairs"),
-        ]
-        return noted(rows, self.notes)
+        return optimum_rows(self)
 
     def __repr__(self) -> str:
-        return f"Optimum({interval(self.lower, self.upper)}, {self.solver})"
+        return f"Optimum({interval(self.lower, self.upper)}, {source_of(self)})"
+
+
+def is_certified(optimum: Optimum) -> bool:
+    return optimum.lower_certified and optimum.upper_certified
+
+
+def source_of(optimum: Optimum) -> str:
+    """The solver, and a warning if an end rests on its word."""
+    return optimum.solver + ("" if is_certified(optimum) else ", not certified")
+
+
+def optimum_rows(optimum: Optimum) -> Rows:
+    rows = [
+        ("optimum", interval(optimum.lower, optimum.upper)),
+        *added_rows(optimum.allocation),
+        ("width", f"{optimum.width:.2g}  (relative)"),
+        (
+            "solver",
+            f"{source_of(optimum)}, on {optimum.allocation.instance.pairs:,} job-unit pairs",
+        ),
+    ]
+    return noted(rows, optimum.notes)
 
 
 def tightened(optimum: Optimum, pairs: Pairs, solution: P1Solution) -> Optimum:
@@ -204,9 +229,56 @@ def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bo
         )
     lower = certificate.lower_bound(allocation)
     attempt = Attempt(_MILP_SOLVER, placement.status, relative_width(lower, upper))
-    return Optimum(
-        lower, upper, allocation, relaxed.prices, _MILP_SOLVER, False, (attempt,), tuple(notes)
-    )
+    optimum = Optimum(lower, upper, allocation, relaxed.prices, _MILP_SOLVER, False, (attempt,))
+    return replace(optimum, notes=tuple(notes), upper_certified=upper == certified)
+
+
+def _extended(
+    pairs: Pairs, extend: Extend, solver: str, tolerance: float, time_limit: float | None
+) -> Optimum:
+    with clock.stopped():
+        from socwelfare.models.extended_p1 import extended_solutions
+        from socwelfare.models.extension import ExtendedModel
+    if solver != "auto" and not p1_solvers.P1_SOLVERS[solver].through_cvxpy:
+        raise InputError(f"{solver} cannot take an extension; choose auto, or a solver of cvxpy's")
+    model = ExtendedModel(pairs, extend)
+    time_limit = time_limit or (_MILP_SECONDS if model.has_integers else math.inf)
+    deadline, chosen = clock.now() + time_limit, None if solver == "auto" else solver
+    optimum = replace(_unbounded(pairs), lower=-math.inf, upper_certified=False)
+    attempts, notes = list[Attempt](), list[str]()
+    for name, status, allocation, lower, upper, prices in extended_solutions(
+        model, chosen, 0.001 * tolerance, deadline
+    ):
+        if allocation is not None and lower.value > optimum.lower:
+            optimum = replace(optimum, allocation=allocation, solver=name)
+            optimum = replace(optimum, lower=lower.value, lower_certified=lower.certified)
+        # A bound from the data is preferred to any solver's word.
+        if (upper.certified, -upper.value) > (optimum.upper_certified, -optimum.upper):
+            by_unit = pairs.on_mesh(prices)[: pairs.instance.mesh.slots].T
+            optimum = replace(optimum, prices=by_unit)
+            optimum = replace(optimum, upper=upper.value, upper_certified=upper.certified)
+        attempts.append(Attempt(name, status, optimum.width))
+        if optimum.width <= tolerance:
+            break
+        notes.append(f"{name} ended with '{status}' and a width of {optimum.width:.2g}")
+        if clock.now() >= deadline:
+            notes.append(f"the time limit of {time_limit:g} s was reached")
+            break
+    if math.isinf(optimum.upper - optimum.lower):
+        raise SolverError(f"no solver solved the extension {model.name}: {'; '.join(notes)}")
+    if not optimum.upper_certified:
+        reason = (
+            "it has variables of its own" if model.variables else "cvxpy gives no tangent there"
+        )
+        notes.append(f"the upper end is a solver's word, and not certified: {reason}")
+    elif optimum.width > tolerance and attempts[0].status == "optimal":
+        notes.append("the upper end is from a tangent, which is loose at a kink such as min or abs")
+    if not optimum.lower_certified:
+        notes.append(
+            "the lower end is not certified: it meets the constraints to a solver's tolerance"
+        )
+        optimum = replace(optimum, lower=min(optimum.lower, optimum.upper))
+    return replace(optimum, attempts=tuple(attempts), notes=tuple(notes))
 
 
 def offline(
@@ -214,6 +286,7 @@ def offline(
     solver: str = "auto",
     *,
     indivisible: bool = False,
+    extend: Extend | None = None,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
     progress: bool = False,
@@ -228,9 +301,11 @@ def offline(
             utilities, or network or highs for linear ones. auto chooses by the utilities and the
             size of the problem.
         indivisible: Whether each job runs whole on one unit, or not at all. This needs highs.
+        extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
+            It needs one of cvxpy's solvers. By default there is none.
         tolerance: The relative width (upper − lower) / upper to reach, from 1e-11 to below 1.
         time_limit: Seconds after which the interval so far is returned, apart from compiling and
-            importing. By default there is no limit, or one of 60 for indivisible jobs.
+            importing. By default there is no limit, or one of 60 with whole numbers.
         progress: Whether to show progress.
 
     Returns:
@@ -252,6 +327,7 @@ def offline(
         raise InputError(f"tolerance must be from 1e-11 to below 1, not {tolerance:g}")
     if time_limit is not None:
         checks.number(time_limit, "time_limit", positive=True)
+    require_divisible(extend, indivisible)
     if indivisible:
         if solver not in ("auto", _MILP_SOLVER):
             raise InputError(f"indivisible jobs need the offline solver {_MILP_SOLVER}")
@@ -260,6 +336,9 @@ def offline(
     pairs = Pairs(instance)
     if indivisible:
         optimum = _indivisible(pairs, tolerance, time_limit or _MILP_SECONDS, progress)
+    elif extend is not None:
+        with progress_bar(f"extended optimum of {pairs.count:,} pairs", None, progress):
+            optimum = _extended(pairs, extend, solver, tolerance, time_limit)
     else:
         optimum = _divisible(pairs, solver, tolerance, time_limit, progress)
     if not optimum.lower <= optimum.upper:

@@ -33,7 +33,7 @@ class P1Solver(NamedTuple):
     exact_prices: bool = False
 
 
-_CVXPY = P1Solver("models.p1_model:solve_in_cvxpy", through_cvxpy=True)
+_CVXPY = P1Solver("models.conic_p1:solve_in_cvxpy", through_cvxpy=True)
 _UNLESS_LINEAR = "optimum.p1_data:unless_linear"
 P1_SOLVERS = {
     "native": P1Solver("optimum.interior_point:solve_native", tolerance_share=0.5),

@@ -9,7 +9,7 @@ from socwelfare.printing import Rows, printable
 
 def _rounded(value: float, digits: int, direction: str) -> str:
     if not math.isfinite(value):
-        return "inf"
+        return str(value)
     return f"{float(Context(digits, direction).create_decimal_from_float(value)):.{digits}g}"
 
 

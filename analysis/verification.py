@@ -16,8 +16,9 @@ import numpy as np
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
+from socwelfare.allocation import added_rows
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
-from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
+from socwelfare.analysis.optimum import Optimum, bound_from_run, is_certified, offline, source_of
 from socwelfare.analysis.p1_solvers import SOLVERS
 from socwelfare.analysis.randomness import Player, snapshot
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
@@ -26,7 +27,7 @@ from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.run import Result, run
+from socwelfare.online.run import Extend, Result, run
 from socwelfare.optimum.certificate import EXCESS, total_surplus
 from socwelfare.per_job.problem import SOLVED_GAP, P3Solver
 from socwelfare.policies.builtin.price_curves import solve_alpha_hat
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 HOLDS, VIOLATED, UNDECIDED, NOT_APPLICABLE = "holds", "violated", "undecided", "not-applicable"
+# The share of its terms by which a run's extended welfare may pass the optimum.
+_EXTENDED_TOLERANCE = 1e-5
 ONE_DRAW = (
     "the policy is random, and this is one play: a guarantee is on its mean welfare, which one "
     "play can neither confirm nor refute; adversary judges the mean"
@@ -61,7 +64,8 @@ class Verification(Displayed):
         welfare: W, the welfare of the online run.
         opt_lower: A certified lower bound on the offline optimum, OPT.
         opt_upper: A certified upper bound on OPT.
-        ratio_lower: A certified lower bound on OPT/W. It is infinite if only W is 0.
+        ratio_lower: A certified lower bound on OPT/W. It is infinite if only W is 0. Under an
+            extension, both ends are NaN if W is 0 or less.
         ratio_upper: A certified upper bound on OPT/W.
         iota: ι, the least marginal welfare that the run assumed.
         upsilon: υ, the greatest.
@@ -76,6 +80,7 @@ class Verification(Displayed):
         notes: What else a reader of the result should know.
         online: The online run.
         optimum: The offline solution.
+        certified: False if only a solver's word supports an end of the optimum's interval.
     """
 
     welfare: float
@@ -96,6 +101,7 @@ class Verification(Displayed):
     notes: tuple[str, ...]
     online: Result
     optimum: Optimum
+    certified: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
@@ -103,7 +109,7 @@ class Verification(Displayed):
         Returns:
             What `socwelfare verify --json` prints. An infinite ratio is None.
         """
-        names = "iota upsilon alpha guarantee claim within_alpha verdict premise"
+        names = "iota upsilon alpha guarantee claim within_alpha verdict premise certified"
         return {
             **self.online.to_dict(),
             **self.optimum.to_dict(),
@@ -125,10 +131,11 @@ class Verification(Displayed):
             `attrs["loss"]` splits `opt_lower` − `welfare`, and `attrs["summary"]` says it in words.
 
         Raises:
-            InputError: If no offline solver gave an allocation.
+            InputError: If no offline solver gave an allocation, or the model is extended.
         """
         from socwelfare.analysis.explanation.job_by_job import explain
 
+        refuse_extension(self.online.extension, "an explanation")
         return explain(self.online, self.optimum)
 
     def save_certificate(self, folder: FilePath) -> None:
@@ -140,11 +147,13 @@ class Verification(Displayed):
             folder: Where to write the three files.
 
         Raises:
-            InputError: If a utility is not built in, or a file of yours would be replaced.
+            InputError: If a utility is not built in, the model is extended, or a file of yours
+                would be replaced.
             SolverError: If the exact check contradicts this result.
         """
         from socwelfare.analysis.proof.writing import save_certificate
 
+        refuse_extension(self.online.extension, "a portable proof")
         if note := save_certificate(folder, self.online, self.optimum, self.to_dict()):
             warnings.warn(note, SocwelfareWarning, stacklevel=2)
 
@@ -159,10 +168,13 @@ class Verification(Displayed):
             meaning = "α̂, for comparison only"
         else:
             meaning = f"{'α̂, ' if policy == 'onsocmax' else ''}the guarantee of {policy}"
+        has_ratio = not math.isnan(self.ratio_upper)
+        ratios = interval(self.ratio_lower, self.ratio_upper, 7) if has_ratio else "none"
         rows = [
             ("welfare", f"{self.welfare:.9g}  (online, {policy})"),
-            ("optimum", f"{interval(self.opt_lower, self.opt_upper)}  ({self.optimum.solver})"),
-            ("ratio", f"{interval(self.ratio_lower, self.ratio_upper, 7)}  (OPT/ONLINE)"),
+            *added_rows(self.online),
+            ("optimum", f"{interval(self.opt_lower, self.opt_upper)}  ({source_of(self.optimum)})"),
+            ("ratio", f"{ratios}  (OPT/ONLINE)"),
             ("iota", f"{self.iota:.6g}  (ι)"),
             ("upsilon", f"{self.upsilon:.6g}  (υ)"),
             ("alpha", f"{self.alpha:.6g}  ({meaning})"),
@@ -179,8 +191,11 @@ class Verification(Displayed):
         return noted(rows, self.notes)
 
     def __repr__(self) -> str:
+        if math.isnan(self.ratio_upper):
+            return f"Verification({self.verdict}, no ratio)"
         most = rounded_up(self.ratio_upper, 7)
-        return f"Verification({self.verdict}, ratio ≤ {most}, α = {self.alpha:.6g})"
+        doubt = "" if self.certified else ", not certified"
+        return f"Verification({self.verdict}, ratio ≤ {most}, α = {self.alpha:.6g}{doubt})"
 
 
 def verify(
@@ -190,6 +205,7 @@ def verify(
     *,
     offline_solver: str = "auto",
     indivisible: bool = False,
+    extend: Extend | None = None,
     claim: float | None = None,
     cross_check: bool = False,
     tolerance: float = 1e-6,
@@ -205,6 +221,8 @@ def verify(
         offline_solver: The solver of P1, as for `offline`. With "none", the run's final prices
             bound the optimum, in time linear in the input.
         indivisible: Whether each job goes whole onto one unit, online and offline.
+        extend: A function that adds to P1's model, as for `run` and `offline`. No guarantee then
+            applies, unless you give a `claim`. By default there is none.
         claim: A ratio to hold the run against. By default, the policy's guarantee.
         cross_check: Whether to solve each P3 both with the ALM and in cvxpy, and compare.
         tolerance: The width wanted of the optimum's interval, as a share of its upper end.
@@ -231,10 +249,21 @@ def verify(
     claim = None if claim is None else checks.number(claim, "claim", positive=True)
     if cross_check and (indivisible or not traits_of(policy).solves_p3):
         raise InputError(NO_P3)
+    if cross_check:
+        refuse_extension(extend, "a cross-check")
+    if offline_solver == "none":
+        refuse_extension(extend, "the offline solver none")
     checker = CrossChecker(solver) if cross_check else None
 
     random_states = snapshot(policy)
-    online = run(instance, policy, checker or solver, indivisible=indivisible, progress=progress)
+    online = run(
+        instance,
+        policy,
+        checker or solver,
+        indivisible=indivisible,
+        extend=extend,
+        progress=progress,
+    )
     has_drawn = snapshot(policy) != random_states
 
     if offline_solver == "none":
@@ -244,6 +273,7 @@ def verify(
             instance,
             offline_solver,
             indivisible=indivisible,
+            extend=extend,
             tolerance=tolerance,
             time_limit=time_limit,
             progress=progress,
@@ -272,8 +302,12 @@ def judge(
 ) -> Verification:
     """Hold a finished run against a solved optimum."""
     instance, bounds, welfare = online.instance, online.bounds, online.welfare
-    lower, upper = enclosure(optimum, welfare)
-    guarantee = guarantee_of(policy, bounds)
+    is_extended = online.extension is not None
+    lower, upper = (
+        _extended_enclosure(optimum, online) if is_extended else enclosure(optimum, welfare)
+    )
+    guarantee = None if is_extended else guarantee_of(policy, bounds)
+    has_ratio = welfare > 0 or not is_extended
     alpha = claim or guarantee or solve_alpha_hat(bounds.theta)
     # L ≤ OPT ≤ U against α·W. EXCESS allows for the rounding in W.
     comparison = compare_with(alpha * welfare, lower, upper * EXCESS)
@@ -283,6 +317,8 @@ def judge(
     additive = None
     if indivisible:
         premise = "the theorem does not cover indivisible jobs"
+    elif is_extended:
+        premise = "no guarantee is known for an extended model"
     elif guarantee is None:
         premise = _no_guarantee(policy, online)
     elif not (premise := unsolved(online)):
@@ -302,18 +338,20 @@ def judge(
         # A claim of the user's own has no premise to fail.
         notes.append(premise)
         premise = None
+    if not has_ratio:
+        premise = "the welfare is 0 or less, so a ratio means nothing; compare it with the optimum"
     return Verification(
         welfare=welfare,
         opt_lower=lower,
         opt_upper=upper,
-        ratio_lower=ratio(lower, welfare),
-        ratio_upper=ratio(upper * EXCESS, welfare),
+        ratio_lower=ratio(lower, welfare) if has_ratio else math.nan,
+        ratio_upper=ratio(upper * EXCESS, welfare) if has_ratio else math.nan,
         iota=bounds.iota,
         upsilon=bounds.upsilon,
         alpha=alpha,
         guarantee=guarantee,
         claim=claim,
-        within_alpha=comparison == HOLDS,
+        within_alpha=has_ratio and comparison == HOLDS,
         verdict=NOT_APPLICABLE if premise else comparison,
         premise=premise,
         additive=additive,
@@ -321,6 +359,7 @@ def judge(
         notes=tuple(notes),
         online=online,
         optimum=optimum,
+        certified=is_certified(optimum),
     )
 
 
@@ -340,6 +379,22 @@ def enclosure(optimum: Optimum, welfare: float) -> tuple[float, float]:
             f"{max(optimum.lower, welfare)!r}, above the upper bound {optimum.upper!r}"
         )
     return max(optimum.lower, welfare / EXCESS), max(optimum.upper, welfare)
+
+
+def _extended_enclosure(optimum: Optimum, online: Result) -> tuple[float, float]:
+    """L and U. A run meets an extension only to a tolerance, so its welfare does not raise L."""
+    terms = online.job_utility + online.cluster_utility + abs(online.added_welfare)
+    if online.welfare > optimum.upper + _EXTENDED_TOLERANCE * terms:
+        raise SolverError(
+            f"the run is worth {online.welfare!r}, above the upper bound {optimum.upper!r}; "
+            "the extension must give the same model each time that it is called"
+        )
+    return optimum.lower, max(optimum.upper, online.welfare)
+
+
+def refuse_extension(extension: object, what: str) -> None:
+    if extension is not None:
+        raise InputError(f"{what} knows only the paper's model, and cannot take an extension")
 
 
 def compare_with(limit: float, lower: float, upper: float) -> str:
@@ -373,7 +428,7 @@ def _no_guarantee(policy: Policy, result: Result) -> str:
 
 def unsolved(result: Result) -> str | None:
     """The premise that fails if some job's P3 was not solved: the policy was not really run."""
-    if (worst := float(result.gaps.max(initial=0.0))) <= SOLVED_GAP:
+    if (worst := float(np.nanmax(result.gaps, initial=0.0))) <= SOLVED_GAP:
         return None
     return f"the theorem needs P3 solved, but the solver left a relative gap of up to {worst:.2g}"
 
@@ -387,6 +442,8 @@ def run_notes(result: Result) -> list[str]:
             notes.append("an unbounded marginal is read at 1% of the most a job can put on a unit")
     if result.looks_ahead:
         notes.append(f"{result.policy} looks ahead for {result.looks_ahead}")
+    if np.isnan(result.gaps).any():
+        notes.append("cvxpy solved the extended P3, with no certified gap")
     if result.unusable_jobs:
         notes.append(f"{result.unusable_jobs} of {len(table)} jobs have no usable unit")
     if repair := result.largest_repair:

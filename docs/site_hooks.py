@@ -11,13 +11,14 @@ from mkdocs.structure.files import File, Files
 
 import socwelfare
 import socwelfare.analysis
+import socwelfare.models
 
 _ROOT = Path(__file__).parents[1]
 _LAYOUT = tempfile.TemporaryDirectory()
 # Their constructors are not public.
 _READ_ONLY = (
     "Allocation Attack Audit Checked Comparison Curve Finding Guarantee Imported Offer Optimum "
-    "Reservation Result Slot Table Verification"
+    "P1Model P3Model Reservation Result Slot Table Verification"
 )
 
 
@@ -44,7 +45,7 @@ def on_config(config: Any) -> None:
 
 def _api() -> str:
     lines = ["# API reference\n\nEvery [public name](reference.md#what-stays-stable)."]
-    for module in (socwelfare, socwelfare.analysis):
+    for module in (socwelfare, socwelfare.models, socwelfare.analysis):
         lines.append(f"## {module.__name__}")
         for name in sorted(set(module.__all__) - {"__version__"}, key=str.lower):
             options = "\n    options: {merge_init_into_class: false}" * (name in _READ_ONLY.split())

@@ -31,6 +31,16 @@ def scaling(utility: str | Utility, exponent: float, a: Floats, room: Floats) ->
     return Scaling(a, np.zeros_like(room), room)
 
 
+def utility_terms(
+    utility: str | Utility, exponent: float, a: Floats, room: Floats, x: Any, solver: str
+) -> tuple[Floats, Any, Floats]:
+    """a·f(x) for work x, as the weight, the atom and the constant of weight·atom + constant."""
+    weight, shift, factor = scaling(utility, exponent, a, room)
+    constant = -a * np.log(shift) if utility == "log" else np.zeros_like(a)
+    argument = cp.multiply(factor / room, x) + shift
+    return weight, atom(utility, exponent, argument, solver), constant
+
+
 def atom(utility: str | Utility, exponent: float, argument: Any, solver: str) -> Any:
     """f, element by element. For `log`, the argument holds the 1 of log(1 + x) already."""
     if isinstance(utility, Utility):

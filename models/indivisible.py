@@ -16,13 +16,11 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.compiling import clock
 from socwelfare.ledger import ROUNDING
 from socwelfare.models import solvers
-from socwelfare.models.p1_model import binding_rows
+from socwelfare.models.conic_p1 import binding_rows
 from socwelfare.optimum.p1_data import Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 
 OUT_OF_TIME = "user_limit"
-# HiGHS's code for a feasible solution. At a time limit, it can return zeros that are none.
-_FEASIBLE = 2
 # The base of a load's digits. Times HiGHS's tolerance of 1e-6, it is still far below 1.
 _BASE = 2**16
 # Values are scaled to at most this, in steps that are far above HiGHS's tolerances.
@@ -96,7 +94,7 @@ def _solve_relaxation(
     if outcome.status not in ("optimal", OUT_OF_TIME):
         return usable[:0], math.inf, outcome.status
     chosen = np.zeros(len(usable), dtype=bool)
-    if outcome.has_values and outcome.details.primal_solution_status == _FEASIBLE:
+    if solvers.has_incumbent(outcome):
         chosen = taken.value > 0.5
     # HiGHS minimises the negated objective.
     bound = -outcome.details.mip_dual_bound

@@ -38,7 +38,7 @@ _TOLERANCES = {
     ),
 }
 _TIME_LIMITS = {"scs": "time_limit_secs", "clarabel": "time_limit", "highs": "time_limit"}
-_HIGHS_FINEST = 1e-10
+_HIGHS_FINEST, _HIGHS_FEASIBLE = 1e-10, 2
 # With fewer entries in its matrix, SCS sets up in milliseconds, and a thread would add to its time.
 _SLOW_SET_UP = 10_000
 _ECOS_INTERRUPTED, _SCS_INTERRUPTED = -4, -5
@@ -54,6 +54,11 @@ class Outcome:
     seconds: float
     wall: float
     details: Any = None
+
+
+def has_incumbent(outcome: Outcome) -> bool:
+    """Whether HiGHS found whole numbers that are feasible. At a time limit it may return zeros."""
+    return outcome.has_values and outcome.details.primal_solution_status == _HIGHS_FEASIBLE
 
 
 @cache
@@ -179,7 +184,7 @@ def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
             warnings.simplefilter("ignore")
             # These are the steps of `problem.solve`, which hides why a solver stopped.
             data, chain, inverse = problem.get_problem_data(
-                solver.upper(), enforce_dpp=True, solver_opts=dict(options)
+                solver.upper(), solver_opts=dict(options)
             )
             raw = _interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
             problem.unpack_results(raw, chain, inverse)

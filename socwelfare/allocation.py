@@ -31,10 +31,12 @@ class Allocation(Displayed):
 
     Attributes:
         instance: The instance that it is for.
-        welfare: `job_utility` plus `cluster_utility`.
+        welfare: `job_utility` plus `cluster_utility`, plus `added_welfare`.
         job_utility: Σ a·f(x).
         cluster_utility: Σ β·x/C.
-        job_welfare: Each job's part of the welfare, in the instance's order.
+        extension: The name of the extension under which it is valued, or None.
+        added_welfare: What the extension adds to the welfare. It may be negative.
+        job_welfare: Each job's part of the two utilities, in the instance's order.
         work: Each job's total work, in the same order.
         usage: ω, the work by node and slot.
     """
@@ -49,6 +51,8 @@ class Allocation(Displayed):
         self.job_utility = float(totals[:, JOB_UTILITY].sum())
         self.cluster_utility = float(totals[:, CLUSTER_UTILITY].sum())
         self.welfare = self.job_utility + self.cluster_utility
+        self.extension: str | None = None
+        self.added_welfare = 0.0
         self.usage: Floats = ledger.usage[: instance.mesh.slots].T
 
     @property
@@ -99,9 +103,28 @@ class Allocation(Displayed):
             ("welfare", f"{self.welfare:.9g}"),
             ("of jobs", f"{self.job_utility:.9g}"),
             ("of cluster", f"{self.cluster_utility:.9g}"),
+            *added_rows(self),
             ("served", f"{self.served:.2%} of the work of {len(self.work):,} jobs"),
             ("utilisation", f"{self.utilisation:.2%}"),
         ]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(welfare={self.welfare!r})"
+
+
+def entries_of(allocation: Allocation) -> Iterable[Entries]:
+    return allocation._entries()  # noqa: SLF001
+
+
+def add_welfare(allocation: Allocation, extension: str, terms: float, keeps_welfare: bool) -> None:
+    """Value an allocation under an extension, whose terms add to the welfare or replace it."""
+    plain = allocation.job_utility + allocation.cluster_utility
+    allocation.extension, allocation.welfare = extension, plain * keeps_welfare + terms
+    allocation.added_welfare = terms if keeps_welfare else terms - plain
+
+
+def added_rows(allocation: Allocation) -> Rows:
+    """A readout's row on the extension, if there is one."""
+    if allocation.extension is None:
+        return []
+    return [("added", f"{allocation.added_welfare:.9g}  (by the extension {allocation.extension})")]

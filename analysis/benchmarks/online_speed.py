@@ -19,7 +19,7 @@ from socwelfare._typing import Floats
 from socwelfare.analysis.benchmarks.harness import LOAD, Row, congested, peak_megabytes, timed
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import from_columns, table_of
-from socwelfare.models.p1_model import solve_in_cvxpy
+from socwelfare.models.conic_p1 import solve_in_cvxpy
 from socwelfare.optimum.certificate import repaired
 from socwelfare.policies.builtin.replan import Replan
 from socwelfare.policies.planning import ACCURACY, Plan, discounted

@@ -9,7 +9,7 @@ import click
 import socwelfare
 import socwelfare.analysis as analysis
 from socwelfare.analysis.cli import console
-from socwelfare.analysis.readout import interval, readout
+from socwelfare.analysis.readout import readout
 from socwelfare.instance.scenario import Scenario
 
 
@@ -40,6 +40,7 @@ def generate(output: Path, as_json: bool, **parameters: Any) -> None:
 @console.advice
 @console.p3_solver
 @console.indivisible
+@console.extend
 @console.seed("For a policy of your own that draws random numbers.")
 @console.encoding
 @console.as_json
@@ -47,6 +48,7 @@ def run(
     file: Path, output: Path | None, seed: int, encoding: str | None, as_json: bool, **options: Any
 ) -> None:
     """Dispatch an instance online."""
+    from socwelfare.allocation import added_rows
     from socwelfare.analysis.verification import run_notes, unsolved
     from socwelfare.instance.generator import seed_global_generators
     from socwelfare.instance.instance import table_of
@@ -66,6 +68,7 @@ def run(
         ("welfare", f"{result.welfare:.9g}  (online, {result.policy})"),
         ("of jobs", f"{result.job_utility:.9g}"),
         ("of cluster", f"{result.cluster_utility:.9g}"),
+        *added_rows(result),
         ("served", f"{result.served:.2%} of the work of {len(table_of(instance))} jobs"),
         ("utilisation", f"{result.utilisation:.2%}"),
     ]
@@ -78,6 +81,7 @@ def run(
 @click.option("--prices", type=console.PATH, help="Write the prices as CSV: node,slot,price.")
 @click.option("--solver", default="auto", help=f"For P1: {console.OFFLINE_SOLVERS}.")
 @console.indivisible
+@console.extend
 @console.offline_accuracy
 @console.encoding
 @console.as_json
@@ -85,6 +89,7 @@ def offline(
     file: Path, output: Path | None, prices: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Find the optimum in hindsight, as a certified interval."""
+    from socwelfare.analysis.optimum import optimum_rows
     from socwelfare.files.price_tables import save_prices
 
     console.skip_compiling_while_small()
@@ -95,12 +100,7 @@ def offline(
         optimum.allocation.to_csv(output)
     if prices:
         save_prices(optimum.prices, instance.mesh, prices)
-    rows = [
-        ("optimum", interval(optimum.lower, optimum.upper)),
-        ("width", f"{optimum.width:.2g}  (relative)"),
-        ("solver", f"{optimum.solver}, on {instance.pairs:,} job-unit pairs"),
-    ]
-    console.report(optimum.to_dict(), readout(rows, optimum.notes), as_json)
+    console.report(optimum.to_dict(), readout(optimum_rows(optimum)), as_json)
 
 
 @click.command()
@@ -118,6 +118,7 @@ def offline(
 @click.option("--explain", is_flag=True, help="Say where the welfare went, and job by job why.")
 @console.certificate
 @console.indivisible
+@console.extend
 @console.offline_accuracy
 @console.seed("Of the scenario if there is no FILE, and of a policy that draws random numbers.")
 @console.encoding
@@ -129,18 +130,20 @@ def verify(
 
     With no FILE, it runs on the paper's scenario.
     """
-    from socwelfare.analysis.verification import usual_instance
+    from socwelfare.analysis.verification import refuse_extension, usual_instance
     from socwelfare.instance.generator import seed_global_generators
 
     console.skip_compiling_while_small()
     if explain:
         from socwelfare.analysis.explanation import job_by_job
 
+        refuse_extension(options["extend"], "an explanation")
         job_by_job.require_allocation(options["offline_solver"] != "none")
     if folder := options.pop("certificate"):
         from socwelfare.analysis.proof import writing
 
         console.require_distinct([file], folder / "certificate.json")
+        refuse_extension(options["extend"], "a portable proof")
         writing.require_free(folder)
     seed_global_generators(seed)
     if file:

@@ -12,20 +12,24 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
+from socwelfare.compiling import clock
 from socwelfare.engine.engines import FinalPrices, RunConfig
 from socwelfare.engine.prices_seen import PriceLog
-from socwelfare.errors import SocwelfareWarning
+from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.solver_registry import p3_solver
+from socwelfare.online.solver_registry import for_extension, p3_solver
 from socwelfare.per_job.problem import P3Solver
 from socwelfare.policies.policy import Policy, name_of, start_engine, traits_of
 from socwelfare.printing import Rows
 from socwelfare.progress import progress_bar
+
+# A function of `socwelfare.models.P1Model`, which this layer cannot name.
+Extend = Callable[[Any], object]
 
 
 class RunRecord(NamedTuple):
@@ -47,7 +51,7 @@ class Result(Allocation):
         looks_ahead: What it was told of later jobs, as a phrase. Empty if nothing.
         multipliers: By job, P3's multiplier μ. This and the next two are 0 if no P3 was solved.
         iterations: By job, the solver's count of evaluations or iterations.
-        gaps: By job, P3's relative duality gap.
+        gaps: By job, P3's relative duality gap. It is NaN where cvxpy solved an extended P3.
         largest_repair: The most work that was cut from a policy's slightly infeasible amounts.
         unusable_jobs: The count of jobs that have no usable unit.
     """
@@ -87,7 +91,9 @@ class Result(Allocation):
             "bounds_declared": self.instance.bounds is not None,
             "looks_ahead": self.looks_ahead or None,
             "largest_repair": self.largest_repair,
-            "worst_gap": float(self.gaps.max(initial=0.0)),
+            "worst_gap": None if np.isnan(self.gaps).any() else float(self.gaps.max(initial=0.0)),
+            "extension": self.extension,
+            "added_welfare": self.added_welfare,
         }
 
     def _readout(self) -> Rows:
@@ -112,12 +118,21 @@ def _replay(table: JobTable, policy: Policy, config: RunConfig) -> Iterator[Entr
     return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
 
 
+def require_divisible(extend: Extend | None, indivisible: bool) -> None:
+    if extend is not None and indivisible:
+        raise InputError(
+            "indivisible jobs cannot take an extension; state the rule for whole jobs in the "
+            "extension itself, with boolean variables"
+        )
+
+
 def run(
     instance: Instance,
     policy: str | Policy = "onsocmax",
     solver: str | P3Solver = "alm",
     *,
     indivisible: bool = False,
+    extend: Extend | None = None,
     progress: bool = False,
 ) -> Result:
     """Dispatch an instance's jobs in order of arrival.
@@ -128,6 +143,9 @@ def run(
         solver: What solves P3: `alm`, `alm-paper`, `ecos`, `scs`, `clarabel`, or an `ALM` or a
             `PaperALM` with other settings.
         indivisible: Whether a job must go whole onto one unit, or be refused.
+        extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
+            A price curve then solves each P3 with them, in cvxpy. Any other policy is not told of
+            them, and its allocation must meet the constraints. By default there is none.
         progress: Whether a long run shows a progress bar.
 
     Returns:
@@ -135,7 +153,8 @@ def run(
 
     Raises:
         InputError: If the policy or the solver is unknown, or does not suit the other arguments.
-        PolicyError: If a policy of your own raises an error, or returns infeasible amounts.
+        PolicyError: If a policy of your own raises an error, or returns infeasible amounts, or
+            if an allocation breaks a constraint of the extension.
         SolverError: If a job's P3 cannot be solved accurately enough.
 
     Example:
@@ -143,8 +162,25 @@ def run(
         >>> sw.run(sw.from_arrays([10], [0, 0], [0, 0], [8, 8], a=[1, 3]), "greedy").welfare
         14.0
     """
-    table, policy = table_of(instance), get_policy(policy)
-    config = RunConfig(instance.mesh, instance.effective_bounds(), p3_solver(solver), indivisible)
+    policy = get_policy(policy)
+    if extend is None:
+        return _run(instance, policy, p3_solver(solver), indivisible, progress)
+    require_divisible(extend, indivisible)
+    with clock.stopped():
+        # It waits until here, so that cvxpy loads only if it is asked for.
+        from socwelfare.models.extended_run import ExtendedRun
+    extended = ExtendedRun(instance, extend)
+    solve = extended.solver(for_extension(solver)) if traits_of(policy).phi else p3_solver(solver)
+    result = _run(instance, policy, solve, indivisible, progress)
+    extended.value(result, result.policy)
+    return result
+
+
+def _run(
+    instance: Instance, policy: Policy, solve: P3Solver, indivisible: bool, progress: bool
+) -> Result:
+    table = table_of(instance)
+    config = RunConfig(instance.mesh, instance.effective_bounds(), solve, indivisible)
     engine = start_engine(policy, config, table)
     traits, engine.price_log = traits_of(policy), {}
     ledger = new_ledger(table, on_arrival=traits.on_arrival)
@@ -161,7 +197,7 @@ def run(
             if not replays:
                 batches.append(Entries._make(map(np.array, batch)))
     if warning := traits.warning(table, reports[:, at.MULTIPLIER]):
-        warnings.warn(warning, SocwelfareWarning, stacklevel=2)
+        warnings.warn(warning, SocwelfareWarning, stacklevel=3)
     entries = partial(_replay, table, policy, config) if replays else batches.copy
     prices = engine.final_prices(window)
     return Result(instance, ledger, entries, policy, config.bounds, reports, prices, record)

@@ -39,6 +39,16 @@ def p3_solver(solver: str | P3Solver) -> P3Solver:
     return ConicSolver(solver)
 
 
+def for_extension(solver: str | P3Solver) -> str | None:
+    """The name of the chosen one of cvxpy's solvers. The default, `alm`, leaves the choice open."""
+    if solver != "alm" and solver not in CONIC:
+        raise InputError(
+            f"the solver {solver_name(solver)} cannot take an extension; leave the solver out, "
+            "or name one of cvxpy's"
+        )
+    return None if solver == "alm" else str(solver)
+
+
 def registered_name(solver: P3Solver) -> str | None:
     """The name of a solver's class in `WITH_SETTINGS`, if it is there."""
     return next((name for name, kind in WITH_SETTINGS.items() if isinstance(solver, kind)), None)

@@ -18,6 +18,7 @@ import numpy as np
 from socwelfare import layout as at
 from socwelfare import limits
 from socwelfare._typing import Floats, Ints
+from socwelfare.allocation import Allocation, entries_of
 from socwelfare.compiling.compiler import kernel
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.pair_lists import list_pairs
@@ -173,7 +174,16 @@ class Pairs(P1Data):
         slot, node = np.divmod(self.place, max(nodes, 1))
         self.capacity = table.capacity[slot % len(table.capacity), node]
 
-    def on_mesh(self, by_unit: Floats) -> Floats:
+    def amounts_of(self, allocation: Allocation) -> Floats:
+        """An allocation's work on each pair."""
+        slots, nodes = self.table.mesh_shape
+        # Pairs are in the order of these keys.
+        keys, amounts = (self.job * slots + self.slot) * nodes + self.choice, np.zeros(self.count)
+        for job, choice, slot, amount in entries_of(allocation):
+            np.add.at(amounts, np.searchsorted(keys, (job * slots + slot) * nodes + choice), amount)
+        return amounts
+
+    def on_mesh(self, by_unit: Floats | float) -> Floats:
         """Values by unit, laid out by slot and node."""
         mesh = np.zeros(self.table.mesh_shape)
         mesh.flat[self.place] = by_unit

@@ -18,6 +18,7 @@ from socwelfare._typing import Floats
 from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
 from socwelfare.engine.prices_seen import CLOSED_PRICE
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
+from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.layout import Window
 from socwelfare.per_job.problem import JobProblem, JobSolution
@@ -51,6 +52,7 @@ class Offer(JobUnits):
     """
 
     _respond: Callable[[JobUnits, Any], Floats] = field(repr=False, kw_only=True)
+    _bounds: Bounds = field(repr=False, kw_only=True)
 
     def best_response(self, prices: ArrayLike | Curve) -> Floats:
         """Solve P3, with ties settled by the tie rule.
@@ -67,9 +69,19 @@ class Offer(JobUnits):
         return self._respond(self, prices)
 
 
-def bind_best_response(offer: Offer, respond: Callable[[JobUnits, Any], Floats]) -> None:
+def bind_best_response(
+    offer: Offer, respond: Callable[[JobUnits, Any], Floats], bounds: Bounds
+) -> None:
     """Complete an offer, which is frozen, before a policy sees it."""
-    object.__setattr__(offer, "_respond", respond)
+    vars(offer).update(_respond=respond, _bounds=bounds)
+
+
+def problem_at(offer: Offer, prices: Any) -> JobProblem:
+    """An offer's P3 at flat prices or on a curve."""
+    if isinstance(prices, Policy) and (phi := traits_of(prices).phi):
+        return JobProblem.on_curve(offer, phi(offer._bounds))  # noqa: SLF001
+    flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED_PRICE)
+    return JobProblem(offer, FREE, flat, offer.room)
 
 
 class ArrivalPolicy(Policy, ABC):
@@ -179,12 +191,8 @@ class _OfferEngine(ArrivalEngine):
         with policy_code("copying the policy for a preview"):
             return type(self)(copy.deepcopy(self._policy), self.config)
 
-    def _respond(self, offer: JobUnits, prices: Any) -> Floats:
-        if isinstance(prices, Policy) and (phi := traits_of(prices).phi):
-            problem = JobProblem.on_curve(offer, phi(self.config.bounds))
-        else:
-            flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED_PRICE)
-            problem = JobProblem(offer, FREE, flat, offer.room)
+    def _respond(self, offer: Any, prices: Any) -> Floats:
+        problem = problem_at(offer, prices)
         solution = (place_whole if self.config.indivisible else self.config.solve)(problem)
         solution.amounts[problem.flat_price == CLOSED_PRICE] = 0.0
         self._responses.append((problem, solution))
@@ -193,7 +201,7 @@ class _OfferEngine(ArrivalEngine):
     def decide(self, units: Offer, window: Window) -> JobSolution:
         (table, index), whole = self.current_job, self.config.indivisible
         self._responses = []
-        bind_best_response(units, self._respond)
+        bind_best_response(units, self._respond, self.config.bounds)
         try:
             work = as_amounts((self._policy.decide_whole if whole else self._policy.decide)(units))
         except (Exception, SystemExit) as error:

@@ -13,7 +13,7 @@ from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import socwelfare as sw
 from socwelfare.models import solvers
-from socwelfare.models.p1_model import solve_in_cvxpy
+from socwelfare.models.conic_p1 import solve_in_cvxpy
 from socwelfare.optimum.p1_data import Pairs
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sends itself Linux's signals")

@@ -7,14 +7,15 @@ import numpy as np
 
 import socwelfare as sw
 import socwelfare.analysis as analysis
+import socwelfare.models as models
 
-MODULES = {module.__name__: module for module in (sw, analysis)}
+MODULES = {module.__name__: module for module in (sw, models, analysis)}
 SAMPLES = Path(__file__).parent.parent / "samples"
 # Users get these from the package, and their constructors are not public.
 HANDED_OUT = {
     *("Allocation", "Attack", "Audit", "Comparison", "Curve", "Finding", "Guarantee", "Imported"),
     *("Offer", "Optimum", "Reservation", "Result", "Slot", "Table", "Verification"),
-    "Checked",
+    *("Checked", "P1Model", "P3Model"),
 }
 
 

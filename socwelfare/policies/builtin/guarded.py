@@ -211,7 +211,7 @@ class _AdvisedEngine(_GuardedEngine):
             responses.append(self._respond(offer, credits, as_prices(prices, offer.room.shape)))
             return responses[-1].solution.amounts.copy()
 
-        bind_best_response(offer, respond)
+        bind_best_response(offer, respond, bounds)
         try:
             work = as_amounts(
                 respond(offer, adviser) if isinstance(adviser, Curve) else adviser.decide(offer)
