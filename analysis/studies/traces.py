@@ -53,7 +53,7 @@ class Trace:
         return self._folder / value if isinstance(value, str) else value
 
     def _log(self, options: Mapping[str, Any]) -> tuple[Log, UserValue]:
-        early = ("encoding", "skip_overruns", *self._format.read_with)
+        early = ("encoding", "skip_overruns", "keep", *self._format.read_with)
         for_reader = {
             key: value for key, value in options.items() if key in early or key not in _SHARED
         }

@@ -1,4 +1,4 @@
-"""The instance file, format 1. Its jobs are read straight into columns."""
+"""The instance file. Its jobs are read straight into columns."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.input_files import read_text
 from socwelfare.files.output_files import replacing
-from socwelfare.instance.columns import ABSENT, Columns, Ragged
+from socwelfare.instance.columns import ABSENT, Columns, Ragged, data_column
 from socwelfare.instance.fields import plain
 from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.job import OPTIONAL, REQUIRED, job_from_record, job_record
@@ -63,7 +63,8 @@ def _columns(records: list[Any], utilities: Mapping[str, Utility]) -> Columns:
     )
     _require_kinds(nodes, list, type(None))
     # Python may say "no cap" with infinity, but JSON has none.
-    if not set().union(*records) <= {*REQUIRED, *OPTIONAL} or math.inf in rates:
+    keys = set().union(*records)
+    if not keys <= {*REQUIRED, *OPTIONAL} or math.inf in rates:
         raise TypeError
     return Columns(
         *(name, _floats(arrival), _floats(deadline), _floats(size)),
@@ -73,6 +74,7 @@ def _columns(records: list[Any], utilities: Mapping[str, Utility]) -> Columns:
         a=_ragged(a),
         beta=_ragged([record.get("beta", 0.0) for record in records]),
         exponent=exponent,
+        data=data_column([record.get("data") for record in records]) if "data" in keys else None,
     ).checked()
 
 
@@ -84,7 +86,8 @@ def columns_from_records(records: list[Any], utilities: Mapping[str, Utility]) -
     return Columns.of(jobs)
 
 
-FORMAT = 1
+# Format 2 adds the jobs' data. A file with none is written as format 1, which every release opens.
+FORMAT = 2
 
 
 def _list(record: dict[str, Any], key: str) -> list[Any]:
@@ -166,7 +169,7 @@ def instance_lines(instance: Instance) -> Iterator[str]:
     table = table_of(instance)
     by_name(table.custom.values())
     jobs = map(table.columns.job, range(len(table)))
-    head = {"format": FORMAT, **mesh_record(instance.mesh)}
+    head = {"format": 1 if table.columns.data is None else FORMAT, **mesh_record(instance.mesh)}
     nodes = head.pop("nodes")
     if instance.bounds:
         head["bounds"] = asdict(instance.bounds)

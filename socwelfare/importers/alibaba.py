@@ -14,6 +14,7 @@ from socwelfare.files.input_files import file_name
 from socwelfare.files.numerals import decimal_mark
 from socwelfare.files.sheet import read_sheet
 from socwelfare.importers.header_units import HOUR
+from socwelfare.importers.kept_columns import columns_to_keep, keep_columns
 from socwelfare.importers.log import Log, Request, SkipError, peak_demand
 from socwelfare.importers.log_to_instance import Reading, checked_options, importer
 from socwelfare.importers.row_cells import Cells, as_name, is_blank, read_nodes, read_rows
@@ -157,11 +158,13 @@ def read_alibaba(
         )
         sheet.require({field: (field,) for field in _REQUIRED})
         columns = {field: sheet.find(field) for field in _FIELDS}
-        mark = decimal_mark(sheet, [columns[field] for field in _NUMBERS], decimal)
+        kept, numeric = columns_to_keep(sheet, settings.keep), [columns[f] for f in _NUMBERS]
+        mark = decimal_mark(sheet, numeric, decimal)
         times = [f for f in _NUMBERS if f.endswith("_time") and columns[f] is not None]
         log.units = dict.fromkeys(times, "seconds, as in the trace")
         scheduled = columns["scheduled_time"] is not None
         read_rows(sheet, columns, mark, log, partial(_pod, models, values, scheduled))
+        keep_columns(sheet, kept, numeric, decimal, log)
         if models is None:
             _infer_cluster(log)
         log.assumptions += [

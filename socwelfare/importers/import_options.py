@@ -1,5 +1,6 @@
 """The options that all importers share. The command line reads them without loading NumPy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from socwelfare.instance.scenario import parameter
@@ -28,4 +29,7 @@ class ImportOptions:
     a_max: float = parameter(3.0, "Greatest coefficient a.")
     beta: float = parameter(0.0, "The cluster's weight beta.")
     seed: int = parameter(0, "Seed of the coefficients.")
+    keep: str | Sequence[str] | None = parameter(
+        None, "Columns to keep as each job's data, such as user,memory."
+    )
     encoding: str | None = parameter(None, "The file's encoding, if it is not UTF-8 or UTF-16.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from socwelfare.importers.header_units import HOUR
+from socwelfare.instance.job_data import NO_DATA, JobData
 
 # A time past this, early in 1985, is a Unix time and not one since a log's start.
 UNIX_TIMES = 4.8e8
@@ -46,6 +47,7 @@ class Request(NamedTuple):
     beta: float | None = None
     utility: str | None = None
     exponent: float | None = None
+    data: JobData = NO_DATA
 
     def window(self, slack: float) -> float:
         """The time from its arrival to its deadline."""
@@ -66,6 +68,8 @@ class Log:
     assumptions: list[str] = field(default_factory=list)
     # Each column's unit and what gave it, by the column's title.
     units: dict[str, str] = field(default_factory=dict)
+    # What each kept column holds, by its key in the jobs' data.
+    kept: dict[str, str] = field(default_factory=dict)
     # Each warning, under a name for its kind.
     warnings: dict[str, str] = field(default_factory=dict)
     # What to do about the rows that were skipped, by reason.

@@ -21,6 +21,7 @@ from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located
 from socwelfare.importers.import_options import ImportOptions
+from socwelfare.importers.kept_columns import kept_names
 from socwelfare.importers.lengths import span
 from socwelfare.importers.log import Log, Request
 from socwelfare.importers.plausibility import (
@@ -30,7 +31,7 @@ from socwelfare.importers.plausibility import (
     explaining_size,
     shorter_slots,
 )
-from socwelfare.instance.columns import Columns, Ragged
+from socwelfare.instance.columns import Columns, Ragged, data_column
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import Instance, from_columns, table_of
 from socwelfare.instance.mesh import Mesh, in_slots, require_mesh_size
@@ -54,6 +55,7 @@ class Imported(Displayed):
         work: The sum of the jobs' sizes.
         skipped_work: The work in skipped rows, by reason, as far as those rows tell it.
         units: Each column's unit and what gave it, by the column's title.
+        kept: What each column that `keep` named holds, by its key in the jobs' data.
     """
 
     instance: Instance
@@ -66,6 +68,7 @@ class Imported(Displayed):
     work: float = 0.0
     skipped_work: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    kept: dict[str, str] = field(default_factory=dict)
 
     @property
     def jobs(self) -> int:
@@ -90,6 +93,7 @@ class Imported(Displayed):
             "load": self.load,
             "theta": self.theta,
             "units": dict(self.units),
+            "kept": dict(self.kept),
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }
@@ -121,6 +125,7 @@ def account_rows(imported: Imported) -> Rows:
         ("load", f"{imported.load:.3g}  (work / capacity)"),
         ("theta", f"{imported.theta:.4g}"),
         *(("unit", f"{title!r}: {unit}") for title, unit in imported.units.items()),
+        *(("kept", f"{name!r}: {what}") for name, what in imported.kept.items()),
         *(("assumed", assumption) for assumption in imported.assumptions),
     ]
 
@@ -148,7 +153,7 @@ def checked_options(given: dict[str, Any]) -> ImportOptions:
     checks.choice(options.utility, "utility", BUILT_IN)
     if options.utility == "power" and options.exponent is None:
         raise InputError("the utility power needs an exponent")
-    return options
+    return replace(options, keep=list(kept_names(options.keep)) or None)
 
 
 def _moment(value: float | str, option: str, log: Log) -> float:
@@ -270,6 +275,7 @@ def _columns(
             (request.exponent or options.exponent) if utility == "power" else None
             for request, utility in zip(requests, utilities, strict=True)
         ],
+        data=data_column([request.data for request in requests]),
     ).checked()
 
 
@@ -333,8 +339,8 @@ def build(log: Log, options: ImportOptions, check: bool = True) -> Imported:
         "options": {
             key: value.item() if isinstance(value, np.generic) else value
             for key, value in asdict(options).items()
-            # An import that does not use it writes the same file in every release.
-            if value or key != "skip_overruns"
+            # An import that does not use these writes the same file in every release.
+            if value or key not in ("skip_overruns", "keep")
         },
         "assumptions": assumed,
     }
@@ -358,6 +364,7 @@ def build(log: Log, options: ImportOptions, check: bool = True) -> Imported:
         work,
         log.lost_work,
         log.units,
+        log.kept,
     )
 
 

@@ -14,8 +14,15 @@ from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.errors import InputError, located
 from socwelfare.files.input_files import file_name
-from socwelfare.files.sheet import Sheet, cell, read_sheet
+from socwelfare.files.sheet import Sheet, cell, column_key, read_sheet
 from socwelfare.importers.header_units import DAY, HOUR
+from socwelfare.importers.kept_columns import (
+    KeptColumn,
+    attach,
+    columns_to_keep,
+    request_cells,
+    typed,
+)
 from socwelfare.importers.lengths import clock_span
 from socwelfare.importers.log import Log, Request, SkipError, overran, peak_demand
 from socwelfare.importers.log_to_instance import Reading, checked_options, importer
@@ -29,12 +36,14 @@ from socwelfare.importers.row_cells import (
     sound_rows,
 )
 from socwelfare.importers.sacct_records import (
+    MEMORY,
     NODES,
     RESOURCES,
     SHARED,
     SLICE,
     cpus_of,
     gpus_of,
+    memory_of,
     read_records,
 )
 from socwelfare.importers.time_columns import Clock, date_without_time
@@ -370,6 +379,29 @@ def _columns(sheet: Sheet, resource: str, use_time_limit: bool) -> dict[str, int
     return columns
 
 
+def _kept_column(
+    name: str, column: int, sheet: Sheet, columns: Mapping[str, int | None], log: Log
+) -> KeptColumn:
+    """Memory becomes MiB. Any other column is typed as a table's is."""
+    cells, key = request_cells(sheet, column, log), column_key(sheet.header[column])
+    field = next((field for field in MEMORY if column_key(field) == key), None)
+    if field is None:
+        return typed(name, cells, log)
+    layout, amounts = {**columns, field: column}, []
+    for request in log.requests:
+        try:
+            amounts.append(memory_of(Cells(*sheet.rows[request.row], layout, "."), field))
+        except SkipError as skip:
+            log.warn(
+                f"kept {name}",
+                f"{name!r} is kept as text, since job {log.place_of(request)} has "
+                f"{skip.reason} {quoted(skip.culprit)}; for MiB, export {field} unchanged, "
+                "with AllocCPUS and NNodes",
+            )
+            return KeptColumn([as_name(value) or None for value in cells], "text")
+    return KeptColumn(amounts, "MiB for the whole job" if field == "ReqMem" else "MiB")
+
+
 def _checked_shares(shares: Mapping[str, float] | None, resource: str) -> dict[str, float] | None:
     if not isinstance(shares, Mapping | None):
         raise InputError(f"gpu_shares must map types to numbers, not {checks.shown(shares)}")
@@ -427,8 +459,10 @@ def read_sacct(
         log.assumptions.append(f"one {kind} is {share:g} of a GPU, as given")
     with located(source):
         reading = {"encoding": settings.encoding, "header": header, "member": member}
-        sheet = read_records(partial(read_sheet, source, _FIELDS, **reading), _FIELDS)  # type: ignore[arg-type]
+        needed = (*_FIELDS, *(settings.keep or ()))
+        sheet = read_records(partial(read_sheet, source, _FIELDS, **reading), needed)  # type: ignore[arg-type]
         columns = _columns(sheet, resource, use_time_limit)
+        kept = columns_to_keep(sheet, settings.keep)
         log.units = {title: unit for title, unit in _UNITS.items() if columns[title] is not None}
         _restore_ids(sheet, columns, log)
         rows = sound_rows(sheet, columns)
@@ -437,6 +471,7 @@ def read_sacct(
             log.assumptions.append("there is no Submit column, so a job arrives when it started")
         reader.index(rows)
         read_rows(sheet, columns, ".", log, reader)
+        attach({name: _kept_column(name, n, sheet, columns, log) for name, n in kept.items()}, log)
         _partitions(reader, capacity, unit, log)
         if shares is not None:
             _check_gpus(reader, shares, log)

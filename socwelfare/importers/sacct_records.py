@@ -173,6 +173,9 @@ SHARED = ("shard", "mps")
 # The type of a MIG slice, such as a100_1g.5gb, begins with its sevenths of most GPUs.
 SLICE = re.compile(r"(?<![\d.])(\d)g\.\d+gb")
 _COUNT = re.compile(r"(\d{1,12}(?:[.,]\d{1,6})?)([KMG]?)", re.ASCII)
+# The fields of memory, each with the unit of a bare number.
+MEMORY = {"ReqMem": "M", **dict.fromkeys(("MaxRSS", "AveRSS", "MaxVMSize", "AveVMSize"), "B")}
+_MEMORY = re.compile(r"(\d{1,15}(?:[.,]\d{1,6})?)([KMGTP]?)([cn]?)", re.ASCII)
 _MULTIPLES = {"": 1, "K": 1024, "M": 1024**2, "G": 1024**3}
 
 
@@ -193,9 +196,9 @@ def _listed(row: Cells, field: str, name: str) -> str:
     return _tres(text).get(name, "") if field.endswith("TRES") else text
 
 
-def _nodes(row: Cells) -> float:
+def _nodes(row: Cells, default: float = 1.0) -> float:
     counts = (_listed(row, field, "node") for field in (*NODES, "AllocTRES", "ReqTRES"))
-    return next(filter(None, (_count(text, "node") for text in counts)), 1.0)
+    return next(filter(None, (_count(text, "node") for text in counts)), default)
 
 
 def _gres_gpus(row: Cells, field: str) -> Counter[str]:
@@ -235,6 +238,22 @@ def gpus_of(row: Cells) -> dict[str, float]:
         if gpus := {kind: count for kind, count in counts.items() if count}:
             return gpus
     return {}
+
+
+def memory_of(row: Cells, field: str) -> float | None:
+    """A field of MEMORY in MiB, or None if it is blank. 4Gc is for each CPU, and 4Gn each node."""
+    text = as_name(row[field])
+    # Slurm writes 0? where it has no request on record.
+    if is_blank(text) or text == "0?":
+        return None
+    if not (match := _MEMORY.fullmatch(text)):
+        raise SkipError("unreadable memory", text)
+    amount, prefix, each = match.groups()
+    power = "BKMGTP".index(prefix or MEMORY[field]) - 2
+    count = cpus_of(row) if each == "c" else _nodes(row, default=0.0) if each == "n" else 1.0
+    if not count:
+        raise SkipError(f"no count of {'CPUs' if each == 'c' else 'nodes'} for the memory", text)
+    return float(amount.replace(",", ".")) * 1024.0**power * count
 
 
 def cpus_of(row: Cells) -> float:

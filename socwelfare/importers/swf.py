@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from socwelfare import checks, limits
@@ -16,11 +17,35 @@ from socwelfare.files.input_files import (
     read_member,
     refuse_foreign_text,
 )
+from socwelfare.files.sheet import column_key
 from socwelfare.importers.header_units import HOUR
+from socwelfare.importers.kept_columns import KeptColumn, attach, typed
 from socwelfare.importers.log import UNIX_TIMES, Log, Request, SkipError, overran, peak_demand
 from socwelfare.importers.log_to_instance import Reading, checked_options, importer
 
-_FIELDS = 18
+# The format's fields in order: a short name for `keep`, the standard's name, and any unit.
+_NAMES = (
+    ("job", "Job Number", ""),
+    ("submit_time", "Submit Time", "seconds"),
+    ("wait_time", "Wait Time", "seconds"),
+    ("run_time", "Run Time", "seconds"),
+    ("allocated_processors", "Number of Allocated Processors", ""),
+    ("cpu_time", "Average CPU Time Used", "seconds"),
+    ("memory", "Used Memory", "kB for each processor"),
+    ("requested_processors", "Requested Number of Processors", ""),
+    ("requested_time", "Requested Time", "seconds"),
+    ("requested_memory", "Requested Memory", "kB for each processor"),
+    ("status", "Status", ""),
+    ("user", "User ID", ""),
+    ("group", "Group ID", ""),
+    ("executable", "Executable Number", ""),
+    ("queue", "Queue Number", ""),
+    ("partition", "Partition Number", ""),
+    ("preceding_job", "Preceding Job Number", ""),
+    ("think_time", "Think Time from Preceding Job", "seconds"),
+)
+_FIELDS = len(_NAMES)
+_MISSING = re.compile(r"-1(\.0*)?")
 _HEADER = re.compile(
     r";+\s*(MaxProcs|MaxNodes|UnixStartTime)\s*:\s*(\d{1,15})\b(?:\s*\(([\d\s,]{0,5000})\))?",
     re.IGNORECASE | re.ASCII,
@@ -39,9 +64,29 @@ class _Record(NamedTuple):
     requested_time: float
     status: float
     partition: float
+    kept: tuple[str, ...]
 
 
-def _parse(line: str, row: int) -> _Record | None:
+def _field_to_keep(name: str) -> int:
+    for field, (short, standard, _) in enumerate(_NAMES):
+        if column_key(name) in (column_key(short), column_key(standard)):
+            return field
+    names = ", ".join(short for short, _, _ in _NAMES)
+    raise InputError(f"no field {checks.shown(name)} to keep; the fields are {names}")
+
+
+def _keep(fields: dict[str, int], records: list[_Record], log: Log) -> None:
+    """`records` are those of the log's requests. The format writes -1 for a missing value."""
+    columns = {}
+    for position, (name, field) in enumerate(fields.items()):
+        cells = ["" if _MISSING.fullmatch(r.kept[position]) else r.kept[position] for r in records]
+        (values, kind), (_, standard, unit) = typed(name, cells, log), _NAMES[field]
+        source = f"{standard}, in {unit}" if unit else standard
+        columns[name] = KeptColumn(values, f"{kind} ({source})")
+    attach(columns, log)
+
+
+def _parse(line: str, row: int, keep: Sequence[int]) -> _Record | None:
     cells = line.split(";", 1)[0].split(maxsplit=_FIELDS)
     if len(cells) < _FIELDS:
         return None
@@ -55,10 +100,13 @@ def _parse(line: str, row: int) -> _Record | None:
     _, submit, wait, run_time, given, requested, requested_time, status = numbers
     partition = int(cells[15]) if re.fullmatch(r"[0-9]{1,9}", cells[15]) else -1
     width = given if given > 0 else requested
-    return _Record(row, cells[0], submit, wait, run_time, width, requested_time, status, partition)
+    kept = tuple([cells[field] for field in keep]) if keep else ()
+    return _Record(
+        row, cells[0], submit, wait, run_time, width, requested_time, status, partition, kept
+    )
 
 
-def _read(text: str, log: Log) -> tuple[list[_Record], dict[str, list[float]]]:
+def _read(text: str, keep: Sequence[int], log: Log) -> tuple[list[_Record], dict[str, list[float]]]:
     records: list[_Record] = []
     header: dict[str, list[float]] = {}
     for number, line in numbered_lines(text):
@@ -66,7 +114,7 @@ def _read(text: str, log: Log) -> tuple[list[_Record], dict[str, list[float]]]:
             if match := _HEADER.match(line):
                 sizes = [match[2], *re.findall(r"\d{1,15}", match[3] or "")]
                 header.setdefault(match[1].lower(), [float(size) for size in sizes])
-        elif record := _parse(line, len(records) + log.skipped.total()):
+        elif record := _parse(line, len(records) + log.skipped.total(), keep):
             records.append(record)
         else:
             log.skip("not 18 numbers", f"line {number}")
@@ -167,7 +215,7 @@ def read_swf(
         member: The log in a zip or tar archive. By default it is the only one there.
         **options: Those that all importers share: `slot_length`, `slack`, `load`, `load_factor`,
             `start`, `end`, `max_jobs`, `skip_overruns`, `utility`, `exponent`, `a_min`, `a_max`,
-            `beta`, `seed` and `encoding`. The manual's page on importing gives their defaults.
+            `beta`, `seed`, `keep` and `encoding`. The manual's page on importing has the defaults.
 
     Returns:
         The account of the import, with its `instance`.
@@ -182,6 +230,7 @@ def read_swf(
         )
     if processors is not None:
         checks.number(processors, "processors", positive=True)
+    kept = {name: _field_to_keep(name) for name in settings.keep or ()}
     log = Log("swf", file_name(source), 1800.0, skip_overruns=settings.skip_overruns)
     log.assumptions.append("work is in processor-hours")
     log.units = dict.fromkeys(("submit time", "run time"), "seconds, as the format says")
@@ -190,7 +239,7 @@ def read_swf(
         log.assumptions += notes
         text = decode(content, settings.encoding, source)
         refuse_foreign_text(text)
-        records, header = _read(text, log)
+        records, header = _read(text, list(kept.values()), log)
         if not records and log.examples:
             raise InputError(f"not an SWF log: {log.examples['not 18 numbers']} is not 18 numbers")
         usable = []
@@ -219,6 +268,7 @@ def read_swf(
                     nodes=(node_of[record.partition],) if record.partition in node_of else None,
                 )
             )
+        _keep(kept, usable, log)
         limit = "requested time, if longer than its " if use_time_limit else ""
         log.assumptions += [
             "a job's rate cap on each node is its processor count",

@@ -17,6 +17,7 @@ from socwelfare.files.sheet import Sheet, read_sheet
 from socwelfare.importers import table_warnings
 from socwelfare.importers.header_units import Title, size_option, time_option
 from socwelfare.importers.import_options import ImportOptions
+from socwelfare.importers.kept_columns import columns_to_keep, keep_columns
 from socwelfare.importers.lengths import Lengths
 from socwelfare.importers.log import Log, round_slots
 from socwelfare.importers.log_to_instance import Reading, checked_options, importer
@@ -182,19 +183,21 @@ def _read_jobs(
     columns = JobColumns(sheet, chosen, {f for f, value in constants.items() if value is not None})
     if nodes is None and given["capacity"] is None:
         raise InputError("nothing gives the capacity; give --capacity, or a table with --nodes")
+    kept, numeric = columns_to_keep(sheet, settings.keep), [columns.matches[f] for f in _NUMBERS]
     options = UnitOptions(
         time_option(given["time_unit"], "time unit"),
         time_option(given["duration_unit"], "duration unit"),
         None if given["size_unit"] is None else size_option(given["size_unit"]),
         given["date_order"],
         given["timezone"],
-        decimal_mark(sheet, [columns.matches[field] for field in _NUMBERS], given["decimal"]),
+        decimal_mark(sheet, numeric, given["decimal"]),
     )
-    if unused := columns.unused:
-        log.assumptions.append(f"not used: {', '.join(unused.values())}")
+    if unused := [title for n, title in columns.unused.items() if n not in kept.values()]:
+        log.assumptions.append(f"not used: {', '.join(unused)}")
     sheet.notes += columns.joins()
     reader, cross_checks = _row_reader(sheet, columns, options, constants, nodes, settings, log)
     read_rows(sheet, columns.for_checks, options.mark, log, reader)
+    keep_columns(sheet, kept, numeric, given["decimal"], log)
     _check(sheet, columns, reader, cross_checks)
     if options.size_unit is None:
         table_warnings.check_work_units(columns.titles, log)

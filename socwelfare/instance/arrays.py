@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.columns import Columns, Ragged, node_lists
 from socwelfare.instance.instance import Instance, from_columns
 from socwelfare.instance.job import Job
+from socwelfare.instance.job_data import JobData, job_data
 from socwelfare.instance.mesh import Mesh, spans
 from socwelfare.instance.utilities import Utility
 
@@ -70,6 +71,28 @@ def _ragged(array: Floats, allowed: NDArray[np.bool_], first: Floats, end: Float
     return Ragged.shaped(entries, len(array), allowed.sum(axis=1), inside.sum(axis=1))
 
 
+def _data(columns: object, jobs: Sequence[str]) -> list[JobData] | None:
+    """Each job's data. No column goes through NumPy, which would make text of [1, "a"]."""
+    if not hasattr(columns, "items"):
+        raise InputError(f"data must map names to columns, not {checks.shown(columns)}")
+    listed = {}
+    for key, column in columns.items():
+        is_column = isinstance(column, list | tuple | range) or (
+            hasattr(column, "ndim") and column.ndim
+        )
+        listed[key] = list(column) if is_column else [column] * len(jobs)
+        if len(listed[key]) != len(jobs):
+            raise InputError(
+                f"data[{checks.shown(key)}] must be one value or have one for each of the "
+                f"{len(jobs)} jobs, not {len(listed[key])}"
+            )
+    rows = []
+    for n, job in enumerate(jobs if listed else ()):
+        with located(f"job {job!r}"):
+            rows.append(job_data({key: column[n] for key, column in listed.items()}))
+    return rows or None
+
+
 def from_arrays(
     capacity: ArrayLike,
     arrival: ArrayLike,
@@ -85,6 +108,7 @@ def from_arrays(
     slot_length: float = 1.0,
     slots: int | None = None,
     bounds: Bounds | tuple[float, float] | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Instance:
     """Build an instance with nodes n0, n1, ... and jobs j0, j1, ...
 
@@ -104,6 +128,7 @@ def from_arrays(
         slot_length: τ, in the unit of the times.
         slots: The horizon. By default it is that of `capacity`, or else reaches the last deadline.
         bounds: ι and υ. By default a run takes them from the jobs.
+        data: The jobs' data: columns of shape (jobs,) by name, or a DataFrame. By default none.
 
     Returns:
         The instance.
@@ -155,5 +180,6 @@ def from_arrays(
         rate=fields["rate"],
         a=fields["a"],
         beta=fields["beta"],
+        data=None if data is None else _data(data, jobs),
     )
     return from_columns(mesh, columns.checked(), bounds)

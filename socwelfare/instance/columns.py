@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from socwelfare._typing import Floats, Ints
 from socwelfare.instance.fields import Field, in_range
 from socwelfare.instance.job import Job, unchecked_job
+from socwelfare.instance.job_data import NO_DATA, JobData, job_data
 from socwelfare.instance.utilities import Utility
 
 # The length of an axis that a job's field does not have.
@@ -63,7 +64,10 @@ class Ragged(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The fields of `Job`, each for all jobs. An infinite `rate` is no cap."""
+    """The fields of `Job`, each for all jobs. An infinite `rate` is no cap.
+
+    `data` is None if no job has any.
+    """
 
     name: Sequence[str]
     arrival: Floats
@@ -75,6 +79,7 @@ class Columns(NamedTuple):
     a: Ragged
     beta: Ragged
     exponent: Sequence[float | None]
+    data: Sequence[JobData] | None = None
 
     @classmethod
     def of(cls, jobs: Sequence[Job]) -> "Columns":
@@ -90,6 +95,7 @@ class Columns(NamedTuple):
             a=Ragged.of(job.a for job in jobs),
             beta=Ragged.of(job.beta for job in jobs),
             exponent=[job.exponent for job in jobs],
+            data=data_column([job.data for job in jobs]),
         )
 
     def _values(self, n: int) -> tuple[Any, ...]:
@@ -98,6 +104,7 @@ class Columns(NamedTuple):
             *(self.name[n], self.arrival.item(n), self.deadline.item(n), self.size.item(n)),
             *(self.nodes[n], None if isinstance(rate, float) and rate == math.inf else rate),
             *(self.utility[n], self.a.field(n), self.beta.field(n), self.exponent[n]),
+            NO_DATA if self.data is None else self.data[n],
         )
 
     def job(self, n: int) -> Job:
@@ -127,6 +134,14 @@ class Columns(NamedTuple):
         for n in sorted(set(self._jobs_to_check())):
             Job(**dict(zip(Columns._fields, self._values(int(n)), strict=True)))
         return self
+
+
+def data_column(values: Sequence[object]) -> list[JobData] | None:
+    """Each job's data, checked, or None if no job has any."""
+    if all(value is None or value is NO_DATA for value in values):
+        return None
+    column = list(map(job_data, values))
+    return column if any(column) else None
 
 
 def node_lists(names: Sequence[str], allowed: NDArray[np.bool_]) -> list[tuple[str, ...]]:

@@ -11,10 +11,11 @@ from typing import Any
 from socwelfare import checks
 from socwelfare.errors import InputError
 from socwelfare.instance.fields import numbers, plain
+from socwelfare.instance.job_data import NO_DATA, job_data
 from socwelfare.instance.utilities import BUILT_IN, FORMS, Utility
 
 REQUIRED = ("name", "arrival", "deadline", "size", "utility", "a")
-OPTIONAL = ("nodes", "rate", "beta", "exponent")
+OPTIONAL = ("nodes", "rate", "beta", "exponent", "data")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -35,6 +36,8 @@ class Job:
         a: The coefficient of f.
         beta: β, the cluster's welfare from a whole unit's capacity.
         exponent: The exponent of "power", between 0 and 1. Other utilities keep the default.
+        data: JSON values of your own by name, such as a user or a memory demand, for policies
+            and extensions to read. The job holds a read-only copy. By default it is empty.
 
     Raises:
         InputError: If a field is invalid. The message names the job and the field.
@@ -51,6 +54,7 @@ class Job:
     a: Any = 1.0
     beta: Any = 0.0
     exponent: float | None = None
+    data: Mapping[str, Any] = NO_DATA
 
     def __post_init__(self) -> None:
         try:
@@ -71,6 +75,8 @@ class Job:
         put(self, "rate", None if uncapped else numbers(self.rate, "rate", depth=2))
         put(self, "a", numbers(self.a, "a", depth=2))
         put(self, "beta", numbers(self.beta, "beta", depth=2))
+        if self.data is not NO_DATA:
+            put(self, "data", job_data(self.data))
         if not isinstance(self.utility, Utility):
             checks.choice(self.utility, "utility", BUILT_IN)
         if self.utility == "power":
@@ -143,5 +149,6 @@ def job_record(job: Job) -> dict[str, Any]:
         "exponent": job.exponent,
         "a": plain(job.a),
         "beta": plain(job.beta) or None,
+        "data": job.data or None,
     }
     return {key: value for key, value in record.items() if value is not None}

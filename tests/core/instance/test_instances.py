@@ -81,7 +81,7 @@ def test_a_bad_job_is_refused_by_file_job_and_field(tmp_path, change, cause):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "upgrade socwelfare"),
+        ({"format": 3}, "upgrade socwelfare"),
         ({"slots": 1e13}, "the limit is 10,000,000"),
         ({"slots": 2}, "node 'y': capacity lists 3 numbers"),
         ({"slot_length": 0}, "slot_length must be above 0"),
