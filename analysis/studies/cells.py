@@ -5,14 +5,14 @@ import random
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
 
 from socwelfare.allocation import Allocation
-from socwelfare.analysis.optimum import Optimum, bound_from_run, offline
+from socwelfare.analysis.optimum import Optimum, bound_from_run, is_certified, offline
 from socwelfare.analysis.p1_solvers import P1_SOLVERS
 from socwelfare.analysis.presentation.policy_classes import class_columns
 from socwelfare.analysis.studies.environment import differences, digest, source_digest, versions
@@ -20,6 +20,7 @@ from socwelfare.analysis.studies.expansion import PolicyVariant
 from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported
 from socwelfare.analysis.studies.opened_files import digest_of, recording, sweep_reads
 from socwelfare.analysis.studies.study import OPTIMUM
+from socwelfare.analysis.studies.user_functions import UserFunction
 from socwelfare.analysis.studies.user_modules import join_sweep
 from socwelfare.analysis.studies.user_values import Fingerprint, UserValue
 from socwelfare.analysis.verification import judge, ratio
@@ -96,6 +97,7 @@ class Task:
     `policies` are those still to run, by their keys. `optimum` is kept from an earlier try.
     `versions` are those that the key names, and no others may compute the task.
     `files_to_check` are files whose digests the outcome must give, even if no policy opens them.
+    `functions` are the user's, by the study's keys.
     """
 
     sweep: str
@@ -110,6 +112,16 @@ class Task:
     optimum: Record | None = None
     versions: Record | None = None
     files_to_check: tuple[str, ...] = ()
+    functions: Mapping[str, UserFunction] = field(default_factory=dict)
+
+    def setting(self, key: str) -> Any:
+        """The user's function under a key of the study, or else the plain value."""
+        return self.functions[key].open() if key in self.functions else self.settings.get(key)
+
+    @property
+    def content_may_change(self) -> bool:
+        """Whether the user's code makes the instance or its model."""
+        return self.maker.holds_code or "extend" in self.functions
 
 
 def failed_row(reason: str) -> Record:
@@ -139,7 +151,7 @@ def keeping_random_state() -> Iterator[None]:
 
 def content_of(task: Task, instance: Instance) -> str | None:
     """A key of what a user's code gave. The other sources give what their keys say."""
-    if not task.maker.holds_code:
+    if not task.content_may_change:
         return None
     columns = table_of(instance).columns
     # A utility counts by its values, whatever its code may depend on.
@@ -149,7 +161,13 @@ def content_of(task: Task, instance: Instance) -> str | None:
     names = [getattr(kind, "name", kind) for kind in columns.utility]
     jobs = tuple(columns._replace(utility=names))
     bounds = instance.bounds and (instance.bounds.iota, instance.bounds.upsilon)
-    return Fingerprint().key([mesh_record(instance.mesh), bounds, jobs, values])
+    content: list[object] = [mesh_record(instance.mesh), bounds, jobs, values]
+    if "extend" in task.functions:
+        # It waits until here, so that cvxpy loads only if it is asked for.
+        from socwelfare.analysis.studies.model_key import model_key
+
+        content.append(model_key(instance, task.setting("extend")))
+    return Fingerprint().key(content)
 
 
 def _users_metrics(task: Task, allocation: Allocation, optional: bool = False) -> Record:
@@ -175,6 +193,7 @@ def measures(allocation: Allocation) -> Record:
     return {
         "status": "ok",
         **{name: getattr(allocation, name) for name in names},
+        **({} if allocation.extension is None else {"added_welfare": allocation.added_welfare}),
         "jain": float(each.sum()) ** 2 / (len(each) * squares) if squares else None,
         "iqr": float(np.subtract(*np.percentile(each, [75, 25]))) if len(each) else 0.0,
     }
@@ -187,18 +206,22 @@ def prepare(task: Task) -> None:
 
 def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
+    solver, extend = task.setting("offline_solver"), task.setting("extend")
     with Stopwatch() as watch:
-        if task.settings["offline_solver"] == "none":
+        if solver == "none":
             # All policies share one bound, or its slack would decide which seems best.
             solved = bound_from_run(run(instance, indivisible=settings["indivisible"]))
         else:
-            solved = offline(instance, task.settings["offline_solver"], **settings)
+            solved = offline(instance, solver, extend=extend, **settings)
     return {
         "opt_lower": solved.lower,
         "opt_upper": solved.upper,
         "offline_solver": solved.solver,
         "offline_seconds": watch.seconds,
         "offline_converged": solved.converged,
+        **(
+            {"offline_certified": is_certified(solved)} if extend or settings["indivisible"] else {}
+        ),
         "bounds_declared": instance.bounds is not None,
         "notes": [] if solved.solver == "none" else list(solved.notes),
         "content": content_of(task, instance),
@@ -206,11 +229,12 @@ def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
 
 
 def _optimums_row(task: Task, optimum: Record, solved: Optimum) -> Record:
+    has_ratio = optimum["opt_lower"] > 0 or solved.allocation.extension is None
     return {
         **measures(solved.allocation),
         **_users_metrics(task, solved.allocation, optional=True),
-        "ratio_lower": 1.0,
-        "ratio_upper": ratio(optimum["opt_upper"], optimum["opt_lower"]),
+        "ratio_lower": 1.0 if has_ratio else math.nan,
+        "ratio_upper": ratio(optimum["opt_upper"], optimum["opt_lower"]) if has_ratio else math.nan,
         "seconds": optimum["offline_seconds"],
     }
 
@@ -222,13 +246,16 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
     given, options = user_value.open()
     policy = resolve(given, user_value.folder, options)
     indivisible, solves_p3 = task.settings["indivisible"], traits_of(policy).solves_p3
-    solver = task.settings["solver"] if solves_p3 else "alm"
+    solver, extend = task.setting("solver") if solves_p3 else "alm", task.setting("extend")
+    solver_name = task.settings["solver"]
+    if extend and traits_of(policy).phi and solver_name == "alm":
+        solver_name = "cvxpy"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SocwelfareWarning)
         # The instance keeps what this finds, so the first policy would pay for all.
         instance.effective_bounds()
         with user_value.seeded(policy, seed), Stopwatch() as watch:
-            result = run(instance, policy, solver, indivisible=indivisible)
+            result = run(instance, policy, solver, indivisible=indivisible, extend=extend)
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
     verified = judge(policy, result, interval, indivisible=indivisible)
     names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
@@ -238,7 +265,7 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
         **{name: getattr(verified, name) for name in names},
         **class_columns(policy),
         "theta": result.bounds.theta,
-        "online_solver": solver if solves_p3 and not indivisible else None,
+        "online_solver": solver_name if solves_p3 and not indivisible else None,
         "worst_gap": float(result.gaps.max(initial=0.0)),
         "seconds": watch.seconds,
         "notes": [str(warning.message) for warning in caught[:3]],
@@ -277,7 +304,10 @@ def run_task(task: Task) -> Record:
         solved = cache(partial(_solve_offline, task, instance))
         optimum = task.optimum or solved()[0]
         if optimum["content"] != content_of(task, instance):
-            raise InputError("the generator gave two instances for one seed; draw from that seed")
+            fault = "the generator gave two instances for one seed"
+            if "extend" in task.functions:
+                fault += ", or the extension two models for one instance"
+            raise InputError(f"{fault}; draw from that seed")
     except Exception as error:
         return failed_task(task, _reason(error))
     rows, files, folder = {}, {}, task.metrics.folder

@@ -1,7 +1,7 @@
 """A study spelled out: each policy and each source of instances, at each point of its grid."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import fields, replace
 from functools import partial
 from itertools import product
@@ -192,17 +192,25 @@ def _maker(source: _Source, point: Point, utilities: UserValue) -> InstanceMaker
 
 
 def instance_makers(
-    study: Study, folder: Path
+    study: Study, folder: Path, of_extension: Collection[str]
 ) -> Iterator[tuple[Mapping[str, Any], InstanceMaker]]:
-    """Each source at each point, with its place in the results."""
+    """Each source at each point, with its place in the results. It gets no key `of_extension`."""
     utilities = keyed(study.utilities, "utilities", folder)
     named = bool(study.instances or study.traces)
     sources = list(_sources(study, folder, utilities))
     if len({source.name for source in sources}) < len(sources):
         raise InputError("two of the generator, the instances and the traces have one name")
+    for source, key in product(sources, of_extension):
+        if key in (*(source.takes or ()), "capacity_scale", "theta"):
+            raise InputError(
+                f"the grid's {key} could be for the extension or for {source.name}; rename the "
+                "extension's keyword, or fix it with functools.partial"
+            )
     for source, *values in product(sources, *study.grid.values()):
         point = dict(zip(study.grid, values, strict=True))
         with located(source.name):
-            maker = _maker(source, point, utilities)
+            maker = _maker(
+                source, {k: v for k, v in point.items() if k not in of_extension}, utilities
+            )
         maker = replace(maker, user_values=(*maker.user_values, utilities))
         yield {"instance": source.name, **point} if named else point, maker

@@ -40,6 +40,8 @@ FLAGS = ("offline_converged", "bounds_declared")
 # These come last, so that the columns of older results keep their places.
 LATER_NUMBERS = ("is_optimum", "worst_gap", "on_arrival")
 LATER_TEXTS = ("online_solver", "looks_ahead")
+# Only a study with an extension has these. One with indivisible jobs has the last.
+_EXTENSION_COLUMNS = ("extension", "added_welfare", "offline_certified")
 
 # What Python writes, at any size.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")
@@ -125,6 +127,8 @@ def _mark(sheet: Sheet, columns: list[int]) -> str:
 def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     """Columns of the kind that was saved. One that was added holds numbers if all its cells do."""
     saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS, *WINDOW)
+    if "extension" in texts:
+        saved += _EXTENSION_COLUMNS
     numeric = [name for name in saved if name not in texts]
     names = _names(sheet, [*texts, *TEXTS, *LATER_TEXTS, *numeric])
     if missing := [name for name in (*texts, *factors) if name not in names]:
@@ -233,12 +237,18 @@ def _window_columns(study: Study) -> tuple[str, ...]:
     return WINDOW if any(trace.window is not None for trace in study.traces) else ()
 
 
+def _extension_columns(study: Study) -> tuple[str, ...]:
+    if study.extend is not None:
+        return _EXTENSION_COLUMNS
+    return ("offline_certified",) if study.indivisible else ()
+
+
 def factors_of(study: Study) -> list[str]:
     """The options of policies come after `policy`, which is how tables know them."""
     instance = ["instance"] if study.instances or study.traces else []
     factors = [*instance, *study.grid, "policy", *study.option_names]
     taken = Counter([*factors, *study.metrics, *_RESULT_COLUMNS, "drawn", "ratio", "content"])
-    taken.update(_window_columns(study))
+    taken.update([*_window_columns(study), *_extension_columns(study)])
     taken.subtract(name for name in _SHARED if name in factors)
     if twice := [name for name, count in taken.items() if count > 1 or name.startswith("_")]:
         raise InputError(
@@ -275,8 +285,8 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
     factors = factors_of(study)
     measures = [name + _SUFFIX if name in factors else name for name in _RESULT_COLUMNS]
     drawn = ["drawn"] if "instance" in factors and any(row["drawn"] for row in rows) else []
-    windows = _window_columns(study)
-    frame = pd.DataFrame(rows, columns=[*factors, *measures, *drawn, *study.metrics, *windows])
+    last = [*_window_columns(study), *_extension_columns(study)]
+    frame = pd.DataFrame(rows, columns=[*factors, *measures, *drawn, *study.metrics, *last])
     optima = [entry.label for entry in study.policies if entry.policy == OPTIMUM]
     frame["is_optimum"] = frame["policy"].isin(optima)
     numbers = [
@@ -284,6 +294,7 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
         for name in measures
         if name.removesuffix(_SUFFIX) in (*NUMBERS, *FLAGS, *LATER_NUMBERS)
     ]
+    numbers += [name for name in _extension_columns(study) if name != "extension"]
     frame = frame.astype(dict.fromkeys((*numbers, *study.metrics), float))
     frame.attrs = {
         "factors": factors,
@@ -293,4 +304,6 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
         "study_text": source.text,
         "notes": look_ahead_notes(frame) + drawn_notes(frame),
     }
+    if study.extend is not None:
+        frame.attrs["extension"] = rows[0]["extension"]
     return frame

@@ -209,8 +209,11 @@ _ROUNDING = {"rel_tol": 1e-9, "abs_tol": 1e-300}
 
 
 def instance_has_changed(task: Task, optimum: Record | None) -> bool:
-    """A user's generator may read a file, or ignore its seed, so its instance is made again."""
-    if not (optimum and task.maker.holds_code):
+    """A user's generator may read a file, or ignore its seed, so its instance is made again.
+
+    So is the model of an extension.
+    """
+    if not (optimum and task.content_may_change):
         return False
     try:
         with keeping_random_state():
@@ -232,7 +235,7 @@ def replays(tasks: Sequence[Task], store: CellCache) -> Iterator[Task]:
             for task in tasks
             if (row := store.rows(task.key).get(key))
             # Where a time limit stopped the solve, it would stop elsewhere now.
-            and (variant.kind != OPTIMUM or row["ratio_upper"] <= 1 + task.settings["tolerance"])
+            and (variant.kind != OPTIMUM or (store.optimum(task.key) or {})["offline_converged"])
         ]
         if not kept:
             # Cells of other seeds may be kept, and nothing here could vouch for them.

@@ -22,6 +22,7 @@ from socwelfare.files.input_files import read_text
 from socwelfare.files.schema import Schema, validated
 from socwelfare.instance.utilities import Utility
 from socwelfare.online import solver_registry
+from socwelfare.online.run import require_divisible
 from socwelfare.policies.policy import Policy, settings_shown, told_apart
 
 FORMAT = 1
@@ -105,6 +106,7 @@ class Study(Schema):
     utilities: list[Any] = []
     metrics: dict[str, Any] = {}
     grid: dict[str, list[Any]] = {}
+    extend: Any = None
     solver: str = "alm"
     offline_solver: str = "auto"
     indivisible: bool = False
@@ -175,6 +177,11 @@ def _require_distinct(values: list[Any], what: str) -> None:
 def _check(study: Study) -> None:
     checks.choice(study.solver, "solver", solver_registry.NAMES)
     checks.choice(study.offline_solver, "offline_solver", (*SOLVERS, "none"))
+    require_divisible(study.extend, study.indivisible)
+    if study.extend is not None and study.offline_solver == "none":
+        raise InputError(
+            "the offline solver none knows only the paper's model, and cannot take an extension"
+        )
     user_text.checked_names(study.names)
     seeds = study.seeds if isinstance(study.seeds, int) else len(study.seeds)
     points = math.prod(map(len, study.grid.values())) * max(

@@ -16,7 +16,13 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import FilePath
-from socwelfare.analysis.studies.cells import Record, Task, failed_row, keeping_random_state
+from socwelfare.analysis.studies.cells import (
+    Record,
+    Task,
+    content_of,
+    failed_row,
+    keeping_random_state,
+)
 from socwelfare.analysis.studies.environment import digest, source_digest, versions
 from socwelfare.analysis.studies.expansion import instance_makers, policy_variants
 from socwelfare.analysis.studies.instance_maker import imported, keyed
@@ -31,13 +37,14 @@ from socwelfare.analysis.studies.resuming import (
     replays,
     why_outdated,
 )
-from socwelfare.analysis.studies.study import LoadedStudy, read_study
+from socwelfare.analysis.studies.study import LoadedStudy, Study, read_study
 from socwelfare.analysis.studies.sweep_report import (
     check_exhibits,
     study_exhibits,
     sweep_page,
     write_page,
 )
+from socwelfare.analysis.studies.user_functions import user_function
 from socwelfare.analysis.studies.user_modules import private_imports
 from socwelfare.analysis.studies.user_values import UserValue, joined_key
 from socwelfare.analysis.studies.workers import (
@@ -47,7 +54,7 @@ from socwelfare.analysis.studies.workers import (
     locally,
     on_dask,
 )
-from socwelfare.errors import InputError, SocwelfareWarning, located
+from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning, located
 from socwelfare.progress import progress_bar
 
 _SETTINGS = ("solver", "offline_solver", "indivisible", "tolerance", "time_limit")
@@ -71,9 +78,17 @@ def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
         for variant in policy_variants(study, folder)
     }
     settings, plan = {name: getattr(study, name) for name in _SETTINGS}, []
-    for place, maker in instance_makers(study, folder):
+    functions, of_extension = {}, []
+    if study.extend is not None:
+        functions["extend"] = user_function(study.extend, "extend", folder)
+        of_extension = [key for key in functions["extend"].free_keywords() if key in study.grid]
+    code = [function.user_value.key for function in functions.values()]
+    for place, maker in instance_makers(study, folder, of_extension):
+        if of_extension:
+            keywords = {key: place[key] for key in of_extension}
+            functions = functions | {"extend": functions["extend"]._replace(keywords=keywords)}
         for seed in study.seed_list:
-            key = joined_key(source_digest(), maker.key, place, seed, settings)
+            key = joined_key(source_digest(), maker.key, place, seed, settings, *code)
             task = Task(
                 sweep_id,
                 key,
@@ -84,9 +99,21 @@ def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
                 source_digest(),
                 variants,
                 metrics,
+                functions=functions,
             )
             plan.append(({**place, "seed": seed, "drawn": maker.drawn or None}, task))
+        if "extend" in functions:
+            _check_extension(task)
     return plan
+
+
+def _check_extension(task: Task) -> None:
+    """Apply it to one instance, so that a slip shows before any cell runs."""
+    try:
+        instance = task.maker.make(task.seed)
+    except SocwelfareError:
+        return  # Its cells will say why.
+    content_of(task, instance)
 
 
 def _user_values(tasks: Iterable[Task]) -> set[UserValue]:
@@ -96,20 +123,22 @@ def _user_values(tasks: Iterable[Task]) -> set[UserValue]:
         for user_value in (
             task.metrics,
             *task.maker.user_values,
+            *(function.user_value for function in task.functions.values()),
             *(e.user_value for e in task.policies.values()),
         )
     }
 
 
-def _warn_of_idle_grid(grid: Mapping[str, Any], cells: list[tuple[Record, Record | None]]) -> None:
-    """A user's generator that takes any keyword may ignore one."""
-    for name in (name for name, values in grid.items() if len(values) > 1):
+def _warn_of_idle_grid(study: Study, cells: list[tuple[Record, Record | None]]) -> None:
+    """A user's generator that takes any keyword may ignore one, and so may an extension."""
+    what = "instances" if study.extend is None else "instances, and the extension the same model,"
+    for name in (name for name, values in study.grid.items() if len(values) > 1):
         contents = defaultdict(set)
         for place, optimum in cells:
             if optimum and optimum["content"]:
                 contents[repr({**place, name: None})].add(optimum["content"])
         if contents and all(len(distinct) == 1 for distinct in contents.values()):
-            message = f"the generator gives the same instances at every {name} in the grid"
+            message = f"the generator gives the same {what} at every {name} in the grid"
             advice = "a policy's options go in that policy's own grid"
             _warn(f"{message}; {advice}")
 
@@ -133,6 +162,8 @@ def _rows(source: LoadedStudy, plan: Plan, store: CellCache) -> list[Record]:
     rows = []
     for place, task in plan:
         optimum, finished = store.optimum(task.key), store.rows(task.key)
+        if "extend" in task.functions:
+            place = place | {"extension": task.functions["extend"].name}
         for key, variant in task.policies.items():
             options = {name: variant.point.get(name) for name in source.study.option_names}
             cell = {**place, "policy": variant.label, **options}
@@ -257,9 +288,7 @@ def run_study(
     rows = _rows(source, plan, store)
     frame = frame_of(source, rows, used)
     frame.attrs |= {"computed": computed, **described, "notes": frame.attrs["notes"] + notes}
-    _warn_of_idle_grid(
-        source.study.grid, [(place, store.optimum(task.key)) for place, task in plan]
-    )
+    _warn_of_idle_grid(source.study, [(place, store.optimum(task.key)) for place, task in plan])
     if output:
         if aside := aside or place_for_other_results(output, frame):
             keep_earlier(output, aside)
