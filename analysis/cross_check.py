@@ -6,8 +6,8 @@ import numpy as np
 
 from socwelfare.alm.alm_solver import AugmentedLagrangian, solve_alm
 from socwelfare.errors import SolverError
-from socwelfare.online.solver_registry import p3_solver, solver_name
-from socwelfare.per_job.problem import JobProblem, JobSolution, P3Solver
+from socwelfare.online.solver_registry import Solver, p3_solver, solver_name
+from socwelfare.per_job.problem import CertifyingSolver, JobProblem, JobSolution
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,15 @@ class CrossCheck:
     unchecked: int = 0
 
 
-class CrossChecker:
+class CrossChecker(CertifyingSolver):
     """A P3 solver that answers as `driver` does, and compares on the way."""
 
-    def __init__(self, driver: str | P3Solver) -> None:
+    def __init__(self, driver: Solver) -> None:
         solve = p3_solver(driver)
         self._alm_drives = isinstance(solve, AugmentedLagrangian)
         other = "clarabel" if self._alm_drives else driver
         self._alm, self._other = solve if self._alm_drives else solve_alm, p3_solver(other)
+        self.users_name = solve.users_name if isinstance(solve, CertifyingSolver) else None
         self.report = CrossCheck(solver_name(other))
 
     def __call__(self, problem: JobProblem) -> JobSolution:

@@ -20,6 +20,7 @@ from socwelfare.layout import TIE
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import Extend, Result, require_divisible, run
+from socwelfare.online.solver_registry import Solver
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
@@ -169,7 +170,7 @@ def _divisible(
         return trivial_interval(pairs)
     optimum, attempts, notes = _unbounded(pairs), list[Attempt](), []
     for name in p1_solvers.solvers_to_try(pairs, solver):
-        row = p1_solvers.P1_SOLVERS[name]
+        row = p1_solvers.row_of(name)
         left = None if time_limit is None else max(deadline - clock.now(), 1e-3)
         with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
             try:
@@ -192,6 +193,33 @@ def _divisible(
     else:
         if attempts and optimum.solver == "none":
             raise SolverError(f"no solver gave an offline solution: {'; '.join(notes)}")
+    return replace(optimum, attempts=tuple(attempts), notes=tuple(notes))
+
+
+def _by_function(
+    pairs: Pairs, function: Solver, tolerance: float, time_limit: float | None, progress: bool
+) -> Optimum:
+    """The allocation is always the function's. Another solver can only lend its prices."""
+    name, started = p1_solvers.p1_solver_name(function), clock.now()
+    if not pairs.count:
+        return trivial_interval(pairs)
+    with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
+        solution, has_prices = p1_solvers.solve_by_function(pairs, function)
+    assert solution.amounts is not None
+    optimum = _or_unpriced(
+        tightened(replace(_unbounded(pairs), solver=name), pairs, solution), pairs
+    )
+    attempts, notes = [Attempt(name, solution.status, optimum.width)], []
+    if (violation := p1_solvers.violation(pairs, solution.amounts)) > ROUNDING:
+        notes.append(f"{name} passed a limit by {violation:.2g} of it, and its answer was repaired")
+    if not has_prices and optimum.width > tolerance:
+        left = time_limit and max(time_limit - (clock.now() - started), 1e-3)
+        ours = _divisible(pairs, "auto", 0.1 * tolerance, left, progress)
+        if ours.upper < optimum.upper:
+            optimum = replace(optimum, upper=ours.upper, prices=ours.prices)
+            notes.append(f"{name} gave no prices, so the upper end is from those of {ours.solver}")
+        attempts += [replace(attempt, width=optimum.width) for attempt in ours.attempts[-1:]]
+        notes += ours.notes
     return replace(optimum, attempts=tuple(attempts), notes=tuple(notes))
 
 
@@ -239,7 +267,7 @@ def _extended(
     with clock.stopped():
         from socwelfare.models.extended_p1 import extended_solutions
         from socwelfare.models.extension import ExtendedModel
-    if solver != "auto" and not p1_solvers.P1_SOLVERS[solver].through_cvxpy:
+    if solver != "auto" and not p1_solvers.row_of(solver).through_cvxpy:
         raise InputError(f"{solver} cannot take an extension; choose auto, or a solver of cvxpy's")
     model = ExtendedModel(pairs, extend)
     time_limit = time_limit or (_MILP_SECONDS if model.has_integers else math.inf)
@@ -283,7 +311,7 @@ def _extended(
 
 def offline(
     instance: Instance,
-    solver: str = "auto",
+    solver: Solver = "auto",
     *,
     indivisible: bool = False,
     extend: Extend | None = None,
@@ -297,9 +325,10 @@ def offline(
 
     Args:
         instance: The jobs and the mesh.
-        solver: The first to try: native, clarabel, ecos or scs, dual for strictly concave
-            utilities, or network or highs for linear ones. auto chooses by the utilities and the
-            size of the problem.
+        solver: The first to try: native, dual for strictly concave utilities, network for linear
+            ones, or any solver that cvxpy has installed. auto chooses by the utilities and the
+            size of the problem. Or your own function of a `socwelfare.models.P1Problem`, also as
+            `module:name`, whose allocation is never replaced by another solver's.
         indivisible: Whether each job runs whole on one unit, or not at all. This needs highs.
         extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
             It needs one of cvxpy's solvers. By default there is none.
@@ -322,7 +351,7 @@ def offline(
         >>> optimum.lower <= 4 * 1 + 6 * 3 <= optimum.upper, optimum.converged
         (True, True)
     """
-    checks.choice(solver, "offline solver", p1_solvers.SOLVERS)
+    solver = p1_solvers.checked_p1_solver(solver)
     if not 1e-11 <= checks.number(tolerance, "tolerance") < 1:
         raise InputError(f"tolerance must be from 1e-11 to below 1, not {tolerance:g}")
     if time_limit is not None:
@@ -336,6 +365,12 @@ def offline(
     pairs = Pairs(instance)
     if indivisible:
         optimum = _indivisible(pairs, tolerance, time_limit or _MILP_SECONDS, progress)
+    elif callable(solver):
+        if extend is not None:
+            raise InputError(
+                "a function cannot take an extension; choose auto, or a solver of cvxpy's"
+            )
+        optimum = _by_function(pairs, solver, tolerance, time_limit, progress)
     elif extend is not None:
         with progress_bar(f"extended optimum of {pairs.count:,} pairs", None, progress):
             optimum = _extended(pairs, extend, solver, tolerance, time_limit)

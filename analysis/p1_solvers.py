@@ -13,6 +13,10 @@ from socwelfare import limits
 from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
+    from socwelfare._typing import Floats
+    from socwelfare.online.solver_registry import Solver
     from socwelfare.optimum.p1_data import P1Solution, Pairs
 
 # Above this many pairs, `auto` starts with the package's own solvers.
@@ -49,6 +53,45 @@ P1_SOLVERS = {
 SOLVERS = ("auto", *P1_SOLVERS)
 
 
+def checked_p1_solver(
+    solver: object, folder: Path | None = None, *, or_none: bool = False
+) -> Solver:
+    """A solver of P1 as its name or its function. A module may also lie in `folder`."""
+    from socwelfare.online.solver_registry import checked_solver
+
+    return checked_solver(
+        solver, "offline solver", (*SOLVERS, "none") if or_none else SOLVERS, folder
+    )
+
+
+def p1_solver_name(given: Solver, folder: Path | None = None) -> str:
+    """What results call a solver of P1."""
+    from socwelfare.online.solver_registry import function_name
+
+    solver = checked_p1_solver(given, folder, or_none=True)
+    return solver if isinstance(solver, str) else function_name(solver, (*SOLVERS, "none"))
+
+
+def row_of(solver: str) -> P1Solver:
+    """A checked name that has no row of its own is one of cvxpy's."""
+    return P1_SOLVERS.get(solver, _CVXPY)
+
+
+def solve_by_function(pairs: Pairs, function: Solver) -> tuple[P1Solution, bool]:
+    """The uncertified solution of a user's function, and whether it came with prices."""
+    named = _loaded("online.function_solver:UsersFunction")(function, p1_solver_name(function))
+    solution, has_prices = _loaded("models.p1_problem:solve_by_function")(pairs, named)
+    return solution, has_prices
+
+
+def violation(pairs: Pairs, amounts: Floats) -> float:
+    """The worst breach of a constraint, as a share of the room, size or capacity that it limits."""
+    shares = amounts / pairs.room
+    by_job, by_unit = pairs.by_job(amounts / pairs.size[pairs.job]), pairs.by_unit(amounts)
+    breaches = -shares, shares - 1, by_job - 1, by_unit / pairs.capacity - 1
+    return max(float(breach.max(initial=0.0)) for breach in breaches)
+
+
 def _loaded(function: str) -> Any:
     from socwelfare.compiling import clock
 
@@ -59,14 +102,14 @@ def _loaded(function: str) -> Any:
 
 def solve_p1(pairs: Pairs, solver: str, tolerance: float, time_limit: float | None) -> P1Solution:
     """One solver's uncertified solution, at its own accuracy `tolerance`."""
-    row = P1_SOLVERS[solver]
+    row = row_of(solver)
     options = {"solver": solver} if row.through_cvxpy else {}
     solution: P1Solution = _loaded(row.function)(pairs, tolerance, time_limit, **options)
     return solution
 
 
 def _refusal(pairs: Pairs, solver: str) -> str | None:
-    function = P1_SOLVERS[solver].refusal
+    function = row_of(solver).refusal
     return _loaded(function)(pairs) if function else None
 
 

@@ -19,7 +19,7 @@ from socwelfare._typing import FilePath
 from socwelfare.allocation import added_rows
 from socwelfare.analysis.cross_check import CrossCheck, CrossChecker
 from socwelfare.analysis.optimum import Optimum, bound_from_run, is_certified, offline, source_of
-from socwelfare.analysis.p1_solvers import SOLVERS
+from socwelfare.analysis.p1_solvers import checked_p1_solver
 from socwelfare.analysis.randomness import Player, snapshot
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
 from socwelfare.errors import InputError, SocwelfareWarning, SolverError, policy_code
@@ -27,9 +27,10 @@ from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.run import Extend, Result, run
+from socwelfare.online.run import Extend, Result, record_of, run
+from socwelfare.online.solver_registry import Solver
 from socwelfare.optimum.certificate import EXCESS, total_surplus
-from socwelfare.per_job.problem import SOLVED_GAP, P3Solver
+from socwelfare.per_job.problem import SOLVED_GAP
 from socwelfare.policies.builtin.price_curves import solve_alpha_hat
 from socwelfare.policies.policy import NO_P3, Policy, guarantee_of, traits_of
 from socwelfare.printing import Displayed, Rows, prints_anywhere
@@ -201,9 +202,9 @@ class Verification(Displayed):
 def verify(
     instance: Instance | None = None,
     policy: str | Policy = "onsocmax",
-    solver: str | P3Solver = "alm",
+    solver: Solver = "alm",
     *,
-    offline_solver: str = "auto",
+    offline_solver: Solver = "auto",
     indivisible: bool = False,
     extend: Extend | None = None,
     claim: float | None = None,
@@ -224,7 +225,8 @@ def verify(
         extend: A function that adds to P1's model, as for `run` and `offline`. No guarantee then
             applies, unless you give a `claim`. By default there is none.
         claim: A ratio to hold the run against. By default, the policy's guarantee.
-        cross_check: Whether to solve each P3 both with the ALM and in cvxpy, and compare.
+        cross_check: Whether to solve each P3 both with the ALM and with `solver`, and compare.
+            If `solver` is the ALM, the other is Clarabel.
         tolerance: The width wanted of the optimum's interval, as a share of its upper end.
         time_limit: Seconds for P1. By default none, or 60 for indivisible jobs.
         progress: Whether to show progress bars.
@@ -245,7 +247,7 @@ def verify(
     """
     instance = usual_instance(0, indivisible) if instance is None else instance
     policy = get_policy(policy)
-    checks.choice(offline_solver, "offline solver", (*SOLVERS, "none"))
+    offline_solver = checked_p1_solver(offline_solver, or_none=True)
     claim = None if claim is None else checks.number(claim, "claim", positive=True)
     if cross_check and (indivisible or not traits_of(policy).solves_p3):
         raise InputError(NO_P3)
@@ -338,6 +340,10 @@ def judge(
         # A claim of the user's own has no premise to fail.
         notes.append(premise)
         premise = None
+    if comparison == VIOLATED and not premise:
+        # Not even a claim is refuted by a run that did not follow the policy.
+        premise = unsolved(online)
+        notes = [note for note in notes if note != premise]
     if not has_ratio:
         premise = "the welfare is 0 or less, so a ratio means nothing; compare it with the optimum"
     return Verification(
@@ -447,7 +453,9 @@ def run_notes(result: Result) -> list[str]:
     if result.unusable_jobs:
         notes.append(f"{result.unusable_jobs} of {len(table)} jobs have no usable unit")
     if repair := result.largest_repair:
-        notes.append(f"the policy's answers were repaired, by at most {repair:.2g} work")
+        solver = record_of(result).users_solver
+        whose = f"the answers of the solver {solver}" if solver else "the policy's answers"
+        notes.append(f"{whose} were repaired, by at most {repair:.2g} work")
     return notes
 
 

@@ -11,7 +11,7 @@ from socwelfare.errors import SocwelfareWarning, SolverError
 from socwelfare.instance.job import exponent_of
 from socwelfare.models import solvers
 from socwelfare.models.p3_model import P3Data, RescaledP3, p3_data, rescaled_p3
-from socwelfare.per_job.problem import SOLVED_GAP, JobProblem, JobSolution
+from socwelfare.per_job.problem import SOLVED_GAP, CertifyingSolver, JobProblem, JobSolution
 from socwelfare.per_job.tie_rule import break_ties
 
 # The default of ECOS and Clarabel.
@@ -29,8 +29,8 @@ class RawSolution(NamedTuple):
     wall: float
 
 
-class ConicSolver:
-    """P3 on ECOS, SCS or Clarabel. With `reuse`, problems of one shape are compiled once."""
+class ConicSolver(CertifyingSolver):
+    """P3 on a solver of cvxpy's. With `reuse`, problems of one shape are compiled once."""
 
     def __init__(self, name: str, tolerance: float = RUN_TOLERANCE, reuse: bool = False) -> None:
         solvers.require_installed(name)

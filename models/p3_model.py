@@ -27,6 +27,7 @@ from socwelfare.instance.utilities import Utility
 from socwelfare.layout import STRAIGHT
 from socwelfare.models.conic_utilities import HOMOGENEOUS, atom, scaling
 from socwelfare.models.model import Model
+from socwelfare.per_job import public_problem
 from socwelfare.per_job.problem import JobProblem
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.on_arrival import Offer, problem_at
@@ -179,7 +180,9 @@ class P3Model(Model):
         return f"P3Model({self.x.size:,} units)"
 
 
-def p3(offer: Offer | JobProblem, prices: ArrayLike | Curve | None = None) -> P3Model:
+def p3(
+    offer: Offer | public_problem.JobProblem, prices: ArrayLike | Curve | None = None
+) -> P3Model:
     """Build P3, one job's best response to the posted prices, in cvxpy.
 
     Args:
@@ -205,10 +208,10 @@ def p3(offer: Offer | JobProblem, prices: ArrayLike | Curve | None = None) -> P3
         >>> sw.run(sw.from_arrays([10], [0], 0, [8], a=2, bounds=(1, 2)), AtMostThree).work.round(4)
         array([3.])
     """
-    if isinstance(offer, JobProblem):
+    if isinstance(problem := public_problem.unwrapped(offer), JobProblem):
         if prices is not None:
             raise InputError("a JobProblem has its own prices; give p3 no others")
-        return P3Model(offer)
+        return P3Model(problem)
     if not isinstance(offer, Offer):
         raise InputError(f"p3 needs the offer that decide is given, not {checks.shown(offer)}")
     if prices is None:

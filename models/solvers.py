@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +19,7 @@ from typing import Any, TextIO, cast
 import cvxpy as cp
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
+from socwelfare import checks
 from socwelfare.compiling import clock
 from socwelfare.errors import InputError
 
@@ -62,10 +63,32 @@ def has_incumbent(outcome: Outcome) -> bool:
 
 
 @cache
-def is_installed(solver: str) -> bool:
+def installed() -> list[str]:
+    """The names of the solvers that cvxpy has, in lower case."""
     # This imports every solver.
     with clock.stopped():
-        return solver.upper() in cp.installed_solvers()
+        return sorted(name.lower() for name in cp.installed_solvers())
+
+
+def is_installed(solver: str) -> bool:
+    return solver in installed()
+
+
+def checked_name(solver: str, what: str, names: Collection[str]) -> str:
+    """An installed solver's name. `names` are the other choices, for the error."""
+    if is_installed(name := solver.lower()):
+        return name
+    ours = [other for other in names if other.upper() not in cp.settings.SOLVERS]
+    if solver.upper() in cp.settings.SOLVERS:
+        fault = f"the {what} {name} is not installed"
+    else:
+        hint = checks.suggestion(solver, [*names, *installed()])
+        fault = f"unknown {what} {checks.shown(solver)}"
+        fault += f"; {hint}" if hint.endswith("?") else ""
+    raise InputError(
+        f"{fault}{'' if fault.endswith('?') else '.'} Choose from {', '.join(ours)}, a function as "
+        f"module:name, or what cvxpy has installed: {', '.join(installed())}"
+    )
 
 
 def require_installed(solver: str) -> None:
@@ -82,7 +105,7 @@ def options_for(solver: str, tolerance: float, time_limit: float | None = None) 
     """An accuracy and a time limit in a solver's own terms."""
     if solver == "highs":
         tolerance = max(tolerance, _HIGHS_FINEST)
-    options = dict.fromkeys(_TOLERANCES[solver], tolerance)
+    options = dict.fromkeys(_TOLERANCES.get(solver, ()), tolerance)
     if time_limit is not None and solver in _TIME_LIMITS:
         options[_TIME_LIMITS[solver]] = time_limit
     return options

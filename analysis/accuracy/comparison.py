@@ -34,7 +34,7 @@ from socwelfare.online.run import run
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import Pairs
 from socwelfare.paper_alm.algorithm_two import PaperALM, iterates
-from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.per_job.problem import CertifyingSolver, JobProblem, JobSolution
 from socwelfare.per_job.tie_rule import break_ties
 from socwelfare.policies.policy import Policy
 from socwelfare.progress import progress_bar
@@ -175,6 +175,14 @@ def judged_states(
     return (state.judge(trial, tolerance) for state, trial in zip(states, trials, strict=True))
 
 
+class _Driver(CertifyingSolver):
+    def __init__(self, drive: Callable[[JobProblem], JobSolution]) -> None:
+        self._drive = drive
+
+    def __call__(self, problem: JobProblem) -> JobSolution:
+        return self._drive(problem)
+
+
 def whole_run(instance: Instance, policy: Policy, solver: str, tolerance: float) -> dict[str, Any]:
     """A run that one solver drives alone. Where it gives no answer, the job gets nothing."""
     attempt, unanswered = trial_function(solver, tolerance), 0
@@ -190,7 +198,7 @@ def whole_run(instance: Instance, policy: Policy, solver: str, tolerance: float)
             amounts if solver == "alm" else break_ties(problem, amounts), 0.0, 0, 0.0
         )
 
-    welfare, exact = run(instance, policy, drive).welfare, run(instance, policy).welfare
+    welfare, exact = run(instance, policy, _Driver(drive)).welfare, run(instance, policy).welfare
     error = abs(welfare - exact) / exact if exact else welfare
     return {"run_welfare": welfare, "welfare_error": error, "unanswered": unanswered}
 

@@ -51,7 +51,7 @@ def _price_log(pairs: Pairs, amounts: Floats, result: Result) -> PriceLog:
 
     The engine is then handed the run's amounts, and solves no P3.
     """
-    whole, _, policy, price_log = record_of(result)
+    whole, _, policy, price_log, _ = record_of(result)
     if policy is None:
         return price_log
     table, price_log, share = pairs.table, PriceLog(), _precision(result)
@@ -75,7 +75,7 @@ def _price_log(pairs: Pairs, amounts: Floats, result: Result) -> PriceLog:
 
 def _stops(pairs: Pairs, amounts: Floats, result: Result) -> dict[str, NDArray[np.generic]]:
     """The columns `first_price`, `next_price` and `stopped_by`, from a run's amounts by pair."""
-    whole, on_arrival, _, _ = record_of(result)
+    whole, on_arrival, _, _, _ = record_of(result)
     capacity, size = pairs.capacity[pairs.unit], pairs.size[pairs.job]
     usage = _usage_after(pairs, amounts, on_arrival)
     share = _precision(result)

@@ -37,9 +37,8 @@ from socwelfare.ledger import (
     book,
 )
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.solver_registry import p3_solver
+from socwelfare.online.solver_registry import Solver, p3_solver
 from socwelfare.online.stream_table import StreamTable
-from socwelfare.per_job.problem import P3Solver
 from socwelfare.policies.policy import Policy, name_of, start_engine, traits_of
 from socwelfare.printing import prints_anywhere
 
@@ -155,7 +154,7 @@ class Dispatcher:
         mesh: Mesh,
         bounds: Bounds | tuple[float, float],
         policy: str | Policy = "onsocmax",
-        solver: str | P3Solver = "alm",
+        solver: Solver = "alm",
         *,
         indivisible: bool = False,
     ) -> None:
@@ -325,18 +324,21 @@ class Dispatcher:
         write_text(path, text + "\n")
 
     @classmethod
-    def restore(cls, path: FilePath, *, policy: str | Policy | None = None) -> Dispatcher:
+    def restore(
+        cls, path: FilePath, *, policy: str | Policy | None = None, solver: Solver | None = None
+    ) -> Dispatcher:
         """Go on from a saved state.
 
         Args:
             path: A file that `save` wrote.
             policy: The policy again, only if it is your own code. By default it is the saved one.
+            solver: The solver again, only if it is your own code. By default it is the saved one.
 
         Returns:
             A dispatcher that decides as the saved one would have.
 
         Raises:
-            InputError: If the file is no valid state, or the policy does not match it.
+            InputError: If the file is no valid state, or the policy or the solver does not match.
         """
         from socwelfare.files.schema import validated
         from socwelfare.online import saved_state
@@ -350,7 +352,7 @@ class Dispatcher:
                 mesh_from_record(document),
                 as_bounds(saved.bounds),
                 saved_state.restored_policy(saved.policy, policy),
-                saved_state.restored_solver(saved.solver),
+                saved_state.restored_solver(saved.solver, solver),
                 indivisible=saved.indivisible,
             )
             slots, nodes = len(saved.usage), len(restored.mesh.names)

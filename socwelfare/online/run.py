@@ -22,8 +22,8 @@ from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.solver_registry import for_extension, p3_solver
-from socwelfare.per_job.problem import P3Solver
+from socwelfare.online.solver_registry import Solver, for_extension, p3_solver
+from socwelfare.per_job.problem import CertifyingSolver, P3Solver
 from socwelfare.policies.policy import Policy, name_of, start_engine, traits_of
 from socwelfare.printing import Rows
 from socwelfare.progress import progress_bar
@@ -40,6 +40,8 @@ class RunRecord(NamedTuple):
     # The policy, if its prices follow from the work that it placed. Else they are in `price_log`.
     replayable_policy: Policy | None
     price_log: PriceLog
+    # The name of the user's function that solved each P3, if one did.
+    users_solver: str | None
 
 
 class Result(Allocation):
@@ -52,7 +54,7 @@ class Result(Allocation):
         multipliers: By job, P3's multiplier μ. This and the next two are 0 if no P3 was solved.
         iterations: By job, the solver's count of evaluations or iterations.
         gaps: By job, P3's relative duality gap. It is NaN where cvxpy solved an extended P3.
-        largest_repair: The most work that was cut from a policy's slightly infeasible amounts.
+        largest_repair: The most work that was cut from slightly infeasible amounts of yours.
         unusable_jobs: The count of jobs that have no usable unit.
     """
 
@@ -129,7 +131,7 @@ def require_divisible(extend: Extend | None, indivisible: bool) -> None:
 def run(
     instance: Instance,
     policy: str | Policy = "onsocmax",
-    solver: str | P3Solver = "alm",
+    solver: Solver = "alm",
     *,
     indivisible: bool = False,
     extend: Extend | None = None,
@@ -140,8 +142,9 @@ def run(
     Args:
         instance: The mesh and the jobs.
         policy: A policy, or anything that `get_policy` takes.
-        solver: What solves P3: `alm`, `alm-paper`, `ecos`, `scs`, `clarabel`, or an `ALM` or a
-            `PaperALM` with other settings.
+        solver: What solves P3: `alm`, `alm-paper`, an `ALM` or a `PaperALM` with other settings,
+            or any solver that cvxpy has installed, such as `clarabel`. Or your own function from
+            a `JobProblem` to its amounts, also as `module:name`.
         indivisible: Whether a job must go whole onto one unit, or be refused.
         extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
             A price curve then solves each P3 with them, in cvxpy. Any other policy is not told of
@@ -155,7 +158,8 @@ def run(
         InputError: If the policy or the solver is unknown, or does not suit the other arguments.
         PolicyError: If a policy of your own raises an error, or returns infeasible amounts, or
             if an allocation breaks a constraint of the extension.
-        SolverError: If a job's P3 cannot be solved accurately enough.
+        SolverError: If a job's P3 cannot be solved accurately enough, or a solver of your own
+            raises an error or returns infeasible amounts.
 
     Example:
         >>> import socwelfare as sw
@@ -185,7 +189,10 @@ def _run(
     traits, engine.price_log = traits_of(policy), {}
     ledger = new_ledger(table, on_arrival=traits.on_arrival)
     replayable_policy = policy if traits.solves_p3 and engine.replayable else None
-    record = RunRecord(indivisible, traits.on_arrival, replayable_policy, engine.price_log)
+    users_solver = solve.users_name if isinstance(solve, CertifyingSolver) else None
+    record = RunRecord(
+        indivisible, traits.on_arrival, replayable_policy, engine.price_log, users_solver
+    )
     window = engine.empty_window(0, table.mesh_shape[0])
     reports, batches = np.zeros((len(table), at.REPORT_COLUMNS)), list[Entries]()
     # An allocation can be as large as all job-unit pairs. A compiled run is cheap and

@@ -13,8 +13,13 @@ from socwelfare._typing import Floats
 from socwelfare.errors import InputError, SocwelfareWarning, located, policy_code
 from socwelfare.files.schema import Schema
 from socwelfare.online.catalogue import get_policy, policy_from_spec
-from socwelfare.online.solver_registry import NAMES, configured, p3_solver, registered_name
-from socwelfare.per_job.problem import P3Solver
+from socwelfare.online.solver_registry import (
+    Solver,
+    configured,
+    p3_solver,
+    registered_name,
+    solver_name,
+)
 from socwelfare.policies.policy import Policy, PolicySpec, name_of, spec_of, traits_of
 
 FORMAT = 2
@@ -112,19 +117,31 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
     return policy
 
 
-def solver_record(solver: str | P3Solver) -> dict[str, Any]:
+def solver_record(solver: Solver) -> dict[str, Any]:
     """A solver's name, with every setting, so that a change of defaults cannot move a stream."""
     solve: Any = p3_solver(solver)
     if name := registered_name(solve):
         return {"name": name, **asdict(solve)}
-    if not isinstance(solver, str):
-        raise InputError("a solver of your own cannot be saved")
-    return {"name": solver}
+    return {"function": solve.users_name} if solve.users_name else {"name": solver_name(solver)}
 
 
-def restored_solver(saved: str | dict[str, Any]) -> str | P3Solver:
+def restored_solver(saved: str | dict[str, Any], supplied: Solver | None) -> Solver:
+    """A user's function is saved by its name alone, so whoever restores it must supply it."""
     settings = {"name": saved} if isinstance(saved, str) else dict(saved)
-    name = checks.choice(settings.pop("name", None), "solver", NAMES)
+    if "function" in settings:
+        function = checks.shown(settings["function"])
+        if supplied is None:
+            raise InputError(f"the solver {function} is your own code; supply it again (--solver)")
+        if solver_record(supplied) != settings:
+            raise InputError(
+                f"it was saved with the solver {function}, not {solver_name(supplied)!r}"
+            )
+        return supplied
+    name = checks.text(settings.pop("name", None), "solver")
+    if ":" in name:
+        raise InputError(f"unknown solver {checks.shown(name)}; a saved state cannot name code")
+    if supplied is not None:
+        raise InputError(f"it holds its own solver, {checks.shown(name)}; supply none")
     return configured(name, settings) if settings else name
 
 

@@ -3,6 +3,7 @@
 Nothing here uses the kernels, so it can judge them as it judges any other solver.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,8 @@ from socwelfare.instance.job import exponent_of
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.utilities import functions_of, scaled
 from socwelfare.layout import NEGLIGIBLE, TIE
-from socwelfare.prices.price_function import Pieces, PriceFunction, excess_integral
+from socwelfare.per_job.sampled_cost import integral
+from socwelfare.prices.price_function import Pieces, PriceFunction, Sampled, excess_integral
 
 # P3 counts as solved if the relative gap is within this.
 SOLVED_GAP = 1e-6
@@ -102,7 +104,16 @@ class JobProblem:
 
     def objective(self, amounts: Floats) -> float:
         """The job's welfare less the integral of the price."""
-        cost = self.parts.cost(self.parts.fill(amounts))
+        if isinstance(self.phi, Sampled):
+            offer, paid_for = self.offer, np.clip(amounts, 0.0, self.offer.room)
+            flat = np.minimum(paid_for, self.flat_length)
+            start, length = (
+                (offer.usage + flat) / offer.capacity,
+                (paid_for - flat) / offer.capacity,
+            )
+            cost = self.flat_price * flat + offer.capacity * integral(self.phi, start, length)
+        else:
+            cost = self.parts.cost(self.parts.fill(amounts))
         return float(self.offer.welfare(amounts).sum() - cost.sum())
 
     def violation(self, amounts: Floats) -> float:
@@ -189,3 +200,13 @@ class JobProblem:
 
 
 P3Solver = Callable[[JobProblem], JobSolution]
+
+
+class CertifyingSolver(ABC):
+    """A solver of the package's own, whose amounts are feasible and whose gap is from the data."""
+
+    # The name of the user's function that gives the amounts, if one does.
+    users_name: str | None = None
+
+    @abstractmethod
+    def __call__(self, problem: JobProblem) -> JobSolution: ...
