@@ -144,7 +144,7 @@ class Model:
 
     def __init__(self, record: Any) -> None:
         require_keys(record, "format slot_length slots nodes jobs bounds source")
-        require(number(record["format"]) == 1 and type(record["slots"]) is int, "no instance")
+        require(number(record["format"]) in (1, 2) and type(record["slots"]) is int, "no instance")
         self.slots, self.length = record["slots"], float(number(record["slot_length"]))
         self.nodes = keyed((node["name"], node["capacity"]) for node in record["nodes"])
         for node in record["nodes"]:
@@ -164,7 +164,7 @@ class Model:
 
     def pairs(self, job: Any) -> Iterator[tuple[Unit, Pair]]:
         """The units in a job's window on which it has room and is worth something."""
-        require_keys(job, "name arrival deadline size nodes rate utility exponent a beta")
+        require_keys(job, "name arrival deadline size nodes rate utility exponent a beta data")
         require((utility := job["utility"]) in (*POWERS, "power"), f"unknown utility {utility!a}")
         power, size = number(POWERS.get(utility, job.get("exponent", 1))), number(job["size"])
         fits = 0 < power < 1 if utility == "power" else "exponent" not in job
@@ -324,7 +324,7 @@ def verdict(file: Any, facts: dict[str, Any]) -> str | None:
 
 def prove(file: Any) -> Iterator[tuple[str, str]]:
     """Each statement, as given, proved, or beyond this check. A false claim raises."""
-    require(number(file["format"]) == 1, "only format 1 can be checked")
+    require(number(file["format"]) in (1, 2), "only formats 1 and 2 can be checked")
     require_keys(file, f"{DATA} {CLAIMS}")
     require(type(file["indivisible"]) is bool, "indivisible is neither true nor false")
     facts, curve, (least, most) = measure(file), file["curve"], file["ratio"]

@@ -1,4 +1,4 @@
-"""A verification as a certificate, format 1. Its claims are what the checker finds, as floats."""
+"""A verification as a certificate. Its claims are what the checker finds, as floats."""
 
 import decimal
 import json
@@ -31,7 +31,6 @@ from socwelfare.policies.builtin.price_curves import solve_alpha_hat, solve_alph
 from socwelfare.policies.policy import spec_of
 from socwelfare.prices.price_function import FREE
 
-FORMAT = 1
 _SHIPPED = Path(check.__file__), Path(__file__).with_name("README-certificate.md")
 # A shipped file of any release is known by so many of its first bytes, which must never change.
 _OPENING = 40
@@ -192,7 +191,8 @@ def certificate_of(online: Result, optimum: Optimum, figures: Record) -> Record:
     meets &= figures["opt_lower"] <= claims["opt_upper"] * factor
     if not (meets and math.isclose(claims["welfare"], figures["welfare"], rel_tol=_AGREEMENT)):
         raise SolverError(f"the exact check contradicts this verification: it finds {claims}")
-    return {"format": FORMAT, **claims, **data}
+    # Format 2 differs only in its instance, whose jobs may have data.
+    return {"format": data["instance"]["format"], **claims, **data}
 
 
 def _shortfalls(figures: Record, record: Record) -> Iterator[str]:

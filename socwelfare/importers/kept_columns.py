@@ -45,8 +45,7 @@ def _number(value: Any, mark: str) -> float | None:
 def _as_text(name: str, cells: Sequence[Any], mark: str, log: Log) -> KeptColumn:
     """Text, with a warning if a few cells keep the column from being numbers."""
     filled = [n for n, value in enumerate(cells) if not is_blank(value)]
-    unread = {value for value in map(str, cells) if read_number(value, mark) is None}
-    strays = [n for n in filled if str(cells[n]) in unread]
+    strays = [n for n in filled if read_number(cells[n], mark) is None]
     if 0 < 2 * len(strays) < len(filled):
         log.warn(
             f"kept {name}",
@@ -62,6 +61,8 @@ def typed(name: str, cells: Sequence[Any], log: Log, mark: str = ".") -> KeptCol
     filled = [value for value in cells if not is_blank(value)]
     if filled and all(isinstance(value, bool | np.bool_) for value in filled):
         return KeptColumn([None if is_blank(v) else bool(v) for v in cells], "true or false")
+    if not any(value != "" for value in cells):
+        return KeptColumn([None] * len(cells), "no values")
     if not filled or any(_number(value, mark) is None for value in filled):
         return _as_text(name, cells, mark, log)
     numbers = [read_number(value, mark) for value in cells]

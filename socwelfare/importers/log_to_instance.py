@@ -313,6 +313,8 @@ def build(log: Log, options: ImportOptions, check: bool = True) -> Imported:
     log = replace(log, **{name: getattr(log, name).copy() for name in tallies})
     rows, slot = len(log.requests) + log.skipped.total(), slot_length(log, options)
     placed = _place(log, options, slot)
+    if options.keep and not log.kept:
+        raise InputError(f"the reader of {log.kind} logs cannot keep columns; leave out keep")
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))
     slots = max(after for _, _, after in placed) - origin

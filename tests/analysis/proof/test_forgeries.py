@@ -73,7 +73,7 @@ HONEST = {
 
 FORGERIES = {
     # The form of the file.
-    "a later format": certificate(format=2),
+    "a later format": certificate(format=3),
     "an unknown claim": certificate(optimal=True),
     "a repeated key": '{"welfare": 9, ' + certificate()[1:],
     "NaN": certificate(policy=math.nan),
@@ -81,7 +81,7 @@ FORGERIES = {
     "true for 1": certificate(ratio=[True, None]),
     "an infinite number": certificate(opt_upper=777).replace("777", "1e999"),
     "0 for false": certificate(indivisible=0),
-    "a later instance": certificate(instance={"format": 2}),
+    "a later instance": certificate(instance={"format": 3}),
     "half a slot": certificate(instance={"slots": 1.5}),
     "a key of the instance": certificate(instance={"bound": 1}),
     "a key of a node": certificate(instance={"nodes": [NODE | {"speed": 2}]}),

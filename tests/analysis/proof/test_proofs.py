@@ -269,7 +269,7 @@ FORGERIES = {
     "another curve": lambda r, _: r.update(curve="zcl", root=None, slack=None, verdict=None),
     "whole jobs": lambda r, _: r.update(indivisible=True),
     "an unknown claim": lambda r, _: r.update(optimal=True),
-    "a later format": lambda r, _: r.update(format=2),
+    "a later format": lambda r, _: r.update(format=3),
     "less capacity": lambda r, _: [_halve(node, "capacity") for node in r["instance"]["nodes"]],
     "more capacity": lambda r, _: [n.update(capacity=1e3) for n in r["instance"]["nodes"]],
     "a value": lambda r, random: _halve(_served(r, random), "a"),
