@@ -40,7 +40,8 @@ _canvas = console.stacked(
 
 
 def _conclude(frames: Iterable["pd.DataFrame"], output: Path, as_json: bool) -> None:
-    from socwelfare.analysis.presentation.selection import inexact_causes
+    from socwelfare.analysis.presentation.selection import inexact_causes, uncertified
+    from socwelfare.analysis.studies.sweep_report import without_ratio
 
     record = dict.fromkeys(("cells", "computed", "failed", "violated", "unconverged", "inexact"), 0)
     notes: dict[str, None] = {}
@@ -51,6 +52,9 @@ def _conclude(frames: Iterable["pd.DataFrame"], output: Path, as_json: bool) -> 
         record["violated"] += int((frame["verdict"] == "violated").sum())
         record["unconverged"] += int((frame["offline_converged"] == 0).sum())
         record["inexact"] += int((inexact_causes(frame) != "").sum())
+        for name, cells in ("uncertified", uncertified(frame)), ("no_ratio", without_ratio(frame)):
+            if cells.any():
+                record[name] = record.get(name, 0) + int(cells.sum())
         notes.update(dict.fromkeys(frame.attrs["notes"]))
     rows = [*((name, f"{count:,}") for name, count in record.items()), ("output", str(output))]
     summary = {**record, "output": str(output), "notes": list(notes)}

@@ -37,9 +37,21 @@ _TERMS = (
     ),
     (
         "OPT/ONLINE",
-        r"\bOPT\b",
+        r"(?s)\A(?!.*‖).*\bOPT\b",
         "The best welfare in hindsight, which solves P1, over a policy's. It is 1 at best. OPT is "
         "certified to lie between a feasible allocation's welfare and a dual bound.",
+    ),
+    (
+        "OPT/ONLINE",
+        r"(?s)\A(?=.*‖).*\bOPT\b",
+        "The best welfare in hindsight, which solves P1, over a policy's. It is 1 at best. Where a "
+        "figure is marked ‖, only a solver's word supports an end of the interval that holds OPT.",
+    ),
+    (
+        "Extension",
+        r"includes the extension",
+        "A function of the study's author that adds terms to welfare, and constraints to P1. "
+        "Welfare may then be 0 or less, where a ratio means nothing.",
     ),
     (
         "Guarantee",

@@ -61,7 +61,8 @@ class PolicyComparison:
         outcomes = [self._ahead(policy, r).astype(float) - self._ahead(r, policy) for r in rivals]
         finished = self.means[[policy, *rivals]].notna().all(axis=1)
         outcome = pd.concat(outcomes, axis=1).min(axis=1).where(finished)
-        ratio = self.means[policy] / self.means[list(rivals)].max(axis=1, skipna=False)
+        best_rival = self.means[list(rivals)].max(axis=1, skipna=False)
+        ratio = self.means[policy] / best_rival.where(best_rival > 0)
         return pd.DataFrame({"outcome": outcome, "ratio": ratio.where(np.isfinite(ratio))})
 
     def leaders(self, policies: Sequence[str]) -> pd.DataFrame:

@@ -6,15 +6,32 @@ from collections.abc import Collection
 import pandas as pd
 
 from socwelfare.analysis.presentation.estimation import WINDOW, Estimate
-from socwelfare.analysis.presentation.measures import TIMES, Measure
-from socwelfare.analysis.presentation.selection import from_generator, optional_column
+from socwelfare.analysis.presentation.measures import (
+    NO_GAP,
+    NO_GEOMEAN,
+    NO_INDEX,
+    NO_RATIO,
+    TIMES,
+    Measure,
+)
+from socwelfare.analysis.presentation.selection import (
+    extensions_of,
+    from_generator,
+    optional_column,
+)
 from socwelfare.analysis.presentation.user_text import Names, joined, listed, range_text
 
-UNCONVERGED, INEXACT = "‡", "§"
+UNCONVERGED, INEXACT, UNCERTIFIED = "‡", "§", "‖"
 UNCONVERGED_NOTE = (
     f"{UNCONVERGED} rests on an offline solve that was skipped or did not converge, "
     "or that an online policy beat."
 )
+_UNDEFINED = {
+    NO_RATIO: "a run's welfare is 0 or less",
+    NO_GAP: "cvxpy solved a run's extended P3",
+    NO_INDEX: "a run gave no job any welfare",
+    NO_GEOMEAN: "a value is negative",
+}
 # How the column `drawn` names a window, and how older results note an overlap there.
 STRETCH, _TOO_NARROW = "a stretch of", "the interval is too narrow"
 _BOUNDS = {
@@ -28,7 +45,12 @@ _BOUNDS = {
 
 
 def caveat_marks(estimate: Estimate) -> str:
-    return (UNCONVERGED if estimate.unconverged else "") + (INEXACT if estimate.inexact else "")
+    marks = {
+        UNCONVERGED: estimate.unconverged,
+        INEXACT: estimate.inexact,
+        UNCERTIFIED: estimate.uncertified,
+    }
+    return "".join(mark for mark, applies in marks.items() if applies)
 
 
 def mark_notes(estimates: Collection[Estimate]) -> list[str]:
@@ -36,13 +58,40 @@ def mark_notes(estimates: Collection[Estimate]) -> list[str]:
     notes = [UNCONVERGED_NOTE] if any(mean.unconverged for mean in estimates) else []
     if causes := sorted({cause for mean in estimates for cause in mean.inexact}):
         notes.append(f"{INEXACT} rests on a run in which {', or '.join(causes)}.")
+    if any(mean.uncertified for mean in estimates):
+        notes.append(
+            f"{UNCERTIFIED} is not certified: only a solver's word supports an end of the optimum."
+        )
+    for instead in sorted({mean.instead for mean in estimates} - {""}):
+        notes.append(
+            f"There is {instead} where {_UNDEFINED[instead]}, and the other runs give no figure."
+        )
     return notes
 
 
-def bound_notes(measure: Measure, statistic: str) -> list[str]:
+def bound_notes(measure: Measure, statistic: str, estimates: Collection[Estimate]) -> list[str]:
     """That a measure's printed figures are bounds, if they are."""
-    is_bound = statistic != "difference" and measure.column in _BOUNDS
-    return [_BOUNDS[measure.column]] if is_bound else []
+    if statistic == "difference" or measure.column not in _BOUNDS:
+        return []
+    note = _BOUNDS[measure.column]
+    if any(mean.uncertified for mean in estimates):
+        note = note.replace("a certified upper", "an upper").replace("a certified", "a")
+    return [note]
+
+
+def extension_notes(
+    results: pd.DataFrame, columns: Collection[str] = (), names: Names | None = None
+) -> list[str]:
+    """Which extension the welfare includes, and whether one of these `columns` leaves it out."""
+    extensions = extensions_of(results)
+    if not (distinct := list(extensions.dropna().unique())):
+        return []
+    which = "" if extensions.nunique(dropna=False) == 1 else ", each in its own runs"
+    noun = "extension" if len(distinct) == 1 else "extensions"
+    notes = [joined([f"Welfare includes the {noun} ", listed(distinct, names), f"{which}."])]
+    if {"jain", "iqr"} & set(columns):
+        notes.append("The spread among jobs is of their welfare without it.")
+    return notes
 
 
 def look_ahead_notes(results: pd.DataFrame) -> list[str]:

@@ -18,7 +18,13 @@ from scipy import special
 from socwelfare._typing import Floats, Ints
 from socwelfare.analysis.presentation import measures
 from socwelfare.analysis.presentation.measures import Measure
-from socwelfare.analysis.presentation.selection import CONTENDERS, RESOLUTION, factors_of, selected
+from socwelfare.analysis.presentation.selection import (
+    CONTENDERS,
+    RESOLUTION,
+    extensions_of,
+    factors_of,
+    selected,
+)
 from socwelfare.errors import InputError
 
 # The places of a window's first and last job, in the log's order of arrival.
@@ -94,6 +100,8 @@ class Estimate(NamedTuple):
     A mean is over so many `seeds`, and is `steady` if there are several and they changed nothing.
     `inexact` says why any of its runs is not the policy's exact result. `error` is the standard
     error. Where the seeds' windows of a log overlap, they are worth fewer `separate` ones.
+    It is `uncertified` if it rests on a solver's word. If so many finished runs are `undefined`
+    for it, it has no value, and `instead` is what an entry says.
     """
 
     value: float
@@ -106,6 +114,9 @@ class Estimate(NamedTuple):
     inexact: tuple[str, ...] = ()
     error: float = math.nan
     separate: float = math.nan
+    uncertified: bool = False
+    undefined: int = 0
+    instead: str = ""
 
 
 def _noise(results: pd.DataFrame, column: str) -> pd.Series:
@@ -122,8 +133,8 @@ def sample(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """Selected results, with what `estimate` needs.
 
     That is each row's `_value` and its `_noise`, whether it `_failed`, whether the value is
-    `_marked` as resting on an unconverged solve, any cause of its being `_inexact`, and its
-    `_case`, which all seeds share.
+    `_marked` as resting on an unconverged solve or `_uncertified`, any cause of its being
+    `_inexact`, whether it is `_undefined`, and its `_case`, which all seeds share.
     """
     if measure.column == measures.SHARE and measures.SHARE not in results:
         ratios = sample(results, measure._replace(column="ratio_upper"))
@@ -132,13 +143,19 @@ def sample(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     if measure.column == "ratio_upper":
         # OPT/OPT is 1. What the row holds beyond that is the certificate's width.
         values = values.mask(results["_optimum"] & ~results["_unconverged"] & values.notna(), 1.0)
+    from_offline = results["_optimum"] | (measure.column in measures.FROM_OFFLINE)
     return results.assign(
         _value=values,
+        _undefined=values.isna()
+        & extensions_of(results).notna()
+        & (measure.column in measures.UNDEFINED),
+        _uncertified=results["_uncertified"]
+        & from_offline
+        & (measure.column not in measures.TIMES),
         _inexact="" if measure.column in measures.INDEPENDENT_OF_P3 else results["_inexact"],
         _noise=_noise(results, measure.column),
         _failed=results["status"] == "failed" if "status" in results else False,
-        _marked=results["_unconverged"]
-        & (results["_optimum"] | (measure.column in measures.FROM_OFFLINE)),
+        _marked=results["_unconverged"] & from_offline,
         _case=results.groupby(factors, sort=False, dropna=False).ngroup() if factors else 0,
     )
 
@@ -160,7 +177,8 @@ def paired_differences(
     rows = sample(shown[shown[contender] != baseline], measure)
     if rows.empty:
         raise InputError(f"there is nothing to compare with {baseline!r}")
-    taken = ["_value", "_noise", "_failed", "_marked", "_optimum", "_inexact"]
+    flags = ["_marked", "_uncertified", "_undefined"]
+    taken = ["_value", "_noise", "_failed", "_optimum", "_inexact", *flags]
     other = rows[keys].merge(base[[*keys, *taken]], on=keys, how="left").set_axis(rows.index)
     # At a setting where the baseline was never run, nothing failed. A missing seed has.
     if settings := [name for name in keys if name != "seed"]:
@@ -170,12 +188,12 @@ def paired_differences(
     if measure.column == "welfare":
         # An optimum that falls short within the solve's own error ties with its rival.
         lead = difference * (rows["_optimum"].astype(int) - other["_optimum"].eq(True).astype(int))
-        difference = difference.mask((lead < 0) & (-lead <= RESOLUTION * rows["_value"]), 0)
+        difference = difference.mask((lead < 0) & (-lead <= RESOLUTION * rows["_value"].abs()), 0)
     return rows.assign(
         _value=difference.mask(difference.abs() <= noise, 0.0),
         _noise=noise,
         _failed=rows["_failed"] | other["_failed"].ne(False),
-        _marked=rows["_marked"] | other["_marked"].eq(True),
+        **{flag: rows[flag] | other[flag].eq(True) for flag in flags},
         _inexact=rows["_inexact"].mask(rows["_inexact"] == "", other["_inexact"].fillna("")),
     )
 
@@ -230,7 +248,10 @@ def _geometric_mean(values: Floats) -> float:
 
 
 def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
-    """One statistic of a sample, over the cells that did not fail."""
+    """One statistic of a sample, over the cells that did not fail.
+
+    Runs with no ratio are a policy's worst, so a figure of the rest would flatter it.
+    """
     if statistic == "worst" and not measure.sign:
         raise InputError(
             f"the worst {measure.name!r} depends on which way is better; give "
@@ -240,11 +261,17 @@ def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
     failed, values = group["_failed"].to_numpy(bool), group["_value"].to_numpy()
     usable = ~failed & ~np.isnan(values)
     result = Estimate(math.nan, math.nan, int(failed.sum()), len(group))
+    if undefined := int((~failed & group["_undefined"].to_numpy(bool)).sum()):
+        instead = measures.UNDEFINED.get(measure.column, measures.NO_RATIO)
+        return result._replace(undefined=undefined, instead=instead)
+    if statistic == "geomean" and (negative := int((values[usable] < 0).sum())):
+        return result._replace(undefined=negative, instead=measures.NO_GEOMEAN)
     if not usable.any():
         return result
     rows, values = group if usable.all() else group[usable], values[usable]
     result = result._replace(
         unconverged=bool(rows["_marked"].to_numpy().any()),
+        uncertified=bool(rows["_uncertified"].to_numpy().any()),
         inexact=tuple(sorted(set(rows["_inexact"].tolist()) - {""})),
     )
     if statistic == "worst":

@@ -88,7 +88,7 @@ def add_notes(ax: Axes, notes: Sequence[str]) -> None:
 def _note_text(notes: Sequence[str], width: float) -> str:
     # A mark stays on the line that explains it.
     text = " ".join(map(to_mathtext, notes))
-    for sign in (caveats.UNCONVERGED, caveats.INEXACT, BY_SLOT):
+    for sign in (caveats.UNCONVERGED, caveats.INEXACT, caveats.UNCERTIFIED, BY_SLOT):
         text = text.replace(f"{sign} ", f"{sign}\u00a0")
     return wrapped(text, width, _NOTE_SIZE)
 

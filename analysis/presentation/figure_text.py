@@ -183,7 +183,8 @@ def _fit_cells(ax: Axes) -> None:
     for cell in cells:
         cell.set_fontsize(max(fitted, _SMALLEST))
         if fitted < _SMALLEST:
-            cell.set_text(cell.get_text().replace("failed", "†").lstrip("0123456789.e+-−"))
+            text = "–" if cell.get_text().startswith("no ") else cell.get_text()
+            cell.set_text(text.replace("failed", "†").lstrip("0123456789.e+-−"))
 
 
 def lay_out(ax: Axes) -> None:

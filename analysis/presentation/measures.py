@@ -17,10 +17,19 @@ INDEPENDENT_OF_P3 = ("opt_lower", "opt_upper", "offline_seconds", "theta", "guar
 # ONLINE/OPT, which no file stores: it is read off the certified upper end of OPT/ONLINE.
 SHARE = "share_of_optimum"
 
+NO_RATIO, NO_GAP, NO_INDEX, NO_GEOMEAN = "no ratio", "no gap", "no index", "no geomean"
+# What an entry says if a finished run under an extension has no value in this column.
+UNDEFINED = {
+    "ratio_lower": NO_RATIO,
+    "ratio_upper": NO_RATIO,
+    "worst_gap": NO_GAP,
+    "jain": NO_INDEX,
+}
+
 _SIGNS = {"high": 1, "low": -1}
 _HIGH = (
     *("welfare", "job_utility", "cluster_utility", "served", "utilisation", "jain"),
-    *("solved", "optimal_was_true", SHARE),
+    *("solved", "optimal_was_true", "added_welfare", SHARE),
 )
 _LOW = (
     *("ratio", "ratio_lower", "ratio_upper", "guarantee", "theta", "iqr", "iterations", *TIMES),
@@ -29,8 +38,11 @@ _LOW = (
 )
 # These have a worst case but no winner. A policy that serves nobody has the least spread, a full
 # mesh is no merit, solvers' iterations differ in cost, a baseline has no gap as it solves nothing,
-# and all policies share the other two.
-_NO_WINNER = ("iqr", "utilisation", "iterations", "worst_gap", "theta", "offline_seconds")
+# a policy that serves nobody pays no added cost, and all policies share the other two.
+_NO_WINNER = (
+    *("iqr", "utilisation", "iterations", "worst_gap", "added_welfare"),
+    *("theta", "offline_seconds"),
+)
 _OUTWARD_ROUNDING = {
     **dict.fromkeys(("opt_upper", "ratio_upper"), ROUND_CEILING),
     **dict.fromkeys(("opt_lower", "ratio_lower", SHARE), ROUND_FLOOR),

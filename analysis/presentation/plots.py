@@ -24,7 +24,7 @@ from socwelfare.analysis.presentation.palette import LineStyle, filled_if, line_
 from socwelfare.analysis.presentation.policy_classes import BY_SLOT, classes_in, classes_of
 from socwelfare.analysis.presentation.result_plots import side_by_side
 from socwelfare.analysis.presentation.selection import require_columns, with_plain_dtypes
-from socwelfare.analysis.presentation.user_text import Names, checked_names, display, joined
+from socwelfare.analysis.presentation.user_text import Names, checked_names, display, joined, listed
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
 from socwelfare.instance.instance import Instance
@@ -161,6 +161,15 @@ def plot_job_welfare(
     labels = [to_mathtext(display(n, names)) if isinstance(n, str) else str(n) for n in allocations]
     name_ticks(ax.yaxis, places, labels)
     ax.set(xlabel="welfare of a job", ylim=(len(samples) - 0.5, -0.5))
+    if extensions := sorted({each.extension for each in allocations.values() if each.extension}):
+        add_notes(
+            ax,
+            [
+                joined(
+                    ["A job's welfare leaves out what is added by ", listed(extensions, names), "."]
+                )
+            ],
+        )
     return ax
 
 

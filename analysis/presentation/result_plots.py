@@ -156,7 +156,7 @@ def _draw_heat_map(
             failures = "†" if mean.failed else ""
             marks[place] = numbers[place].text + failures + caveats.caveat_marks(mean)
         else:
-            marks[place] = "failed" if mean.failed else "–"
+            marks[place] = mean.instead or ("failed" if mean.failed else "–")
     low, high = scale
     ax.pcolormesh(np.ma.masked_invalid(values), cmap="cividis", vmin=low, vmax=high)
     for (row, column), text in marks.items():
@@ -198,7 +198,8 @@ class _Plot:
         selection.require_columns(shown, factors, "column")
         self.measure = measure_of(shown, measure)
         picked = selection.selected(results, where)
-        self.notes = selection.reference_notes(picked, factors, self.names)
+        self.notes = caveats.extension_notes(shown, [self.measure.column], self.names)
+        self.notes += selection.reference_notes(picked, factors, self.names)
         for factor in factors:
             lacking = shown[factor].isna()
             if lacking.all():
@@ -289,16 +290,19 @@ class _Plot:
         data = estimation.sample(part, measure)
         if y:
             drawn = _draw_heat_map(data, x, y, measure, self.scale, self.names, ax)
-            notes = caveats.bound_notes(measure, "mean")
+            notes = caveats.bound_notes(measure, "mean", drawn)
         else:
             drawn = self._draw_means(data, ax)
             notes = caveats.interval_notes(data, [(measure, mean) for mean in drawn], "A bar")
-            if measure.column == SHARE:
+            if measure.column == SHARE and not any(mean.uncertified for mean in drawn):
                 notes.append("The share is a certified lower bound.")
         failed = int(data["_failed"].sum())
         remarks = [f"† {failed} of {len(data)} cells failed"] if failed else []
         if infinite := int(np.isinf(data["_value"]).sum()):
             remarks.append(f"{infinite} cells are infinite, and their means are not drawn")
+        if undefined := [mean for mean in drawn if mean.undefined]:
+            count = sum(mean.undefined for mean in undefined)
+            remarks.append(f"{undefined[0].instead} in {count} cells, whose means are not drawn")
         told_apart = [x, y] if y else [x, *selection.CONTENDERS]
         if pooled := selection.pooled_over(data, told_apart, self.names):
             remarks.append(f"pooled over {figure_text.to_mathtext(user_text.enumerated(pooled))}")

@@ -29,6 +29,7 @@ from socwelfare.policies.policy import with_options
 # The default tolerance of an offline solve. Smaller relative differences are not told apart.
 RESOLUTION = 1e-6
 INEXACT_SOLVER = "alm-paper"
+_UNCHECKED = "branch-and-bound proof, which is not re-checked"
 # The factors whose levels compete, and among which the best is marked.
 CONTENDERS = ("policy", "solver")
 
@@ -120,7 +121,22 @@ def inexact_causes(results: pd.DataFrame) -> pd.Series:
 
 def wider_than(results: pd.DataFrame, tolerance: float) -> pd.Series:
     """Whether (upper − lower) / upper exceeds the tolerance, for each row's bounds on OPT."""
-    return (results["opt_upper"] - results["opt_lower"]) / results["opt_upper"] > tolerance
+    lower, upper = results["opt_lower"], results["opt_upper"]
+    return (upper - lower) / upper.abs().clip(lower=lower.abs()) > tolerance
+
+
+def extensions_of(results: pd.DataFrame) -> pd.Series:
+    """Each row's extension, or NaN. A column of that name alone may be a user's own."""
+    return optional_column(results, "extension").where(
+        np.full(len(results), "added_welfare" in results)
+    )
+
+
+def uncertified(results: pd.DataFrame) -> pd.Series:
+    """Whether only a solver's word supports an end of OPT. Older results say so in their notes."""
+    recorded = optional_column(results, "offline_certified")
+    noted = optional_column(results, "notes").astype(str).str.contains(_UNCHECKED, na=False)
+    return recorded.eq(0) | (recorded.isna() & noted)
 
 
 def _unconverged(results: pd.DataFrame) -> pd.Series:
@@ -135,7 +151,7 @@ def _unconverged(results: pd.DataFrame) -> pd.Series:
 
 
 def _with_flags(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
-    """The results with the columns `_optimum`, `_unconverged`, `_inexact` and `_on_arrival`.
+    """The results with `_optimum`, `_unconverged`, `_uncertified`, `_inexact` and `_on_arrival`.
 
     A solve to a loose tolerance may end below an online policy, so its row is flagged then too.
     """
@@ -147,10 +163,13 @@ def _with_flags(results: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
         instances = [results[key] for key in keys] or [pd.Series(0, results.index)]
         best_online = online.groupby(instances, dropna=False).transform("max")
         unconverged = unconverged | (
-            optimum & (results["welfare"] < best_online * (1 - RESOLUTION))
+            optimum & (results["welfare"] < best_online - RESOLUTION * best_online.abs())
         )
     return with_class(results, _study(results).get("policies", [])).assign(
-        _optimum=optimum, _unconverged=unconverged, _inexact=inexact_causes(results)
+        _optimum=optimum,
+        _unconverged=unconverged,
+        _uncertified=uncertified(results),
+        _inexact=inexact_causes(results),
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from operator import add
 from typing import Any
 
 import pandas as pd
@@ -83,6 +84,8 @@ def _csv_numbers(estimate: Estimate) -> dict[str, float | None]:
         " failed": estimate.failed,
         " unconverged": int(estimate.unconverged),
         " inexact": int(bool(estimate.inexact)),
+        " uncertified": int(estimate.uncertified),
+        " undefined": estimate.undefined,
     }
 
 
@@ -115,7 +118,7 @@ class _Block:
         bare = measure.name in _SHARES or all(e.cells == 1 for e in self.estimates.values())
         self.prefix = "" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
         self.description = joined([self.prefix, display_column(measure.name, names)])
-        self.bound_notes = caveats.bound_notes(measure, statistic)
+        self.bound_notes = caveats.bound_notes(measure, statistic, self.estimates.values())
         groups = _rival_groups(list(self.estimates), factors)
         self._printed = printed(self.estimates, groups, measure.rounding(statistic), digits)
         if measure.column == "welfare" and statistic != "difference":
@@ -143,7 +146,7 @@ class _Block:
             return
         leader = max(rivals, key=lambda key: self.estimates[key].value)
         value, shown = self.estimates[leader].value, self._printed[leader]
-        slack = min(selection.RESOLUTION * value, last_place)
+        slack = min(selection.RESOLUTION * abs(value), last_place)
         for key in self._optima.intersection(complete):
             optimum, shortfall = self._printed[key], value - self.estimates[key].value
             if optimum.value < shown.value and shortfall <= slack < math.inf:
@@ -162,9 +165,12 @@ class _Block:
 
     def cell(self, key: Key) -> Cell:
         estimate = self.estimates.get(key, _EMPTY)
-        if key not in self._printed:
+        if estimate.undefined:
+            text = f"{estimate.instead} in {estimate.undefined}/{estimate.cells}"
+        elif key in self._printed:
+            text = self._printed[key].text + caveats.caveat_marks(estimate)
+        else:
             return Cell("failed" if estimate.failed else "–")
-        text = self._printed[key].text + caveats.caveat_marks(estimate)
         if estimate.failed:
             text += f" ({estimate.failed}/{estimate.cells} failed)"
         return Cell(text, key in self.ranking.bold)
@@ -208,7 +214,8 @@ def _notes(
     names: Names,
 ) -> tuple[str, ...]:
     means = [(block.measure, mean) for block in blocks for mean in block.estimates.values()]
-    notes = caveats.interval_notes(results, means, "±", names)
+    notes = caveats.extension_notes(results, [block.measure.column for block in blocks], names)
+    notes += caveats.interval_notes(results, means, "±", names)
     if pooled := selection.pooled_over(results, shown, names):
         notes.append(joined(["Pooled over ", user_text.enumerated(pooled), "."]))
     notes += references
@@ -338,6 +345,7 @@ def table(
         (*_unmarked(row, names), *(n for _, key, block in heads for n in block.numbers(row + key)))
         for row in row_keys
     ]
+    extensions = _extension_column(shown, down, row_keys, names)
     picked = selection.selected(flagged, where)
     if baseline is not None and "policy" in picked:
         picked = picked[picked["policy"] != baseline]
@@ -347,7 +355,7 @@ def table(
         header=(*(display_column(name, names) for name in down), *titles),
         body=tuple(body),
         stubs=len(down),
-        data=((*_unmarked(down, names), *headings), *numbers),
+        data=tuple(map(add, [(*_unmarked(down, names), *headings), *numbers], extensions)),
         caption=_caption(blocks, against, names) if caption is None else user_text.marked(caption),
         label=user_text.marked(label),
         spanner=joined(spanned, ", "),
@@ -358,6 +366,24 @@ def table(
 
 def _unmarked(levels: Sequence[str], names: Names) -> list[str]:
     return [user_text.plain(user_text.display(level, names)) for level in levels]
+
+
+def _extension_column(
+    results: pd.DataFrame, down: list[str], row_keys: list[Key], names: Names
+) -> list[tuple[str, ...]]:
+    """What ends each row of the CSV, from its header on, in place of the note on extensions."""
+    extensions = selection.extensions_of(results).dropna()
+    if extensions.empty or "extension" in down:
+        return [()] * (1 + len(row_keys))
+    by_row = defaultdict[Key, dict[str, None]](dict)
+    for levels, name in zip(
+        results.loc[extensions.index, down].to_numpy(object), extensions, strict=True
+    ):
+        by_row[tuple(map(_level, levels))][name] = None
+    return [
+        ("extension",),
+        *(("; ".join(_unmarked(list(by_row[row]), names)),) for row in row_keys),
+    ]
 
 
 def _ranks(levels: pd.Series, first_seen: Sequence[str]) -> dict[str, int]:

@@ -45,6 +45,7 @@ _TO_LATEX = {
     "−": "$-$",
     "‡": r"$\ddagger$",
     "§": r"$\mathsection$",
+    "‖": r"$\Vert$",
     "¶": r"$\mathparagraph$",
     "µ": r"$\mu$",
 }

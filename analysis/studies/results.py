@@ -15,9 +15,10 @@ import pandas as pd
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.presentation import selection
-from socwelfare.analysis.presentation.caveats import drawn_notes, look_ahead_notes
+from socwelfare.analysis.presentation.caveats import drawn_notes, extension_notes, look_ahead_notes
 from socwelfare.analysis.presentation.estimation import WINDOW
 from socwelfare.analysis.presentation.selection import options_among
+from socwelfare.analysis.presentation.user_text import plain
 from socwelfare.analysis.studies.study import OPTIMUM, LoadedStudy, PolicySpec, Study
 from socwelfare.analysis.studies.user_values import Fingerprint, UnkeyableError
 from socwelfare.errors import InputError, SocwelfareWarning, located
@@ -302,7 +303,11 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
         "versions": used,
         "study": _plain(study),
         "study_text": source.text,
-        "notes": look_ahead_notes(frame) + drawn_notes(frame),
+        "notes": [
+            *map(plain, extension_notes(frame)),
+            *look_ahead_notes(frame),
+            *drawn_notes(frame),
+        ],
     }
     if study.extend is not None:
         frame.attrs["extension"] = rows[0]["extension"]

@@ -10,11 +10,22 @@ from socwelfare.analysis.pages.findings_page import Exhibit, Page, Section, Stat
 from socwelfare.analysis.pages.phrases import all_named, count_of, counted, named
 from socwelfare.analysis.pages.policy_comparison import PolicyComparison
 from socwelfare.analysis.presentation import user_text
-from socwelfare.analysis.presentation.caveats import INEXACT, UNCONVERGED
-from socwelfare.analysis.presentation.measures import measure_of
+from socwelfare.analysis.presentation.caveats import (
+    INEXACT,
+    UNCERTIFIED,
+    UNCONVERGED,
+    extension_notes,
+)
+from socwelfare.analysis.presentation.measures import NO_RATIO, measure_of
 from socwelfare.analysis.presentation.policy_classes import classes_in
 from socwelfare.analysis.presentation.result_plots import results_figure
-from socwelfare.analysis.presentation.selection import inexact_causes, require_columns, selected
+from socwelfare.analysis.presentation.selection import (
+    extensions_of,
+    inexact_causes,
+    require_columns,
+    selected,
+    uncertified,
+)
 from socwelfare.analysis.presentation.table_formats import Table
 from socwelfare.analysis.presentation.tables import table
 from socwelfare.analysis.presentation.user_text import Names
@@ -117,6 +128,11 @@ def guarantee_table(runs: pd.DataFrame, names: Names) -> Exhibit:
     )
 
 
+def without_ratio(results: pd.DataFrame) -> pd.Series:
+    """Whether each run finished, with a welfare that gives no ratio."""
+    return results["status"].eq("ok") & results["welfare"].le(0) & extensions_of(results).notna()
+
+
 def study_warnings(results: pd.DataFrame, where: str = "") -> list[str]:
     """What a reader must know before trusting a study's findings."""
     unconverged, inexact = results["offline_converged"].eq(0), inexact_causes(results).ne("")
@@ -124,6 +140,10 @@ def study_warnings(results: pd.DataFrame, where: str = "") -> list[str]:
         "failed, and took no part in the findings": results["status"].ne("ok"),
         f"had an offline solve that did not converge ({UNCONVERGED} in tables)": unconverged,
         f"left P3 unsolved, and so misstate their policy ({INEXACT} in tables)": inexact,
+        f"had an optimum that rests on a solver's word ({UNCERTIFIED} in tables)": uncertified(
+            results
+        ),
+        "had a welfare of 0 or less, and so no ratio": without_ratio(results),
     }
     return [
         f"{int(rows.sum()):,} of {counted(len(results), 'run')}{where} {cause}."
@@ -134,6 +154,10 @@ def study_warnings(results: pd.DataFrame, where: str = "") -> list[str]:
 
 def _guarantees(runs: pd.DataFrame, names: Names) -> Iterator[Statement]:
     checked = covered(runs)
+    if extensions := list(extensions_of(runs).dropna().unique()):
+        text = f"Welfare includes the extension {all_named(extensions, names)}."
+        yield Statement("Guarantees", f"{text} No guarantee is known for it, so none was checked.")
+        return
     if checked.empty:
         yield Statement("Guarantees", "No guarantee covers a finished run, so none was checked.")
         return
@@ -186,6 +210,8 @@ def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
     classes, leads = classes_in(comparison.rows, names), comparison.leaders(comparison.policies)
     leads.loc[comparison.means.count(axis=1) < 2] = False
     alone, best_mean = leads.sum(axis=1).eq(1), comparison.means.max(axis=1)
+    is_extended = bool(extensions_of(comparison.rows).notna().any())
+    no_ratio = comparison.means.le(0).any() & is_extended
     rows = [
         (
             classes.label(policy, names),
@@ -193,7 +219,9 @@ def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
             int((leads[policy] & ~alone).sum()),
             int((comparison.means[policy].notna() & ~leads[policy] & leads.any(axis=1)).sum()),
             int(comparison.means[policy].isna().sum()),
-            user_text.range_text((comparison.means[policy] / best_mean).dropna(), ".3f"),
+            NO_RATIO
+            if no_ratio[policy]
+            else user_text.range_text((comparison.means[policy] / best_mean).dropna(), ".3f"),
         )
         for policy in comparison.policies
     ]
@@ -203,6 +231,8 @@ def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
         ("policy", "leads alone", "shares the lead", "behind", "failed", "welfare / best"),
         rows,
         "The last column is the range, over settings, of its mean over the best online mean.",
+        *(["There is no ratio if its mean is 0 or less in any setting."] if no_ratio.any() else []),
+        *map(user_text.plain, extension_notes(comparison.rows, names=names)),
         *classes.notes(),
     )
     leaders = _leaders_text(comparison, comparison.policies, names)

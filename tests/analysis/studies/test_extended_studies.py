@@ -6,7 +6,7 @@ import cvxpy as cp
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis import load_results, sweep
+from socwelfare.analysis import load_results, sweep, table
 
 # One job earns 4x on one unit, up to x = 10. Less p·x², the most is 4/p, at x = 2/p.
 ONE_JOB = sw.from_arrays([10], [0], [0], [10], a=[4])
@@ -96,3 +96,27 @@ def test_a_slip_shows_before_any_cell_runs(extend, keys, message):
 
 def test_a_study_without_an_extension_has_none_of_its_columns():
     assert not {"extension", "added_welfare", "offline_certified"} & set(swept(None))
+
+
+def test_the_report_names_the_extension_and_claims_nothing_for_it(tmp_path):
+    def fee(m):
+        paid = cp.Variable()
+        m.constraints += [paid >= 50]
+        m.objective -= paid
+
+    with pytest.warns(sw.SocwelfareWarning, match="not certified"):
+        results = swept(fee, tmp_path)
+    assert results["welfare"].tolist() == pytest.approx([-10] * 3)
+    assert results["ratio_upper"].isna().all() and set(results["offline_certified"]) == {0}
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for part in "includes the extension fee", "3 of 3 runs had a welfare of 0 or less", "‖":
+        assert part in page
+    assert not any(part in page for part in ("held in", "OPT is certified", "1.000"))
+
+
+def test_highs_bound_on_whole_jobs_is_marked():
+    jobs = sw.from_arrays([10], [0, 0], 0, [6, 6], a=[1, 2])
+    with pytest.warns(sw.SocwelfareWarning, match="branch-and-bound"):
+        results = swept(None, instances=[jobs], indivisible=True, policies=["greedy"])
+    assert results["offline_certified"].tolist() == [0]
+    assert table(results, measure="ratio").body[0][-1].text.endswith("‖")
