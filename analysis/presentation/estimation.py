@@ -264,7 +264,8 @@ def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
     if undefined := int((~failed & group["_undefined"].to_numpy(bool)).sum()):
         instead = measures.UNDEFINED.get(measure.column, measures.NO_RATIO)
         return result._replace(undefined=undefined, instead=instead)
-    if statistic == "geomean" and (negative := int((values[usable] < 0).sum())):
+    negative = int((values[usable] < 0).sum())
+    if statistic == "geomean" and negative and extensions_of(group).notna().any():
         return result._replace(undefined=negative, instead=measures.NO_GEOMEAN)
     if not usable.any():
         return result

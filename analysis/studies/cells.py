@@ -4,7 +4,7 @@ import math
 import random
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Self
@@ -86,6 +86,8 @@ def warm_up(settings: Mapping[str, Any], policies: Iterable[str]) -> None:
 
 Record = dict[str, Any]
 
+# What warms up in place of a user's solver, which may keep state.
+_STAND_INS = {"solver": "alm", "offline_solver": "auto"}
 # Where a user's utility is sampled, as shares of the largest job.
 _SAMPLED_SHARES = np.geomspace(1e-6, 1, 25)
 
@@ -97,7 +99,7 @@ class Task:
     `policies` are those still to run, by their keys. `optimum` is kept from an earlier try.
     `versions` are those that the key names, and no others may compute the task.
     `files_to_check` are files whose digests the outcome must give, even if no policy opens them.
-    `functions` are the user's, by the study's keys.
+    `functions` are the user's, by the study's keys, and `settings` then has their names.
     """
 
     sweep: str
@@ -117,6 +119,17 @@ class Task:
     def setting(self, key: str) -> Any:
         """The user's function under a key of the study, or else the plain value."""
         return self.functions[key].open() if key in self.functions else self.settings.get(key)
+
+    def code_behind(self, variant: PolicyVariant) -> list[UserValue]:
+        """The user's code that a cell of this policy may run, apart from what makes its model."""
+        key = "offline_solver" if variant.kind == OPTIMUM else "solver"
+        solvers = [self.functions[key].user_value] if key in self.functions else []
+        return [value for value in (variant.user_value, self.metrics, *solvers) if value.holds_code]
+
+    def seeded(self, key: str, opened: object, seed: int) -> AbstractContextManager[None]:
+        """Seed the random generators that the user's function under a key keeps."""
+        function = self.functions.get(key)
+        return function.user_value.seeded(opened, seed) if function else nullcontext()
 
     @property
     def content_may_change(self) -> bool:
@@ -201,13 +214,15 @@ def measures(allocation: Allocation) -> Record:
 
 def prepare(task: Task) -> None:
     """Load what a task will need, before any clock or time limit runs."""
-    warm_up(task.settings, [variant.kind for variant in task.policies.values()])
+    stand_ins = {key: name for key, name in _STAND_INS.items() if key in task.functions}
+    warm_up(task.settings | stand_ins, [variant.kind for variant in task.policies.values()])
 
 
 def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
     solver, extend = task.setting("offline_solver"), task.setting("extend")
-    with Stopwatch() as watch:
+    seed_global_generators(seed := int(digest(task.seed, "offline"), 16))
+    with task.seeded("offline_solver", solver, seed), Stopwatch() as watch:
         if solver == "none":
             # All policies share one bound, or its slack would decide which seems best.
             solved = bound_from_run(run(instance, indivisible=settings["indivisible"]))
@@ -254,7 +269,11 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
         warnings.simplefilter("always", SocwelfareWarning)
         # The instance keeps what this finds, so the first policy would pay for all.
         instance.effective_bounds()
-        with user_value.seeded(policy, seed), Stopwatch() as watch:
+        with (
+            user_value.seeded(policy, seed),
+            task.seeded("solver", solver, seed),
+            Stopwatch() as watch,
+        ):
             result = run(instance, policy, solver, indivisible=indivisible, extend=extend)
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
     verified = judge(policy, result, interval, indivisible=indivisible)
@@ -313,15 +332,15 @@ def run_task(task: Task) -> Record:
     rows, files, folder = {}, {}, task.metrics.folder
     for key, variant in task.policies.items():
         play = partial(_row, task, instance, variant, optimum, lambda: solved()[1])
-        if not (variant.user_value.holds_code or task.metrics.holds_code):
+        if not (code := task.code_behind(variant)):
             rows[key] = play()
             continue
         with recording() as reads:
             rows[key] = play()
-        for earlier in (*variant.user_value.reads_on_import(), *task.metrics.reads_on_import()):
+        for earlier in (earlier for value in code for earlier in value.reads_on_import()):
             reads.update(earlier)
         reads = sweep_reads(task.sweep).behind(
-            reads, variant.user_value.modules | task.metrics.modules
+            reads, {name for value in code for name in value.modules}
         )
         checked = {name: digest_of(name, folder) for name in task.files_to_check}
         files[key] = checked | reads.digests(folder)

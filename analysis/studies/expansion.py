@@ -21,7 +21,8 @@ from socwelfare.instance.generator import checked_scenario, generate, seed_globa
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.scenario import Scenario
 from socwelfare.online.catalogue import is_table, keywords_of, resolve
-from socwelfare.policies.policy import require_whole_rule, with_options
+from socwelfare.online.solver_registry import checked_p3_solver, for_extension
+from socwelfare.policies.policy import require_whole_rule, traits_of, with_options
 
 
 class PolicyVariant(NamedTuple):
@@ -55,7 +56,9 @@ def _variants(spec: PolicySpec, study: Study, folder: Path) -> Iterator[PolicyVa
         user_value = UserValue((policy, given), label, folder, paths)
         if kind != OPTIMUM:
             copied, options = user_value.open()
-            require_whole_rule(resolve(copied, folder, options), study.indivisible)
+            require_whole_rule(made := resolve(copied, folder, options), study.indivisible)
+            if study.extend is not None and traits_of(made).phi:
+                for_extension(checked_p3_solver(study.solver, folder))
         # A fixed value of an option that others vary has its place on that axis too.
         fixed = {key: value for key, value in spec.settings.items() if key in study.option_names}
         yield PolicyVariant(spec.label, fixed | point, kind, user_value, point)

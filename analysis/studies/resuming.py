@@ -228,7 +228,7 @@ def replays(tasks: Sequence[Task], store: CellCache) -> Iterator[Task]:
     It is the one that served least, where a policy had most to choose between.
     """
     for key, variant in tasks[0].policies.items():
-        if not (variant.user_value.holds_code or tasks[0].metrics.holds_code):
+        if not tasks[0].code_behind(variant):
             continue
         kept = [
             (task, row)

@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,15 +14,15 @@ from pydantic import Field, field_validator
 
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
-from socwelfare.analysis.p1_solvers import SOLVERS
+from socwelfare.analysis.p1_solvers import checked_p1_solver, row_of
 from socwelfare.analysis.presentation import user_text
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.input_files import read_text
 from socwelfare.files.schema import Schema, validated
 from socwelfare.instance.utilities import Utility
-from socwelfare.online import solver_registry
 from socwelfare.online.run import require_divisible
+from socwelfare.online.solver_registry import checked_p3_solver
 from socwelfare.policies.policy import Policy, settings_shown, told_apart
 
 FORMAT = 1
@@ -107,8 +107,8 @@ class Study(Schema):
     metrics: dict[str, Any] = {}
     grid: dict[str, list[Any]] = {}
     extend: Any = None
-    solver: str = "alm"
-    offline_solver: str = "auto"
+    solver: Any = "alm"
+    offline_solver: Any = "auto"
     indivisible: bool = False
     tolerance: float = Field(1e-6, ge=1e-11, lt=1)
     time_limit: float | None = Field(None, gt=0)
@@ -174,14 +174,38 @@ def _require_distinct(values: list[Any], what: str) -> None:
         raise InputError(f"{what} holds {checks.shown(value)} twice")
 
 
-def _check(study: Study) -> None:
-    checks.choice(study.solver, "solver", solver_registry.NAMES)
-    checks.choice(study.offline_solver, "offline_solver", (*SOLVERS, "none"))
+def is_name(solver: object) -> bool:
+    """Whether a solver is given by name, and is no code of the user's."""
+    return isinstance(solver, str) and ":" not in solver
+
+
+def _with_checked_solvers(study: Study) -> Study:
+    """Names are checked here. The user's code is loaded only by the sweep."""
+    checkers: dict[str, Callable[[Any], Any]] = {
+        "solver": checked_p3_solver,
+        "offline_solver": partial(checked_p1_solver, or_none=True),
+    }
+    names = {}
+    for key, checked in checkers.items():
+        if is_name(given := getattr(study, key)):
+            with located(key):
+                names[key] = checked(given)
+    return study.model_copy(update=names)
+
+
+def _check_extendable(study: Study) -> None:
     require_divisible(study.extend, study.indivisible)
-    if study.extend is not None and study.offline_solver == "none":
+    solver = study.offline_solver
+    if not is_name(solver) or solver == "none" or not row_of(solver).through_cvxpy:
         raise InputError(
-            "the offline solver none knows only the paper's model, and cannot take an extension"
+            f"the offline solver {solver if isinstance(solver, str) else 'of your own'} "
+            "cannot take an extension; choose auto, or a solver of cvxpy's"
         )
+
+
+def _check(study: Study) -> None:
+    if study.extend is not None:
+        _check_extendable(study)
     user_text.checked_names(study.names)
     seeds = study.seeds if isinstance(study.seeds, int) else len(study.seeds)
     points = math.prod(map(len, study.grid.values())) * max(
@@ -288,5 +312,5 @@ def read_study(
         checked = validated(
             Study, document if seeds is None else {**document, "seeds": seeds}, FORMAT
         )
-        _check(checked)
+        _check(checked := _with_checked_solvers(checked))
     return LoadedStudy(checked, text, folder, label)

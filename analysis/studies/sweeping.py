@@ -44,7 +44,7 @@ from socwelfare.analysis.studies.sweep_report import (
     sweep_page,
     write_page,
 )
-from socwelfare.analysis.studies.user_functions import user_function
+from socwelfare.analysis.studies.user_functions import user_functions
 from socwelfare.analysis.studies.user_modules import private_imports
 from socwelfare.analysis.studies.user_values import UserValue, joined_key
 from socwelfare.analysis.studies.workers import (
@@ -69,6 +69,7 @@ def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
     """
     study, folder = source.study, source.folder
     factors_of(study)
+    functions = user_functions(study, folder)
     metrics = keyed(study.metrics, "the metrics", folder)
     for name, given in study.metrics.items():
         if not callable(imported(given, metrics)):
@@ -78,10 +79,9 @@ def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
         for variant in policy_variants(study, folder)
     }
     settings, plan = {name: getattr(study, name) for name in _SETTINGS}, []
-    functions, of_extension = {}, []
-    if study.extend is not None:
-        functions["extend"] = user_function(study.extend, "extend", folder)
-        of_extension = [key for key in functions["extend"].free_keywords() if key in study.grid]
+    settings |= {key: function.name for key, function in functions.items()}
+    free = functions["extend"].free_keywords() if "extend" in functions else []
+    of_extension = [key for key in free if key in study.grid]
     code = [function.user_value.key for function in functions.values()]
     for place, maker in instance_makers(study, folder, of_extension):
         if of_extension:

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from socwelfare import checks
+from socwelfare.analysis.p1_solvers import p1_solver_name
 from socwelfare.analysis.studies.instance_maker import imported, keyed
+from socwelfare.analysis.studies.study import Study, is_name
 from socwelfare.analysis.studies.user_values import UserValue
 from socwelfare.errors import InputError
 from socwelfare.online.catalogue import keywords_of
+from socwelfare.online.solver_registry import solver_name
 from socwelfare.policies.policy import with_options
 
 
@@ -39,11 +42,24 @@ def _name(function: object) -> str:
     return with_options(_name(function.func), shown)
 
 
-def user_function(given: object, key: str, folder: Path) -> UserFunction:
-    """What stands under this key of a study."""
+def _user_function(
+    given: object, key: str, folder: Path, name_of: Callable[[Any], str]
+) -> UserFunction:
     function = given
-    if not isinstance(given, str) or ":" in given:
+    if not is_name(given):
         user_value = keyed(given, f"the function under {key}", folder)
         if callable(function := imported(given, user_value)):
-            return UserFunction(user_value, _name(function))
+            return UserFunction(user_value, name_of(function))
     raise InputError(f"{key} must be a function, or module:name, not {checks.shown(function)}")
+
+
+def user_functions(study: Study, folder: Path) -> dict[str, UserFunction]:
+    """By the study's keys."""
+    functions = {
+        key: _user_function(getattr(study, key), key, folder, name_of)
+        for key, name_of in (("solver", solver_name), ("offline_solver", p1_solver_name))
+        if not is_name(getattr(study, key))
+    }
+    if study.extend is not None:
+        functions["extend"] = _user_function(study.extend, "extend", folder, _name)
+    return functions
