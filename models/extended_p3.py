@@ -39,7 +39,10 @@ from socwelfare.per_job.problem import JobProblem, JobSolution
 _ACCURACY, _EASED_ACCURACY = 1e-9, 1e-7
 # Ties are settled by a bonus on work, as a share of ι, and by a discount, as a share of the price.
 _TIE_BONUS, _TIE_DISCOUNT = 1e-6, 1e-5
-_HINT = "online, m.instance holds only the jobs so far, so read the jobs' data from m.instance.jobs"
+_HINT = (
+    "online, m.instance holds only the jobs so far, and m.job counts those, so read the jobs' data "
+    "from m.instance.jobs"
+)
 
 
 class ExtendedSolver:
@@ -188,5 +191,5 @@ class _Step(NamedTuple):
         unmet = model.breach(with_variables=False) or f"the extension {model.name}"
         raise PolicyError(
             f"{self.label}: after the earlier jobs, no amounts meet the constraints; with none, it "
-            f"breaks {unmet}. Online, each constraint must be met after every job"
+            f"breaks {unmet}. A constraint must be met after every job; and {_HINT}"
         )
