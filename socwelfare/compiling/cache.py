@@ -12,6 +12,8 @@ from typing import Any
 from numba.core import caching, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
+from socwelfare.compiling.interrupts import interrupt_deferred
+
 # Numba asks a kernel's cache just before it compiles, so a miss is the time to say this.
 _COMPILING = "compiling; later runs reuse the result"
 # A process that holds a kernel's lock for longer may have been suspended.
@@ -55,10 +57,10 @@ class _CheckedFiles:
 class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """What cannot be read is compiled again, and what cannot be written is not kept."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, held: ExitStack) -> None:
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
-        self.held, self._lock_name = ExitStack(), f"{function.__name__}.lock"
+        self._held, self._lock_name = held, f"{function.__name__}.lock"
 
     def _load(self, signature: Any, context: Any) -> Any:
         try:
@@ -76,7 +78,9 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
         with suppress(OSError, RuntimeError):
             from filelock import FileLock
 
-            self.held.enter_context(FileLock(Path(self.cache_path, self._lock_name), _LOCK_SECONDS))
+            self._held.enter_context(
+                FileLock(Path(self.cache_path, self._lock_name), _LOCK_SECONDS)
+            )
         return self._load(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -93,15 +97,17 @@ class _NoCache(caching.NullCache):  # type: ignore[misc]
 
 def keep_on_disk(compiled: Any) -> None:
     """Give one of numba's functions a cache for its machine code."""
+    held = ExitStack()
+    kept: Any
     try:
-        compiled._cache = kept = _ForgivingCache(compiled.py_func)  # noqa: SLF001
+        kept = _ForgivingCache(compiled.py_func, held)
     except (RuntimeError, OSError):  # No folder is writable.
-        compiled._cache = _NoCache()  # noqa: SLF001
-        return
+        kept = _NoCache()
+    compiled._cache = kept  # noqa: SLF001
     compile_for: Callable[[Any], Any] = compiled.compile
 
     def compile_and_unlock(signature: Any) -> Any:
-        with global_compiler_lock, kept.held:
+        with interrupt_deferred(), global_compiler_lock, held:
             return compile_for(signature)
 
     compiled.compile = compile_and_unlock

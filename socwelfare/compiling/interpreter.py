@@ -16,9 +16,9 @@ import numba
 import numpy as np
 
 # Up to so many jobs and job-unit pairs, plain Python is done long before the compiler would be.
-SMALL_WORK = 2500
+SMALL_WORK = 1500
 # Some policies work far harder than others. This is a few seconds' worth of calls.
-PLAIN_CALLS = 3_000_000
+PLAIN_CALLS = 2_500_000
 
 
 @dataclass

@@ -2,6 +2,7 @@ import json
 import logging
 import os
 import runpy
+import signal
 import subprocess
 import sys
 import warnings
@@ -10,6 +11,7 @@ import filelock
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 from socwelfare.compiling import cache
 from socwelfare.compiling.compiler import kernel
@@ -130,6 +132,23 @@ def test_a_lock_that_is_never_given_up_ends_no_run(fresh_kernel, tmp_path, monke
     monkeypatch.setattr(cache, "_LOCK_SECONDS", 0.01)
     with filelock.FileLock(next(tmp_path.rglob("*.nbi")).with_name("twice.lock")):
         assert fresh_kernel()(2) == 4
+
+
+@pytest.mark.parametrize(("presses", "kept"), [(1, 1), (2, 0)])
+def test_the_first_ctrl_c_waits_for_the_compiler(fresh_kernel, tmp_path, presses, kept):
+    class Pressing(event.Listener):
+        def on_start(self, started):
+            for _ in range(presses):
+                signal.raise_signal(signal.SIGINT)
+
+        def on_end(self, ended):
+            pass
+
+    handler = signal.getsignal(signal.SIGINT)
+    with event.install_listener("numba:compile", Pressing()), pytest.raises(KeyboardInterrupt):
+        fresh_kernel()(1.0)
+    assert len(list(tmp_path.rglob("*.nbc"))) == kept
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_second_process_compiles_nothing():
