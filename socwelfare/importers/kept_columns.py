@@ -48,7 +48,7 @@ def _as_text(name: str, cells: Sequence[Any], mark: str, log: Log) -> KeptColumn
     strays = [n for n in filled if read_number(cells[n], mark) is None]
     if 0 < 2 * len(strays) < len(filled):
         log.warn(
-            f"kept {name}",
+            f"kept as text: {name}",
             f"{name!r} is kept as text, since {quoted(cells[strays[0]])} of job "
             f"{log.place_of(log.requests[strays[0]])} is no number, though most of its cells "
             "are; for numbers, correct or empty such cells",
@@ -81,7 +81,9 @@ def attach(columns: Mapping[str, KeptColumn], log: Log) -> None:
         if empty:
             log.kept[name] += f"; empty, and so null, in {empty:,} of {len(values):,} rows"
         if empty == len(values):
-            log.warn(f"kept {name}", f"{name!r} is empty for every job; keep another column")
+            log.warn(
+                f"kept but empty: {name}", f"{name!r} is empty for every job; keep another column"
+            )
     rows = zip(*(column.values for column in columns.values()), strict=True)
     log.requests = [
         request._replace(data=JobData(zip(columns, row, strict=True)))

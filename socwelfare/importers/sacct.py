@@ -393,7 +393,7 @@ def _kept_column(
             amounts.append(memory_of(Cells(*sheet.rows[request.row], layout, "."), field))
         except SkipError as skip:
             log.warn(
-                f"kept {name}",
+                f"kept as text: {name}",
                 f"{name!r} is kept as text, since job {log.place_of(request)} has "
                 f"{skip.reason} {quoted(skip.culprit)}; for MiB, export {field} unchanged, "
                 "with AllocCPUS and NNodes",
