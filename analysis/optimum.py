@@ -1,18 +1,25 @@
-"""The offline optimum as a certified interval."""
+"""`offline`: solvers are tried on P1 until its certified interval is narrow enough."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from socwelfare import checks, limits
-from socwelfare._typing import Floats
-from socwelfare.allocation import Allocation, added_rows
 from socwelfare.analysis import p1_solvers
-from socwelfare.analysis.readout import interval, noted, rounded_up
+from socwelfare.analysis.optimum_interval import (
+    Attempt,
+    or_unpriced,
+    relative_width,
+    tightened,
+    trivial_interval,
+    unbounded,
+)
+from socwelfare.analysis.optimum_interval import Optimum as Optimum
+from socwelfare.analysis.optimum_interval import is_certified as is_certified
+from socwelfare.analysis.readout import rounded_up
 from socwelfare.compiling import clock
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.instance import Instance, table_of
@@ -24,7 +31,6 @@ from socwelfare.online.solver_registry import Solver
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
-from socwelfare.printing import Displayed, Rows, prints_anywhere
 from socwelfare.progress import progress_bar
 
 _MILP_SECONDS = 60.0
@@ -33,142 +39,13 @@ _MILP_SOLVER = "highs"
 _OVERFILL = 1 + ROUNDING
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """One solver's try: its own status, and the relative width of the interval after it."""
-
-    solver: str
-    status: str
-    width: float
-
-
-def relative_width(lower: float, upper: float) -> float:
-    """(U − L)/U, and 0 for an optimum of 0. Under an extension, the ends may be negative."""
-    size = max(abs(lower), abs(upper))
-    return 1.0 if math.isinf(size) else (upper - lower) / size if size else 0.0
-
-
-@prints_anywhere
-@dataclass(frozen=True, eq=False)
-class Optimum(Displayed):
-    """The offline optimum as a certified interval, `lower` ≤ OPT ≤ `upper`.
-
-    Attributes:
-        lower: The welfare of `allocation`, rounded down.
-        upper: A bound by weak duality, or a solver's own if it is not `upper_certified`.
-        allocation: A feasible allocation.
-        prices: The prices λ of the dual bound, by node and slot, for one unit of work.
-        solver: The last solver that gave a solution, or "none".
-        converged: Whether the interval is as narrow as was asked.
-        attempts: Each `solver` that was tried, its `status`, and the relative `width` after it.
-        notes: What a reader should know, such as why a solver was replaced.
-        lower_certified: False if `allocation` meets an extension only to a solver's tolerance.
-        upper_certified: False if only a solver's word supports `upper`, as with whole numbers.
-    """
-
-    lower: float
-    upper: float
-    allocation: Allocation
-    prices: Floats
-    solver: str
-    converged: bool = False
-    attempts: tuple[Attempt, ...] = ()
-    notes: tuple[str, ...] = ()
-    lower_certified: bool = True
-    upper_certified: bool = True
-
-    @property
-    def width(self) -> float:
-        """The relative width, (upper − lower) / upper."""
-        return relative_width(self.lower, self.upper)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The interval as plain data.
-
-        Returns:
-            What `socwelfare offline --json` prints.
-        """
-        return {
-            "opt_lower": self.lower,
-            "opt_upper": self.upper,
-            "width": self.width,
-            "converged": self.converged,
-            "lower_certified": self.lower_certified,
-            "upper_certified": self.upper_certified,
-            "extension": self.allocation.extension,
-            "offline_solver": self.solver,
-            "attempts": [asdict(attempt) for attempt in self.attempts],
-            "notes": list(self.notes),
-        }
-
-    def _readout(self) -> Rows:
-        return optimum_rows(self)
-
-    def __repr__(self) -> str:
-        return f"Optimum({interval(self.lower, self.upper)}, {source_of(self)})"
-
-
-def is_certified(optimum: Optimum) -> bool:
-    return optimum.lower_certified and optimum.upper_certified
-
-
-def source_of(optimum: Optimum) -> str:
-    """The solver, and a warning if an end rests on its word."""
-    return optimum.solver + ("" if is_certified(optimum) else ", not certified")
-
-
-def optimum_rows(optimum: Optimum) -> Rows:
-    rows = [
-        ("optimum", interval(optimum.lower, optimum.upper)),
-        *added_rows(optimum.allocation),
-        ("width", f"{optimum.width:.2g}  (relative)"),
-        (
-            "solver",
-            f"{source_of(optimum)}, on {optimum.allocation.instance.pairs:,} job-unit pairs",
-        ),
-    ]
-    return noted(rows, optimum.notes)
-
-
-def tightened(optimum: Optimum, pairs: Pairs, solution: P1Solution) -> Optimum:
-    """Certify a solver's solution, and keep each of its two bounds if that is tighter."""
-    assert solution.amounts is not None
-    allocation = certificate.feasible_allocation(pairs, solution.amounts)
-    if allocation.welfare > optimum.allocation.welfare:
-        optimum = replace(optimum, lower=certificate.lower_bound(allocation), allocation=allocation)
-    prices = pairs.on_mesh(certificate.usable_prices(solution.prices))
-    if (upper := certificate.upper_bound(pairs.table, prices)) < optimum.upper:
-        optimum = replace(optimum, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
-    return optimum
-
-
-def _unbounded(pairs: Pairs) -> Optimum:
-    """No work, and no upper end yet."""
-    nothing = certificate.feasible_allocation(pairs, np.zeros(0))
-    prices = np.zeros(pairs.table.mesh_shape)
-    return Optimum(0.0, math.inf, nothing, prices[: pairs.instance.mesh.slots].T, "none")
-
-
-def _or_unpriced(optimum: Optimum, pairs: Pairs) -> Optimum:
-    """The interval, with the bound from prices of 0 unless its own is tighter."""
-    prices = np.zeros(pairs.table.mesh_shape)
-    if optimum.upper < (upper := certificate.upper_bound(pairs.table, prices)):
-        return optimum
-    return replace(optimum, upper=upper, prices=prices[: pairs.instance.mesh.slots].T)
-
-
-def trivial_interval(pairs: Pairs) -> Optimum:
-    """The interval with no work, and no prices."""
-    return _or_unpriced(_unbounded(pairs), pairs)
-
-
 def _divisible(
     pairs: Pairs, solver: str, tolerance: float, time_limit: float | None, progress: bool
 ) -> Optimum:
     deadline = clock.now() + (time_limit or math.inf)
     if not pairs.count:
         return trivial_interval(pairs)
-    optimum, attempts, notes = _unbounded(pairs), list[Attempt](), []
+    optimum, attempts, notes = unbounded(pairs), list[Attempt](), []
     for name in p1_solvers.solvers_to_try(pairs, solver):
         row = p1_solvers.row_of(name)
         left = None if time_limit is None else max(deadline - clock.now(), 1e-3)
@@ -182,7 +59,7 @@ def _divisible(
             if solution.amounts is not None:
                 optimum = tightened(replace(optimum, solver=name), pairs, solution)
         if not attempts and not (row.exact_prices and optimum.width <= tolerance):
-            optimum = _or_unpriced(optimum, pairs)
+            optimum = or_unpriced(optimum, pairs)
         attempts.append(Attempt(name, solution.status, optimum.width))
         if optimum.width <= tolerance:
             break
@@ -206,9 +83,7 @@ def _by_function(
     with progress_bar(f"offline optimum of {pairs.count:,} pairs by {name}", None, progress):
         solution, has_prices = p1_solvers.solve_by_function(pairs, function)
     assert solution.amounts is not None
-    optimum = _or_unpriced(
-        tightened(replace(_unbounded(pairs), solver=name), pairs, solution), pairs
-    )
+    optimum = or_unpriced(tightened(replace(unbounded(pairs), solver=name), pairs, solution), pairs)
     attempts, notes = [Attempt(name, solution.status, optimum.width)], []
     if (violation := p1_solvers.violation(pairs, solution.amounts)) > ROUNDING:
         notes.append(f"{name} passed a limit by {violation:.2g} of it, and its answer was repaired")
@@ -272,7 +147,7 @@ def _extended(
     model = ExtendedModel(pairs, extend)
     time_limit = time_limit or (_MILP_SECONDS if model.has_integers else math.inf)
     deadline, chosen = clock.now() + time_limit, None if solver == "auto" else solver
-    optimum = replace(_unbounded(pairs), lower=-math.inf, upper_certified=False)
+    optimum = replace(unbounded(pairs), lower=-math.inf, upper_certified=False)
     attempts, notes = list[Attempt](), list[str]()
     for name, status, allocation, lower, upper, prices in extended_solutions(
         model, chosen, 0.001 * tolerance, deadline
@@ -380,6 +255,10 @@ def offline(
         raise SolverError(
             f"the certificate contradicts itself: {optimum.lower!r} > {optimum.upper!r}"
         )
+    # A solver's own settings matter only if it fell short, was timed, or is taken at its word.
+    fell_short = any(attempt.width > tolerance for attempt in optimum.attempts)
+    if isinstance(solver, str) and (fell_short or time_limit or not is_certified(optimum)):
+        optimum = replace(optimum, notes=(*optimum.notes, *p1_solvers.defaults_notes(solver)))
     if optimum.width <= tolerance:
         return replace(optimum, converged=True)
     note = f"the interval is valid, but its width of {optimum.width:.2g} is above {tolerance:g}"

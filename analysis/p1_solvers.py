@@ -79,7 +79,7 @@ def row_of(solver: str) -> P1Solver:
 
 def solve_by_function(pairs: Pairs, function: Solver) -> tuple[P1Solution, bool]:
     """The uncertified solution of a user's function, and whether it came with prices."""
-    named = _loaded("online.function_solver:UsersFunction")(function, p1_solver_name(function))
+    named = _loaded("per_job.users_function:UsersFunction")(function, p1_solver_name(function))
     solution, has_prices = _loaded("models.p1_problem:solve_by_function")(pairs, named)
     return solution, has_prices
 
@@ -113,6 +113,18 @@ def _refusal(pairs: Pairs, solver: str) -> str | None:
     return _loaded(function)(pairs) if function else None
 
 
+def require_suited(pairs: Pairs, solver: str) -> None:
+    if reason := _refusal(pairs, solver):
+        raise InputError(f"{solver} {reason}; choose another offline solver")
+
+
+def defaults_notes(solver: str) -> list[str]:
+    """A note if a solver is one of cvxpy's that cannot be told an accuracy or a time limit."""
+    if solver in SOLVERS:
+        return []
+    return list(filter(None, [_loaded("models.solver_options:defaults_note")(solver)]))
+
+
 def _suited(pairs: Pairs, *, through_cvxpy: bool) -> list[str]:
     return [
         name
@@ -134,8 +146,8 @@ def candidates(pairs: Pairs) -> list[str]:
 
 def solvers_to_try(pairs: Pairs, solver: str) -> Iterator[str]:
     """The chosen solver, then the others. cvxpy is not loaded if the package's own are enough."""
-    if solver != "auto" and (reason := _refusal(pairs, solver)):
-        raise InputError(f"{solver} {reason}; choose another offline solver")
+    if solver != "auto":
+        require_suited(pairs, solver)
     first = [] if solver == "auto" else [solver]
     if pairs.count > _SMALL:
         # On a large problem ours are faster, and one made for its kind of problem is fastest.

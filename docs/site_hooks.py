@@ -18,7 +18,7 @@ _LAYOUT = tempfile.TemporaryDirectory()
 # Their constructors are not public.
 _READ_ONLY = (
     "Allocation Attack Audit Checked Comparison Curve Finding Guarantee Imported Offer Optimum "
-    "P1Model P3Model Reservation Result Slot Table Verification"
+    "JobProblem P1Model P1Problem P3Model Reservation Result Slot Table Verification"
 )
 
 

@@ -19,6 +19,7 @@ from socwelfare.compiling import clock
 from socwelfare.models import solvers
 from socwelfare.models.extension import is_integer
 from socwelfare.models.model import substituted
+from socwelfare.models.solver_options import options_for
 
 OPTIMAL, OUT_OF_TIME = "optimal", "user_limit"
 _MOST_ROUNDS = 100
@@ -64,7 +65,7 @@ def solvers_for(program: Program, chosen: str | None) -> Iterator[str]:
     """The chosen solver, and then the installed ones that may suit the program."""
     problem = program.problem
     if problem.is_mixed_integer():
-        suited = ["highs", "gurobi", "mosek", "cplex", "scip"]
+        suited = ["highs", "gurobi", "mosek", "cplex", "copt", "scip"]
     else:
         suited = ["highs", "clarabel", "ecos", "scs"][not problem.is_lp() :]
     yield from [chosen] if chosen else []
@@ -74,18 +75,21 @@ def solvers_for(program: Program, chosen: str | None) -> Iterator[str]:
 def _as_it_is(program: Program, solver: str, tolerance: float, deadline: float) -> Solved:
     problem = program.problem
     seconds = max(deadline - clock.now(), 1e-3) if deadline < math.inf else None
-    options = solvers.options_for(solver, tolerance, seconds)
+    options = options_for(solver, tolerance, seconds, integers=problem.is_mixed_integer())
     if by_highs := solver == "highs" and problem.is_mixed_integer():
-        options.update(
-            mip_rel_gap=tolerance, mip_abs_gap=0.0, mip_feasibility_tolerance=_INTEGER_TOLERANCE
-        )
+        options.update(mip_feasibility_tolerance=_INTEGER_TOLERANCE)
     outcome = solvers.solve(problem, solver, options)
     if not outcome.has_values or (by_highs and not solvers.has_incumbent(outcome)):
         return Solved(outcome.status)
     for variable in filter(is_integer, problem.variables()):
         variable.save_value(variable.project(variable.value))
     value = float(problem.solution.opt_val)
-    if by_highs:
+    if solver == "scip":
+        # At its time limit, cvxpy passes on no value.
+        scip, value = outcome.details["model"], float(problem.value)
+        gap = abs(scip.getPrimalbound() - scip.getDualbound())
+        gap = math.inf if scip.isInfinity(gap) else gap
+    elif by_highs:
         gap = abs(outcome.details.objective_function_value - outcome.details.mip_dual_bound)
     else:
         gap = 0.0 if outcome.status == OPTIMAL else math.inf

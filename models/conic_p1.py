@@ -14,6 +14,7 @@ from socwelfare._typing import Floats, Ints
 from socwelfare.models import solvers
 from socwelfare.models.model import substituted, summing
 from socwelfare.models.p1_model import P1Model, require_cvxpy_size
+from socwelfare.models.solver_options import options_for
 from socwelfare.optimum.p1_data import P1Data, P1Solution
 
 
@@ -54,7 +55,8 @@ def solve_in_cvxpy(
     model, rescaled = P1Model(pairs, solver), Rescaled(pairs)
     objective = substituted(model.objective, {model.x.id: rescaled.x}) / rescaled.scale
     problem = cp.Problem(cp.Maximize(objective), rescaled.constraints)
-    outcome = solvers.solve(problem, solver, solvers.options_for(solver, tolerance, time_limit))
+    outcome = solvers.solve(problem, solver, options_for(solver, tolerance, time_limit))
+    solvers.require_suited(solver, outcome.status)
     amounts = np.asarray(rescaled.share.value) * pairs.room if outcome.has_values else None
     prices, wall = rescaled.duals()[1], time.perf_counter() - started
     return P1Solution(amounts, prices, outcome.status, outcome.iterations, outcome.seconds, wall)

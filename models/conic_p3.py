@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.alm.alm_solver import attempt
 from socwelfare.errors import SocwelfareWarning, SolverError
 from socwelfare.instance.job import exponent_of
 from socwelfare.models import solvers
 from socwelfare.models.p3_model import P3Data, RescaledP3, p3_data, rescaled_p3
+from socwelfare.models.solver_options import defaults_note, options_for
 from socwelfare.per_job.problem import SOLVED_GAP, CertifyingSolver, JobProblem, JobSolution
 from socwelfare.per_job.tie_rule import break_ties
 
@@ -54,8 +56,9 @@ class ConicSolver(CertifyingSolver):
         started = time.perf_counter()
         data = p3_data(problem, pad=self._reuse)
         model = self._model(problem, data)
-        options = solvers.options_for(self.name, self._tolerance)
+        options = options_for(self.name, self._tolerance)
         outcome = solvers.solve(model.problem, self.name, options)
+        solvers.require_suited(self.name, outcome.status)
         amounts, multiplier = None, 0.0
         if outcome.has_values and np.isfinite(model.share.value).all():
             amounts = np.asarray(model.share.value) * problem.offer.room
@@ -73,6 +76,10 @@ class ConicSolver(CertifyingSolver):
             return outcome.status
         amounts = break_ties(problem, problem.repaired(amounts))
         gap = problem.shortfall(amounts, multiplier) / problem.yardstick(amounts)
+        if not gap <= SOLVED_GAP:
+            # Some solvers give no multiplier, or a poor one with good amounts.
+            multiplier = attempt(problem).multiplier
+            gap = problem.shortfall(amounts, multiplier) / problem.yardstick(amounts)
         return JobSolution(amounts, multiplier, outcome.iterations, gap)
 
     def __call__(self, problem: JobProblem) -> JobSolution:
@@ -89,5 +96,5 @@ class ConicSolver(CertifyingSolver):
                     warnings.warn(message, SocwelfareWarning, stacklevel=2)
                 return solution
             reason = solution if isinstance(solution, str) else f"left a gap of {solution.gap:.2g}"
-            failures.append(f"{name}: {reason}")
+            failures += filter(None, [f"{name}: {reason}", defaults_note(name)])
         raise SolverError(f"job {job!r}: no conic solver solved P3 ({'; '.join(failures)})")

@@ -25,6 +25,7 @@ from socwelfare.models.concave_program import (
 from socwelfare.models.conic_p1 import Rescaled
 from socwelfare.models.extension import MARGIN, ExtendedModel
 from socwelfare.models.model import substituted
+from socwelfare.models.solvers import require_suited
 from socwelfare.models.tangent_bound import tangent_bound
 from socwelfare.optimum import certificate
 
@@ -167,6 +168,8 @@ def extended_solutions(
             return
         solved = maximise(program, solver, tolerance, deadline)
         statuses[solver] = solved.status
+        if solver == chosen:
+            require_suited(solver, solved.status)
         if solved.amounts is None:
             yield ExtendedSolution(solver, solved.status)
             continue

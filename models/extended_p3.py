@@ -7,6 +7,7 @@ The earlier jobs' work then enters as constants.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.alm.alm_solver import solve_alm
-from socwelfare.errors import InputError, PolicyError, SolverError
+from socwelfare.errors import InputError, PolicyError, SocwelfareWarning, SolverError
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import exponent_of
@@ -33,6 +34,7 @@ from socwelfare.models.conic_utilities import utility_terms
 from socwelfare.models.extension import MARGIN, SMALL_CUT, Extend, ExtendedModel
 from socwelfare.models.model import rewritten, summing
 from socwelfare.models.p3_model import p3_data, rescaled_p3
+from socwelfare.models.solvers import require_suited
 from socwelfare.optimum.p1_data import Pairs
 from socwelfare.per_job.problem import JobProblem, JobSolution
 
@@ -178,10 +180,15 @@ class _Step(NamedTuple):
                     continue  # With no slack, it takes seconds to fail.
                 solved = maximise(program, solver, _EASED_ACCURACY if eased else _ACCURACY)
                 statuses[solver] = solved.status
+                if solver == chosen:
+                    require_suited(solver, solved.status)
                 if solved.amounts is None or solved.status != OPTIMAL:
                     continue
                 work = self._fitted(solved.amounts, 1.0 if eased else SMALL_CUT)
                 if work is not None:
+                    if chosen and solver != chosen:
+                        message = f"{self.label}: {chosen}: {statuses[chosen]}; {solver} solved it"
+                        warnings.warn(message, SocwelfareWarning, stacklevel=2)
                     return JobSolution(work, 0.0, 0, math.nan)
                 statuses[solver] += f", but its answer breaks {model.breach()}"
         if "infeasible" not in statuses.values():

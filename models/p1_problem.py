@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from socwelfare._typing import Floats
 from socwelfare.instance.instance import Instance
 from socwelfare.models.p1_model import P1Model, require_cvxpy_size
-from socwelfare.online.function_solver import UsersFunction
 from socwelfare.optimum.p1_data import P1Solution, Pairs
 from socwelfare.per_job.public_problem import by_place
+from socwelfare.per_job.users_function import RETURNED, UsersFunction
 
 
 class P1Problem(P1Model):
@@ -90,5 +90,5 @@ def solve_by_function(pairs: Pairs, function: UsersFunction) -> tuple[P1Solution
         shape = pairs.instance.mesh.capacity.shape
         by_unit = function.numbers(prices, shape, "P1", "the prices by node and slot")
         by_unit = by_unit.T.ravel()[pairs.place]
-    solution = P1Solution(amounts, by_unit, "returned", 0, ended - built, ended - started)
+    solution = P1Solution(amounts, by_unit, RETURNED, 0, ended - built, ended - started)
     return solution, prices is not None

@@ -27,19 +27,8 @@ from socwelfare.errors import InputError
 with suppress(ImportError):
     import_module("cvxpy.cvxcore.python.cppbackend")
 
-# Each solver's names for the accuracy, and for the time limit if it has one.
-_TOLERANCES = {
-    "ecos": ("abstol", "reltol", "feastol"),
-    "scs": ("eps_abs", "eps_rel"),
-    "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
-    "highs": (
-        "primal_feasibility_tolerance",
-        "dual_feasibility_tolerance",
-        "ipm_optimality_tolerance",
-    ),
-}
-_TIME_LIMITS = {"scs": "time_limit_secs", "clarabel": "time_limit", "highs": "time_limit"}
-_HIGHS_FINEST, _HIGHS_FEASIBLE = 1e-10, 2
+_HIGHS_FEASIBLE = 2
+UNSUITED = "failed: it cannot take the problem's cones or whole numbers"
 # With fewer entries in its matrix, SCS sets up in milliseconds, and a thread would add to its time.
 _SLOW_SET_UP = 10_000
 _ECOS_INTERRUPTED, _SCS_INTERRUPTED = -4, -5
@@ -101,14 +90,14 @@ def require_installed(solver: str) -> None:
         )
 
 
-def options_for(solver: str, tolerance: float, time_limit: float | None = None) -> dict[str, Any]:
-    """An accuracy and a time limit in a solver's own terms."""
-    if solver == "highs":
-        tolerance = max(tolerance, _HIGHS_FINEST)
-    options = dict.fromkeys(_TOLERANCES.get(solver, ()), tolerance)
-    if time_limit is not None and solver in _TIME_LIMITS:
-        options[_TIME_LIMITS[solver]] = time_limit
-    return options
+def require_suited(solver: str, status: str) -> None:
+    """A solver that was asked for by name is not replaced if it cannot take the problem at all."""
+    if status == UNSUITED:
+        raise InputError(
+            f"the solver {solver} cannot take this problem's cones or whole numbers. A logarithm "
+            "or an exponential price needs exponential cones, and a root or a power second-order "
+            "ones; clarabel takes all these cones, and highs takes whole numbers"
+        )
 
 
 class _MutedForMainThread:
@@ -200,7 +189,7 @@ def _call(solver: str, problem: cp.Problem, data: Any, chain: Any, options: dict
 def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
     """Solve from a cold start. A failure is an outcome, never the last solve's values."""
     require_installed(solver)
-    started = time.perf_counter()
+    started, data = time.perf_counter(), None
     try:
         with warnings.catch_warnings():
             # cvxpy warns of inaccuracy, which the certificates measure.
@@ -211,13 +200,16 @@ def solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Outcome:
             )
             raw = _interruptibly(solver, lambda: _call(solver, problem, data, chain, options))
             problem.unpack_results(raw, chain, inverse)
-    except (cp.SolverError, ArithmeticError, ValueError) as error:
+    except Exception as error:  # Each solver has errors of its own, as for a missing licence.
         reason = "" if isinstance(error, cp.SolverError) else f": {error}"
         wall = time.perf_counter() - started
-        return Outcome(f"failed{reason}", False, 0, wall, wall)
+        is_unsuited = data is None and isinstance(error, cp.SolverError)
+        return Outcome(UNSUITED if is_unsuited else f"failed{reason}", False, 0, wall, wall)
     wall, statistics = time.perf_counter() - started, problem.solver_stats
+    # cvxpy calls it inaccurate when SCIP stops at the gap that it was asked for.
+    is_at_gap = solver == "scip" and raw["scip_status"] == "gaplimit"
     return Outcome(
-        str(problem.status),
+        cp.OPTIMAL if is_at_gap else str(problem.status),
         all(variable.value is not None for variable in problem.variables()),
         int(statistics.num_iters or 0),
         # ECOS and SCS give their set-up apart, and cvxpy turns SCS's milliseconds into seconds.

@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from socwelfare import checks
 from socwelfare._typing import Floats
-from socwelfare.alm.alm_solver import AugmentedLagrangian, prepared, settings_of
-from socwelfare.alm.multipliers import Settings
+from socwelfare.alm.alm_solver import AugmentedLagrangian
+from socwelfare.analysis import p1_solvers
 from socwelfare.analysis.accuracy.charts import REUSED
+from socwelfare.analysis.accuracy.compared_solvers import (
+    Trial,
+    at_tolerance,
+    chosen_for_p1,
+    chosen_for_p3,
+    trial_function,
+)
 from socwelfare.analysis.accuracy.solver_page import Comparison as Comparison
 from socwelfare.analysis.p1_solvers import candidates, solve_p1
 from socwelfare.analysis.replay import recorded_run
@@ -25,18 +31,19 @@ from socwelfare.errors import InputError
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.layout import TIE
-from socwelfare.limits import LARGEST
-from socwelfare.models.conic_p3 import ConicSolver
 from socwelfare.models.solvers import is_installed
 from socwelfare.online import solver_registry
 from socwelfare.online.catalogue import get_policy
+from socwelfare.online.function_solver import FunctionSolver, certified, shortfall_of
 from socwelfare.online.run import run
+from socwelfare.online.solver_registry import Solver
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import Pairs
 from socwelfare.paper_alm.algorithm_two import PaperALM, iterates
 from socwelfare.per_job.problem import CertifyingSolver, JobProblem, JobSolution
 from socwelfare.per_job.tie_rule import break_ties
 from socwelfare.policies.policy import Policy
+from socwelfare.prices.price_function import Pieces
 from socwelfare.progress import progress_bar
 
 TIERS = (1e-3, 1e-6, 1e-9)
@@ -45,51 +52,6 @@ _RUN_JOBS = 5
 # Algorithm 2 is followed on states chosen from at least so many. A few may all be trivial.
 _HISTORY_STATES = 20
 _FINEST = 1e-13
-
-
-class Trial(NamedTuple):
-    """What a solver returned, or None, what it said of that, and the time of each stage."""
-
-    amounts: Floats | None
-    status: str
-    iterations: int
-    build_seconds: float
-    compile_seconds: float
-    solve_seconds: float
-
-
-def _try_alm(settings: Settings, problem: JobProblem) -> Trial:
-    started = time.perf_counter()
-    solve = prepared(problem, settings)
-    built = time.perf_counter()
-    solution = solve()
-    status = "optimal" if solution.gap <= settings.gap_limit else "failed"
-    seconds = built - started, 0.0, time.perf_counter() - built
-    return Trial(solution.amounts, status, solution.iterations, *seconds)
-
-
-def _try_paper_alm(solver: PaperALM, problem: JobProblem) -> Trial:
-    started = time.perf_counter()
-    outcome = iterates(solver, problem)
-    status = "optimal" if outcome.status == "converged" else outcome.status
-    amounts = outcome.amounts if (np.abs(outcome.amounts) < LARGEST).all() else None
-    return Trial(amounts, status, len(outcome.history), 0.0, 0.0, time.perf_counter() - started)
-
-
-def _try_conic(solver: ConicSolver, problem: JobProblem) -> Trial:
-    amounts, _, outcome, wall = solver.raw(problem)
-    seconds = wall - outcome.wall, outcome.wall - outcome.seconds, outcome.seconds
-    return Trial(amounts, outcome.status, outcome.iterations, *seconds)
-
-
-def trial_function(solver: str, tolerance: float) -> Callable[[JobProblem], Trial]:
-    """A P3 solver at an accuracy, timed."""
-    if solver == "alm":
-        return partial(_try_alm, settings_of(AugmentedLagrangian(tolerance=tolerance)))
-    if solver == "alm-paper":
-        return partial(_try_paper_alm, PaperALM(eta=tolerance, epsilon=tolerance))
-    conic = ConicSolver(solver.removesuffix(REUSED), tolerance, reuse=solver.endswith(REUSED))
-    return partial(_try_conic, conic)
 
 
 def unique_solution(problem: JobProblem, guess: float) -> Floats | None:
@@ -138,10 +100,10 @@ class JobReference:
 
     def __init__(self, problem: JobProblem, solution: JobSolution) -> None:
         self.problem, self._scale = problem, problem.yardstick(solution.amounts)
-        self._bound = problem.objective(solution.amounts) + problem.shortfall(
-            solution.amounts, solution.multiplier
-        )
-        self._solution = unique_solution(problem, solution.multiplier)
+        self._bound = problem.objective(solution.amounts)
+        self._bound += shortfall_of(problem, solution.amounts, solution)
+        has_parts = isinstance(problem.phi, Pieces)
+        self._solution = unique_solution(problem, solution.multiplier) if has_parts else None
 
     def judge(self, trial: Trial, tolerance: float) -> dict[str, Any]:
         problem, violation, gap, distance = self.problem, math.inf, math.inf, math.inf
@@ -165,42 +127,43 @@ class JobReference:
 
 
 def judged_states(
-    states: Sequence[JobReference], solver: str, tolerance: float
+    states: Sequence[JobReference], solver: Solver, tolerance: float, *, reuse: bool = False
 ) -> Iterator[dict[str, Any]]:
     """One row for each state. What is compiled once is compiled before the clock starts."""
-    attempt = trial_function(solver, tolerance)
-    for state in states if solver.endswith(REUSED) else states[:1]:
+    attempt = trial_function(at_tolerance(solver, tolerance, reuse=reuse))
+    for state in states if reuse else states[:1]:
         attempt(state.problem)
     trials = [attempt(state.problem) for state in states]
     return (state.judge(trial, tolerance) for state, trial in zip(states, trials, strict=True))
 
 
 class _Driver(CertifyingSolver):
-    def __init__(self, drive: Callable[[JobProblem], JobSolution]) -> None:
-        self._drive = drive
+    """Makes any answer feasible. Where there is none, the job gets nothing. No gap is read."""
+
+    def __init__(self, solver: object) -> None:
+        self._solver, self._attempt, self.unanswered = solver, trial_function(solver), 0
 
     def __call__(self, problem: JobProblem) -> JobSolution:
-        return self._drive(problem)
-
-
-def whole_run(instance: Instance, policy: Policy, solver: str, tolerance: float) -> dict[str, Any]:
-    """A run that one solver drives alone. Where it gives no answer, the job gets nothing."""
-    attempt, unanswered = trial_function(solver, tolerance), 0
-
-    def drive(problem: JobProblem) -> JobSolution:
-        nonlocal unanswered
-        amounts = attempt(problem).amounts
+        amounts = self._attempt(problem).amounts
         if amounts is None:
-            unanswered += 1
+            self.unanswered += 1
             return JobSolution(np.zeros_like(problem.offer.room), 0.0, 0, 0.0)
+        if isinstance(self._solver, FunctionSolver):
+            return certified(problem, amounts)
         amounts = problem.repaired(amounts)
-        return JobSolution(
-            amounts if solver == "alm" else break_ties(problem, amounts), 0.0, 0, 0.0
-        )
+        if not isinstance(self._solver, AugmentedLagrangian):
+            amounts = break_ties(problem, amounts)
+        return JobSolution(amounts, 0.0, 0, 0.0)
 
-    welfare, exact = run(instance, policy, _Driver(drive)).welfare, run(instance, policy).welfare
+
+def whole_run(
+    instance: Instance, policy: Policy, solver: Solver, tolerance: float
+) -> dict[str, Any]:
+    """A run that one solver drives alone."""
+    driver = _Driver(at_tolerance(solver, tolerance))
+    welfare, exact = run(instance, policy, driver).welfare, run(instance, policy).welfare
     error = abs(welfare - exact) / exact if exact else welfare
-    return {"run_welfare": welfare, "welfare_error": error, "unanswered": unanswered}
+    return {"run_welfare": welfare, "welfare_error": error, "unanswered": driver.unanswered}
 
 
 class OfflineReference:
@@ -212,20 +175,18 @@ class OfflineReference:
         # The certificate's own margin keeps this from being reached, so it runs until it stalls.
         finest = solve_p1(pairs, "native", _FINEST, time_limit)
         unique = strict and pairs.a.all() and finest.status != "time limit"
-        self._solution = finest.amounts if unique else None
+        self._solution, self._prices = finest.amounts if unique else None, finest.prices
 
-    def judge(self, solver: str, tolerance: float) -> dict[str, Any]:
+    def judge(self, solver: Solver, tolerance: float) -> dict[str, Any]:
         pairs = self._pairs
-        result = solve_p1(pairs, solver, tolerance, self._time_limit)
+        if isinstance(solver, str):
+            result = solve_p1(pairs, solver, tolerance, self._time_limit)
+        else:
+            result, has_prices = p1_solvers.solve_by_function(pairs, solver)
+            result = result if has_prices else result._replace(prices=self._prices)
         amounts, violation, gap, distance = result.amounts, math.inf, math.inf, math.inf
         if amounts is not None and np.isfinite(amounts).all():
-            sizes = pairs.size[pairs.job]
-            breaches = (
-                np.maximum(-amounts, amounts - pairs.room) / pairs.room,
-                pairs.by_job(amounts / sizes) - 1,
-                pairs.by_unit(amounts) / pairs.capacity - 1,
-            )
-            violation = max(float(breach.max(initial=0.0)) for breach in breaches)
+            sizes, violation = pairs.size[pairs.job], p1_solvers.violation(pairs, amounts)
             prices = pairs.on_mesh(certificate.usable_prices(result.prices))
             upper = certificate.upper_bound(pairs.table, prices)
             gap = abs(upper - float(pairs.welfare(np.clip(amounts, 0.0, pairs.room)).sum())) / upper
@@ -262,10 +223,24 @@ def _histories(jobs: list[JobProblem]) -> pd.DataFrame:
     return frame
 
 
+def _notes_on(solvers: list[tuple[str, Solver]]) -> list[str]:
+    """Which of the named solvers could not be asked for an accuracy."""
+    untold = [
+        name
+        for name, solver in solvers
+        if callable(solver)
+        or (solver not in solver_registry.NAMES and p1_solvers.defaults_notes(solver))
+    ]
+    names = ", ".join(dict.fromkeys(untold))
+    return [f"These kept their own settings at every tolerance: {names}."] if untold else []
+
+
 def compare(
     instance: Instance | None = None,
     policy: str | Policy = "onsocmax",
     *,
+    solvers: Sequence[Solver] | None = None,
+    offline_solvers: Sequence[Solver] | None = None,
     tolerances: Sequence[float] = TIERS,
     samples: int = 20,
     time_limit: float = 60.0,
@@ -276,7 +251,12 @@ def compare(
     Args:
         instance: By default, the paper's scenario with log utility and a fifth of its capacity.
         policy: The price curve, or guarded policy, whose run gives the P3 problems.
-        tolerances: The relative accuracies that each solver is asked for.
+        solvers: The solvers of P3, each as for `run`. A function goes by its name. By default,
+            all that are built in.
+        offline_solvers: The solvers of P1, each as for `offline`. By default, all that are built
+            in and can take the instance.
+        tolerances: The relative accuracies that each named solver is asked for, and that every
+            answer is judged by.
         samples: About how many P3 problems are replayed.
         time_limit: Seconds for each offline solve, where the solver has such an option.
         progress: Whether to show a progress bar.
@@ -285,13 +265,18 @@ def compare(
         The measurements, as frames.
 
     Raises:
-        InputError: If a number is not positive, or there is no P3 problem or no tolerance.
+        InputError: If a number is not positive, there is no P3 problem or no tolerance, or a
+            solver is unknown or cannot take the instance.
+        SolverError: If a function of yours raises an error, or returns no amounts.
     """
     instance, policy = default_instance() if instance is None else instance, get_policy(policy)
     jobs = table_of(instance)
     asked = [checks.number(tolerance, "tolerance", positive=True) for tolerance in tolerances]
     tolerances = list(dict.fromkeys(asked))
     checks.number(time_limit, "time_limit", positive=True)
+    pairs, reused = Pairs(instance), dict[str, Solver]()
+    online = None if solvers is None else chosen_for_p3(solvers)
+    for_p1 = chosen_for_p1(candidates(pairs) if offline_solvers is None else offline_solvers, pairs)
     started = time.perf_counter()
     run(generate(jobs=1))
     notes = [f"Compiling or loading the ALM took {time.perf_counter() - started:.2g} s, once."]
@@ -299,38 +284,45 @@ def compare(
     result, recorded = recorded_run(instance, policy, every)
     if not recorded or not tolerances:
         raise InputError("there is nothing to compare: no tolerance, or no job with a usable unit")
-    states, pairs = [JobReference(*state) for state in recorded], Pairs(instance)
+    states = [JobReference(*state) for state in recorded]
     first_jobs = map(jobs.job, jobs.order[: _RUN_JOBS * samples].tolist())
     start = Instance(instance.mesh, first_jobs, result.bounds)
     notes.append(f"{len(states)} states were replayed, and whole runs take {len(start.jobs)} jobs.")
 
     # A user's utility has no form for Algorithm 2, and may have none for cvxpy.
-    custom = jobs.custom.values()
-    has_conic_form = all(utility.conic for utility in custom)
-    conic = [name for name in solver_registry.CONIC if is_installed(name) and has_conic_form]
-    online = ["alm", *conic] if custom else ["alm", "alm-paper", *conic]
-    if left_out := [name for name in solver_registry.NAMES if name not in online]:
-        notes.append(f"Not installed, or unable to take your utility: {', '.join(left_out)}.")
+    has_parts = isinstance(recorded[0][0].phi, Pieces)
+    if online is None:
+        has_conic_form = has_parts and all(utility.conic for utility in jobs.custom.values())
+        conic = [name for name in solver_registry.CONIC if is_installed(name) and has_conic_form]
+        ours = ["alm", "alm-paper"] if has_parts and not jobs.custom else ["alm"]
+        online = {name: name for name in (*ours, *conic)}
+        reused = {name + REUSED: name for name in conic}
+        if left_out := [name for name in solver_registry.NAMES if name not in online]:
+            notes.append(
+                f"Not installed, or unable to take your utility or curve: {', '.join(left_out)}."
+            )
+    notes += _notes_on([*online.items(), *for_p1.items()])
+    if any(map(callable, for_p1.values())):
+        notes.append("If a function gives no prices for P1, its gap is from those of native.")
 
     steps, runs, offline, p1 = [], [], [], OfflineReference(pairs, time_limit)
-    cases = list(product(tolerances, [*online, *(name + REUSED for name in conic)]))
-    offline_cases = list(product(tolerances, candidates(pairs)))
+    cases = list(product(tolerances, [*online.items(), *reused.items()]))
+    offline_cases = list(product(tolerances, for_p1.items()))
     with progress_bar("comparing", len(cases) + len(offline_cases), progress) as advance:
-        for tolerance, solver in cases:
-            case = {"tolerance": tolerance, "solver": solver}
-            steps += [{**case, **row} for row in judged_states(states, solver, tolerance)]
-            if solver in online:
+        for tolerance, (name, solver) in cases:
+            case = {"tolerance": tolerance, "solver": name}
+            rows = judged_states(states, solver, tolerance, reuse=name in reused)
+            steps += [{**case, **row} for row in rows]
+            if name in online:
                 runs.append({**case, **whole_run(start, policy, solver, tolerance)})
             advance(1)
-        for tolerance, solver in offline_cases:
-            offline.append(
-                {"tolerance": tolerance, "solver": solver, **p1.judge(solver, tolerance)}
-            )
+        for tolerance, (name, solver) in offline_cases:
+            offline.append({"tolerance": tolerance, "solver": name, **p1.judge(solver, tolerance)})
             advance(1)
 
     if (finer := max(1, len(jobs) // _HISTORY_STATES)) < every:
         recorded = recorded_run(instance, policy, finer)[1]
-    iterations = _histories([] if custom else [problem for problem, _ in recorded])
+    iterations = _histories([problem for problem, _ in recorded if "alm-paper" in online])
     frames = (_frame(rows, result.policy, notes) for rows in (steps, runs, offline))
     return Comparison(next(frames), next(frames), next(frames), iterations, tuple(notes))
 

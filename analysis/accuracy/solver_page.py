@@ -143,9 +143,10 @@ def exhibits_of(comparison: Comparison) -> Iterator[Exhibit]:
     ):
         figure = panelled(lambda ax, _, frame=frame: plot_accuracy(frame, ax=ax))  # type: ignore[misc]
         yield Exhibit(f"{name}-accuracy-time", caption, figure)
-    figure = panelled(lambda ax, _: plot_violation(comparison.iterations, ax=ax))
-    caption = "Algorithm 2 with Table II's values, in its most favourable reading: its true "
-    yield Exhibit("alm-paper", caption + "violation, and its own measure.", figure)
+    if len(comparison.iterations):
+        figure = panelled(lambda ax, _: plot_violation(comparison.iterations, ax=ax))
+        caption = "Algorithm 2 with Table II's values, in its most favourable reading: its true "
+        yield Exhibit("alm-paper", caption + "violation, and its own measure.", figure)
     yield from _tables(comparison)
 
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from socwelfare import load
 from socwelfare.analysis.benchmarks.harness import Row, congested, isolated, timed
-from socwelfare.analysis.optimum import Optimum, offline, tightened, trivial_interval
+from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.optimum_interval import Optimum, tightened, trivial_interval
 from socwelfare.analysis.p1_solvers import solve_p1
 from socwelfare.analysis.verification import verify
 from socwelfare.errors import SolverError

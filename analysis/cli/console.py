@@ -107,7 +107,9 @@ offline_accuracy = stacked(
     click.option("--time-limit", type=float, help="Seconds for P1.  [default: 60 if indivisible]"),
 )
 iota = click.option("--iota", default=1.0, help="The least marginal welfare.")
-OFFLINE_SOLVERS = ", ".join(SOLVERS)
+_OTHER_SOLVERS = "any other that cvxpy has installed, or module:name"
+P3_SOLVERS = f"alm, alm-paper, ecos, scs, clarabel, {_OTHER_SOLVERS}"
+OFFLINE_SOLVERS = ", ".join([*SOLVERS, _OTHER_SOLVERS])
 
 
 def several_policies(*defaults: str) -> Decorator:
@@ -151,7 +153,7 @@ def chosen_policies(names: Iterable[str], option: Iterable[str]) -> dict[str, "P
 
 
 p3_solver = stacked(
-    click.option("--solver", default="alm", help="For P3: alm, alm-paper, ecos, scs or clarabel."),
+    click.option("--solver", default="alm", help=f"For P3: {P3_SOLVERS}."),
     click.option(
         "--solver-option", multiple=True, help="For alm or alm-paper, such as penalty=10."
     ),

@@ -70,12 +70,13 @@ def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "
         return context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
     for name in ("file", "bounds", *options):
-        if name not in ("policy", "option") and given(name):
+        if name not in ("policy", "option", "solver") and given(name):
             raise InputError(f"--restore brings its own {name.replace('_', ' ')}; leave that out")
     if given("option") and not given("policy"):
         raise InputError("with --restore, --option needs the --policy of your own that takes it")
     policy = console.chosen_policy(options) if given("policy") else None
-    return socwelfare.Dispatcher.restore(state, policy=policy)
+    solver = options["solver"] if given("solver") else None
+    return socwelfare.Dispatcher.restore(state, policy=policy, solver=solver)
 
 
 def _answer_lines(

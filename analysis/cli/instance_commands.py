@@ -89,7 +89,7 @@ def offline(
     file: Path, output: Path | None, prices: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Find the optimum in hindsight, as a certified interval."""
-    from socwelfare.analysis.optimum import optimum_rows
+    from socwelfare.analysis.optimum_interval import optimum_rows
     from socwelfare.files.price_tables import save_prices
 
     console.skip_compiling_while_small()
@@ -130,7 +130,8 @@ def verify(
 
     With no FILE, it runs on the paper's scenario.
     """
-    from socwelfare.analysis.verification import refuse_extension, usual_instance
+    from socwelfare.analysis.verification import usual_instance
+    from socwelfare.analysis.verification_result import refuse_extension
     from socwelfare.instance.generator import seed_global_generators
 
     console.skip_compiling_while_small()
@@ -138,7 +139,7 @@ def verify(
         from socwelfare.analysis.explanation import job_by_job
 
         refuse_extension(options["extend"], "an explanation")
-        job_by_job.require_allocation(options["offline_solver"] != "none")
+        job_by_job.require_allocation(options["offline_solver"].lower() != "none")
     if folder := options.pop("certificate"):
         from socwelfare.analysis.proof import writing
 
@@ -180,6 +181,18 @@ def check(file: Path, as_json: bool) -> None:
 @console.output("A folder for the results, tables, figures and report.")
 @console.policy_options
 @click.option(
+    "--solver",
+    "solvers",
+    multiple=True,
+    help=f"For P3: {console.P3_SOLVERS}. May be repeated.  [default: all that are built in]",
+)
+@click.option(
+    "--offline-solver",
+    "offline_solvers",
+    multiple=True,
+    help="For P1, as for offline. May be repeated.  [default: all that are built in]",
+)
+@click.option(
     "--tolerance", "tolerances", multiple=True, default=(1e-3, 1e-6, 1e-9), help="May be repeated."
 )
 @click.option("--samples", default=20, help="About so many P3 states are replayed.")
@@ -198,6 +211,7 @@ def compare(
 
     encoding = options.pop("encoding")
     instance = socwelfare.load(file, encoding=encoding) if file else default_instance(seed)
+    options |= {name: options[name] or None for name in ("solvers", "offline_solvers")}
     result = analysis.compare(instance, console.chosen_policy(options), progress=True, **options)
     if output:
         result.save(output)

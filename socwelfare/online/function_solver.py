@@ -1,60 +1,24 @@
 """A user's function as a solver of P3. Only its amounts are believed, and they are checked."""
 
+import time
 from collections.abc import Callable
-from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.alm.alm_solver import attempt
-from socwelfare.errors import SocwelfareError, SolverError, described
 from socwelfare.layout import NEGLIGIBLE
 from socwelfare.per_job import public_problem
 from socwelfare.per_job.problem import SOLVED_GAP, CertifyingSolver, JobProblem, JobSolution
 from socwelfare.per_job.tie_rule import break_ties
+from socwelfare.per_job.users_function import UsersFunction
 from socwelfare.policies.repair import NOISE, TOLERANCE
 from socwelfare.prices.price_function import Pieces
 
 # A maximiser with less than this share of the most work is on a tie, and not just inexact.
 _MOST_WORK = 0.99
-
-
-class UsersFunction:
-    """A solver's function, with errors that say where it is."""
-
-    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
-        self.function, self.name = function, name
-
-    def call(self, problem: object, place: str) -> Any:
-        try:
-            return self.function(problem)
-        except (Exception, SystemExit) as error:
-            kind = type(error) if isinstance(error, SocwelfareError) else SolverError
-            raise kind(f"{place}: the solver {self.name!r} raised {described(error)}") from error
-
-    def fault(self, place: str, what: str) -> SolverError:
-        """The error for an answer that cannot be used."""
-        function: Any = self.function.func if isinstance(self.function, partial) else self.function
-        code = getattr(function, "__code__", getattr(type(function).__call__, "__code__", None))
-        line = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
-        return SolverError(f"{place}: the solver {self.name!r}{line} returned {what}")
-
-    def numbers(self, returned: object, shape: tuple[int, ...], place: str, what: str) -> Floats:
-        """A copy of what it returned, which must be finite numbers of a shape."""
-        try:
-            array = None if returned is None else np.asarray(returned)
-        except (TypeError, ValueError):
-            array = None
-        if array is None or array.dtype.kind not in "biuf":
-            raise self.fault(place, f"{checks.shown(returned)} in place of {what}")
-        if array.shape != shape:
-            raise self.fault(place, f"the shape {array.shape} for {what}, not {shape}")
-        if not np.isfinite(array).all():
-            raise self.fault(place, f"{array[~np.isfinite(array)][0]} among {what}")
-        return array.astype(np.float64)
 
 
 class FunctionSolver(CertifyingSolver):
@@ -63,17 +27,19 @@ class FunctionSolver(CertifyingSolver):
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
         self._function, self.users_name = UsersFunction(function, name), name
 
-    def raw(self, problem: JobProblem) -> tuple[Floats, int]:
-        """The amounts as the function gave them, and its count of iterations if it has one."""
+    def raw(self, problem: JobProblem) -> tuple[Floats, int, float]:
+        """The amounts as the function gave them, its iterations if it says, and its seconds."""
         place, iterations = f"job {problem.offer.job.name!r}", 0
-        returned = self._function.call(public_problem.JobProblem(problem), place)
+        public, started = public_problem.JobProblem(problem), time.perf_counter()
+        returned, seconds = self._function.call(public, place), time.perf_counter() - started
         # In release 2, a function returned (amounts, multiplier, iterations, gap, repair).
         if isinstance(returned, tuple) and returned and isinstance(returned[0], np.ndarray | list):
             if len(returned) > 2 and isinstance(returned[2], Integral):
                 iterations = int(returned[2])
             returned = returned[0]
         shape = problem.offer.room.shape
-        return self._function.numbers(returned, shape, place, "the amounts by unit"), iterations
+        amounts = self._function.numbers(returned, shape, place, "the amounts by unit")
+        return amounts, iterations, seconds
 
     def _excess(self, problem: JobProblem, amounts: Floats) -> float:
         """The most work by which a limit is passed. It must be within a solver's tolerance."""
@@ -94,14 +60,19 @@ class FunctionSolver(CertifyingSolver):
         return excess if excess > NOISE * job.size else 0.0
 
     def __call__(self, problem: JobProblem) -> JobSolution:
-        amounts, iterations = self.raw(problem)
-        repair, amounts = self._excess(problem, amounts), problem.repaired(amounts)
-        by_alm = attempt(problem)
-        gap = shortfall_of(problem, amounts, by_alm) / (problem.yardstick(amounts) + NEGLIGIBLE)
-        # On flat prices the tie rule would complete any answer, so only a maximiser gets it.
-        if gap <= SOLVED_GAP:
-            amounts = _by_tie_rule(problem, amounts, by_alm.amounts)
-        return JobSolution(amounts, by_alm.multiplier, iterations, gap, repair)
+        amounts, iterations, _ = self.raw(problem)
+        repair = self._excess(problem, amounts)
+        return certified(problem, amounts)._replace(iterations=iterations, repair=repair)
+
+
+def certified(problem: JobProblem, amounts: Floats) -> JobSolution:
+    """Any amounts, made feasible, with their gap and P3's multiplier."""
+    amounts, by_alm = problem.repaired(amounts), attempt(problem)
+    gap = shortfall_of(problem, amounts, by_alm) / (problem.yardstick(amounts) + NEGLIGIBLE)
+    # On flat prices the tie rule would complete any answer, so only a maximiser gets it.
+    if gap <= SOLVED_GAP:
+        amounts = _by_tie_rule(problem, amounts, by_alm.amounts)
+    return JobSolution(amounts, by_alm.multiplier, 0, gap)
 
 
 def shortfall_of(problem: JobProblem, amounts: Floats, by_alm: JobSolution) -> float:
