@@ -11,6 +11,7 @@ from socwelfare.instance.utilities import Utility
 
 # For these, f(room·share) = room^p·f(share).
 HOMOGENEOUS = ("linear", "sqrt", "power")
+_WITH_POWER_CONE = ("clarabel", "scs", "mosek")
 
 
 class Scaling(NamedTuple):
@@ -52,8 +53,8 @@ def atom(utility: str | Utility, exponent: float, argument: Any, solver: str) ->
     if utility in ("sqrt", "power"):
         if exponent == 0.5:
             return cp.sqrt(argument)
-        # ECOS has no power cone, so for it cvxpy rounds the exponent to a fraction.
-        return cp.power(argument, exponent, approx=solver == "ecos")
+        # For a solver that has no power cone, cvxpy rounds the exponent to a fraction.
+        return cp.power(argument, exponent, approx=solver not in _WITH_POWER_CONE)
     raise InputError(f"utility {utility!r} has no conic form; add one to `atom` in {__name__}")
 
 

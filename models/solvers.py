@@ -95,8 +95,8 @@ def require_suited(solver: str, status: str) -> None:
     if status == UNSUITED:
         raise InputError(
             f"the solver {solver} cannot take this problem's cones or whole numbers. A logarithm "
-            "or an exponential price needs exponential cones, and a root or a power second-order "
-            "ones; clarabel takes all these cones, and highs takes whole numbers"
+            "or an exponential price needs exponential cones, and a root or a power needs "
+            "second-order or power cones; clarabel takes them all, and highs takes whole numbers"
         )
 
 

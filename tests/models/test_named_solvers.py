@@ -45,6 +45,12 @@ def test_a_solver_of_whole_numbers_takes_our_gap(name):
     assert optimum.upper == pytest.approx(18)
 
 
+def test_a_solver_with_only_second_order_cones_takes_a_power():
+    instance = one_slot([10], {"size": 8, "utility": "power", "exponent": 0.3})
+    optimum = offline(instance, installed("qoco"))
+    assert (optimum.solver, optimum.lower) == ("qoco", pytest.approx(8**0.3))
+
+
 @pytest.mark.parametrize("extend", [None, at_most_seven])
 @pytest.mark.parametrize("call", [sw.run, offline])
 def test_a_solver_without_the_cones_says_so(call, extend):
