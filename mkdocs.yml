@@ -39,6 +39,6 @@ plugins:
 nav:
   - Overview: index.md
   - examples.md
-  - Manual: [model.md, policies.md, verification.md, proofs.md, studies.md, importing.md]
+  - Manual: [model.md, policies.md, extending.md, verification.md, proofs.md, studies.md, importing.md]
   - Findings: [audit.md, results.md, solvers.md, scale.md]
   - Look-up: [reference.md, api.md]

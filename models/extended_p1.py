@@ -68,11 +68,7 @@ def _choose_variables(model: ExtendedModel, amounts: Floats) -> None:
         # A job that a solver or a rounding left just short of a threshold has reached it.
         shift = cp.Variable(len(amounts), bounds=[-MARGIN, MARGIN])
         near = nonneg_wrap(amounts + cp.multiply(amounts, shift))
-    constraints = [
-        substituted(constraint, {model.x.id: near})
-        for constraint in model.constraints
-        if any(variable is not model.x for variable in constraint.variables())
-    ]
+    constraints = [substituted(c, {model.x.id: near}) for c in model.constraints_on_variables]
     program = Program(fixed, None, substituted(model.added, {model.x.id: fixed}), constraints)
     statuses = {}
     for solver in solvers_for(program, None):
@@ -89,8 +85,7 @@ def _choose_variables(model: ExtendedModel, amounts: Floats) -> None:
 
 def _first_unmet(model: ExtendedModel, program: Program) -> str:
     """The first constraint that no values of the user's variables meet beside those before it."""
-    sources = [c for c in model.constraints if any(v is not model.x for v in c.variables())]
-    for count, source in enumerate(sources, start=1):
+    for count, source in enumerate(model.constraints_on_variables, start=1):
         some = program._replace(added=cp.Constant(0.0), constraints=program.constraints[:count])
         if maximise(some, next(solvers_for(some, None)), _ACCURACY).status == "infeasible":
             return f"{model.label(source)}, whatever the values of its variables"
@@ -125,7 +120,7 @@ def _with_margin(
     model: ExtendedModel, solver: str, tolerance: float, deadline: float
 ) -> Floats | None:
     """Feasible amounts from a solve with each inequality made a little stricter, or None."""
-    stricter = model.with_slack(-MARGIN)
+    stricter = model.for_solver(-MARGIN)
     solved = maximise(_program(model, Rescaled(model.pairs), stricter), solver, tolerance, deadline)
     if solved.amounts is None:
         return None
@@ -162,7 +157,7 @@ def extended_solutions(
         yield ExtendedSolution("none", OPTIMAL, nothing, end, end)
         return
     rescaled = Rescaled(pairs)
-    program = _program(model, rescaled, model.constraints)
+    program = _program(model, rescaled, model.for_solver())
     for solver in solvers_for(program, chosen):
         if any_solved and solver == "scs":  # It is a last resort, and would tighten nothing.
             return
@@ -175,8 +170,13 @@ def extended_solutions(
             continue
         point = certificate.repaired(pairs, solved.amounts)
         multipliers, prices = map(certificate.usable_prices, rescaled.duals())
-        duals = [c.dual_value for c in program.constraints[: len(model.constraints)]]
-        added = [None if dual is None else np.asarray(dual) * program.scale for dual in duals]
+        duals = (constraint.dual_value for constraint in program.constraints)
+        added = [
+            np.multiply(dual, program.scale / scale)
+            if isinstance(dual, float | np.ndarray)
+            else None
+            for dual, scale in zip(duals, model.row_scales, strict=False)
+        ]
         bound = tangent_bound(model, point, added, multipliers, prices)
         upper = End(solved.bound, False) if bound is None else End(bound, True)
         allocation, lower = _lower_end(model, point, solver, tolerance, deadline)

@@ -172,8 +172,7 @@ class _Step(NamedTuple):
         model, statuses = self.model, dict[str, str]()
         for eased in (False, True):
             # Earlier jobs may have left a constraint no slack, which interior-point methods need.
-            model.set_amounts(self.earlier)
-            constraints = model.with_slack(MARGIN) if eased else model.constraints
+            constraints = model.for_solver(MARGIN if eased else 0.0)
             program = self._program(constraints, chosen or "clarabel", tie_bonus)
             for solver in solvers_for(program, chosen):
                 if solver == "scs" != chosen and not eased:

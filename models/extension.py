@@ -119,6 +119,7 @@ class ExtendedModel:
         by_id = {variable.id: variable for tree in trees for variable in tree.variables()}
         self.variables = [variable for variable in by_id.values() if variable is not self.x]
         self._checks = list(self._list_checks())
+        self.row_scales = list(map(self._row_scale, self.constraints))
 
     def _scalar(self, objective: Any) -> Any:
         if isinstance(objective, int | float):
@@ -167,8 +168,14 @@ class ExtendedModel:
             is_term = isinstance(tree, cp.Expression)
             domain = tree.domain if is_term else [c for side in tree.args for c in side.domain]
             for constraint in domain if is_term else (tree, *domain):
-                has_variables = any(variable is not self.x for variable in constraint.variables())
-                yield _Check(constraint, tree, has_variables)
+                yield _Check(constraint, tree, self._has_variables(constraint))
+
+    def _has_variables(self, tree: Any) -> bool:
+        return any(variable is not self.x for variable in tree.variables())
+
+    @property
+    def constraints_on_variables(self) -> list[Any]:
+        return list(filter(self._has_variables, self.constraints))
 
     @property
     def has_integers(self) -> bool:
@@ -217,14 +224,27 @@ class ExtendedModel:
         self.set_amounts(amounts)
         return None
 
-    def with_slack(self, share: float) -> list[Any]:
-        """The constraints, with each inequality eased by a share of its size, or else tightened."""
-        return [
-            constraint.expr <= share * np.nan_to_num(_magnitude(constraint), posinf=0.0)
-            if isinstance(constraint, Inequality) and constraint.expr.value is not None
-            else constraint
-            for constraint in self.constraints
-        ]
+    def _row_scale(self, constraint: Any) -> Floats | float:
+        """By row, the size of a constraint's terms with no work, or else with all that fits."""
+        if not isinstance(constraint, Inequality | Equality) or self._has_variables(constraint):
+            return 1.0
+        scale = np.ones(constraint.shape)
+        for amounts in (self.pairs.room, 0 * self.pairs.room):
+            self.set_amounts(amounts)
+            with np.errstate(all="ignore"):
+                size = _magnitude(constraint)
+            scale = np.where((size > 0) & (size < np.inf), size, scale)
+        return scale
+
+    def for_solver(self, slack: float = 0.0) -> list[Any]:
+        """The constraints divided by their `row_scales`, with `slack` added to each inequality."""
+        constraints = []
+        for constraint, scale in zip(self.constraints, self.row_scales, strict=True):
+            if isinstance(constraint, Inequality | Equality) and constraint.size:
+                scaled = cp.multiply(1 / scale, constraint.expr)
+                constraint = scaled == 0 if isinstance(constraint, Equality) else scaled <= slack
+            constraints.append(constraint)
+        return constraints
 
     def term_values(self) -> list[float]:
         """What the extension adds to P1's welfare, term by term."""

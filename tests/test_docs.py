@@ -13,6 +13,7 @@ BLOCK = re.compile(r"^```(python|sh|toml|json)\n(.*?)^```", re.MULTILINE | re.DO
 
 
 EXAMPLES = ROOT / "docs" / "examples.md"
+TESTED_APART = EXAMPLES.name, "extending.md"
 WITH_OUTPUT = re.compile(r"^## (.*?)\n.*?```python\n(.*?)```\n\n```text\n(.*?)```", re.M | re.S)
 
 
@@ -33,7 +34,7 @@ def test_each_example_stands_alone_and_prints_its_result(
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if p != EXAMPLES and BLOCK.search(p.read_text("utf-8"))],
+    [p for p in PAGES if p.name not in TESTED_APART and BLOCK.search(p.read_text("utf-8"))],
     ids=lambda p: p.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch):

@@ -86,6 +86,28 @@ def test_a_smooth_extension_is_certified(extend, known):
     assert allocation.welfare == pytest.approx(parts) == optimum.lower
 
 
+@pytest.mark.parametrize("unit", [1e-9, 2.0**40])
+def test_a_resource_may_be_in_any_unit(unit):
+    def in_unit(m):
+        weights = unit * (1 + groups(m)[m.job])
+        m.constraints += [m.by_unit(weights) <= 1.5 * unit * m.instance.mesh.capacity]
+
+    optimum = offline(CONGESTED, extend=in_unit)
+    assert (optimum.upper, optimum.notes) == (pytest.approx(161.114943), ())
+    small = sw.Instance(CONGESTED.mesh, CONGESTED.jobs[:8])
+    expected = sw.run(small, extend=memory).welfare
+    assert sw.run(small, extend=in_unit).welfare == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_cone_as_a_constraint_has_no_tangent():
+    def ball(m):
+        m.constraints += [cp.SOC(cp.Constant(10.0), cp.vec(m.usage, order="C"))]
+
+    optimum = offline(CONGESTED, extend=ball)
+    assert optimum.upper == pytest.approx(121.337975)
+    assert (optimum.lower_certified, optimum.upper_certified) == (True, False)
+
+
 def test_at_a_kink_the_bound_is_true_but_wide():
     optimum = offline(CONGESTED, extend=max_min)
     assert optimum.lower == pytest.approx(230.434825) and optimum.upper > 230.434826
