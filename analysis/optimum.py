@@ -9,6 +9,7 @@ import numpy as np
 
 from socwelfare import checks, limits
 from socwelfare.analysis import p1_solvers
+from socwelfare.analysis.extended_optimum import extended_optimum
 from socwelfare.analysis.optimum_interval import (
     Attempt,
     or_unpriced,
@@ -33,7 +34,6 @@ from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.progress import progress_bar
 
-_MILP_SECONDS = 60.0
 _MILP_SOLVER = "highs"
 # The ledger lets a run pass each limit by a rounding. By concavity, it gains at most this factor.
 _OVERFILL = 1 + ROUNDING
@@ -136,54 +136,6 @@ def _indivisible(pairs: Pairs, tolerance: float, time_limit: float, progress: bo
     return replace(optimum, notes=tuple(notes), upper_certified=upper == certified)
 
 
-def _extended(
-    pairs: Pairs, extend: Extend, solver: str, tolerance: float, time_limit: float | None
-) -> Optimum:
-    with clock.stopped():
-        from socwelfare.models.extended_p1 import extended_solutions
-        from socwelfare.models.extension import ExtendedModel
-    if solver != "auto" and not p1_solvers.row_of(solver).through_cvxpy:
-        raise InputError(f"{solver} cannot take an extension; choose auto, or a solver of cvxpy's")
-    model = ExtendedModel(pairs, extend)
-    time_limit = time_limit or (_MILP_SECONDS if model.has_integers else math.inf)
-    deadline, chosen = clock.now() + time_limit, None if solver == "auto" else solver
-    optimum = replace(unbounded(pairs), lower=-math.inf, upper_certified=False)
-    attempts, notes = list[Attempt](), list[str]()
-    for name, status, allocation, lower, upper, prices in extended_solutions(
-        model, chosen, 0.001 * tolerance, deadline
-    ):
-        if allocation is not None and lower.value > optimum.lower:
-            optimum = replace(optimum, allocation=allocation, solver=name)
-            optimum = replace(optimum, lower=lower.value, lower_certified=lower.certified)
-        # A bound from the data is preferred to any solver's word.
-        if (upper.certified, -upper.value) > (optimum.upper_certified, -optimum.upper):
-            by_unit = pairs.on_mesh(prices)[: pairs.instance.mesh.slots].T
-            optimum = replace(optimum, prices=by_unit)
-            optimum = replace(optimum, upper=upper.value, upper_certified=upper.certified)
-        attempts.append(Attempt(name, status, optimum.width))
-        if optimum.width <= tolerance:
-            break
-        notes.append(f"{name} ended with '{status}' and a width of {optimum.width:.2g}")
-        if clock.now() >= deadline:
-            notes.append(f"the time limit of {time_limit:g} s was reached")
-            break
-    if math.isinf(optimum.upper - optimum.lower):
-        raise SolverError(f"no solver solved the extension {model.name}: {'; '.join(notes)}")
-    if not optimum.upper_certified:
-        reason = (
-            "it has variables of its own" if model.variables else "cvxpy gives no tangent there"
-        )
-        notes.append(f"the upper end is a solver's word, and not certified: {reason}")
-    elif optimum.width > tolerance and attempts[0].status == "optimal":
-        notes.append("the upper end is from a tangent, which is loose at a kink such as min or abs")
-    if not optimum.lower_certified:
-        notes.append(
-            "the lower end is not certified: it meets the constraints to a solver's tolerance"
-        )
-        optimum = replace(optimum, lower=min(optimum.lower, optimum.upper))
-    return replace(optimum, attempts=tuple(attempts), notes=tuple(notes))
-
-
 def offline(
     instance: Instance,
     solver: Solver = "auto",
@@ -239,7 +191,7 @@ def offline(
         limits.require_within(instance.pairs, limits.CVXPY_PAIRS, what, WITHOUT_OFFLINE)
     pairs = Pairs(instance)
     if indivisible:
-        optimum = _indivisible(pairs, tolerance, time_limit or _MILP_SECONDS, progress)
+        optimum = _indivisible(pairs, tolerance, time_limit or p1_solvers.MILP_SECONDS, progress)
     elif callable(solver):
         if extend is not None:
             raise InputError(
@@ -248,7 +200,7 @@ def offline(
         optimum = _by_function(pairs, solver, tolerance, time_limit, progress)
     elif extend is not None:
         with progress_bar(f"extended optimum of {pairs.count:,} pairs", None, progress):
-            optimum = _extended(pairs, extend, solver, tolerance, time_limit)
+            optimum = extended_optimum(pairs, extend, solver, tolerance, time_limit)
     else:
         optimum = _divisible(pairs, solver, tolerance, time_limit, progress)
     if not optimum.lower <= optimum.upper:

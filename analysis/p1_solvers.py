@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from socwelfare.optimum.p1_data import P1Solution, Pairs
 
 # Above this many pairs, `auto` starts with the package's own solvers.
-_SMALL = 10_000
+SMALL = 10_000
+# The time limit with whole numbers, unless another is given.
+MILP_SECONDS = 60.0
 
 
 class P1Solver(NamedTuple):
@@ -149,7 +151,7 @@ def solvers_to_try(pairs: Pairs, solver: str) -> Iterator[str]:
     if solver != "auto":
         require_suited(pairs, solver)
     first = [] if solver == "auto" else [solver]
-    if pairs.count > _SMALL:
+    if pairs.count > SMALL:
         # On a large problem ours are faster, and one made for its kind of problem is fastest.
         ours = _suited(pairs, through_cvxpy=False)
         ours.sort(key=lambda name: not P1_SOLVERS[name].refusal)

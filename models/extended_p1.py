@@ -156,12 +156,15 @@ def extended_solutions(
         end = End(nothing.welfare, not model.variables)
         yield ExtendedSolution("none", OPTIMAL, nothing, end, end)
         return
+    # A solver's word needs an accuracy that it can reach. A tangent needs a more accurate point.
+    for_word = tolerance * (1e-3 if model.has_integers else 1e-2)
+    accuracy = for_word if model.variables else 1e-5 * tolerance
     rescaled = Rescaled(pairs)
     program = _program(model, rescaled, model.for_solver())
     for solver in solvers_for(program, chosen):
         if any_solved and solver == "scs":  # It is a last resort, and would tighten nothing.
             return
-        solved = maximise(program, solver, tolerance, deadline)
+        solved = maximise(program, solver, accuracy, deadline)
         statuses[solver] = solved.status
         if solver == chosen:
             require_suited(solver, solved.status)
@@ -178,8 +181,10 @@ def extended_solutions(
             for dual, scale in zip(duals, model.row_scales, strict=False)
         ]
         bound = tangent_bound(model, point, added, multipliers, prices)
+        if bound is None and accuracy < for_word:
+            solved = maximise(program, solver, for_word, deadline)
         upper = End(solved.bound, False) if bound is None else End(bound, True)
-        allocation, lower = _lower_end(model, point, solver, tolerance, deadline)
+        allocation, lower = _lower_end(model, point, solver, accuracy, deadline)
         if allocation is None:
             statuses[solver] += f", but its answer breaks {model.breach()}"
         any_solved |= allocation is not None and upper.value < math.inf

@@ -80,7 +80,11 @@ def test_value_on_completion(example):
 def test_a_solver_of_ones_own(example):
     variables = example("def portions")
     comparison, dense = variables["comparison"], DenseP1(variables["instance"])
-    welfare = comparison.runs.set_index("solver")["welfare"]
-    assert welfare["alm"] == pytest.approx(sw.run(variables["instance"], solver="clarabel").welfare, rel=1e-4)
+    welfare = comparison.runs.set_index("solver")["run_welfare"]
+    assert welfare["alm"] == pytest.approx(
+        sw.run(variables["instance"], solver="clarabel").welfare, rel=1e-4
+    )
     assert 1e-6 < abs(welfare["portions"] / welfare["alm"] - 1) < 1e-2
-    assert comparison.offline["opt_upper"].item() == pytest.approx(dense.optimum(dense.welfare), rel=2e-6)
+    assert comparison.offline["opt_upper"].item() == pytest.approx(
+        dense.optimum(dense.welfare), rel=2e-6
+    )

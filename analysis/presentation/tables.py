@@ -40,7 +40,8 @@ def _column_names(given: Columns, results: pd.DataFrame) -> list[str]:
     """Text is split at commas, as on the command line, unless it names a column."""
     if not isinstance(given, str):
         return [] if given is None else list(given)
-    if given.partition(":")[0] in results:
+    column, _, statistic = given.partition(":")
+    if column in results and "," not in statistic:
         return [given]
     return [name.strip() for name in given.split(",") if name.strip()]
 

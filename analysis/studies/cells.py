@@ -13,7 +13,7 @@ import numpy as np
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, bound_from_run, is_certified, offline
-from socwelfare.analysis.p1_solvers import P1_SOLVERS
+from socwelfare.analysis.p1_solvers import P1_SOLVERS, SMALL
 from socwelfare.analysis.presentation.policy_classes import class_columns
 from socwelfare.analysis.studies.environment import differences, digest, source_digest, versions
 from socwelfare.analysis.studies.expansion import PolicyVariant
@@ -63,11 +63,9 @@ def _warm_online(name: str, solver: str, indivisible: bool) -> None:
 
 @cache
 def _warm_offline(solver: str, indivisible: bool) -> None:
-    compiled = [name for name, row in P1_SOLVERS.items() if not row.through_cvxpy]
-    for name in ("auto", *compiled) if solver == "auto" else (solver,):
-        for utility in ("linear", "log"):
-            with suppress(SocwelfareError):
-                offline(_small_instance(utility), name, indivisible=indivisible)
+    for utility in ("linear", "log"):
+        with suppress(SocwelfareError), warnings.catch_warnings(action="ignore"):
+            offline(_small_instance(utility), solver, indivisible=indivisible)
 
 
 def warm_up(settings: Mapping[str, Any], policies: Iterable[str]) -> None:
@@ -221,6 +219,10 @@ def prepare(task: Task) -> None:
 def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
     solver, extend = task.setting("offline_solver"), task.setting("extend")
+    if solver == "auto" and instance.pairs > SMALL:
+        # Only a large instance needs our own solvers, so a small study does not wait for them.
+        for name in (name for name, row in P1_SOLVERS.items() if not row.through_cvxpy):
+            _warm_offline(name, False)
     seed_global_generators(seed := int(digest(task.seed, "offline"), 16))
     with task.seeded("offline_solver", solver, seed), Stopwatch() as watch:
         if solver == "none":

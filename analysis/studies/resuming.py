@@ -235,7 +235,9 @@ def replays(tasks: Sequence[Task], store: CellCache) -> Iterator[Task]:
             for task in tasks
             if (row := store.rows(task.key).get(key))
             # Where a time limit stopped the solve, it would stop elsewhere now.
-            and (variant.kind != OPTIMUM or (store.optimum(task.key) or {})["offline_converged"])
+            and (
+                variant.kind != OPTIMUM or (store.optimum(task.key) or {}).get("offline_converged")
+            )
         ]
         if not kept:
             # Cells of other seeds may be kept, and nothing here could vouch for them.

@@ -108,6 +108,16 @@ def test_a_cone_as_a_constraint_has_no_tangent():
     assert (optimum.lower_certified, optimum.upper_certified) == (True, False)
 
 
+def test_where_a_gradient_is_infinite_the_upper_end_is_a_solvers_word():
+    def starved(m):
+        m.objective += cp.sum(cp.sqrt(m.work))
+
+    # The second job has no pair, so its work is exactly 0.
+    optimum = offline(one_slot([4], {"size": 9}, {"size": 0}), extend=starved)
+    assert (optimum.lower, optimum.upper) == pytest.approx((6, 6), rel=1e-4)
+    assert (optimum.lower_certified, optimum.upper_certified) == (True, False)
+
+
 def test_at_a_kink_the_bound_is_true_but_wide():
     optimum = offline(CONGESTED, extend=max_min)
     assert optimum.lower == pytest.approx(230.434825) and optimum.upper > 230.434826

@@ -69,3 +69,9 @@ def test_a_repeated_reference_is_noted():
     assert made.header[1:] == ("1", "2", "4")
     assert re.search("JSQ has no option k.*repeated", made.notes[0])
     assert "reference" not in str(table(frame))
+
+
+def test_the_first_of_several_measures_may_have_a_statistic():
+    frame = pd.DataFrame({"policy": "a", "seed": [0, 1], "welfare": [1.0, 3.0], "served": 0.5})
+    listed = table(frame, rows="policy", measure=["welfare:worst", "served"])
+    assert table(frame, rows="policy", measure="welfare:worst,served").csv() == listed.csv()

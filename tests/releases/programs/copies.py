@@ -50,5 +50,6 @@ def main():
         "a copy is another job": copy.copy(doubled[0]) != doubled[0],
         "the result's instance": sw.run(instance).instance is instance,
         "an instance is a key": {instance: 1}[instance],
-        "a job's fields": list(dataclasses.asdict(instance.jobs[0])),
+        # As with JSON keys, a later release may add more at the end.
+        "a job's fields": list(dataclasses.asdict(instance.jobs[0]))[:10],
     }
