@@ -18,7 +18,7 @@ def _caveat(optimum: Optimum, has_variables: bool, tolerance: float) -> list[str
     if not optimum.upper_certified:
         notes.append("the upper end is a solver's word, not certified: cvxpy gives no tangent")
     elif optimum.width > tolerance and optimum.attempts[0].status.startswith("optimal"):
-        notes.append("the upper end is from a tangent, which is loose at a kink such as min or abs")
+        notes.append("the upper end is from tangents, which can be loose at a kink of many pieces")
     if not optimum.lower_certified:
         notes.append("the lower end is not certified: it meets a constraint only to a tolerance")
     return notes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -17,7 +18,6 @@ from socwelfare.ledger import ROUNDING
 from socwelfare.models.concave_program import (
     OPTIMAL,
     Program,
-    Separable,
     failure,
     maximise,
     solvers_for,
@@ -26,7 +26,7 @@ from socwelfare.models.conic_p1 import Rescaled
 from socwelfare.models.extension import MARGIN, ExtendedModel
 from socwelfare.models.model import substituted
 from socwelfare.models.solvers import require_suited
-from socwelfare.models.tangent_bound import tangent_bound
+from socwelfare.models.tangent_bound import bound_at_kink, rescaled_welfare, tangent_bound
 from socwelfare.optimum import certificate
 
 _ACCURACY = 1e-9
@@ -105,11 +105,10 @@ def value_allocation(model: ExtendedModel, allocation: Allocation) -> None:
 
 
 def _program(model: ExtendedModel, rescaled: Rescaled, constraints: list[Any]) -> Program:
-    pairs, x = model.pairs, {model.x.id: rescaled.x}
-    welfare = Separable(substituted(model.welfare, x), pairs.room, pairs.welfare, pairs.marginal)
+    x = {model.x.id: rescaled.x}
     return Program(
         rescaled.x,
-        welfare if model.keeps_welfare else None,
+        rescaled_welfare(model, rescaled),
         substituted(model.added, x),
         [*(substituted(constraint, x) for constraint in constraints), *rescaled.constraints],
         rescaled.scale,
@@ -185,6 +184,12 @@ def extended_solutions(
             solved = maximise(program, solver, for_word, deadline)
         upper = End(solved.bound, False) if bound is None else End(bound, True)
         allocation, lower = _lower_end(model, point, solver, accuracy, deadline)
+        wanted = lower.value + 0.5 * tolerance * abs(lower.value)
+        if allocation is not None and upper.certified and upper.value > wanted and not any_solved:
+            solve = partial(maximise, solver=solver, tolerance=0.1 * for_word, deadline=deadline)
+            tighter, its_prices = bound_at_kink(model, point, added, wanted, solve)
+            if tighter < upper.value:
+                upper, prices = End(tighter, True), its_prices
         if allocation is None:
             statuses[solver] += f", but its answer breaks {model.breach()}"
         any_solved |= allocation is not None and upper.value < math.inf

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap
+from numpy.typing import NDArray
 
 from socwelfare._typing import Floats, Ints
 from socwelfare.alm.alm_solver import solve_alm
@@ -56,7 +57,7 @@ class ExtendedSolver:
         self._turn = np.argsort(pairs.table.order)
         self._amounts = np.zeros(pairs.count)
 
-    def _model(self, has_arrived: Floats, label: str) -> ExtendedModel:
+    def _model(self, has_arrived: NDArray[np.bool_], label: str) -> ExtendedModel:
         instance = self._pairs.instance
         jobs = map(self._pairs.table.job, np.flatnonzero(has_arrived).tolist())
         so_far = Instance(instance.mesh, jobs, self._bounds, instance.source)
@@ -87,7 +88,8 @@ class ExtendedSolver:
         has_arrived, label = self._turn <= self._turn[job], pairs.table.label(job)
         known, places = np.flatnonzero(has_arrived[pairs.job]), self._places(problem, job)
         model = self._model(has_arrived, label)
-        step = _Step(problem, model, self._amounts[known], np.searchsorted(known, places), label)
+        earlier, in_file_order = self._amounts[known], has_arrived[: has_arrived.sum()].all()
+        step = _Step(problem, model, earlier, np.searchsorted(known, places), label, in_file_order)
         solution = None if self._solver else step.plain_solution()
         solution = solution or step.solve(self._solver, self._tie_bonus(problem, model))
         self._amounts[places] = solution.amounts
@@ -102,6 +104,8 @@ class _Step(NamedTuple):
     earlier: Floats
     places: Ints
     label: str
+    # Whether the jobs so far have the same indices as in the whole instance.
+    in_file_order: bool
 
     def _with(self, work: Floats) -> Floats:
         amounts = self.earlier.copy()
@@ -194,8 +198,9 @@ class _Step(NamedTuple):
             reasons = failure(program, statuses)
             raise SolverError(f"{self.label}: no solver solved the extended P3 ({reasons})")
         model.set_amounts(self.earlier)
+        hint = "" if self.in_file_order else f". Also, {_HINT}"
         unmet = model.breach(with_variables=False) or f"the extension {model.name}"
         raise PolicyError(
             f"{self.label}: after the earlier jobs, no amounts meet the constraints; with none, it "
-            f"breaks {unmet}. A constraint must be met after every job; and {_HINT}"
+            f"breaks {unmet}. A constraint must be met after every job{hint}"
         )

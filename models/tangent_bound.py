@@ -6,23 +6,38 @@ is concave, and at least g where x is feasible. So it lies below its tangent at 
     g(x) ≤ g(x̂) − y·c(x̂) + q·(x − x̂),   with q = ∇g(x̂) − y·∇c(x̂).
 
 What is left is P1 with q added to each pair's marginal welfare, which weak duality bounds.
+
+At a kink, as of a minimum, no one tangent is tight. Any weighted mean of tangents is a bound too.
+So more are taken just beside x̂, each toward the point where the earlier ones are loosest, and the
+multipliers of that maximum are their weights. This is Kelley's cutting-plane method.
 """
 
 import copy
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
+from scipy import sparse
 
 from socwelfare._typing import Floats
+from socwelfare.layout import NEGLIGIBLE
 from socwelfare.ledger import ROUNDING
+from socwelfare.models.concave_program import OPTIMAL, Program, Separable, Solved
+from socwelfare.models.conic_p1 import Rescaled
 from socwelfare.models.extension import ExtendedModel
+from socwelfare.models.model import substituted
+from socwelfare.optimum.certificate import usable_prices
 from socwelfare.optimum.p1_data import P1Data
 
 # Where the tangent is tried against the Lagrangian, as steps from x̂ toward other points.
 _PROBES = (1.0, 1e-2, 1e-4)
+# This share of a step leaves a solver's error behind, and its square is below any tolerance.
+_BESIDE, _MOST_TANGENTS = 1e-5, 100
+# Each tangent is a dense row, and costs a solve. So a large model gets fewer.
+_MOST_SLOPES = 1_000_000
 
 
 def _lagrangian(model: ExtendedModel, multipliers: list[Any]) -> Any:
@@ -47,17 +62,35 @@ def _gradient(expression: Any, x: Any) -> Floats | None:
     return dense if np.isfinite(dense).all() else None
 
 
-def _lies_above(model: ExtendedModel, lagrangian: Any, point: Floats, slope: Floats) -> bool:
-    """Try the tangent at some other points, since the bound rests on cvxpy's gradient."""
-    room, height = model.pairs.room, float(lagrangian.value)
+class Tangent(NamedTuple):
+    """offset + slope·x, and the size of the terms that the offset was computed from."""
+
+    offset: float
+    slope: Floats
+    size: float
+
+
+def _tangent_at(model: ExtendedModel, lagrangian: Any, point: Floats) -> Tangent | None:
+    model.set_amounts(point)
+    with np.errstate(all="ignore"):
+        height, slope = float(lagrangian.value), _gradient(lagrangian, model.x)
+    if slope is None or not math.isfinite(height):
+        return None
+    return Tangent(height - float(slope @ point), slope, abs(height) + float(abs(slope) @ point))
+
+
+def _lies_above(model: ExtendedModel, lagrangian: Any, point: Floats, tangent: Tangent) -> bool:
+    """Try a tangent at some other points, since the bound rests on cvxpy's gradient."""
+    room, (offset, slope, size) = model.pairs.room, tangent
     draws = np.random.default_rng(0).random(len(room))
     for target in (0 * room, room, draws * room, (1 - draws) * room, draws * point):
-        for step in (length * (target - point) for length in _PROBES):
-            model.set_amounts(point + step)
-            rounding = 1e-9 * (abs(height) + np.abs(slope) @ (point + np.abs(step)))
-            inside = all(np.all(limit.residual <= 0) for limit in lagrangian.domain)
-            if inside and float(lagrangian.value) > height + slope @ step + rounding:
-                return False
+        for probe in (point + length * (target - point) for length in _PROBES):
+            model.set_amounts(probe)
+            most = offset + slope @ probe + 1e-9 * (size + np.abs(slope) @ probe)
+            with np.errstate(all="ignore"):
+                inside = all(np.all(limit.residual <= 0) for limit in lagrangian.domain)
+                if inside and float(lagrangian.value) > most:
+                    return False
     return True
 
 
@@ -73,6 +106,16 @@ def _dual_bound(pairs: P1Data, multipliers: Floats, prices: Floats) -> float:
     return pairs.tangent_bound(high.view(np.float64), multipliers, prices)
 
 
+def _bound(model: ExtendedModel, tangent: Tangent, multipliers: Floats, prices: Floats) -> float:
+    tilted = copy.copy(model.pairs)
+    tilted.a = tilted.a * model.keeps_welfare
+    tilted.bonus = tilted.bonus * model.keeps_welfare + tangent.slope
+    with np.errstate(all="ignore"):
+        dual = _dual_bound(tilted, usable_prices(multipliers), usable_prices(prices))
+    bound = tangent.offset + dual + ROUNDING * (tangent.size + abs(dual))
+    return float(bound) if math.isfinite(bound) else math.inf
+
+
 def tangent_bound(
     model: ExtendedModel,
     point: Floats,
@@ -80,20 +123,59 @@ def tangent_bound(
     multipliers: Floats,
     prices: Floats,
 ) -> float | None:
-    """The bound from any x̂, y, μ ≥ 0 and λ ≥ 0. It is None where cvxpy has no tangent to give."""
+    """The bound from any x̂, y, μ and λ. It is None where cvxpy has no tangent to give."""
     if model.variables or not all(isinstance(c, Inequality | Equality) for c in model.constraints):
         return None
-    model.set_amounts(point)
-    with np.errstate(all="ignore"):
-        lagrangian = _lagrangian(model, added_multipliers)
-        height, slope = float(lagrangian.value), _gradient(lagrangian, model.x)
-        if slope is None or not math.isfinite(height):
-            return None
-        if not _lies_above(model, lagrangian, point, slope):
-            return None
-        tilted = copy.copy(model.pairs)
-        tilted.a = tilted.a * model.keeps_welfare
-        tilted.bonus = tilted.bonus * model.keeps_welfare + slope
-        dual = _dual_bound(tilted, multipliers, prices)
-    rounding = ROUNDING * (abs(height) + np.abs(slope) @ point + abs(dual))
-    return float(height - slope @ point + dual + rounding) if math.isfinite(dual) else None
+    lagrangian = _lagrangian(model, added_multipliers)
+    tangent = _tangent_at(model, lagrangian, point)
+    if tangent is None or not _lies_above(model, lagrangian, point, tangent):
+        return None
+    bound = _bound(model, tangent, multipliers, prices)
+    return bound if bound < math.inf else None
+
+
+def bound_at_kink(
+    model: ExtendedModel,
+    point: Floats,
+    added_multipliers: list[Any],
+    wanted: float,
+    solve: Callable[[Program], Solved],
+) -> tuple[float, Floats]:
+    """A bound from several tangents, and its prices. It stops once it is as low as `wanted`."""
+    lagrangian, rescaled = _lagrangian(model, added_multipliers), Rescaled(model.pairs)
+    welfare, height = rescaled_welfare(model, rescaled), cp.Variable()
+    tangents, target, least, best = list[Tangent](), point, math.inf, None
+    for _ in range(min(_MOST_TANGENTS, _MOST_SLOPES // len(point))):
+        if not (tangent := _tangent_at(model, lagrangian, point + _BESIDE * (target - point))):
+            break
+        tangents.append(tangent)
+        offsets, slopes, sizes = map(np.array, zip(*tangents, strict=True))
+        below = height <= (offsets + sparse.csr_array(slopes) @ rescaled.x) / rescaled.scale
+        constraints = [below, *rescaled.constraints]
+        solved = solve(
+            Program(rescaled.x, welfare, rescaled.scale * height, constraints, rescaled.scale)
+        )
+        if solved.amounts is None or below.dual_value is None:
+            break
+        weights = usable_prices(np.ravel(below.dual_value)) + NEGLIGIBLE
+        weights /= weights.sum()
+        mean = Tangent(weights @ offsets, weights @ slopes, weights @ sizes)
+        multipliers, prices = rescaled.duals()
+        if (bound := _bound(model, mean, multipliers, prices)) < least:
+            least, best = bound, (mean, prices)
+        target = np.minimum(solved.amounts, model.pairs.room)
+        if least <= wanted or solved.status != OPTIMAL:
+            break
+    if best is None or not _lies_above(model, lagrangian, point, best[0]):
+        return math.inf, np.zeros(0)
+    return least, usable_prices(best[1])
+
+
+def rescaled_welfare(model: ExtendedModel, rescaled: Rescaled) -> Separable | None:
+    """P1's own objective as a solver gets it, unless the extension has replaced that."""
+    pairs, welfare = model.pairs, substituted(model.welfare, {model.x.id: rescaled.x})
+    return (
+        Separable(welfare, pairs.room, pairs.welfare, pairs.marginal)
+        if model.keeps_welfare
+        else None
+    )

@@ -8,6 +8,7 @@ import pytest
 from dense_p1 import DenseP1
 
 import socwelfare as sw
+from socwelfare.analysis import offline
 from support import ROOT, SHARED, needs_shared
 
 PAGE = (ROOT / "docs" / "extending.md").read_text("utf-8")
@@ -85,6 +86,6 @@ def test_a_solver_of_ones_own(example):
         sw.run(variables["instance"], solver="clarabel").welfare, rel=1e-4
     )
     assert 1e-6 < abs(welfare["portions"] / welfare["alm"] - 1) < 1e-2
-    assert comparison.offline["opt_upper"].item() == pytest.approx(
-        dense.optimum(dense.welfare), rel=2e-6
-    )
+    optimum = offline(variables["instance"], "dual")
+    assert optimum.upper == pytest.approx(dense.optimum(dense.welfare), rel=2e-6)
+    assert comparison.offline["solved"].all()

@@ -1,13 +1,14 @@
 """The statements of Theorems 1 and 2, the formulas around them, and what the guarantee covers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from socwelfare._typing import Floats
+from socwelfare.alm.alm_solver import solve_alm
 from socwelfare.analysis.attacks.attack import adversary
 from socwelfare.analysis.claims.finding import HARMLESS_SLIP, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.claims.proof_steps import PaperCurve, Trace
@@ -19,7 +20,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.run import run
-from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.per_job.problem import CertifyingSolver, JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import fits_whole
 from socwelfare.policies.builtin import price_curves
 from socwelfare.policies.builtin.price_curves import alpha_hat
@@ -204,11 +205,24 @@ def square_root(jobs: int = 10_000) -> Iterator[Finding]:
     )
 
 
-def _at_opening_price(problem: JobProblem) -> JobSolution:
+class _Literally(CertifyingSolver):
+    """A rule's amounts as they are, with their gap. A user's solver would get the tie rule."""
+
+    def __init__(self, rule: Callable[[JobProblem], Floats]) -> None:
+        self._rule = rule
+
+    def __call__(self, problem: JobProblem) -> JobSolution:
+        amounts, multiplier = self._rule(problem), solve_alm(problem).multiplier
+        gap = problem.shortfall(amounts, multiplier) / problem.yardstick(amounts)
+        return JobSolution(amounts, multiplier, 0, gap)
+
+
+@_Literally
+def _at_opening_price(problem: JobProblem) -> Floats:
     """A whole job on the one unit, at the price that it finds there."""
     offer, whole = problem.offer, np.full(1, problem.offer.job.size)
     gains = offer.welfare(whole) >= problem.price(0 * whole) * whole
-    return JobSolution(np.where(gains & fits_whole(offer.room, whole), whole, 0.0), 0.0, 0, 0.0)
+    return np.where(gains & fits_whole(offer.room, whole), whole, 0.0)
 
 
 def indivisible() -> Iterator[Finding]:
@@ -243,9 +257,10 @@ def indivisible() -> Iterator[Finding]:
     )
 
 
-def refuse(problem: JobProblem) -> JobSolution:
+@_Literally
+def refuse(problem: JobProblem) -> Floats:
     """A P3 solver that places nothing."""
-    return JobSolution(np.zeros_like(problem.offer.room), 0.0, 0, 0.0)
+    return np.zeros_like(problem.offer.room)
 
 
 def ties() -> Iterator[Finding]:

@@ -118,9 +118,32 @@ def test_where_a_gradient_is_infinite_the_upper_end_is_a_solvers_word():
     assert (optimum.lower_certified, optimum.upper_certified) == (True, False)
 
 
-def test_at_a_kink_the_bound_is_true_but_wide():
+def test_at_a_kink_several_tangents_close_the_interval():
     optimum = offline(CONGESTED, extend=max_min)
-    assert optimum.lower == pytest.approx(230.434825) and optimum.upper > 230.434826
+    assert (optimum.lower, optimum.upper) == pytest.approx((230.434825,) * 2)
+    assert optimum.upper_certified and optimum.converged and optimum.upper > 230.434825
+    two = one_slot([10], {"size": 9}, {"size": 9, "a": 3})
+    least = offline(two, extend=lambda m: setattr(m, "objective", cp.min(m.work)))
+    assert 5 <= least.upper <= 5 + 1e-5
+
+
+@pytest.mark.parametrize("utility", ["linear", "log"])
+def test_a_peak_charge_and_a_ramping_cost_against_a_model_written_apart(utility):
+    def costs(usage):
+        return 2 * cp.max(usage) + 0.3 * cp.sum(cp.abs(cp.diff(usage, axis=1)))
+
+    instance = sw.generate(1, jobs=10, nodes=2, slots=6, capacity=8, utility=utility)
+    dense = DenseP1(instance)
+    expected = dense.optimum(dense.welfare - costs(cp.reshape(dense.usage, (2, 6), order="C")))
+    optimum = offline(instance, extend=add(lambda m: -costs(m.usage)))
+    assert (optimum.lower, optimum.upper) == pytest.approx((expected, expected), rel=2e-6)
+    assert optimum.upper_certified
+
+
+def test_with_too_few_tangents_the_bound_is_true_but_wide(monkeypatch):
+    monkeypatch.setattr(tangent_bound, "_MOST_TANGENTS", 1)
+    optimum = offline(CONGESTED, extend=max_min)
+    assert optimum.lower == pytest.approx(230.434825) and optimum.upper > 230.44
     assert optimum.upper_certified and not optimum.converged
     assert any("kink" in note for note in optimum.notes)
 

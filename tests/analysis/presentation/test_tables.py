@@ -1,6 +1,7 @@
 import math
 import re
 
+import pandas as pd
 import pytest
 from table_support import results, stacked
 

@@ -157,7 +157,7 @@ def test_only_what_is_true_is_called_proved(tmp_path):
 
 def test_the_page_defines_the_keys_that_are_written(tmp_path):
     job = {"size": 1, "nodes": ["n0"], "rate": 1, "beta": 1, "utility": "power", "exponent": 0.5}
-    plain = one_slot([1], job, bounds=(1, 2))
+    plain = one_slot([1], job | {"data": {"user": "a"}}, bounds=(1, 2))
     instance = sw.Instance(plain.mesh, plain.jobs, plain.bounds, source={"by": "hand"})
     analysis.verify(instance).save_certificate(tmp_path)
     record = json.loads((tmp_path / "certificate.json").read_text())
