@@ -29,10 +29,10 @@ def extended_optimum(
 ) -> Optimum:
     with clock.stopped():
         from socwelfare.models.extended_p1 import extended_solutions
-        from socwelfare.models.extension import ExtendedModel
+        from socwelfare.models.extension_checks import checked_model
     if solver != "auto" and not p1_solvers.row_of(solver).through_cvxpy:
         raise InputError(f"{solver} cannot take an extension; choose auto, or a solver of cvxpy's")
-    model = ExtendedModel(pairs, extend)
+    model = checked_model(pairs.instance, extend)
     time_limit = time_limit or (p1_solvers.MILP_SECONDS if model.has_integers else math.inf)
     deadline, chosen = clock.now() + time_limit, None if solver == "auto" else solver
     optimum = replace(unbounded(pairs), lower=-math.inf, upper_certified=False)

@@ -27,7 +27,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.layout import TIE
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.catalogue import get_policy
-from socwelfare.online.run import Extend, Result, require_divisible, run
+from socwelfare.online.run import Extend, Result, imported_extension, require_divisible, run
 from socwelfare.online.solver_registry import Solver
 from socwelfare.optimum import certificate
 from socwelfare.optimum.p1_data import WITHOUT_OFFLINE, P1Solution, Pairs
@@ -141,7 +141,7 @@ def offline(
     solver: Solver = "auto",
     *,
     indivisible: bool = False,
-    extend: Extend | None = None,
+    extend: Extend | str | None = None,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
     progress: bool = False,
@@ -158,7 +158,7 @@ def offline(
             `module:name`, whose allocation is never replaced by another solver's.
         indivisible: Whether each job runs whole on one unit, or not at all. This needs highs.
         extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
-            It needs one of cvxpy's solvers. By default there is none.
+            It may be `module:name`, and needs one of cvxpy's solvers. By default there is none.
         tolerance: The relative width (upper − lower) / upper to reach, from 1e-11 to below 1.
         time_limit: Seconds after which the interval so far is returned, apart from compiling and
             importing. By default there is no limit, or one of 60 with whole numbers.
@@ -200,7 +200,9 @@ def offline(
         optimum = _by_function(pairs, solver, tolerance, time_limit, progress)
     elif extend is not None:
         with progress_bar(f"extended optimum of {pairs.count:,} pairs", None, progress):
-            optimum = extended_optimum(pairs, extend, solver, tolerance, time_limit)
+            optimum = extended_optimum(
+                pairs, imported_extension(extend), solver, tolerance, time_limit
+            )
     else:
         optimum = _divisible(pairs, solver, tolerance, time_limit, progress)
     if not optimum.lower <= optimum.upper:

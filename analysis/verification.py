@@ -52,7 +52,7 @@ def verify(
     *,
     offline_solver: Solver = "auto",
     indivisible: bool = False,
-    extend: Extend | None = None,
+    extend: Extend | str | None = None,
     claim: float | None = None,
     cross_check: bool = False,
     tolerance: float = 1e-6,

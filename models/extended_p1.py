@@ -29,7 +29,7 @@ from socwelfare.models.solvers import require_suited
 from socwelfare.models.tangent_bound import bound_at_kink, rescaled_welfare, tangent_bound
 from socwelfare.optimum import certificate
 
-_ACCURACY = 1e-9
+_ACCURACY, _CRUMB = 1e-9, 1e-6
 _NO_OPTIMUM = {
     "infeasible": "no allocation meets all its constraints",
     "unbounded": "its objective has no maximum; bound your own variables",
@@ -101,6 +101,10 @@ def value_allocation(model: ExtendedModel, allocation: Allocation) -> None:
         breach = model.breach()
     if breach:
         raise PolicyError(f"the allocation breaks {breach}")
+    # A term that is finite only by a solver's crumbs of work, as log(work) can be, is an error too.
+    model.set_amounts(np.where(amounts > _CRUMB * model.pairs.room, amounts, 0.0))
+    model.term_values()
+    model.set_amounts(amounts)
     _add_terms(model, allocation)
 
 

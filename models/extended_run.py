@@ -5,9 +5,8 @@ from socwelfare.errors import PolicyError
 from socwelfare.instance.instance import Instance
 from socwelfare.models.extended_p1 import value_allocation
 from socwelfare.models.extended_p3 import ExtendedSolver
-from socwelfare.models.extension import Extend, ExtendedModel
-from socwelfare.models.p1_model import require_cvxpy_size
-from socwelfare.optimum.p1_data import Pairs
+from socwelfare.models.extension import Extend
+from socwelfare.models.extension_checks import checked_model
 from socwelfare.per_job.problem import P3Solver
 
 
@@ -15,8 +14,7 @@ class ExtendedRun:
     """The extension is applied to the whole instance first, so that its errors come at once."""
 
     def __init__(self, instance: Instance, extend: Extend) -> None:
-        require_cvxpy_size(instance.pairs)
-        self._extend, self._model = extend, ExtendedModel(Pairs(instance), extend)
+        self._extend, self._model = extend, checked_model(instance, extend)
 
     def solver(self, name: str | None) -> P3Solver:
         """`name` is the first of cvxpy's solvers to try, if one is chosen."""

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -28,6 +29,7 @@ TOLERANCE = 1e-6
 # This share is more than a good solver's error, and less than that.
 MARGIN = 1e-7
 _LONGEST_TEXT = 120
+_ADDED_TO = ("objective", "constraints")
 # The shares by which amounts are cut, in turn, to bring a solver's answer within the constraints.
 _CUTS, SMALL_CUT = np.append(0.0, 10.0 ** np.arange(-12, 1)), 1e-5
 
@@ -35,7 +37,10 @@ _CUTS, SMALL_CUT = np.append(0.0, 10.0 ** np.arange(-12, 1)), 1e-5
 def name_of_extension(extend: object) -> str:
     """What results call an extension."""
     if not callable(extend):
-        raise InputError(f"extend needs a function of P1's model, not {checks.shown(extend)}")
+        raise InputError(
+            f"extend needs a function of P1's model, or module:name, not {checks.shown(extend)}; "
+            "to combine extensions, call each of them in one function"
+        )
     function = getattr(extend, "func", extend)
     return str(getattr(function, "__name__", type(function).__name__))
 
@@ -76,6 +81,10 @@ def _magnitude(constraint: Any) -> Floats:
     return np.array(max(np.max(size, initial=0.0) for size in sizes))
 
 
+def sizes_of_constants(tree: Any) -> list[float]:
+    return [float(abs(constant.value).sum()) for constant in tree.constants()]
+
+
 class _Check(NamedTuple):
     """A constraint that an allocation must meet, and the term or constraint that it comes from."""
 
@@ -105,6 +114,7 @@ class ExtendedModel:
                 f"the extension {self.name} returned {type(returned).__name__}, which would be "
                 "lost; add to m.objective and m.constraints, and return nothing"
             )
+        self._require_no_stray(model)
         self.job_welfare = vars(model).get("welfare")
         self.terms = list(_summands(self._scalar(model.objective)))
         self.keeps_welfare = any(term is self.welfare for term in self.terms)
@@ -120,6 +130,19 @@ class ExtendedModel:
         self.variables = [variable for variable in by_id.values() if variable is not self.x]
         self._checks = list(self._list_checks())
         self.row_scales = list(map(self._row_scale, self.constraints))
+
+    def _require_no_stray(self, model: P1Model) -> None:
+        """What is assigned to a misspelt name, or to one of the model's expressions, is lost."""
+        for name, value in vars(model).items():
+            is_replaced = (
+                name in ("work", "welfare", "usage") and getattr(value, "label", 0) != name
+            )
+            is_misspelt = name not in _ADDED_TO and get_close_matches(name, _ADDED_TO, cutoff=0.8)
+            if is_replaced or is_misspelt or (name == "x" and value is not self.x):
+                raise InputError(
+                    f"the extension {self.name} assigned to m.{name}, which has no effect; add to "
+                    "m.objective and m.constraints"
+                )
 
     def _scalar(self, objective: Any) -> Any:
         if isinstance(objective, int | float):
@@ -159,8 +182,11 @@ class ExtendedModel:
         for tree in (*self.terms, *self.constraints):
             if any(parameter.value is None for parameter in tree.parameters()):
                 raise InputError(f"{self.label(tree)} has a Parameter with no value")
-            if any(np.isnan(constant.value.sum()) for constant in tree.constants()):
-                raise InputError(f"{self.label(tree)} holds a number that is NaN")
+            if not np.isfinite(sizes_of_constants(tree)).all():
+                raise InputError(
+                    f"{self.label(tree)} holds a number that is NaN or infinite; for no limit, "
+                    "give one that cannot bind, such as the capacity"
+                )
 
     def _list_checks(self) -> Iterator[_Check]:
         """Some atoms have a value outside their domain too, so domains are checked as well."""

@@ -24,22 +24,10 @@ Decorator = Callable[[Command], Command]
 PATH = click.Path(path_type=Path, readable=False)
 
 
-def _imported(context: click.Context, parameter: click.Parameter, path: str | None) -> object:
-    if path is None:
-        return None
-    from socwelfare.online.catalogue import import_object
-
-    if ":" not in path:
-        raise InputError(f"--{parameter.name} needs module:name, not {path!r}")
-    return import_object(path)
-
-
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 encoding = click.option("--encoding", help="The file's encoding, if it is not UTF-8 or UTF-16.")
 indivisible = click.option("--indivisible", is_flag=True, help="A job goes whole onto one unit.")
-extend = click.option(
-    "--extend", callback=_imported, help="module:name of a function that adds to P1's model."
-)
+extend = click.option("--extend", help="module:name of a function that adds to P1's model.")
 certificate = click.option(
     "--certificate", type=PATH, help="A folder for a proof that others can check in plain Python."
 )

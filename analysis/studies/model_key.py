@@ -7,15 +7,13 @@ from scipy import sparse
 
 from socwelfare.analysis.studies.user_values import Fingerprint
 from socwelfare.instance.instance import Instance
-from socwelfare.models.extension import Extend, ExtendedModel
-from socwelfare.models.p1_model import require_cvxpy_size
-from socwelfare.optimum.p1_data import Pairs
+from socwelfare.models.extension import Extend
+from socwelfare.models.extension_checks import checked_model
 
 
 def model_key(instance: Instance, extend: Extend) -> str:
     """It raises an `InputError` if the extension is faulty."""
-    require_cvxpy_size(instance.pairs)
-    model = ExtendedModel(Pairs(instance), extend)
+    model = checked_model(instance, extend)
     # cvxpy's own numbers for variables differ between calls.
     numbers = {variable.id: n for n, variable in enumerate([model.x, *model.variables])}
 

@@ -108,6 +108,10 @@ def searching(path: str, folder: Path | None) -> Iterator[None]:
 def import_object(path: str, folder: Path | None = None) -> object:
     """The object `module:name`."""
     module, _, attribute = path.partition(":")
+    if module.endswith(".py") and Path(folder or "", module).is_file():
+        raise InputError(
+            f"{path!r} names a file; give its module, as {Path(module).stem}:{attribute}"
+        )
     with searching(path, folder):
         return reduce(getattr, attribute.split("."), import_module(module))
 

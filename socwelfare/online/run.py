@@ -21,7 +21,7 @@ from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
-from socwelfare.online.catalogue import get_policy
+from socwelfare.online.catalogue import get_policy, import_object
 from socwelfare.online.solver_registry import Solver, for_extension, p3_solver
 from socwelfare.per_job.problem import CertifyingSolver, P3Solver
 from socwelfare.policies.policy import Policy, name_of, start_engine, traits_of
@@ -120,7 +120,12 @@ def _replay(table: JobTable, policy: Policy, config: RunConfig) -> Iterator[Entr
     return engine.dispatch(table, engine.empty_window(0, table.mesh_shape[0]), reports)
 
 
-def require_divisible(extend: Extend | None, indivisible: bool) -> None:
+def imported_extension(extend: Extend | str | None) -> Any:
+    """The function that `module:name` stands for. Anything else is checked when it is applied."""
+    return import_object(extend) if isinstance(extend, str) and ":" in extend else extend
+
+
+def require_divisible(extend: object, indivisible: bool) -> None:
     if extend is not None and indivisible:
         raise InputError(
             "indivisible jobs cannot take an extension; state the rule for whole jobs in the "
@@ -134,7 +139,7 @@ def run(
     solver: Solver = "alm",
     *,
     indivisible: bool = False,
-    extend: Extend | None = None,
+    extend: Extend | str | None = None,
     progress: bool = False,
 ) -> Result:
     """Dispatch an instance's jobs in order of arrival.
@@ -148,7 +153,8 @@ def run(
         indivisible: Whether a job must go whole onto one unit, or be refused.
         extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
             A price curve then solves each P3 with them, in cvxpy. Any other policy is not told of
-            them, and its allocation must meet the constraints. By default there is none.
+            them, and its allocation must meet the constraints. It may be given as
+            `module:name`. By default there is none.
         progress: Whether a long run shows a progress bar.
 
     Returns:
@@ -173,7 +179,7 @@ def run(
     with clock.stopped():
         # It waits until here, so that cvxpy loads only if it is asked for.
         from socwelfare.models.extended_run import ExtendedRun
-    extended = ExtendedRun(instance, extend)
+    extended = ExtendedRun(instance, imported_extension(extend))
     solve = extended.solver(for_extension(solver)) if traits_of(policy).phi else p3_solver(solver)
     result = _run(instance, policy, solve, indivisible, progress)
     extended.value(result, result.policy)

@@ -254,12 +254,14 @@ def test_a_curve_solves_p3_with_the_earlier_jobs_fixed():
 def test_online_the_extension_sees_no_later_job():
     jobs = [sw.Job(name, arrival, 3, 1) for name, arrival in [("c", 2), ("a", 0), ("b", 0)]]
     seen = []
-    sw.run(
-        sw.Instance(sw.Mesh({"n": 5}, slots=4), jobs),
-        extend=lambda m: seen.append("".join(job.name for job in m.instance.jobs)),
-    )
-    # The first call is on the whole instance, to check the extension and value the run.
-    assert seen == ["cab", "a", "ab", "cab"]
+
+    def watching(m):
+        seen.append("".join(job.name for job in m.instance.jobs))
+        energy(m)
+
+    sw.run(sw.Instance(sw.Mesh({"n": 5}, slots=4), jobs), extend=watching)
+    # The first two calls are on the whole instance, to check the extension and value the run.
+    assert seen == ["cab", "cab", "a", "ab", "cab"]
 
 
 @pytest.mark.parametrize("policy", ["onsocmax", "greedy"])
@@ -376,11 +378,39 @@ def require(constraint):
         (lambda m: [m.x <= 1], "return nothing"),
         (lambda m: m.memory, r"AttributeError.*test_extensions.py, line"),
         ("memory", "needs a function"),
+        ([energy, memory], "combine"),
+        (require(lambda m: m.work <= np.array([1, np.inf])), "infinite"),
+        (lambda m: setattr(m, "constraint", [m.x <= 1]), "assigned to m.constraint,"),
+        (lambda m: setattr(m, "welfare", m.welfare - m.work), "assigned to m.welfare"),
+        (add(lambda m: np.random.default_rng().random(2) @ m.work), "another model each time"),
     ],
 )
 def test_a_bad_extension_is_refused_with_the_cause(extend, cause):
     with pytest.raises(sw.InputError, match=cause):
         offline(one_slot([4], {"size": 3}, {"size": 3}), extend=extend)
+
+
+def test_an_extension_that_adds_nothing_warns():
+    with pytest.warns(sw.SocwelfareWarning, match="added nothing"):
+        offline(one_slot([4], {"size": 3}), extend=lambda m: None)
+
+
+def test_a_job_worth_nothing_is_not_silently_left_out_of_the_terms():
+    paid = add(lambda m: 7 * cp.sum(m.work))
+    for call in offline, sw.run:
+        with pytest.raises(sw.InputError, match="job 'j1' has a = β = 0"):
+            call(one_slot([10], {"size": 4}, {"size": 5, "a": 0}), extend=paid)
+    remedies = one_slot([10], {"size": 4}, {"size": 5, "a": 1e-9}, {"size": 1, "a": 0, "rate": 0})
+    assert offline(remedies, extend=paid).upper == pytest.approx(4 + 7 * 9)
+
+
+def test_the_logarithm_of_a_solvers_crumbs_is_no_welfare():
+    with pytest.raises(sw.InputError, match="is -inf"):
+        sw.run(
+            one_slot([10], {"size": 10}, {"size": 10}),
+            "greedy",
+            extend=lambda m: setattr(m, "objective", cp.sum(cp.log(m.work))),
+        )
 
 
 def test_data_by_job_from_outside_the_model_gets_a_hint_online():
@@ -444,4 +474,8 @@ def test_the_commands_take_an_extension(tmp_path, monkeypatch):
     assert "by the extension energy" in cli("verify", *extend).stdout
     for refused in (["--certificate", "proof"], ["--explain"]):
         assert "cannot take an extension" in cli("verify", *extend, *refused, status=2).stderr
+    assert offline(sw.load("i.json"), extend="site_costs:energy").upper == pytest.approx(11.25)
+    assert (
+        "as site_costs:energy" in cli("run", *extend[:2], "site_costs.py:energy", status=2).stderr
+    )
     assert "module:name" in cli("run", "i.json", "--extend", "energy", status=2).stderr
