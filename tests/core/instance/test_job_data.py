@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import socwelfare as sw
-from socwelfare import analysis
+import socwelfare.analysis as analysis
 from support import ROOT, cli
 
 STORED = ROOT / "tests" / "stored"
