@@ -230,7 +230,7 @@ def _with_mean(result: Estimate, rows: pd.DataFrame) -> Estimate:
         with np.errstate(invalid="ignore"):
             return result._replace(value=float(values.mean()))
     cases, seeds = (
-        pd.factorize(rows[n].array, use_na_sentinel=False)[0] for n in ("_case", "seed")
+        pd.factorize(rows[n].to_numpy(), use_na_sentinel=False)[0] for n in ("_case", "seed")
     )
     mean, deviations = seed_deviations(values, cases, seeds)
     result = result._replace(value=mean, seeds=len(deviations))
