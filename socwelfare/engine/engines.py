@@ -106,6 +106,9 @@ class ArrivalEngine(Engine):
     def decide(self, units: Any, window: Window) -> JobSolution:
         """One job's work. Its units are in `workspace.scratch` too."""
 
+    def observe(self, table: JobTable, index: int, window: Window) -> None:
+        """Called as each job arrives in Python: before `decide`, and also if it finds no room."""
+
     def log_prices(
         self, problem: JobProblem, amounts: Floats, whole: bool, share: float = TIGHT
     ) -> None:
@@ -144,6 +147,7 @@ class ArrivalEngine(Engine):
         workspace, written = self.workspace, 0
         for index in jobs.tolist():
             self.current_job = table, index
+            self.observe(table, index, window)
             units = gathered(
                 self.units_class, table, index, window.usage, window.first, workspace.scratch
             )

@@ -20,6 +20,7 @@ from socwelfare.engine.prices_seen import CLOSED_PRICE
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits
+from socwelfare.instance.table import JobTable
 from socwelfare.layout import Window
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import place_whole
@@ -186,10 +187,14 @@ class _OfferEngine(ArrivalEngine):
         super().__init__(config)
         self._policy, self._responses = policy, list[tuple[JobProblem, JobSolution]]()
         self._last_prices: Floats | None = None
+        self._observe = traits_of(policy).observe
 
     def for_preview(self) -> Self:
         with policy_code("copying the policy for a preview"):
             return type(self)(copy.deepcopy(self._policy), self.config)
+
+    def observe(self, table: JobTable, index: int, window: Window) -> None:
+        self._observe(table, index, window)
 
     def _respond(self, offer: Any, prices: Any) -> Floats:
         problem = problem_at(offer, prices)

@@ -17,6 +17,7 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.table import JobTable
+from socwelfare.layout import Window
 from socwelfare.prices.guarantee import Guarantee
 from socwelfare.prices.price_function import PriceFunction
 
@@ -57,6 +58,8 @@ class PolicyTraits(NamedTuple):
     # If it looks ahead: what shows it all jobs after `start`, and the option that replaces that.
     show_jobs: Callable[[JobTable], None] = lambda table: None
     look_ahead_option: str = ""
+    # Shown each job as it arrives, even one that finds no room, with the usage of all units.
+    observe: Callable[[JobTable, int, Window], None] = lambda table, index, window: None
     # What to warn of after a run, given its jobs and their multipliers.
     warning: Callable[[JobTable, Floats], str | None] = lambda table, multipliers: None
 
