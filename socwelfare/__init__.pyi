@@ -1,5 +1,6 @@
 from ._version import __version__ as __version__
 from .allocation import Allocation as Allocation
+from .engine.interventions import Interventions as Interventions
 from .errors import InputError as InputError
 from .errors import PolicyError as PolicyError
 from .errors import SocwelfareError as SocwelfareError

@@ -12,6 +12,7 @@ from socwelfare.alm.alm_solver import AugmentedLagrangian, failure, settings_of
 from socwelfare.alm.segments import more_segments, new_segments
 from socwelfare.compiling.compiler import Direct
 from socwelfare.engine import loop
+from socwelfare.engine.interventions import Interventions
 from socwelfare.engine.prices_seen import TIGHT, PriceLog, prices_seen
 from socwelfare.errors import SolverError
 from socwelfare.instance.bounds import Bounds
@@ -40,7 +41,7 @@ class RunConfig(NamedTuple):
 
 
 class Engine(ABC):
-    """Holds only working memory. The caller holds the state of the units, in a `Window`."""
+    """Holds working memory. The caller holds the state of the units, in a `Window`."""
 
     # Whether the window holds a number of the policy's for each unit, beside the usage.
     keeps_unit_state = False
@@ -50,6 +51,10 @@ class Engine(ABC):
     price_log: PriceLog | None = None
     # Whether the prices that it posts can be worked out again from a run's allocation.
     replayable = True
+    # A guard's account of all jobs so far. A stream saves it, and puts it back to undo a job.
+    interventions: Interventions | None = None
+    # After a whole run: what it turned out to know of later jobs, beyond what its policy says.
+    looks_ahead = ""
 
     def __init__(self, config: RunConfig) -> None:
         self.config = config

@@ -1,4 +1,4 @@
-"""Prices by node and slot, and price curves, as tables."""
+"""Prices by node and slot, price curves, and allocations, as tables."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,8 @@ from socwelfare.files.numerals import decimal_mark, read_number
 from socwelfare.files.output_files import from_text, write_csv
 from socwelfare.files.sheet import cell, read_sheet
 from socwelfare.instance.mesh import Mesh, require_mesh_size
+
+_UTILISATION = ("utilisation", "utilization", "w")
 
 
 def save_prices(prices: Floats, mesh: Mesh, path: FilePath) -> None:
@@ -67,8 +69,32 @@ def load_prices(path: FilePath, mesh: Mesh) -> Floats:
         return table
 
 
+def load_amounts(path: FilePath) -> list[tuple[str, str, int, float]]:
+    """Read an allocation's table, with the columns job, node, slot and amount."""
+    texts: dict[str, tuple[str, ...]] = {"job": ("job",), "node": ("node",)}
+    numbers: dict[str, tuple[str, ...]] = {"slot": ("slot",), "amount": ("amount",)}
+    rows = []
+    with located(path):
+        for line, (job, node), (slot, amount) in _columns(path, texts, numbers):
+            with located(f"row {line}"):
+                names = checks.text(job, "job"), checks.text(node, "node")
+                rows.append((*names, checks.whole(slot, "slot"), amount))
+    return rows
+
+
+def holds_points(path: FilePath) -> bool:
+    """Whether a table is a price curve's, and not an allocation's."""
+    with located(path):
+        sheet = read_sheet(path, [*_UTILISATION, "price", "job", "node", "slot", "amount"])
+    try:
+        sheet.require({"utilisation": _UTILISATION, "price": ("price",)})
+    except InputError:
+        return False
+    return True
+
+
 def load_points(path: FilePath) -> list[list[float]]:
     """Read a price curve's table, with the columns utilisation and price."""
-    numbers = {"utilisation": ("utilisation", "utilization", "w"), "price": ("price",)}
+    numbers = {"utilisation": _UTILISATION, "price": ("price",)}
     with located(path):
         return [values for _, _, values in _columns(path, {}, numbers)]

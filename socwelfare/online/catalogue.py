@@ -15,7 +15,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from socwelfare import checks
+from socwelfare.allocation import Allocation
 from socwelfare.errors import InputError, described, located, policy_code
+from socwelfare.policies.builtin.given_amounts import GivenAmounts
 from socwelfare.policies.builtin.guarded import ADVISER_HINT, Adviser, GuardedPolicy
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.policy import (
@@ -29,7 +31,7 @@ from socwelfare.policies.policy import (
 
 
 class Guarded(GuardedPolicy):
-    """Charges the advised price, or nothing, while each unit's credit stays above a reserve.
+    """Goes by advised prices, or follows advised amounts, for as long as a guarantee is safe.
 
     Args:
         guarantee: The competitive ratio to keep: any α ≥ α*, and α̂ by default.
@@ -38,9 +40,15 @@ class Guarded(GuardedPolicy):
             `ArrivalPolicy`, in any form that `get_policy` takes.
         name: What results call the policy.
         advice_options: The adviser's options. By default there are none.
+        follow: In place of `advice`, whose amounts to carry out: a curve or an `ArrivalPolicy`, in
+            any form that `get_policy` takes. Or an allocation, which is matched by the names of
+            jobs and nodes: an `Allocation`, an `Optimum`, a file that `to_csv` wrote, or a list
+            of (job, node, slot, amount). By default there is none.
+        follow_options: The options of the policy to follow. By default there are none.
 
     Raises:
-        InputError: If the advice is neither prices nor a policy that can advise.
+        InputError: If the advice is neither prices nor a policy that can advise, if `follow` is
+            neither an allocation nor such a policy, or if both are given.
     """
 
     def __init__(
@@ -50,24 +58,53 @@ class Guarded(GuardedPolicy):
         name: str = "guarded",
         *,
         advice_options: Mapping[str, Any] | None = None,
+        follow: object = None,
+        follow_options: Mapping[str, Any] | None = None,
     ) -> None:
+        has_advice = advice_options or not (isinstance(advice, int | float) and advice == 0)
+        if follow is not None and has_advice:
+            raise InputError("give advice, for prices, or follow, for amounts, but not both")
+        if follow is None and follow_options:
+            raise InputError("follow_options are for a policy to follow, but there is none")
         if isinstance(advice, str | Policy) or callable(advice):
-            advice = _make_adviser(advice, advice_options)
+            advice = _make_adviser(advice, advice_options, "advice", ADVISER_HINT)
         elif advice_options:
             raise InputError("advice_options are for a policy, but the advice is numbers")
-        super().__init__(guarantee, advice, name)
+        followed = None if follow is None else _make_followed(follow, follow_options)
+        super().__init__(guarantee, advice, name, followed)
 
 
-def _make_adviser(advice: object, options: Mapping[str, Any] | None) -> Adviser:
+def _make_followed(follow: object, options: Mapping[str, Any] | None) -> Adviser | GivenAmounts:
+    with located("follow"):
+        follow = _loaded_to_follow(follow, None)
+        # An `Optimum`, which this layer cannot name, holds its allocation.
+        if isinstance(allocation := getattr(follow, "allocation", follow), Allocation) and not (
+            isinstance(follow, Policy)
+        ):
+            follow = GivenAmounts.of(allocation)
+        elif isinstance(follow, list | tuple):
+            follow = GivenAmounts.from_list(follow)
+        elif not (isinstance(follow, str | Policy) or callable(follow)):
+            raise InputError(f"{checks.shown(follow)} cannot advise; {_FOLLOW_HINT}")
+    if not isinstance(follow, GivenAmounts):
+        return _make_adviser(follow, options, "follow", _FOLLOW_HINT)
+    if options:
+        raise InputError("follow_options are for a policy, but follow is an allocation")
+    return follow
+
+
+def _make_adviser(
+    advice: object, options: Mapping[str, Any] | None, option: str, hint: str
+) -> Adviser:
     if not isinstance(options, Mapping | None):
-        raise InputError(f"advice_options must map names to values, not {checks.shown(options)}")
+        raise InputError(f"{option}_options must map names to values, not {checks.shown(options)}")
     # Refused before it is made, or a saved state could name code by way of its advice.
     if advice == "guarded":
-        raise InputError(f"'guarded' cannot advise; {ADVISER_HINT}")
-    with located("advice"):
+        raise InputError(f"'guarded' cannot advise; {hint}")
+    with located(option):
         adviser = resolve(advice, None, options or {})
     if not isinstance(adviser, Adviser):
-        raise InputError(f"{name_of(adviser)!r} cannot advise; {ADVISER_HINT}")
+        raise InputError(f"{name_of(adviser)!r} cannot advise; {hint}")
     return adviser
 
 
@@ -87,6 +124,7 @@ BUILT_IN: dict[str, str | type[Policy]] = {
     "equal-share-literal": "baselines:EQUAL_SHARE_LITERAL",
     "jsq-literal": "baselines:JSQ_LITERAL",
 }
+_FOLLOW_HINT = "follow takes an ArrivalPolicy, a price curve or an allocation"
 _STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 _OPTIONS = "options are the keywords of `guarded`, of a policy's class, or of a curve's function"
 
@@ -150,6 +188,19 @@ def _loaded(given: object, folder: Path | None) -> object:
     return import_object(given, folder) if isinstance(given, str) and ":" in given else given
 
 
+def _loaded_to_follow(given: object, folder: Path | None) -> object:
+    """As `_loaded`, but a table is an allocation unless it has a curve's columns."""
+    if isinstance(given, Path) or (isinstance(given, str) and is_table(given)):
+        from socwelfare.files.price_tables import holds_points, load_amounts
+
+        if not holds_points(path := (folder or Path()) / given):
+            rows = load_amounts(path)
+            with located(path):
+                return GivenAmounts(rows)
+        given = str(given)
+    return _loaded(given, folder)
+
+
 def factory_of(
     given: object, folder: Path | None = None
 ) -> tuple[Callable[..., Any], list[str] | None]:
@@ -188,6 +239,9 @@ def resolve(given: object, folder: Path | None, options: Mapping[str, Any]) -> P
             raise InputError(f"the policy {label!r} has no option {key!r}; {hint}")
     if given == "guarded" and isinstance(advice := options.get("advice"), str):
         options = {**options, "advice": _loaded(advice, folder)}
+    if given == "guarded" and "follow" in options:
+        with located("follow"):
+            options = {**options, "follow": _loaded_to_follow(options["follow"], folder)}
     with policy_code(f"cannot make {label!r}"):
         policy: Policy = factory(**options)
     traits_of(policy)  # This refuses a direct subclass of Policy.
@@ -221,6 +275,7 @@ def policy_from_spec(spec: PolicySpec) -> Policy:
     """A policy from saved data. It runs no code but the package's own."""
     if spec.policy == "table":
         return Curve.from_table(**checks.record(spec.options, ("points", "name"), ()))
-    if isinstance(advice := spec.options.get("advice"), str):
-        checks.choice(advice, "adviser", BUILT_IN)
+    for option in ("advice", "follow"):
+        if isinstance(adviser := spec.options.get(option), str):
+            checks.choice(adviser, "adviser", BUILT_IN)
     return resolve(checks.choice(spec.policy, "policy", BUILT_IN), None, spec.options)

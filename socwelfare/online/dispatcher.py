@@ -15,6 +15,7 @@ from socwelfare import layout as at
 from socwelfare._typing import FilePath, Floats, Ints
 from socwelfare.compiling.compiler import Direct
 from socwelfare.engine.engines import ArrivalEngine, RunConfig
+from socwelfare.engine.interventions import Interventions
 from socwelfare.engine.loop import Workspace
 from socwelfare.errors import InputError, located, policy_code
 from socwelfare.files import strict_json
@@ -177,6 +178,11 @@ class Dispatcher:
         self._rows = _JobRows(reports, np.zeros((1, TOTAL_COLUMNS)), np.zeros((1, 3)), counts)
         self.welfare, self.jobs, self._clock = 0.0, 0, 0.0
 
+    @property
+    def interventions(self) -> Interventions | None:
+        """For `Guarded(follow=...)`, how often it has stepped in and what that cost, else None."""
+        return self._engine.interventions
+
     def submit(self, job: Job | dict[str, Any]) -> Reservation:
         """Reserve work for a job. An error changes nothing but the state of your own policy.
 
@@ -235,13 +241,14 @@ class Dispatcher:
         job_slots = slice(first - window.first, first + slots - window.first)
         usage = window.usage[job_slots].copy()
         unit_state = window.unit_state[job_slots].copy() if engine.keeps_unit_state else 0.0
-        confirmed = False
+        interventions, confirmed = engine.interventions, False
         try:
             reservation = self._reserve(job, table, engine, window, usage, first)
             confirmed = confirm is None or confirm(reservation)
         finally:
             if not confirmed:
                 window.usage[job_slots], window.unit_state[job_slots] = usage, unit_state
+                engine.interventions = interventions
         if confirmed:
             self._window, self._clock = window, job.arrival
             self.welfare += reservation.welfare
@@ -306,7 +313,7 @@ class Dispatcher:
         from socwelfare.online import saved_state
 
         record = {
-            "format": saved_state.FORMAT,
+            "format": saved_state.PLAIN_FORMAT,
             **mesh_record(self.mesh),
             "bounds": asdict(self.bounds),
             "policy": saved_state.policy_record(self.policy),
@@ -319,6 +326,7 @@ class Dispatcher:
             "usage": self._window.usage.tolist(),
             "kept": self._window.unit_state.tolist(),
         }
+        record |= saved_state.interventions_record(self.interventions)
         with located(path):
             text = strict_json.dump(record)
         write_text(path, text + "\n")
@@ -361,6 +369,9 @@ class Dispatcher:
                 saved.first_slot,
                 saved_state.restored_rows(saved.usage, (slots, nodes), "usage"),
                 saved_state.restored_rows(saved.kept, (state_rows, nodes), "kept"),
+            )
+            restored._engine.interventions = saved_state.restored_interventions(
+                saved.interventions, restored.interventions is not None
             )
             if saved.first_slot > span(saved.clock, saved.clock, restored.mesh.slot_length)[0]:
                 raise InputError("first_slot is later than the clock allows")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from socwelfare._typing import Floats
 from socwelfare.allocation import Allocation, new_ledger
 from socwelfare.compiling import clock
 from socwelfare.engine.engines import FinalPrices, RunConfig
+from socwelfare.engine.interventions import Interventions
 from socwelfare.engine.prices_seen import PriceLog
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.bounds import Bounds
@@ -56,7 +58,11 @@ class Result(Allocation):
         gaps: By job, P3's relative duality gap. It is NaN where cvxpy solved an extended P3.
         largest_repair: The most work that was cut from slightly infeasible amounts of yours.
         unusable_jobs: The count of jobs that have no usable unit.
+        interventions: For `Guarded(follow=...)`, how often it stepped in and what that cost.
+            Otherwise it is None.
     """
+
+    interventions: Interventions | None = None
 
     def __init__(
         self,
@@ -96,19 +102,31 @@ class Result(Allocation):
             "worst_gap": None if np.isnan(self.gaps).any() else float(self.gaps.max(initial=0.0)),
             "extension": self.extension,
             "added_welfare": self.added_welfare,
+            "interventions": self.interventions and asdict(self.interventions),
         }
 
     def _readout(self) -> Rows:
         ahead = [("looks ahead for", self.looks_ahead)] if self.looks_ahead else []
-        return [("policy", self.policy), *ahead, *super()._readout()]
+        return [("policy", self.policy), *ahead, *super()._readout(), *intervention_rows(self)]
 
     @cached_property
     def prices(self) -> Floats | None:
         """Final prices by node and slot, or None if the policy posts none.
 
-        Under a curve, a full unit costs at least υ. For `guarded`, they are the credits.
+        Under a curve, a full unit costs at least υ. For `guarded`, they are the credits, or
+        with `follow` the reserve.
         """
         return self._prices(self.usage) if callable(self._prices) else self._prices
+
+
+def intervention_rows(result: Result) -> Rows:
+    """A readout's row on what a guard on amounts did, if there is one."""
+    if (record := result.interventions) is None:
+        return []
+    text = f"for {record.count:,} of {len(result.work):,} jobs"
+    if record.count:
+        text += f", at a cost of {record.cost:.6g}  (welfare advised less welfare placed)"
+    return [("stepped in", text)]
 
 
 def record_of(result: Result) -> RunRecord:
@@ -213,4 +231,7 @@ def _run(
         warnings.warn(warning, SocwelfareWarning, stacklevel=3)
     entries = partial(_replay, table, policy, config) if replays else batches.copy
     prices = engine.final_prices(window)
-    return Result(instance, ledger, entries, policy, config.bounds, reports, prices, record)
+    result = Result(instance, ledger, entries, policy, config.bounds, reports, prices, record)
+    result.interventions = engine.interventions
+    result.looks_ahead = result.looks_ahead or engine.looks_ahead
+    return result

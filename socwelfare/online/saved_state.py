@@ -10,6 +10,7 @@ from pydantic import Field
 
 from socwelfare import checks
 from socwelfare._typing import Floats
+from socwelfare.engine.interventions import Interventions
 from socwelfare.errors import InputError, SocwelfareWarning, located, policy_code
 from socwelfare.files.schema import Schema
 from socwelfare.online.catalogue import get_policy, policy_from_spec
@@ -22,7 +23,8 @@ from socwelfare.online.solver_registry import (
 )
 from socwelfare.policies.policy import Policy, PolicySpec, name_of, spec_of, traits_of
 
-FORMAT = 2
+# Format 3 adds `interventions`. A state without them is written as format 2, for older releases.
+FORMAT, PLAIN_FORMAT = 3, 2
 
 Amount = Annotated[float, Field(ge=0)]
 
@@ -34,6 +36,12 @@ class SavedPolicy(Schema):
     built_in: str | None
     options: dict[str, Any] = {}  # noqa: RUF012
     state: Any = None
+
+
+class SavedInterventions(Schema):
+    count: int = Field(ge=0)
+    cost: float
+    slack: float
 
 
 class SavedState(Schema):
@@ -53,6 +61,7 @@ class SavedState(Schema):
     first_slot: int = Field(ge=0, le=10**12)
     usage: list[list[Amount]] = Field(min_length=1)
     kept: list[list[Amount]]
+    interventions: SavedInterventions | None = None
 
 
 def migrated(document: Any) -> Any:
@@ -143,6 +152,19 @@ def restored_solver(saved: str | dict[str, Any], supplied: Solver | None) -> Sol
     if supplied is not None:
         raise InputError(f"it holds its own solver, {checks.shown(name)}; supply none")
     return configured(name, settings) if settings else name
+
+
+def interventions_record(interventions: Interventions | None) -> dict[str, Any]:
+    """The keys that a guard on amounts sets in a state."""
+    if interventions is None:
+        return {}
+    return {"format": FORMAT, "interventions": asdict(interventions)}
+
+
+def restored_interventions(saved: SavedInterventions | None, follows: bool) -> Interventions | None:
+    if follows != (saved is not None):
+        raise InputError("interventions must be there if the policy has follow, and only then")
+    return None if saved is None else Interventions(saved.count, saved.cost, saved.slack)
 
 
 def restored_rows(rows: list[list[float]], shape: tuple[int, int], name: str) -> Floats:

@@ -221,6 +221,10 @@ def _prices_at(phi: PriceFunction, capacity: Floats, upsilon: float, usage: Floa
     return prices
 
 
+def final_prices_on(phi: PriceFunction, config: RunConfig) -> FinalPrices:
+    return partial(_prices_at, phi, config.mesh.capacity, config.bounds.upsilon)
+
+
 class _CurveEngine(ArrivalEngine):
     def __init__(self, config: RunConfig, phi: PriceFunction) -> None:
         super().__init__(config)
@@ -234,5 +238,4 @@ class _CurveEngine(ArrivalEngine):
         return self._solve(JobProblem.on_curve(units, self._phi))
 
     def final_prices(self, window: Window) -> FinalPrices:
-        mesh, bounds = self.config.mesh, self.config.bounds
-        return partial(_prices_at, self._phi, mesh.capacity, bounds.upsilon)
+        return final_prices_on(self._phi, self.config)

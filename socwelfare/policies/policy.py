@@ -24,7 +24,7 @@ from socwelfare.prices.price_function import PriceFunction
 _LONGEST_OPTION = 24
 NO_P3 = (
     "only price curves and guarded, on divisible jobs, can use every solver of P3; "
-    "best_response runs on the ALM alone"
+    "best_response and follow run on the ALM alone"
 )
 
 

@@ -32,6 +32,8 @@ from socwelfare.instance.table import JobTable
 from socwelfare.instance.utilities import marginal, utility
 from socwelfare.layout import JobArrays, Window, new_scratch
 from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.policies.builtin.following import following_engine
+from socwelfare.policies.builtin.given_amounts import GivenAmounts
 from socwelfare.policies.builtin.price_curves import lowest_curve, solve_alpha_hat, solve_alpha_star
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.on_arrival import ArrivalPolicy, Offer, as_prices, bind_best_response
@@ -51,17 +53,25 @@ class GuardedPolicy(Policy):
     """The policy with its advice already made. `sw.Guarded` also takes an adviser's name."""
 
     _adviser: Adviser | None = None
+    _followed: Adviser | GivenAmounts | None = None
 
-    def __init__(self, guarantee: float | None, advice: ArrayLike | Adviser, name: str) -> None:
-        self.name = checks.text(name, "name")
+    def __init__(
+        self,
+        guarantee: float | None,
+        advice: ArrayLike | Adviser,
+        name: str,
+        follow: Adviser | GivenAmounts | None = None,
+    ) -> None:
+        self.name, self._followed = checks.text(name, "name"), follow
         self._chosen_alpha = None if guarantee is None else checks.number(guarantee, "guarantee")
         if isinstance(advice, Adviser):
             self._adviser, advice = advice, 0.0
         self._advice = np.asarray(numbers(advice, "advice", depth=2))
 
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
-        if self._adviser is not None:
-            self._adviser.start(mesh, bounds)
+        for adviser in (self._adviser, self._followed):
+            if adviser is not None:
+                adviser.start(mesh, bounds)
 
     def guarantee(self, bounds: Bounds) -> float:
         """The competitive ratio that the policy keeps, whatever the advice.
@@ -87,6 +97,13 @@ class GuardedPolicy(Policy):
         return self._chosen_alpha
 
     def _traits(self) -> PolicyTraits:
+        if (followed := self._followed) is not None:
+            traits = PolicyTraits(
+                lambda config: following_engine(followed, self.guarantee(config.bounds), config),
+                has_state=traits_of(followed).has_state,
+                warning=traits_of(followed).warning,
+            )
+            return self._with_adviser(traits, followed, "follow")
         options = {"guarantee": self._chosen_alpha, "advice": self._advice, "name": self.name}
 
         def engine(config: RunConfig) -> _GuardedEngine:
@@ -98,18 +115,24 @@ class GuardedPolicy(Policy):
         traits = PolicyTraits(engine, solves_p3=True, spec=PolicySpec("guarded", options))
         if self._adviser is None:
             return traits._replace(warning=partial(_tie_warning, self._advice))
-        # The adviser's state and its look ahead are the guard's too.
-        adviser, (name, advice_options) = traits_of(self._adviser), spec_of(self._adviser)
+        return self._with_adviser(traits, self._adviser, "advice")
+
+    def _with_adviser(self, traits: PolicyTraits, policy: Policy, option: str) -> PolicyTraits:
+        """The state and the look ahead of the policy under `option` are the guard's too."""
+        adviser, (name, advisers_options) = traits_of(policy), spec_of(policy)
         built_in = name not in (None, "table")
-        advice = name if built_in else name_of(self._adviser)
-        advised = {**options, "advice": advice, "advice_options": advice_options}
+        given: object = name if built_in else name_of(policy)
+        if isinstance(policy, GivenAmounts):
+            built_in, given = True, policy
+        options = {"guarantee": self._chosen_alpha, option: given, "name": self.name}
+        options[f"{option}_options"] = advisers_options
         return traits._replace(
-            spec=PolicySpec("guarded" if built_in else None, advised),
+            spec=PolicySpec("guarded" if built_in else None, options),
             get_state=adviser.get_state,
             set_state=adviser.set_state,
             looks_ahead=adviser.looks_ahead,
             show_jobs=adviser.show_jobs,
-            look_ahead_option=f"{adviser.look_ahead_option} in advice_options",
+            look_ahead_option=f"{adviser.look_ahead_option} in {option}_options",
         )
 
     def __repr__(self) -> str:
@@ -363,5 +386,6 @@ def _tie_warning(advice: Floats, table: JobTable, multipliers: Floats) -> str | 
     return (
         f"the advised prices tie with the marginal welfare of linear jobs, first for "
         f"{table.label(job)}, as an optimum's prices do; rounding decides such ties, so the "
-        "welfare may change much with the prices' last digits, though the guarantee holds"
+        "welfare may change much with the prices' last digits, though the guarantee holds; "
+        "to carry out an optimum, give its allocation as follow in place of its prices as advice"
     )
