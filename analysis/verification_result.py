@@ -13,7 +13,7 @@ from socwelfare.analysis.cross_check import CrossCheck
 from socwelfare.analysis.optimum_interval import Optimum, source_of
 from socwelfare.analysis.readout import interval, noted, readout, rounded_up
 from socwelfare.errors import InputError, SocwelfareWarning
-from socwelfare.online.run import Result
+from socwelfare.online.run import Result, intervention_rows
 from socwelfare.printing import Displayed, Rows, prints_anywhere
 
 if TYPE_CHECKING:
@@ -149,6 +149,7 @@ class Verification(Displayed):
         rows = [
             ("welfare", f"{self.welfare:.9g}  (online, {policy})"),
             *added_rows(self.online),
+            *intervention_rows(self.online),
             ("optimum", f"{interval(self.opt_lower, self.opt_upper)}  ({source_of(self.optimum)})"),
             ("ratio", f"{ratios}  (OPT/ONLINE)"),
             ("iota", f"{self.iota:.6g}  (ι)"),

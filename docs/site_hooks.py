@@ -18,7 +18,7 @@ _LAYOUT = tempfile.TemporaryDirectory()
 # Their constructors are not public.
 _READ_ONLY = (
     "Allocation Attack Audit Checked Comparison Curve Finding Guarantee Imported Offer Optimum "
-    "JobProblem P1Model P1Problem P3Model Reservation Result Slot Table Verification"
+    "Interventions JobProblem P1Model P1Problem P3Model Reservation Result Slot Table Verification"
 )
 
 

@@ -85,10 +85,16 @@ policy_options = stacked(
         "--guarantee", type=float, help="For guarded: its guarantee.  [default: alpha-hat]"
     ),
 )
-advice = click.option(
-    "--advice",
-    type=PATH,
-    help="For guarded: prices, as from offline --prices, or a policy such as dual-descent.",
+advice = stacked(
+    click.option(
+        "--advice",
+        type=PATH,
+        help="For guarded: prices, as from offline --prices, or a policy such as dual-descent.",
+    ),
+    click.option(
+        "--follow",
+        help="For guarded: amounts to carry out, as from offline -o, or a policy's amounts.",
+    ),
 )
 offline_accuracy = stacked(
     click.option("--tolerance", default=1e-6, help="The relative width wanted of the optimum."),
@@ -113,7 +119,9 @@ def chosen_policy(options: dict[str, Any], mesh: "Mesh | None" = None) -> "Polic
     from socwelfare.files.price_tables import load_prices
     from socwelfare.online.catalogue import BUILT_IN, is_table, resolve
 
-    given = {key: options.pop(key, None) for key in ("guarantee", "advice")}
+    given = {key: options.pop(key, None) for key in ("guarantee", "advice", "follow")}
+    if (follow := given["follow"]) and follow not in BUILT_IN and Path(follow).is_file():
+        given["follow"] = Path(follow)
     if given["advice"] and mesh:
         text = str(given["advice"])
         is_policy = text in BUILT_IN or (":" in text and not is_table(text))

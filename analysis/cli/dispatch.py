@@ -69,8 +69,10 @@ def _restored(context: click.Context, state: Path, options: dict[str, Any]) -> "
     def given(name: str) -> bool:
         return context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
+    # The guard around a policy of your own is supplied again with it.
+    supplied = ("guarantee", "follow") if given("policy") and given("follow") else ()
     for name in ("file", "bounds", *options):
-        if name not in ("policy", "option", "solver") and given(name):
+        if name not in ("policy", "option", "solver", *supplied) and given(name):
             raise InputError(f"--restore brings its own {name.replace('_', ' ')}; leave that out")
     if given("option") and not given("policy"):
         raise InputError("with --restore, --option needs the --policy of your own that takes it")
@@ -142,7 +144,7 @@ def dispatch(
     if save_every and not save:
         raise InputError("--save-every needs --save")
     sources = [file, getattr(jobs, "name", None), options["policy"], options["advice"]]
-    console.require_distinct(sources, save)
+    console.require_distinct([*sources, options["follow"]], save)
     if restore:
         dispatcher = _restored(context, restore, options)
     elif file:
@@ -166,5 +168,7 @@ def dispatch(
             if save_every and not status and dispatcher.jobs % save_every == 0:
                 save_state()
     summary = f"{dispatcher.jobs:,} jobs, welfare {dispatcher.welfare:.9g}, {refused:,} bad lines"
+    if guard := dispatcher.interventions:
+        summary += f"; stepped in for {guard.count:,} jobs, at a cost of {guard.cost:.6g}"
     click.echo(summary, err=True)
     context.exit(worst)

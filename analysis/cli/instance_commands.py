@@ -52,10 +52,13 @@ def run(
     from socwelfare.analysis.verification import run_notes, unsolved
     from socwelfare.instance.generator import seed_global_generators
     from socwelfare.instance.instance import table_of
+    from socwelfare.online.run import intervention_rows
 
     console.skip_compiling_while_small()
     seed_global_generators(seed)
-    console.require_distinct([file, options["policy"], options["advice"]], output)
+    console.require_distinct(
+        [file, options["policy"], options["advice"], options["follow"]], output
+    )
     instance = socwelfare.load(file, encoding=encoding)
     policy = console.chosen_policy(options, instance.mesh)
     result = socwelfare.run(instance, policy, progress=True, **console.with_solver(options))
@@ -71,6 +74,7 @@ def run(
         *added_rows(result),
         ("served", f"{result.served:.2%} of the work of {len(table_of(instance))} jobs"),
         ("utilisation", f"{result.utilisation:.2%}"),
+        *intervention_rows(result),
     ]
     console.report({**result.to_dict(), "notes": notes}, readout(rows, notes), as_json)
 

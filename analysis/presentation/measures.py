@@ -34,14 +34,15 @@ _HIGH = (
 _LOW = (
     *("ratio", "ratio_lower", "ratio_upper", "guarantee", "theta", "iqr", "iterations", *TIMES),
     *("violation", "true_violation", "gap", "distance", "welfare_error", "unanswered"),
-    "worst_gap",
+    *("worst_gap", "interventions", "intervention_cost"),
 )
 # These have a worst case but no winner. A policy that serves nobody has the least spread, a full
 # mesh is no merit, solvers' iterations differ in cost, a baseline has no gap as it solves nothing,
-# a policy that serves nobody pays no added cost, and all policies share the other two.
+# a policy that serves nobody pays no added cost, and a guard may gain by stepping in, and all
+# policies share the other two.
 _NO_WINNER = (
     *("iqr", "utilisation", "iterations", "worst_gap", "added_welfare"),
-    *("theta", "offline_seconds"),
+    *("interventions", "intervention_cost", "theta", "offline_seconds"),
 )
 _OUTWARD_ROUNDING = {
     **dict.fromkeys(("opt_upper", "ratio_upper"), ROUND_CEILING),

@@ -98,6 +98,7 @@ _TITLES = {
     "jain": "Jain's index",
     "iqr": "interquartile range",
     "served": "share served",
+    "intervention_cost": "cost of interventions",
     "theta": "θ",
     "solved": "share solved",
     "optimal_was_true": "optimal was true",

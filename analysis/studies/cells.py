@@ -280,11 +280,14 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
     verified = judge(policy, result, interval, indivisible=indivisible)
     names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
+    guard = result.interventions
     return {
         **measures(result),
+        **({"interventions": guard.count, "intervention_cost": guard.cost} if guard else {}),
         **_users_metrics(task, result),
         **{name: getattr(verified, name) for name in names},
         **class_columns(policy),
+        "looks_ahead": result.looks_ahead or None,
         "theta": result.bounds.theta,
         "online_solver": solver_name if solves_p3 and not indivisible else None,
         "worst_gap": float(result.gaps.max(initial=0.0)),

@@ -51,7 +51,8 @@ def _variants(spec: PolicySpec, study: Study, folder: Path) -> Iterator[PolicyVa
         point = dict(zip(spec.grid, values, strict=True))
         label = f"policy {spec.label!r}"
         given = {**spec.options, **point}
-        names = [value for value in (policy, given.get("advice")) if isinstance(value, str)]
+        advisers = given.get("advice"), given.get("follow")
+        names = [value for value in (policy, *advisers) if isinstance(value, str)]
         paths = [name for name in names if is_table(name) or ":" in name]
         user_value = UserValue((policy, given), label, folder, paths)
         if kind != OPTIMUM:

@@ -43,6 +43,8 @@ LATER_NUMBERS = ("is_optimum", "worst_gap", "on_arrival")
 LATER_TEXTS = ("online_solver", "looks_ahead")
 # Only a study with an extension has these. One with indivisible jobs has the last.
 _EXTENSION_COLUMNS = ("extension", "added_welfare", "offline_certified")
+# Only a study in which `guarded` follows amounts has these.
+_GUARD_COLUMNS = ("interventions", "intervention_cost")
 
 # What Python writes, at any size.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")
@@ -127,7 +129,7 @@ def _mark(sheet: Sheet, columns: list[int]) -> str:
 
 def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     """Columns of the kind that was saved. One that was added holds numbers if all its cells do."""
-    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS, *WINDOW)
+    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS, *WINDOW, *_GUARD_COLUMNS)
     if "extension" in texts:
         saved += _EXTENSION_COLUMNS
     numeric = [name for name in saved if name not in texts]
@@ -286,7 +288,12 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
     factors = factors_of(study)
     measures = [name + _SUFFIX if name in factors else name for name in _RESULT_COLUMNS]
     drawn = ["drawn"] if "instance" in factors and any(row["drawn"] for row in rows) else []
-    last = [*_window_columns(study), *_extension_columns(study)]
+    guard = [
+        name
+        for name in _GUARD_COLUMNS
+        if name not in (*factors, *study.metrics) and any(name in row for row in rows)
+    ]
+    last = [*_window_columns(study), *_extension_columns(study), *guard]
     frame = pd.DataFrame(rows, columns=[*factors, *measures, *drawn, *study.metrics, *last])
     optima = [entry.label for entry in study.policies if entry.policy == OPTIMUM]
     frame["is_optimum"] = frame["policy"].isin(optima)
@@ -296,7 +303,7 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
         if name.removesuffix(_SUFFIX) in (*NUMBERS, *FLAGS, *LATER_NUMBERS)
     ]
     numbers += [name for name in _extension_columns(study) if name != "extension"]
-    frame = frame.astype(dict.fromkeys((*numbers, *study.metrics), float))
+    frame = frame.astype(dict.fromkeys((*numbers, *guard, *study.metrics), float))
     frame.attrs = {
         "factors": factors,
         "seeds": study.seed_list,

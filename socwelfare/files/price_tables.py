@@ -1,5 +1,6 @@
 """Prices by node and slot, price curves, and allocations, as tables."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,8 @@ from socwelfare.files.sheet import cell, read_sheet
 from socwelfare.instance.mesh import Mesh, require_mesh_size
 
 _UTILISATION = ("utilisation", "utilization", "w")
+# Below the least number that is read. A solver may write such a number for 0.
+_NEARLY_ZERO = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]-(?:[3-9][0-9]|[1-3][0-9]{2})")
 
 
 def save_prices(prices: Floats, mesh: Mesh, path: FilePath) -> None:
@@ -45,6 +48,8 @@ def _columns(
             for label in numbers:
                 text = cell(cells, columns[label])
                 number = read_number(text, mark)
+                if number is None and _NEARLY_ZERO.fullmatch(str(text)):
+                    number = 0.0
                 values.append(checks.number(text if number is None else number, label))
         yield line, [from_text(str(cell(cells, columns[label]))) for label in texts], values
 

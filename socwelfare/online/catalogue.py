@@ -78,10 +78,9 @@ def _make_followed(follow: object, options: Mapping[str, Any] | None) -> Adviser
     with located("follow"):
         follow = _loaded_to_follow(follow, None)
         # An `Optimum`, which this layer cannot name, holds its allocation.
-        if isinstance(allocation := getattr(follow, "allocation", follow), Allocation) and not (
-            isinstance(follow, Policy)
-        ):
-            follow = GivenAmounts.of(allocation)
+        held = follow if isinstance(follow, Policy) else getattr(follow, "allocation", follow)
+        if isinstance(held, Allocation):
+            follow = GivenAmounts.of(held)
         elif isinstance(follow, list | tuple):
             follow = GivenAmounts.from_list(follow)
         elif not (isinstance(follow, str | Policy) or callable(follow)):

@@ -15,7 +15,7 @@ SAMPLES = Path(__file__).parent.parent / "samples"
 HANDED_OUT = {
     *("Allocation", "Attack", "Audit", "Comparison", "Curve", "Finding", "Guarantee", "Imported"),
     *("Offer", "Optimum", "Reservation", "Result", "Slot", "Table", "Verification"),
-    *("Checked", "JobProblem", "P1Model", "P1Problem", "P3Model"),
+    *("Checked", "Interventions", "JobProblem", "P1Model", "P1Problem", "P3Model"),
 }
 
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -26,16 +26,16 @@ from socwelfare.policies.builtin.price_curves import lowest_curve
 from socwelfare.policies.builtin.slack import slack_gain
 from socwelfare.policies.curve import final_prices_on
 from socwelfare.policies.policy import Policy, traits_of
+from socwelfare.prices.price_function import PriceFunction
 
 _HALVINGS = 24
 
 
 def following_engine(adviser: Policy, alpha: float, config: RunConfig) -> FollowingEngine:
-    adviser_engine = traits_of(adviser).engine(config)
-    if isinstance(adviser, GivenAmounts):
-        return _FollowingAllocation(adviser_engine, alpha)
-    phi = traits_of(adviser).phi
-    return FollowingEngine(adviser_engine, alpha, phi and phi(config.bounds))
+    traits = traits_of(adviser)
+    kind = _FollowingAllocation if isinstance(adviser, GivenAmounts) else FollowingEngine
+    curve = traits.phi(config.bounds) if traits.phi else None
+    return kind(cast(ArrivalEngine, traits.engine(config)), alpha, curve)
 
 
 class FollowingEngine(ArrivalEngine):
@@ -44,15 +44,19 @@ class FollowingEngine(ArrivalEngine):
     replayable = False
     interventions: Interventions
 
-    def __init__(self, adviser: Any, alpha: float, advisers_curve: Any = None) -> None:
+    def __init__(
+        self, adviser: ArrivalEngine, alpha: float, advisers_curve: PriceFunction | None
+    ) -> None:
+        """A curve's engine logs no prices, so the guard does that from `advisers_curve`."""
         super().__init__(adviser.config)
-        self._adviser: ArrivalEngine = adviser
-        self._alpha, self._advisers_curve = alpha, advisers_curve
+        self._adviser, self._alpha, self._advisers_curve = adviser, alpha, advisers_curve
         self._reserve = lowest_curve(self.config.bounds, alpha)
         self.units_class, self.interventions = adviser.units_class, Interventions()
 
     def for_preview(self) -> Self:
-        engine = type(self)(self._adviser.for_preview(), self._alpha, self._advisers_curve)
+        if (adviser := self._adviser.for_preview()) is self._adviser:
+            return self
+        engine = type(self)(adviser, self._alpha, self._advisers_curve)
         engine.interventions = self.interventions
         return engine
 
@@ -67,7 +71,8 @@ class FollowingEngine(ArrivalEngine):
         gain_of = partial(
             slack_gain, *self.current_job, units, self.workspace.scratch, self._reserve, self._alpha
         )
-        # Only the margin for rounding, or a job outside the bounds, can leave the slack below 0.
+        # The margin for rounding, or a job outside the bounds, can leave the slack below 0. Then
+        # the adviser may not lower it further.
         least_gain = -max(before.slack, 0.0)
         placed, gain = advised, gain_of(advised.amounts)
         if not gain >= least_gain:
@@ -76,6 +81,7 @@ class FollowingEngine(ArrivalEngine):
             placed, gain = _toward(safe, advised.amounts, units.room, gain_of, least_gain)
         slack = before.slack + gain
         if slack - before.slack > gain:
+            # The sum was rounded up.
             slack = math.nextafter(slack, -math.inf)
         if placed is advised or np.array_equal(placed.amounts, advised.amounts):
             self.interventions = Interventions(before.count, before.cost, slack)

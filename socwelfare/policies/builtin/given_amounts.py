@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from socwelfare import checks
+from socwelfare import checks, limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.allocation import Allocation
 from socwelfare.engine.engines import ArrivalEngine, RunConfig
@@ -46,7 +46,9 @@ class GivenAmounts(Policy):
 
     @classmethod
     def of(cls, allocation: Allocation) -> GivenAmounts:
-        return cls(allocation.rows(), allocation.job_utility + allocation.cluster_utility)
+        # A saved state could not hold smaller amounts.
+        rows = (row for row in allocation.rows() if row[3] >= limits.SMALLEST)
+        return cls(rows, allocation.job_utility + allocation.cluster_utility)
 
     @classmethod
     def from_list(cls, rows: Iterable[Any]) -> GivenAmounts:
@@ -69,8 +71,12 @@ class GivenAmounts(Policy):
             for (node, slot), amount in amounts.items()
         ]
 
+    def name_for(self, job: str) -> str:
+        """The name that a job's rows have. Reading a table strips the spaces around it."""
+        return job if job in self.by_job else job.strip()
+
     def _warning(self, table: JobTable, multipliers: Floats) -> str | None:
-        if not len(table) or any(name in self.by_job for name in table.names):
+        if not len(table) or any(self.name_for(name) in self.by_job for name in table.names):
             return None
         return "the allocation to follow names none of the jobs, so no work was advised"
 
@@ -85,8 +91,10 @@ class GivenAmounts(Policy):
 class GivenAmountsEngine(ArrivalEngine):
     def __init__(self, given: GivenAmounts, config: RunConfig) -> None:
         super().__init__(config)
-        position = {name: n for n, name in enumerate(config.mesh.names)}
-        self._given, self._nodes = given, len(position)
+        names = config.mesh.names
+        position = {name.strip(): n for n, name in enumerate(names)}
+        position |= {name: n for n, name in enumerate(names)}
+        self._given, self._nodes = given, len(names)
         # By job: its units as slot·nodes + node, in order, and their amounts.
         self._listed: dict[str, tuple[Ints, Floats]] = {}
         unknown: set[str] = set()
@@ -108,7 +116,7 @@ class GivenAmountsEngine(ArrivalEngine):
 
     def _advised(self, table: JobTable, index: int, units: JobUnits) -> Floats:
         """A job's listed amounts, cut to the room, and then scaled down to its size."""
-        if (listed := self._listed.get(table.names[index])) is None:
+        if (listed := self._listed.get(self._given.name_for(table.names[index]))) is None:
             return np.zeros(len(units.room))
         (keys, work), wanted = listed, units.slot * self._nodes + units.node
         places = keys[:-1].searchsorted(wanted)
@@ -124,7 +132,7 @@ class GivenAmountsEngine(ArrivalEngine):
     def lost_for_lack_of_room(self, window: Window) -> float:
         """What the arriving job's amounts lose in welfare because of the units' usage."""
         (table, index), scratch = self.current_job, self.workspace.scratch
-        if table.names[index] not in self._listed:
+        if self._given.name_for(table.names[index]) not in self._listed:
             return 0.0
         idle = on_idle_mesh(table, index, scratch)
         wanted = self._advised(table, index, idle)
@@ -141,9 +149,10 @@ class GivenAmountsEngine(ArrivalEngine):
         Amounts that were computed for them fit them with no cut, and are worth the same again.
         """
         given, scratch, welfare = self._given, new_scratch(table.widest), 0.0
-        if not given.by_job or not given.by_job.keys() <= set(table.names):
+        names = list(map(given.name_for, table.names))
+        if not given.by_job or not given.by_job.keys() <= set(names):
             return ""
-        for index, name in enumerate(table.names):
+        for index, name in enumerate(names):
             if name in given.by_job:
                 units = on_idle_mesh(table, index, scratch)
                 amounts = self._advised(table, index, units)
