@@ -18,6 +18,7 @@ from socwelfare.analysis.optimum import bound_from_run, offline
 from socwelfare.analysis.optimum_interval import Optimum, is_certified
 from socwelfare.analysis.p1_solvers import checked_p1_solver
 from socwelfare.analysis.randomness import Player, snapshot
+from socwelfare.analysis.readout import rounded_up
 from socwelfare.analysis.verification_result import HOLDS as HOLDS
 from socwelfare.analysis.verification_result import NOT_APPLICABLE as NOT_APPLICABLE
 from socwelfare.analysis.verification_result import UNDECIDED as UNDECIDED
@@ -25,6 +26,7 @@ from socwelfare.analysis.verification_result import VIOLATED as VIOLATED
 from socwelfare.analysis.verification_result import AdditiveBound, refuse_extension
 from socwelfare.analysis.verification_result import Verification as Verification
 from socwelfare.analysis.verification_result import finite as finite
+from socwelfare.analysis.verification_whole import whole_guarantee, whole_upper_bound
 from socwelfare.errors import InputError, SolverError, policy_code
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
@@ -67,7 +69,8 @@ def verify(
         solver: The solver of each job's problem, P3, as for `run`.
         offline_solver: The solver of P1, as for `offline`. With "none", the run's final prices
             bound the optimum, in time linear in the input.
-        indivisible: Whether each job goes whole onto one unit, online and offline.
+        indivisible: Whether each job goes whole onto one unit, online and offline. The guarantee
+            is then α(ε), where ε is the greatest share of a unit that a job can take.
         extend: A function that adds to P1's model, as for `run` and `offline`. No guarantee then
             applies, unless you give a `claim`. By default there is none.
         claim: A ratio to hold the run against. By default, the policy's guarantee.
@@ -154,7 +157,8 @@ def judge(
     lower, upper = (
         _extended_enclosure(optimum, online) if is_extended else enclosure(optimum, welfare)
     )
-    guarantee = None if is_extended else guarantee_of(policy, bounds)
+    whole = whole_guarantee(policy, online) if indivisible else None
+    guarantee = whole.alpha if whole else None if is_extended else guarantee_of(policy, bounds)
     has_ratio = welfare > 0 or not is_extended
     alpha = claim or guarantee or solve_alpha_hat(bounds.theta)
     # L ≤ OPT ≤ U against α·W. EXCESS allows for the rounding in W.
@@ -163,8 +167,8 @@ def judge(
     # `premise` is the first of the theorem's premises that fails, if any does.
     premise: str | None
     additive = None
-    if indivisible:
-        premise = "the theorem does not cover indivisible jobs"
+    if whole:
+        premise = whole.premise
     elif is_extended:
         premise = "no guarantee is known for an extended model"
     elif guarantee is None:
@@ -176,6 +180,17 @@ def judge(
             additive = _additive_bound(online, guarantee, lower, upper * EXCESS)
 
     notes = [*run_notes(online), *optimum.notes]
+    if whole and not (premise or claim or (comparison == HOLDS and optimum.upper_certified)):
+        # HiGHS's bound is not proven, and the divisible optimum may be far above α(ε)·W.
+        priced = replace(optimum, upper=whole_upper_bound(policy, online, whole.job_size))
+        proven = enclosure(priced, welfare)[1]
+        upper, comparison = (
+            min(upper, proven),
+            compare_with(alpha * welfare, lower, proven * EXCESS),
+        )
+        notes.append(
+            f"the verdict rests on the run's own prices, which prove OPT ≤ {rounded_up(proven, 10)}"
+        )
     if indivisible and (instance.source or {}).get("rate", 0) is None:
         notes.append("this scenario has no rate caps, so that jobs can fit whole")
     if comparison == UNDECIDED and (claim or not premise):
@@ -212,6 +227,7 @@ def judge(
         online=online,
         optimum=optimum,
         certified=is_certified(optimum),
+        job_size=whole.job_size if whole else None,
     )
 
 
@@ -264,7 +280,7 @@ def _additive_bound(
 
 def _no_guarantee(policy: Policy, result: Result) -> str:
     analyse = traits_of(policy).analyse
-    reason = analyse(result.bounds).reason if analyse else None
+    reason = analyse(result.bounds, None).reason if analyse else None
     return f"the policy {result.policy!r} has no guarantee" + (f" ({reason})" if reason else "")
 
 

@@ -46,7 +46,8 @@ class Verification(Displayed):
         iota: ι, the least marginal welfare that the run assumed.
         upsilon: υ, the greatest.
         alpha: The ratio that the run was held against: `claim`, else `guarantee`, else α̂.
-        guarantee: The policy's competitive ratio at these bounds, or None if it has none.
+        guarantee: The policy's competitive ratio at these bounds, or None if it has none. For
+            indivisible jobs it is α(ε), at ε = `job_size`.
         claim: The ratio that you gave, or None.
         within_alpha: Whether OPT ≤ α·W is proven, whatever the premise.
         verdict: holds, violated, undecided, or not-applicable.
@@ -57,6 +58,8 @@ class Verification(Displayed):
         online: The online run.
         optimum: The offline solution.
         certified: False if only a solver's word supports an end of the optimum's interval.
+        job_size: For indivisible jobs, ε: the greatest share of a unit's capacity that a job takes
+            on any unit where it can run. Else None.
     """
 
     welfare: float
@@ -78,6 +81,7 @@ class Verification(Displayed):
     online: Result
     optimum: Optimum
     certified: bool = True
+    job_size: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
@@ -85,7 +89,7 @@ class Verification(Displayed):
         Returns:
             What `socwelfare verify --json` prints. An infinite ratio is None.
         """
-        names = "iota upsilon alpha guarantee claim within_alpha verdict premise certified"
+        names = "iota upsilon alpha guarantee claim within_alpha verdict premise certified job_size"
         return {
             **self.online.to_dict(),
             **self.optimum.to_dict(),
@@ -142,6 +146,8 @@ class Verification(Displayed):
             meaning = "your claim"
         elif self.guarantee is None:
             meaning = "α̂, for comparison only"
+        elif self.job_size is not None:
+            meaning = f"α(ε), the guarantee of {policy} for whole jobs"
         else:
             meaning = f"{'α̂, ' if policy == 'onsocmax' else ''}the guarantee of {policy}"
         has_ratio = not math.isnan(self.ratio_upper)
@@ -154,6 +160,7 @@ class Verification(Displayed):
             ("ratio", f"{ratios}  (OPT/ONLINE)"),
             ("iota", f"{self.iota:.6g}  (ι)"),
             ("upsilon", f"{self.upsilon:.6g}  (υ)"),
+            *job_size_rows(self.job_size),
             ("alpha", f"{self.alpha:.6g}  ({meaning})"),
             ("verdict", self.verdict + (f": {self.premise}" if self.premise else "")),
         ]
@@ -173,6 +180,13 @@ class Verification(Displayed):
         most = rounded_up(self.ratio_upper, 7)
         doubt = "" if self.certified else ", not certified"
         return f"Verification({self.verdict}, ratio ≤ {most}, α = {self.alpha:.6g}{doubt})"
+
+
+def job_size_rows(job_size: float | None) -> list[tuple[str, str]]:
+    """The row that shows ε, if jobs are whole."""
+    if job_size is None:
+        return []
+    return [("job size", f"{job_size:.6g}  (ε, the greatest share of a unit that a job takes)")]
 
 
 def refuse_extension(extension: object, what: str) -> None:

@@ -17,6 +17,7 @@ from socwelfare.analysis import adversary, verification, verify
 from socwelfare.analysis.claims import empirical, proof_steps, theorems
 from socwelfare.analysis.claims.proof_steps import PaperCurve, Trace
 from socwelfare.analysis.replay import recorded_run
+from socwelfare.prices import guarantee
 
 sampled = cache(partial(proof_steps.sample_runs, 0, each=1))
 
@@ -168,6 +169,9 @@ _FLIPS = {
     ("sqrt-additive",): swapped(verification, "total_surplus", lambda *_, **__: 0.0, square_root),
     ("indivisible-ratio", "indivisible-pricing"): swapped(
         theorems, "verify", lambda instance, indivisible: verify(instance), theorems.indivisible
+    ),
+    ("indivisible-small",): swapped(
+        guarantee, "_REACH", -0.05, partial(theorems.small_whole_jobs, [0.1], steps=20)
     ),
     ("any-maximiser",): swapped(
         theorems, "recorded_run", partial(recorded_run, policy="balance"), theorems.ties

@@ -26,6 +26,7 @@ from socwelfare.analysis.verification import (
     finite,
     ratio,
 )
+from socwelfare.analysis.verification_result import job_size_rows
 from socwelfare.errors import InputError
 from socwelfare.instance.generator import seeded
 from socwelfare.instance.instance import Instance, table_of
@@ -125,7 +126,7 @@ class Attack(Displayed):
 
     @property
     def alpha(self) -> float:
-        """The policy's guarantee, or α̂ if it has none."""
+        """The policy's guarantee, which for whole jobs is α(ε), or α̂ if it has none."""
         return self.verification.alpha
 
     @property
@@ -196,6 +197,7 @@ class Attack(Displayed):
             *((name, f"{ratio:.6g}{stage}") for name, ratio in self.tried.items()),
             ("worst", f"{self.construction}, with {len(table_of(self.instance))} jobs"),
             ("bounds", f"{bounds}  (as the instance declares)"),
+            *job_size_rows(result.job_size),
         ]
         if math.isinf(self.ratio):
             ratio = f"infinite  ({'no play earned anything' if plays else 'nothing was earned'})"
@@ -212,8 +214,9 @@ class Attack(Displayed):
                 ("welfare", f"{plays.mean:.4g}  (mean of {len(plays.seeds)} plays)"),
                 ("seeds", f"{plays.seeds[0]} to {plays.seeds[-1]}"),
             ]
+        owner = result.online.policy + ("" if result.job_size is None else ", α(ε)")
         rows += [
-            ("alpha", f"{self.alpha:.6g}  ({result.online.policy if result.guarantee else 'α̂'})"),
+            ("alpha", f"{self.alpha:.6g}  ({owner if result.guarantee else 'α̂'})"),
             ("verdict", self.verdict + (f": {self._premise}" if self._premise else "")),
         ]
         if looks_ahead := result.online.looks_ahead:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,18 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
+from socwelfare.layout import TIE
 from socwelfare.online.dispatcher import Dispatcher, Reservation
 from socwelfare.online.run import Result
 from socwelfare.policies.policy import Policy, traits_of
+from socwelfare.prices.guarantee import rises_past
 
 # "Just over" and "just under" a price, by a share that is well clear of a tie.
 _MARGIN = 1e-9
 # "Just under" υ, by more than a policy may discount later slots to break its ties.
 _UNDER_UPSILON = 1e-3
+# "Just past" the end of a curve's flat part, in utilisation.
+_PAST_FLAT = 1e-7
 _LARGE_CAPACITY = 1e4
 _BISECTIONS = 22
 
@@ -51,6 +56,10 @@ class _Game:
     def price_at(self, utilisation: float) -> float | None:
         """The price at a utilisation, if the policy is a curve."""
         return self._phi and float(self._phi(np.array([min(utilisation, 1.0)]))[0])
+
+    def flat_end(self) -> float | None:
+        """The utilisation from which a job worth ι is refused, if the policy is a curve."""
+        return self._phi and rises_past(self._phi, self.bounds.iota * (1 + TIE))
 
     def threshold(self, accepted: Callable[[float], bool]) -> tuple[float, float]:
         """Values just below and at which a policy whose prices are hidden begins to accept."""
@@ -107,24 +116,55 @@ def _decoy_job(name: str, size: float, on_b: float, value: float) -> Job:
     return Job(name, 0, 0, size, a=[value, on_b])
 
 
+def _just_refused(game: _Game, job: Job, reach: float) -> Job:
+    """A job for A, at a value just under the price that it meets `reach` beyond A's usage."""
+    price = game.price_at(game.dispatcher.usage(0)[0] + reach)
+    if price is None:
+        price = game.threshold(lambda value: game.work(replace(job, a=value)) > _MARGIN)[0]
+    return replace(job, a=game.clipped(price * (1 - _MARGIN)))
+
+
 def _closing_jobs(game: _Game, size: float | None) -> tuple[float, list[Job]]:
     """The jobs for A alone that would do most harm now, and the ratio that they would force."""
-    upsilon, used = game.bounds.upsilon, game.dispatcher.usage(0)[0]
-    last = Job("last", 0, 0, size or 1, nodes=["A"], a=upsilon)
-    price = game.price_at(used + (size or 0))
-    if price is None:
-        price = game.threshold(lambda value: game.work(replace(last, a=value)) > _MARGIN)[0]
+    last = Job("last", 0, 0, size or 1, nodes=["A"], a=game.bounds.upsilon)
     copies = math.floor(1 / size + _MARGIN) if size else 1
     elsewhere = sum(job.size * job.a[1] for job in game.jobs)
     worst_ratio, closing = 0.0, [last]
-    for value in (upsilon, game.clipped(price * (1 - _MARGIN))):
-        job = replace(last, a=value)
+    # One smaller job takes what the copies leave of A, if the policy would refuse it.
+    rest = []
+    if (left := 1 - copies * last.size) > _PAST_FLAT:
+        job = _just_refused(game, replace(last, name="rest", size=left), left)
+        rest = [] if game.work(job) else [job]
+    for job in (last, _just_refused(game, last, size or 0)):
         gained = game.dispatcher.preview(job).welfare * copies
-        ratio = _quotient(elsewhere + value * job.size * copies, game.dispatcher.welfare + gained)
+        on_a = job.a * job.size * copies + sum(small.a * small.size for small in rest)
+        ratio = _quotient(elsewhere + on_a, game.dispatcher.welfare + gained)
         if ratio > worst_ratio:
             worst_ratio = ratio
             closing = [replace(job, name=f"last{n}") for n in range(copies)] if size else [job]
-    return worst_ratio, closing
+    return worst_ratio, [*closing, *rest]
+
+
+def _worst_closing(game: _Game, sizes: Sequence[float]) -> tuple[float, list[Job]]:
+    """The worst of the closing jobs of these sizes. With none, jobs are divisible."""
+    closings = [_closing_jobs(game, size) for size in sizes] or [_closing_jobs(game, None)]
+    return max(closings, key=itemgetter(0))
+
+
+def _closing_sizes(most: float) -> list[float]:
+    """The greatest size of a whole job, and the greatest whose copies fill A, if that is less."""
+    even = 1 / math.ceil(1 / most - _MARGIN)
+    return [most, even] if even < most else [most]
+
+
+def _decoy_sizes(game: _Game, size: float, closing_sizes: Sequence[float]) -> list[float]:
+    """Equal sizes, with a cut wherever a closing job worth ι would first be refused."""
+    count, flat_end = round(1 / size), game.flat_end()
+    if flat_end is None or not closing_sizes:
+        return [size] * count
+    cuts = [flat_end - closing + _PAST_FLAT for closing in closing_sizes if closing < flat_end]
+    sizes = np.diff(np.union1d(size * np.arange(count + 1), cuts)).clip(max=size)
+    return [step for step in sizes.tolist() if step > _MARGIN]
 
 
 def decoy(
@@ -137,16 +177,17 @@ def decoy(
     """Small jobs are drawn onto a small unit A, though a large unit B would do for them. Then comes
     a valuable job that can use only A.
 
-    With `whole_size`, jobs are indivisible, and the last is replaced by many of that size. Unless
-    `b_has_value`, B is worth nothing, and the small jobs only block A.
+    With `whole_size`, jobs are indivisible, and the last is replaced by many of at most that size.
+    Unless `b_has_value`, B is worth nothing, and the small jobs only block A.
     """
     game = _Game(
         Mesh({"A": 1.0, "B": _LARGE_CAPACITY}, slots=1), policy, bounds, whole_size is not None
     )
-    size, value_on_b = min(1 / steps, whole_size or 1), bounds.iota if b_has_value else 0.0
-    worst, ending = _closing_jobs(game, whole_size)
+    usual, value_on_b = min(1 / steps, whole_size or 1), bounds.iota if b_has_value else 0.0
+    closing_sizes = _closing_sizes(whole_size) if whole_size else []
+    worst, ending = _worst_closing(game, closing_sizes)
     stop = 0
-    for step in range(round(1 / size)):
+    for step, size in enumerate(_decoy_sizes(game, usual, closing_sizes)):
         job_of_value = partial(_decoy_job, f"j{step}", size, value_on_b)
         on_a, on_b = game.dispatcher.usage(0)
         price_a, price_b = game.price_at(on_a + size), game.price_at(on_b / _LARGE_CAPACITY)
@@ -156,7 +197,7 @@ def decoy(
             # The job prefers A if value − price_A > max(value_on_B − price_B, 0).
             value = (price_a + max(value_on_b - price_b, 0.0)) * (1 + _MARGIN)
         game.play(job_of_value(game.clipped(value)))
-        ratio, closing = _closing_jobs(game, whole_size)
+        ratio, closing = _worst_closing(game, closing_sizes)
         if ratio > worst:
             worst, ending, stop = ratio, closing, step + 1
     return game.instance([*game.jobs[:stop], *ending])

@@ -28,6 +28,7 @@ FORMAT = 1
 _SETTINGS: dict[str, dict[str, Any]] = {
     "indivisible-ratio": {"indivisible": True},
     "indivisible-pricing": {"indivisible": True},
+    "indivisible-small": {"indivisible": True},
     "any-maximiser": {"solver": theorems.refuse},
 }
 
@@ -125,6 +126,7 @@ def audit(seed: int = 0, *, progress: bool = False) -> Audit:
             theorems.gronwall(),
             theorems.square_root(),
             theorems.indivisible(),
+            theorems.small_whole_jobs(),
             theorems.ties(),
             theorems.shared_coefficient(),
             empirical.algorithm_two(seed),

@@ -13,7 +13,7 @@ from socwelfare.analysis.attacks.attack import adversary
 from socwelfare.analysis.claims.finding import HARMLESS_SLIP, NOT_CLAIMED, Finding, finding
 from socwelfare.analysis.claims.proof_steps import PaperCurve, Trace
 from socwelfare.analysis.replay import recorded_run
-from socwelfare.analysis.verification import VIOLATED, verify
+from socwelfare.analysis.verification import HOLDS, VIOLATED, verify
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.generator import generate
 from socwelfare.instance.instance import Instance, table_of
@@ -254,6 +254,33 @@ def indivisible() -> Iterator[Finding]:
         welfare=result.welfare,
         opening=opening,
         alpha=result.alpha,
+    )
+
+
+def small_whole_jobs(
+    sizes: Sequence[float] = (0.01, 0.1, 0.2), steps: int = 100
+) -> Iterator[Finding]:
+    attacks = [adversary(36, indivisible=True, job_size=size, steps=steps) for size in sizes]
+    limit = price_curves.onsocmax().analyse(Bounds(1, 36), job_size=1e-9).alpha
+    assert limit
+    shares = [attack.ratio / attack.alpha for attack in attacks]
+    yield finding(
+        "indivisible-small",
+        f"{NOT_CLAIMED}, what survives of Section III-D: if no indivisible job takes more than a "
+        "share epsilon of a unit, less than the curve's flat part, the ratio is at most "
+        "alpha(epsilon), which tends to alpha-hat",
+        all(attack.verdict == HOLDS for attack in attacks)
+        and math.isclose(limit, alpha_hat(36), rel_tol=1e-6),
+        "at theta = 36, alpha(epsilon) is "
+        + ", ".join(f"{{alphas[{n}]:.4g}} at {size:g}" for n, size in enumerate(sizes))
+        + ", and tends to {limit:.4g}; the decoy reaches {least:.1%} to {most:.1%} of it",
+        attacks[int(np.argmax(shares))].instance,
+        job_sizes=list(sizes),
+        alphas=[attack.alpha for attack in attacks],
+        ratios=[attack.ratio for attack in attacks],
+        limit=limit,
+        least=min(shares),
+        most=max(shares),
     )
 
 

@@ -29,26 +29,37 @@ def _described(result: "socwelfare.Guarantee") -> str:
 @click.command()
 @click.option("--theta", type=float, required=True, help="The ratio upsilon / iota.")
 @console.iota
+@click.option("--job-size", default=0.1, help="For indivisible jobs: the most size over capacity.")
 @console.several_policies("onsocmax", "balance", "zcl", "greedy")
 @console.as_json
 def guarantee(
-    theta: float, iota: float, policies: tuple[str, ...], option: tuple[str, ...], as_json: bool
+    theta: float,
+    iota: float,
+    job_size: float,
+    policies: tuple[str, ...],
+    option: tuple[str, ...],
+    as_json: bool,
 ) -> None:
     """Compute the guarantee of policies, and say how each decides.
 
     A policy commits on arrival, as price curves, guarded and dual-descent do. Or it decides slot by
     slot, as replan, max-first, equal-share and jsq do, and so has seen more jobs.
+
+    A price curve also gets its guarantee for indivisible jobs of at most --job-size.
     """
     from socwelfare.analysis.presentation.policy_classes import COMMITMENT, class_text
+    from socwelfare.analysis.verification_result import job_size_rows
     from socwelfare.instance.bounds import bounds_for
     from socwelfare.policies.policy import guarantee_of, traits_of
+    from socwelfare.prices.guarantee import checked_job_size
 
-    bounds, results = bounds_for(theta, iota), {}
+    bounds, job_size = bounds_for(theta, iota), checked_job_size(job_size)
+    results, whole = {}, {}
     chosen = console.chosen_policies(policies, option)
     traits = {name: traits_of(policy) for name, policy in chosen.items()}
     for name, policy in chosen.items():
         if analyse := traits[name].analyse:
-            results[name] = analyse(bounds)
+            results[name], whole[name] = analyse(bounds, None), analyse(bounds, job_size)
         else:
             alpha = guarantee_of(policy, bounds)
             reason = None if alpha else "it is not a price curve, and states no guarantee"
@@ -58,12 +69,14 @@ def guarantee(
         "alpha_hat": socwelfare.alpha_hat(theta),
         "alpha_star": socwelfare.alpha_star(theta),
         "lower_bound": 1 + math.log(theta),
+        "job_size": job_size,
         "policies": [
             {
                 "policy": name,
                 **asdict(result),
                 "on_arrival": traits[name].on_arrival,
                 "looks_ahead": traits[name].looks_ahead or None,
+                "indivisible": asdict(whole[name]) if name in whole else None,
             }
             for name, result in results.items()
         ],
@@ -74,6 +87,9 @@ def guarantee(
         ("1 + ln theta", f"{record['lower_bound']:.4f}  (no policy that commits does better)"),
         *((name, f"{_described(results[name])}  [{class_text(chosen[name])}]") for name in chosen),
     ]
+    if whole:
+        rows += job_size_rows(job_size)
+        rows += [(f"whole, {name}", _described(result)) for name, result in whole.items()]
     if len({traits[name].on_arrival for name in chosen}) > 1:
         rows.append(("note", f"a policy that decides slot by slot {COMMITMENT}"))
     console.report(record, readout(rows), as_json)

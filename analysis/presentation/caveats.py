@@ -94,6 +94,17 @@ def extension_notes(
     return notes
 
 
+def whole_job_notes(results: pd.DataFrame, columns: Collection[str]) -> list[str]:
+    """Which guarantee is meant, if jobs are whole and one of these `columns` shows it."""
+    sizes = optional_column(results, "job_size_of_run").dropna()
+    if sizes.empty or not {"guarantee", "guarantee_of_run"} & set(columns):
+        return []
+    return [
+        "Jobs are whole, so the guarantee is α(ε), where ε, the greatest share of a unit that a "
+        f"job takes, is {range_text(sizes, '.3g')}."
+    ]
+
+
 def look_ahead_notes(results: pd.DataFrame) -> list[str]:
     """Whether ι and υ came from the jobs. The generator never declares them."""
     if "bounds_declared" in results:

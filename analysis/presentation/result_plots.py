@@ -199,6 +199,7 @@ class _Plot:
         self.measure = measure_of(shown, measure)
         picked = selection.selected(results, where)
         self.notes = caveats.extension_notes(shown, [self.measure.column], self.names)
+        self.notes += caveats.whole_job_notes(shown, [self.measure.column])
         self.notes += selection.reference_notes(picked, factors, self.names)
         for factor in factors:
             lacking = shown[factor].isna()

@@ -215,7 +215,9 @@ def _notes(
     names: Names,
 ) -> tuple[str, ...]:
     means = [(block.measure, mean) for block in blocks for mean in block.estimates.values()]
-    notes = caveats.extension_notes(results, [block.measure.column for block in blocks], names)
+    measured = [block.measure.column for block in blocks]
+    notes = caveats.extension_notes(results, measured, names)
+    notes += caveats.whole_job_notes(results, measured)
     notes += caveats.interval_notes(results, means, "±", names)
     if pooled := selection.pooled_over(results, shown, names):
         notes.append(joined(["Pooled over ", user_text.enumerated(pooled), "."]))

@@ -133,8 +133,9 @@ def _data(result: Result, optimum: Optimum, figures: Record) -> Record:
         raise InputError(f"no certificate can be written: its checker has no utility {name!r}")
     online, offline = _exactly_feasible(check.Model(record), whole, result, optimum.allocation)
     prices, names = optimum.prices, instance.mesh.names
-    # The theorem judges onsocmax. Any other run is held against a number, if one applies.
-    stated = figures["claim"] or (curve != "onsocmax" and figures["premise"] is None)
+    # The theorem judges onsocmax on divisible jobs. Any other run is held against a number, if
+    # one applies.
+    stated = figures["claim"] or ((whole or curve != "onsocmax") and figures["premise"] is None)
     return {
         "policy": result.policy,
         "indivisible": whole,
@@ -203,6 +204,8 @@ def _shortfalls(figures: Record, record: Record) -> Iterator[str]:
         upper = rounded_up(record["opt_upper"], 9)
         reason = ", that of divisible jobs" if record["indivisible"] else ""
         yield f"its upper end of OPT is {upper}{reason}"
+    if record["indivisible"] and record["alpha"] and not figures["claim"]:
+        yield "it takes alpha as given, and checks neither that guarantee nor its premise"
 
 
 def require_free(folder: FilePath) -> None:

@@ -231,6 +231,11 @@ def audited(audit: Audit) -> str:
                 " The verdict on the main result, that OnSocMax is α̂-competitive if it accepts "
                 f"ties, is “{claim.verdict}”."
             )
+        elif claim.id == "indivisible-small":
+            text += (
+                " On what survives for indivisible jobs, a ratio that tends to α̂ as they get "
+                f"smaller, it is “{claim.verdict}”."
+            )
     return text
 
 

@@ -5,7 +5,7 @@ import random
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any, Self
 
@@ -278,6 +278,7 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
         ):
             result = run(instance, policy, solver, indivisible=indivisible, extend=extend)
     interval = Optimum(optimum["opt_lower"], optimum["opt_upper"], result, np.zeros(0), "")
+    interval = replace(interval, upper_certified=bool(optimum.get("offline_certified", True)))
     verified = judge(policy, result, interval, indivisible=indivisible)
     names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
     guard = result.interventions
@@ -288,6 +289,7 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
         **{name: getattr(verified, name) for name in names},
         **class_columns(policy),
         "looks_ahead": result.looks_ahead or None,
+        **({"job_size_of_run": verified.job_size} if indivisible else {}),
         "theta": result.bounds.theta,
         "online_solver": solver_name if solves_p3 and not indivisible else None,
         "worst_gap": float(result.gaps.max(initial=0.0)),

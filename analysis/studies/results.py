@@ -41,7 +41,7 @@ FLAGS = ("offline_converged", "bounds_declared")
 # These come last, so that the columns of older results keep their places.
 LATER_NUMBERS = ("is_optimum", "worst_gap", "on_arrival")
 LATER_TEXTS = ("online_solver", "looks_ahead")
-# Only a study with an extension has these. One with indivisible jobs has the last.
+# Only a study with an extension has these. One with indivisible jobs has the last, and ε.
 _EXTENSION_COLUMNS = ("extension", "added_welfare", "offline_certified")
 # Only a study in which `guarded` follows amounts has these.
 _GUARD_COLUMNS = ("interventions", "intervention_cost")
@@ -243,7 +243,7 @@ def _window_columns(study: Study) -> tuple[str, ...]:
 def _extension_columns(study: Study) -> tuple[str, ...]:
     if study.extend is not None:
         return _EXTENSION_COLUMNS
-    return ("offline_certified",) if study.indivisible else ()
+    return ("offline_certified", "job_size_of_run") if study.indivisible else ()
 
 
 def factors_of(study: Study) -> list[str]:

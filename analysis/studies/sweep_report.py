@@ -15,6 +15,7 @@ from socwelfare.analysis.presentation.caveats import (
     UNCERTIFIED,
     UNCONVERGED,
     extension_notes,
+    whole_job_notes,
 )
 from socwelfare.analysis.presentation.measures import NO_RATIO, measure_of
 from socwelfare.analysis.presentation.policy_classes import classes_in
@@ -118,12 +119,13 @@ def guarantee_table(runs: pd.DataFrame, names: Names) -> Exhibit:
         for policy, policy_runs in runs.groupby("policy", sort=False)
         if len(covered(policy_runs))
     ]
+    bound = "an upper bound" if uncertified(covered(runs)).any() else "a certified upper bound"
     return findings_page.summary_table(
         "verdicts",
         "Runs by the verdict on their policy's own guarantee.",
         ("policy", "held", "violated", "undecided", "not covered", "failed", "worst OPT/ONLINE"),
         rows,
-        "The worst is a certified upper bound over a policy's covered runs. These can differ "
+        f"The worst is {bound} over a policy's covered runs. These can differ "
         "between policies, so it does not rank them.",
     )
 
@@ -165,6 +167,7 @@ def _guarantees(runs: pd.DataFrame, names: Names) -> Iterator[Statement]:
     text = f"The policy's own guarantee {guarantee_outcome(runs)}."
     if broken := list(checked.loc[checked["verdict"] == VIOLATED, "policy"].unique()):
         text += f" It failed for {all_named(broken, names)}."
+    text = " ".join([text, *whole_job_notes(checked, ["guarantee"])])
     yield Statement("Guarantees", text, evidence)
     limit = checked["guarantee_of_run" if "guarantee_of_run" in checked else "guarantee"]
     used = checked["ratio_lower"] / limit

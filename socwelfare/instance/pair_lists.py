@@ -53,6 +53,12 @@ def arrays_of(table: PackedJobs, jobs: Ints | slice) -> JobArrays:
     )
 
 
+def batches(jobs: Ints, usable: Ints) -> list[Ints]:
+    """These jobs, in runs whose `usable` pairs can be listed at once."""
+    ends = np.flatnonzero(np.diff(np.cumsum(usable[jobs]) // _BATCH)) + 1
+    return np.split(jobs, ends) if len(jobs) else []
+
+
 def custom_batches(table: PackedJobs, usable: Ints) -> Iterator[tuple[Utility, Ints]]:
     """Jobs that share a utility of the user's. Those with no `usable` pair are left out."""
     sharing = defaultdict[Utility, list[int]](list)
@@ -60,5 +66,4 @@ def custom_batches(table: PackedJobs, usable: Ints) -> Iterator[tuple[Utility, I
         if usable[job]:
             sharing[utility].append(job)
     for utility, jobs in sharing.items():
-        ends = np.flatnonzero(np.diff(np.cumsum(usable[jobs]) // _BATCH)) + 1
-        yield from ((utility, batch) for batch in np.split(np.array(jobs), ends))
+        yield from ((utility, batch) for batch in batches(np.array(jobs), usable))

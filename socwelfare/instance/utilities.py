@@ -211,9 +211,9 @@ def require_concave(utility: Utility, most: float) -> None:
 
 
 def functions_of(
-    utility: str | Utility, exponent: float
+    utility: str | Utility, exponent: Any
 ) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
-    """f and f′ of any utility, in NumPy."""
+    """f and f′ of any utility, in NumPy. The exponent is one number, or one for each point."""
     if isinstance(utility, Utility):
         return partial(evaluate, utility.value), partial(evaluate, utility.marginal)
     forms = FORMS[utility]

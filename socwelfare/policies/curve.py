@@ -25,7 +25,7 @@ from socwelfare.layout import STRAIGHT, JobArrays, Window
 from socwelfare.per_job.problem import JobProblem, JobSolution
 from socwelfare.per_job.whole_jobs import choose_whole, place_whole
 from socwelfare.policies.policy import Policy, PolicySpec, PolicyTraits
-from socwelfare.prices.guarantee import Guarantee, analyse
+from socwelfare.prices.guarantee import Guarantee, analyse, checked_job_size
 from socwelfare.prices.price_function import Pieces, PriceFunction, Sampled, require_rising
 
 
@@ -51,7 +51,7 @@ class Curve(Policy):
         self._definition, self._alpha = phi, alpha
         self._spec: PolicySpec | None = None
         self._phi_by_bounds: dict[Bounds, PriceFunction] = {}
-        self._analysed: dict[Bounds, Guarantee] = {}
+        self._analysed: dict[tuple[Bounds, float | None], Guarantee] = {}
 
     @classmethod
     def from_function(cls, function: Callable[[Any, float, float], Any], name: str = "") -> Curve:
@@ -110,19 +110,32 @@ class Curve(Policy):
             raise InputError("a utilisation must be between 0 and 1")
         return self._phi(as_bounds(bounds))(points)
 
-    def analyse(self, bounds: Bounds | tuple[float, float]) -> Guarantee:
+    def analyse(
+        self, bounds: Bounds | tuple[float, float], job_size: float | None = None
+    ) -> Guarantee:
         """Compute the guarantee from the curve's shape.
 
         Args:
             bounds: ι and υ.
+            job_size: For indivisible jobs, ε: the greatest share of a unit's capacity that one
+                job takes, from 0 to 1. By default, jobs are divisible.
 
         Returns:
             α and the utilisation at which it binds, or why the curve has no guarantee.
+
+        Raises:
+            InputError: If `job_size` is outside [0, 1].
+
+        Example:
+            >>> import socwelfare as sw
+            >>> round(sw.get_policy("onsocmax").analyse((1, 36), job_size=0.1).alpha, 3)
+            8.198
         """
         bounds = as_bounds(bounds)
-        if bounds not in self._analysed:
-            self._analysed = {bounds: analyse(self._phi(bounds), bounds)}
-        return self._analysed[bounds]
+        key = bounds, None if job_size is None else checked_job_size(job_size)
+        if key not in self._analysed:
+            self._analysed = {key: analyse(self._phi(bounds), *key)}
+        return self._analysed[key]
 
     def guarantee(self, bounds: Bounds) -> float | None:
         if self._alpha:

@@ -46,9 +46,9 @@ class PolicyTraits(NamedTuple):
     has_whole_rule: bool = False
     # A run may change its attributes.
     has_state: bool = True
-    # Its fixed price curve, and what that curve's shape guarantees.
+    # Its fixed price curve, and what that curve's shape guarantees, given ε if jobs are whole.
     phi: Callable[[Bounds], PriceFunction] | None = None
-    analyse: Callable[[Bounds], Guarantee] | None = None
+    analyse: Callable[[Bounds, float | None], Guarantee] | None = None
     # Only if it can be made other than through the catalogue.
     spec: PolicySpec | None = None
     get_state: Callable[[], Any] = lambda: None

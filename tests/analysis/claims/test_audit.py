@@ -10,7 +10,7 @@ from socwelfare.analysis import Audit, Finding, check, verify
 from socwelfare.analysis.claims import empirical, proof_steps, theorems
 from socwelfare.analysis.claims.finding import NOT_CLAIMED
 from socwelfare.analysis.pages.findings_page import Page, Section
-from socwelfare.analysis.reproduction.paper_report import audit_listing
+from socwelfare.analysis.reproduction.paper_report import audit_listing, audited
 from socwelfare.analysis.studies.sweep_report import write_page
 from support import cli_json
 
@@ -106,6 +106,14 @@ def test_the_lead_is_tested_on_both_sweeps_with_three_utilities(claims):
 def test_whole_jobs_fail_in_both_readings_of_the_price(claims):
     values = claims["indivisible-pricing"]["values"]
     assert [values[key] for key in ("optimum", "welfare", "opening")] == pytest.approx([35, 0, 1])
+
+
+def test_what_survives_for_whole_jobs_is_computed_and_reported(claims):
+    row = claims["indivisible-small"]
+    assert row["values"]["alphas"] == pytest.approx([5.298, 8.198, 22.21], rel=3e-4)
+    assert row["values"]["limit"] == pytest.approx(sw.alpha_hat(36))
+    assert "8.198 at 0.1" in row["evidence"]
+    assert "indivisible jobs" in audited(Audit((Finding(**row),)))
 
 
 def test_every_row_has_a_flip(claims):
