@@ -70,7 +70,8 @@ _TERMS = (
         r"α̂",
         "The guarantee of OnSocMax, the paper's policy, by its Theorem 2: the α ≥ 2 for which "
         "α − 1 = 1/(α − 1) + ln((αθ − 1)/(α − 1)). It is 2 at θ = 1, and grows like ln θ. It does "
-        "not cover the utility sqrt, whose slope at 0 is infinite.",
+        "not cover the utility sqrt, whose slope at 0 is infinite. Jobs that cannot be split have "
+        "the weaker guarantee α(ε), if none takes more than a small share ε of a unit.",
     ),
     (
         "Paired test",

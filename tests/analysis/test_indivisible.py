@@ -54,8 +54,8 @@ def test_the_online_rule_by_hand():
         ("j1", "n1", 0, 6),
         ("j4", "n0", 0, 4),
     ]
-    assert result.verdict == "not-applicable"
-    assert "indivisible" in result.premise
+    # At θ = 1 the curve is flat throughout, so α(ε) = 1 + 1/(1 − ε).
+    assert (result.verdict, result.job_size, result.alpha) == ("holds", 0.6, pytest.approx(3.5))
     assert "1 jobs fit whole on no unit" in str(result)
 
 

@@ -111,7 +111,8 @@ def test_it_says_what_it_did_not_prove(tmp_path):
     impostor = sw.Curve.from_function(lambda w, iota, upsilon: 0 * w, "onsocmax")
     for policy in ("max-first", "guarded", impostor):
         assert "made the online allocation" in report(instance, policy)
-    assert "not proved: for whole jobs" in report(instance, indivisible=True)
+    with pytest.warns(sw.SocwelfareWarning, match="proves less"):
+        assert "not proved: for whole jobs" in report(instance, indivisible=True)
     assert "\nproved: OPT > 0.5 * W" in report(instance, claim=0.5, offline_solver="none")
     assert "1.0 <= OPT/W <= 1.0" in report(one_slot([0], {"size": 1}))
 
