@@ -184,10 +184,8 @@ def judge(
         # HiGHS's bound is not proven, and the divisible optimum may be far above α(ε)·W.
         priced = replace(optimum, upper=whole_upper_bound(policy, online, whole.job_size))
         proven = enclosure(priced, welfare)[1]
-        upper, comparison = (
-            min(upper, proven),
-            compare_with(alpha * welfare, lower, proven * EXCESS),
-        )
+        upper = min(upper, proven)
+        comparison = compare_with(alpha * welfare, lower, proven * EXCESS)
         notes.append(
             f"the verdict rests on the run's own prices, which prove OPT ≤ {rounded_up(proven, 10)}"
         )

@@ -29,7 +29,7 @@ def _described(result: "socwelfare.Guarantee") -> str:
 @click.command()
 @click.option("--theta", type=float, required=True, help="The ratio upsilon / iota.")
 @console.iota
-@click.option("--job-size", default=0.1, help="For indivisible jobs: the most size over capacity.")
+@click.option("--job-size", default=0.1, help="For whole jobs: the greatest size over capacity.")
 @console.several_policies("onsocmax", "balance", "zcl", "greedy")
 @console.as_json
 def guarantee(
