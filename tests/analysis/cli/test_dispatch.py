@@ -91,7 +91,7 @@ def test_restoring_never_imports_a_policy(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 3}, "upgrade"),
+        ({"format": 4}, "upgrade"),
         ({"usage": [[1, 2]]}, "usage must have"),
         ({"usage": [[-1]]}, "usage.0.0"),
         ({"first_slot": 9}, "later than the clock"),
@@ -167,7 +167,7 @@ def test_a_reservation_that_was_never_delivered_is_not_saved(mesh, tmp_path):
 
 def test_stored_files_still_open():
     stored = ROOT / "tests" / "stored"
-    for version in (1, 2):
+    for version in (1, 2, 3):
         restored = sw.Dispatcher.restore(stored / f"state-{version}.json")
         assert (restored.jobs, restored.usage(1).tolist()) == (1, [2])
     assert sw.run(sw.load(stored / "instance-1.json"), "greedy").welfare == pytest.approx(

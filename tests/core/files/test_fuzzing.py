@@ -152,6 +152,10 @@ READERS = {
         b"node,slot,price\nx,0,1.5\nx,1,0\n",
         lambda path: load_prices(path, sw.Mesh({"x": 1})),
     ),
+    "amounts": (
+        b"job,node,slot,amount\nj,x,0,1.5\nj,x,1,2\n",
+        lambda path: sw.Guarded(follow=path),
+    ),
     "lines": (JOB + b"\n" + JOB, stream),
 }
 

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 
 import socwelfare as sw
 from socwelfare.analysis import adversary, check, load_results, offline, sweep, table, verify
+from socwelfare.online.dispatcher import submit_if
 from support import cli, cli_json, load_reference, one_slot, random_instance, recomputed_welfare
 
 
@@ -33,10 +34,13 @@ class WorstUnits(sw.ArrivalPolicy):
 
 class AtRandom(sw.ArrivalPolicy):
     def start(self, mesh, bounds):
-        self.random = np.random.default_rng(0)
+        self.jobs = 0
 
     def decide(self, offer):
-        return filled(offer, self.random.permutation(len(offer.room))) * self.random.random()
+        # With no generator to keep, an adversary judges one play, and not a mean of many.
+        self.jobs += 1
+        random = np.random.default_rng(self.jobs)
+        return filled(offer, random.permutation(len(offer.room))) * random.random()
 
 
 HOSTILE = [Refusing, WorstUnits, AtRandom]
@@ -267,6 +271,46 @@ def test_a_stream_that_is_previewed_and_restored_decides_as_a_run(kind, tmp_path
         stream = sw.Dispatcher.restore(path, policy=policy if kind == "users" else None)
     assert rows == list(result.rows())
     assert stream.interventions == result.interventions and stream.interventions.count
+
+
+def test_an_error_or_an_unconfirmed_job_changes_nothing():
+    def broken(reservation):
+        raise BrokenPipeError
+
+    stream = sw.Dispatcher(sw.Mesh({"n": 1}), (1, 2), sw.Guarded(follow=Refusing))
+    job = sw.Job("j", 0, 0, size=1)
+    submit_if(stream, job, lambda reservation: False)
+    with pytest.raises(BrokenPipeError):
+        submit_if(stream, job, broken)
+    assert stream.interventions == sw.Interventions() and not stream.usage(0).any()
+    assert stream.submit(job).work > 0 and stream.interventions.count == 1
+
+
+def test_the_adviser_observes_every_arrival_and_the_true_usage():
+    seen = []
+
+    class Observing(Refusing):
+        def _traits(self):
+            def observe(table, index, window):
+                seen.append(window.usage.item())
+
+            return super()._traits()._replace(observe=observe)
+
+    instance = one_slot([1], {"size": 1}, {"size": 1, "rate": 0})
+    result = sw.run(instance, sw.Guarded(follow=Observing))
+    assert seen == [0, result.work[0]] and result.work[0] > 0
+
+
+def test_dispatch_goes_on_with_a_policy_of_the_users(tmp_path):
+    mesh, state = tmp_path / "mesh.json", tmp_path / "state.json"
+    sw.save(one_slot([1], bounds=(1, 2)), mesh)
+    guarded = "--policy", "guarded", "--guarantee", 3, "--follow", f"{__name__}:Refusing"
+    line = json.dumps(
+        {"name": "j", "arrival": 0, "deadline": 0, "size": 1, "utility": "linear", "a": 1}
+    )
+    cli("dispatch", mesh, *guarded, "--save", state, stdin=line)
+    assert "supply it again" in cli("dispatch", "--restore", state, stdin="", status=2).output
+    assert "stepped in for 2" in cli("dispatch", "--restore", state, *guarded, stdin=line).output
 
 
 def test_a_state_has_the_new_format_only_with_follow_and_names_no_code(tmp_path):
