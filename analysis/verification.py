@@ -135,7 +135,7 @@ def verify(
         policy, online, optimum, indivisible=indivisible, claim=claim, cross_check=report
     )
     # A guarded policy keeps its guarantee in every play, whatever its adviser draws.
-    if traits_of(policy).solves_p3 and claim is None:
+    if (traits_of(policy).solves_p3 or online.interventions) and claim is None:
         return result
     if has_drawn or (result.verdict == VIOLATED and _replays_differ(policy, instance, indivisible)):
         return replace(result, notes=(*result.notes, ONE_DRAW))

@@ -29,6 +29,7 @@ from .online.run import Result as Result
 from .online.run import run as run
 from .paper_alm.algorithm_two import PaperALM as PaperALM
 from .per_job.public_problem import JobProblem as JobProblem
+from .policies.builtin.forecast import Forecast as Forecast
 from .policies.builtin.price_curves import alpha_hat as alpha_hat
 from .policies.builtin.price_curves import alpha_star as alpha_star
 from .policies.by_slot import Slot as Slot

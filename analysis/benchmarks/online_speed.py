@@ -22,7 +22,7 @@ from socwelfare.instance.instance import from_columns, table_of
 from socwelfare.models.conic_p1 import solve_in_cvxpy
 from socwelfare.optimum.certificate import repaired
 from socwelfare.policies.builtin.replan import Replan
-from socwelfare.policies.planning import ACCURACY, Plan, discounted
+from socwelfare.policies.planning import ACCURACY, RollingPlan, discounted
 
 _JOBS, _ROUNDS = 4000, 15
 _FEW_JOBS, _MANY_JOBS, _STREAM_ROUNDS = 500, 50_000, 3
@@ -170,8 +170,8 @@ def long_streams() -> Iterator[Row]:
 class _Afresh(Replan):
     """It lists its pairs as `replan` does, so only the solves differ. It certifies nothing."""
 
-    def _replan(self, slot: sw.Slot) -> Plan:
-        plan = Plan(self._mesh, slot.index, slot.jobs, np.array(slot.remaining), self._plan)
+    def _replan(self, slot: sw.Slot) -> RollingPlan:
+        plan = RollingPlan(self._mesh, slot.index, slot.jobs, np.array(slot.remaining), self._plan)
         sooner, _ = discounted(plan, float(plan.linear))
         for solver in ("highs",) if plan.linear else ("clarabel", "ecos"):
             amounts = solve_in_cvxpy(sooner, ACCURACY / 100, solver=solver).amounts

@@ -42,8 +42,8 @@ def guarantee(
 ) -> None:
     """Compute the guarantee of policies, and say how each decides.
 
-    A policy commits on arrival, as price curves, guarded and dual-descent do. Or it decides slot by
-    slot, as replan, max-first, equal-share and jsq do, and so has seen more jobs.
+    A policy commits on arrival, as price curves, guarded, dual-descent and forecast do. Or it
+    decides slot by slot, as replan, max-first, equal-share and jsq do, and so has seen more jobs.
 
     A price curve also gets its guarantee for indivisible jobs of at most --job-size.
     """

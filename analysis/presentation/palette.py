@@ -23,6 +23,7 @@ _BUILT_IN = {
     "guarded": ("#cc79a7", "D"),
     "replan": ("#56b4e9", "P"),
     "dual-descent": ("#6a3d9a", "X"),
+    "forecast": ("#004d40", "d"),
     "max-first": ("#8c510a", "<"),
     "equal-share": ("#999933", ">"),
     "jsq": ("#777777", "h"),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from socwelfare.analysis.presentation.user_text import Names, display, joined, listed
-from socwelfare.online.catalogue import BUILT_IN, get_policy
+from socwelfare.online.catalogue import BUILT_IN, example_of
 from socwelfare.policies.policy import Policy, traits_of
 
 BY_SLOT = "¶"
@@ -34,7 +34,7 @@ def with_class(results: pd.DataFrame, policies: list[dict[str, Any]]) -> pd.Data
     if "policy" not in results:
         return results
     built_in = {
-        spec.get("name") or spec["policy"]: float(traits_of(get_policy(spec["policy"])).on_arrival)
+        spec.get("name") or spec["policy"]: float(traits_of(example_of(spec["policy"])).on_arrival)
         for spec in policies
         if spec["policy"] in BUILT_IN
     }

@@ -30,7 +30,7 @@ from socwelfare.files.instance_file import mesh_record
 from socwelfare.instance.generator import generate, seed_global_generators
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility, evaluate
-from socwelfare.online.catalogue import BUILT_IN, get_policy, resolve
+from socwelfare.online.catalogue import BUILT_IN, example_of, resolve
 from socwelfare.online.run import run
 from socwelfare.policies.policy import traits_of
 
@@ -53,7 +53,7 @@ def _small_instance(utility: str) -> Instance:
 
 @cache
 def _warm_online(name: str, solver: str, indivisible: bool) -> None:
-    policy = get_policy(name)
+    policy = example_of(name)
     solver = solver if traits_of(policy).solves_p3 else "alm"
     for utility in ("linear", "log"):
         # If this pair cannot run, its own cells will say why.

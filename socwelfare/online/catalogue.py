@@ -116,6 +116,7 @@ BUILT_IN: dict[str, str | type[Policy]] = {
     "guarded": Guarded,
     "replan": "replan:Replan",
     "dual-descent": "dual_descent:DualDescent",
+    "forecast": "forecast:Forecast",
     "max-first": "baselines:MaxFirst",
     "equal-share": "baselines:EqualShare",
     "jsq": "baselines:ShortestQueue",
@@ -226,6 +227,20 @@ def factory_of(
     )
 
 
+def _with_futures_in(folder: Path, policy: object, options: Any) -> Any:
+    """The options of `forecast`, or of a guard that follows it, with its files in `folder`."""
+    if policy == "guarded" and options.get("follow") == "forecast":
+        inner = _with_futures_in(folder, "forecast", options.get("follow_options"))
+        return {**options, "follow_options": inner}
+    if policy != "forecast" or not isinstance(options, Mapping):
+        return options
+    futures = options.get("futures")
+    if not isinstance(futures := [futures] if isinstance(futures, str) else futures, list):
+        return options
+    placed = [folder / future if isinstance(future, str) else future for future in futures]
+    return {**options, "futures": placed}
+
+
 def resolve(given: object, folder: Path | None, options: Mapping[str, Any]) -> Policy:
     """`get_policy`, with files and modules that may lie in `folder`."""
     factory, keywords = factory_of(given, folder)
@@ -241,6 +256,8 @@ def resolve(given: object, folder: Path | None, options: Mapping[str, Any]) -> P
     if given == "guarded" and "follow" in options:
         with located("follow"):
             options = {**options, "follow": _loaded_to_follow(options["follow"], folder)}
+    if folder:
+        options = _with_futures_in(folder, given, options)
     with policy_code(f"cannot make {label!r}"):
         policy: Policy = factory(**options)
     traits_of(policy)  # This refuses a direct subclass of Policy.
@@ -268,6 +285,11 @@ def get_policy(policy: str | Policy | Callable[..., Any], **options: Any) -> Pol
         InputError: If the policy or an option is unknown, or the policy cannot be made.
     """
     return resolve(policy, None, options)
+
+
+def example_of(name: str) -> Policy:
+    """A built-in policy, with a value for any option that has no default."""
+    return resolve(name, None, {"period": 1} if name == "forecast" else {})
 
 
 def policy_from_spec(spec: PolicySpec) -> Policy:

@@ -166,9 +166,15 @@ def _place_jobs(
     return len(order), paths, work
 
 
-def _augmenting_paths(
+def has_one_value_each(network: Network) -> bool:
+    job, value = network.job, network.value
+    return bool(((value[1:] == value[:-1]) | (job[1:] != job[:-1])).all())
+
+
+def augmenting_paths(
     network: Network, starts: Ints, limits: Floats, deadline: float
 ) -> tuple[Floats, Floats, WorkBudget]:
+    """Amounts by pair, and by row the value at which it was saturated. `limits` is used up."""
     count, rows, widths = len(network.value), len(limits), np.diff(starts)
     first = np.append(starts[:-1], np.full(rows - network.jobs, NONE))
     by_pair = np.zeros(count), np.full(count, _UNLISTED)
@@ -191,9 +197,8 @@ def solve_network(pairs: P1Data, tolerance: float, time_limit: float | None = No
     started = clock.now()
     if not len(value):
         return P1Solution(np.zeros(0), np.zeros(len(pairs.capacity)), "optimal", 0, 0.0, 0.0)
-    one_value_each = ((value[1:] == value[:-1]) | (job[1:] != job[:-1])).all()
-    method = _augmenting_paths if one_value_each else simplex
     network = Network(job, pairs.unit, value, pairs.room, jobs)
+    method = augmenting_paths if has_one_value_each(network) else simplex
     limits, deadline = np.append(pairs.size, pairs.capacity), started + (time_limit or math.inf)
     amounts, prices, budget = method(network, pairs.starts, limits, deadline)
     seconds = clock.now() - started

@@ -1,6 +1,6 @@
-"""The plan of `replan`: P1 for the jobs that have arrived, solved to a certified gap.
+"""Plans: the problems of P1's form that `replan` and `forecast` solve, to a certified gap.
 
-A solve is warm-started from the previous plan: by the network simplex if the plan is linear, and by
+A solve is warm-started where it can be: by the network simplex if the plan is linear, and by
 the dual method if it is strictly concave. Otherwise, or if that falls short, the interior-point
 method starts afresh. The last resort is a piecewise-linear approximation, which also takes kinks.
 """
@@ -26,6 +26,7 @@ from socwelfare.optimum.dual import descend
 from socwelfare.optimum.interior_point import follow_central_path
 from socwelfare.optimum.network_simplex import AT_LOWER, Network, warm_started_simplex
 from socwelfare.optimum.p1_data import P1Data
+from socwelfare.optimum.transport import augmenting_paths, has_one_value_each
 
 # A plan aims to be within this share of the optimum, and discounts each slot by at most as much.
 ACCURACY = 1e-6
@@ -74,14 +75,25 @@ def _new_pairs(table: JobTable, first_job: int) -> _ByPair:
 
 
 class Plan(P1Data):
-    """P1 from slot `now` on, for `jobs` with `size` left. It is warm-started from the `last` plan.
+    """P1 on the `span` slots from `now` on. `limits` holds the sizes, and then the capacities.
 
     A solver starts from `amounts`, `prices` (the jobs', then the units') and `basis` (each pair's
-    status in the simplex), and writes its results there. The jobs of the last plan come first.
+    status in the simplex), and writes its results there.
     """
 
+    now: int
+    span: int
+    limits: Floats
+    amounts: Floats
+    prices: Floats
+    basis: NDArray[np.int8]
+
+
+class RollingPlan(Plan):
+    """The plan for `jobs` with `size` left, warm-started from the `last`, whose jobs come first."""
+
     def __init__(
-        self, mesh: Mesh, now: int, jobs: Sequence[Job], size: Floats, last: "Plan | None"
+        self, mesh: Mesh, now: int, jobs: Sequence[Job], size: Floats, last: "RollingPlan | None"
     ) -> None:
         self.now, self.size, self.rows = now, size, {job.name: n for n, job in enumerate(jobs)}
         known = sum(name in last.rows for name in self.rows) if last else 0
@@ -149,12 +161,23 @@ def discounted(plan: Plan, share: float) -> tuple[Plan, float]:
     return sooner, 1.0 - delta * (plan.span - 1)
 
 
+def _by_augmenting_paths(plan: Plan, network: Network) -> tuple[Floats, float]:
+    jobs = len(plan.size)
+    amounts, plan.prices, _ = augmenting_paths(network, plan.starts, plan.limits.copy(), math.inf)
+    # A job's multiplier is its value less the price of the units that saturated it.
+    values = np.zeros(jobs)
+    values[plan.job] = network.value
+    plan.prices[:jobs] = np.maximum(values - plan.prices[:jobs], 0.0)
+    return amounts, plan.tangent_bound(amounts, plan.prices[:jobs], plan.prices[jobs:])
+
+
 def _by_simplex(plan: Plan, sooner: Plan) -> Iterator[tuple[Floats, float]]:
-    """From the previous plan's basis, and then from x = 0."""
+    """From the previous plan's basis, if there is one, and then from x = 0."""
     jobs, nothing = len(plan.size), np.zeros(plan.count)
     network = Network(plan.job, plan.unit, sooner.a + sooner.bonus, plan.room, jobs)
-    warm_start = plan.amounts if plan.basis.any() else nothing
-    for start in warm_start, nothing:
+    if sooner is plan and has_one_value_each(network):
+        yield _by_augmenting_paths(plan, network)
+    for start in (plan.amounts, nothing) if plan.basis.any() else (nothing,):
         amounts, plan.prices = warm_started_simplex(network, plan.limits, plan.basis, start)
         yield amounts, sooner.tangent_bound(amounts, plan.prices[:jobs], plan.prices[jobs:])
         plan.basis[:] = AT_LOWER
@@ -218,14 +241,15 @@ def _attempts(
     yield from _by_chords(sooner)
 
 
-def solve_plan(plan: Plan, share: float) -> tuple[float, float]:
+def solve_plan(plan: Plan, share: float, *, earliest: bool = True) -> tuple[float, float]:
     """Set the plan's amounts. Return their welfare, and a bound on its gap to the optimum.
 
-    The discount and the solver's error may each cost this `share` of the welfare.
+    The discount and the solver's error may each cost this `share` of the welfare. Without
+    `earliest` there is no discount, and any optimal plan will do.
     """
     # Strictly concave welfare has one optimal plan, so it needs no discount.
     has_ties = bool(plan.custom or not plan.a.all() or (plan.kind == at.LINEAR).any())
-    sooner, least_weight = discounted(plan, share) if has_ties else (plan, 1.0)
+    sooner, least_weight = discounted(plan, share) if has_ties and earliest else (plan, 1.0)
     incumbent, welfare, bound = plan.amounts, -math.inf, math.inf
     for amounts, upper in _attempts(plan, sooner, has_ties, share):
         feasible = repaired(plan, amounts)

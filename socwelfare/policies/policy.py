@@ -55,7 +55,7 @@ class PolicyTraits(NamedTuple):
     set_state: Callable[[Any], None] = lambda state: None
     # What it learns of later jobs before they arrive, as a phrase. Empty if it is truly online.
     looks_ahead: str = ""
-    # If it looks ahead: what shows it all jobs after `start`, and the option that replaces that.
+    # What shows it all of a run's jobs after `start`, and the option that replaces that.
     show_jobs: Callable[[JobTable], None] = lambda table: None
     look_ahead_option: str = ""
     # Shown each job as it arrives, even one that finds no room, with the usage of all units.
@@ -156,7 +156,7 @@ def start_engine(policy: Policy, config: RunConfig, table: JobTable | None = Non
     engine = traits.engine(config)
     with policy_code("start"):
         policy.start(config.mesh, config.bounds)
-    if traits.looks_ahead and table is not None:
+    if table is not None:
         traits.show_jobs(table)
     return engine
 

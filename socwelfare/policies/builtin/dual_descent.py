@@ -63,8 +63,9 @@ class DualDescent(ArrivalPolicy):
             self._counts[units.slot, units.node] += 1
 
     def _traits(self) -> PolicyTraits:
-        unknown = "N, the number of jobs that can use each unit" if self.jobs is None else ""
-        traits = super()._traits()
+        traits, unknown = super()._traits(), "N, the number of jobs that can use each unit"
+        if self.jobs is not None:
+            return traits
         return traits._replace(
             looks_ahead=unknown, show_jobs=self._count_jobs, look_ahead_option="jobs"
         )

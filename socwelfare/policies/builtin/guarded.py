@@ -43,6 +43,7 @@ from socwelfare.prices.price_function import price_at
 
 Adviser = ArrivalPolicy | Curve
 ADVISER_HINT = "an adviser is a price curve, or an ArrivalPolicy that calls best_response"
+_USE_FOLLOW = f"{ADVISER_HINT}; to guard a policy's amounts, give it as follow"
 # Work within this share past the jump to the reserve is a solver's error.
 _PAST_THE_JUMP = 1e-7
 # A share of the marginal welfare. Offline solvers give prices to about this accuracy.
@@ -215,6 +216,9 @@ class _AdvisedEngine(_GuardedEngine):
         with policy_code("copying the adviser for a preview"):
             return type(self)(self.config, self._alpha, copy.deepcopy(self._adviser))
 
+    def observe(self, table: JobTable, index: int, window: Window) -> None:
+        traits_of(self._adviser).observe(table, index, window)
+
     def decide(self, units: Any, window: Window) -> JobSolution:
         table, index = self.current_job
         label, places = table.label(index), (units.slot - window.first, units.node)
@@ -242,7 +246,7 @@ class _AdvisedEngine(_GuardedEngine):
         except (Exception, SystemExit) as error:
             raise_at(label, error)
         if not responses:
-            raise PolicyError(f"{label}: {name_of(adviser)!r} advised no prices; {ADVISER_HINT}")
+            raise PolicyError(f"{label}: {name_of(adviser)!r} advised no prices; {_USE_FOLLOW}")
         for response in reversed(responses):
             if np.array_equal(response.solution.amounts, np.asarray(work)):
                 return response

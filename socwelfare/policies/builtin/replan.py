@@ -8,7 +8,7 @@ from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.mesh import Mesh
 from socwelfare.policies.by_slot import Slot, SlotPolicy
-from socwelfare.policies.planning import Plan, solve_plan
+from socwelfare.policies.planning import RollingPlan, solve_plan
 
 # The certified gaps of all plans in a run add up to at most this share of its welfare.
 ALLOWANCE = 1e-4
@@ -31,12 +31,12 @@ class Replan(SlotPolicy):
 
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
         self._mesh = mesh
-        self._plan: Plan | None = None
+        self._plan: RollingPlan | None = None
         self._earned = self._gaps = 0.0
 
-    def _replan(self, slot: Slot) -> Plan:
+    def _replan(self, slot: Slot) -> RollingPlan:
         last = self._plan
-        plan = Plan(self._mesh, slot.index, slot.jobs, np.array(slot.remaining), last)
+        plan = RollingPlan(self._mesh, slot.index, slot.jobs, np.array(slot.remaining), last)
         carried = float(plan.welfare(plan.amounts).sum())
         if last:
             self._earned += float(last.welfare(last.amounts)[last.slot < slot.index].sum())

@@ -9,7 +9,7 @@ import socwelfare as sw
 from socwelfare.analysis import offline, verify
 from socwelfare.policies import planning
 from socwelfare.policies.builtin import replan
-from socwelfare.policies.planning import Plan
+from socwelfare.policies.planning import RollingPlan
 from support import SHARED, needs_shared, random_instance, recomputed_welfare
 
 UTILITIES = ["linear", "log", "sqrt", "power", "mixed"]
@@ -225,7 +225,7 @@ def test_a_plans_gap_covers_what_its_discount_costs(utility):
     # The last slot is the best, by less than the discount, so the plan takes the first.
     opt = 1 + 5e-6
     job = sw.Job("j", 0, 10, 1, utility=utility, a=[[1] * 10 + [opt]])
-    plan = Plan(sw.Mesh({"n": 1}, slots=11), 0, [job], np.ones(1), None)
+    plan = RollingPlan(sw.Mesh({"n": 1}, slots=11), 0, [job], np.ones(1), None)
     welfare, gap = planning.solve_plan(plan, 1e-4)
     assert welfare == pytest.approx(1, abs=1e-6)
     assert opt <= welfare + gap <= 1 + 1e-4
