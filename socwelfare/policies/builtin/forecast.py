@@ -121,7 +121,7 @@ class Forecast(ArrivalPolicy):
 
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
         self._source: Futures = (
-            GivenFutures(mesh, self.futures or ())
+            GivenFutures(mesh, self.futures or (), self.exact_pairs)
             if self.period is None
             else PastFutures(mesh, self.period, self.samples or _SAMPLES)
         )

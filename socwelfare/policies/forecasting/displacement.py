@@ -20,10 +20,10 @@ from socwelfare.instance.utilities import functions_of
 from socwelfare.policies.forecasting.futures import SampledJobs
 from socwelfare.policies.forecasting.sample_plan import SamplePlan
 
-# Concave welfare is taken as linear on so many parts of a planned amount, and of a job's room.
+# Welfare is taken as linear on so many parts of a planned amount, and of a job's room.
 _PLANNED_PARTS, _ROOM_PARTS = 4, 16
-# Among equal gains the earliest slot wins, as each later one is discounted by this share.
-_DISCOUNT = 1e-9
+# Among equal gains the least utilised unit wins, as a full one is discounted by this share.
+_LEVELLING = 1e-7
 # A loss that passes a gain by less than this share of it is a tie, as plans are no more exact.
 _TIE = 1e-5
 # An amount this close to its room, as a share, is at it.
@@ -125,15 +125,15 @@ def _list_steps(
 
 def respond(offer: JobUnits, planned: PlannedWork, now: float, seen: NDArray[np.bool_]) -> Floats:
     """The work that gains the most over the expected loss of the jobs that it displaces."""
-    room, job, delay = offer.room, offer.job, offer.slot - planned.first_slot
-    places = (delay * planned.nodes + offer.node) * planned.futures
+    room, job = offer.room, offer.job
+    places = ((offer.slot - planned.first_slot) * planned.nodes + offer.node) * planned.futures
     parts = planned.starts[places + planned.futures] - planned.starts[places]
     steps = np.empty((3, 2 * parts.sum()))
     count = _list_steps(
         planned, now, seen, places, offer.capacity - offer.usage, room.copy(), steps
     )
     # Squares put the corners closer where a concave utility bends most.
-    shares = np.linspace(0, 1, 2 if job.utility == "linear" else _ROOM_PARTS + 1) ** 2
+    shares = np.linspace(0, 1, _ROOM_PARTS + 1) ** (1 if job.utility == "linear" else 2)
     unit = np.append(steps[0, :count].astype(int), np.tile(np.arange(len(room)), len(shares)))
     position = np.append(steps[1, :count], np.outer(shares, room))
     rise = np.append(steps[2, :count], np.zeros(len(room) * len(shares)))
@@ -145,7 +145,8 @@ def respond(offer: JobUnits, planned: PlannedWork, now: float, seen: NDArray[np.
     unit, middle, length = unit[kept], (position[:-1] + length / 2)[kept], length[kept]
     _, slope = functions_of(job.utility, exponent_of(job))
     value = offer.a[unit] * slope(middle) + offer.bonus[unit]
-    gain = value * (1 - _DISCOUNT * (delay[unit] - delay[0])) - price[kept]
+    utilisation = (offer.usage[unit] + middle) / offer.capacity[unit]
+    gain = value * (1 - _LEVELLING * utilisation) - price[kept]
     # P3 is now a fractional knapsack. As under the tie rule, work that gains nothing is taken.
     order = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain >= -_TIE * value)]
     length = length[order]

@@ -95,9 +95,12 @@ def _ranges(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
 
 
 class GivenFutures:
-    """Instances that the user gives. `seen` marks, by row, the jobs whose name has arrived."""
+    """Instances that the user gives. `seen` marks, by row, the jobs whose name has arrived.
 
-    def __init__(self, mesh: Mesh, futures: Sequence[Instance]) -> None:
+    Once no more than `few_pairs` are left in them, they are taken to their end.
+    """
+
+    def __init__(self, mesh: Mesh, futures: Sequence[Instance], few_pairs: int) -> None:
         tables = []
         for number, future in enumerate(futures, 1):
             with located(f"future {number}"):
@@ -109,6 +112,10 @@ class GivenFutures:
                 tables.append(JobTable(mesh, table_of(future).columns))
         self._pool, self.now = _Pool(tables), 0.0
         self.seen = np.zeros(self._pool.starts[-1], dtype=np.bool_)
+        shape, self._few_pairs = self._pool.arrays.shape, few_pairs
+        self._pairs_before = np.append(
+            0, np.cumsum(shape[:, at.SLOT_COUNT] * shape[:, at.NODE_COUNT])
+        )
 
     def observe(self, job: Job) -> None:
         self.now = in_slots(job.arrival, self._pool.mesh.slot_length)
@@ -116,11 +123,14 @@ class GivenFutures:
 
     def until(self, last_slot: int) -> SampledJobs:
         """The jobs that are still to come, and arrive in time for this slot."""
-        pool, starts, ends = self._pool, [], []
+        pool, starts, ends = self._pool, list[Any](), list[Any]()
         for start, end in zip(pool.starts, pool.starts[1:], strict=False):
             arrival = pool.arrival[start:end]
             starts.append(start + arrival.searchsorted(self.now))
             ends.append(start + arrival.searchsorted(last_slot, "right"))
+        pairs_left = self._pairs_before[pool.starts[1:]] - self._pairs_before[starts]
+        if pairs_left.sum() <= self._few_pairs:
+            ends = list(pool.starts[1:])
         rows, future = _ranges(np.array(starts), np.array(ends))
         unseen = ~self.seen[rows]
         return pool.sampled(rows[unseen], future[unseen], 0, len(starts))
