@@ -299,7 +299,7 @@ def test_it_cannot_advise_prices_or_be_called_by_another_policy():
 
 
 def test_commands_and_studies_take_a_period_or_files(tmp_path):
-    path, future = tmp_path / "days.json", tmp_path / "future.json"
+    path, future = tmp_path / "days.json", tmp_path / "f.json"
     sw.save(days(0), path)
     sw.save(days(1), future)
     from_past = sw.run(days(0), sw.Forecast(period=4, samples=3)).welfare
@@ -311,8 +311,8 @@ def test_commands_and_studies_take_a_period_or_files(tmp_path):
         """instances = ["days.json"]
         policies = [
           {policy = "forecast", name = "past", options = {period = 4, samples = 3}},
-          {policy = "forecast", options = {futures = ["future.json"]}},
-          {policy = "guarded", options = {follow = "forecast", follow_options.futures = "future.json"}},
+          {policy = "forecast", options = {futures = ["f.json"]}},
+          {policy = "guarded", options = {follow = "forecast", follow_options.futures = "f.json"}},
         ]"""
     )
     results = sweep(tmp_path / "study.toml", tmp_path / "out")
