@@ -69,6 +69,7 @@ class InstanceMaker:
     `drawn` says what a seed changes, where that is not plain. One that `holds_code` of the
     user's may read anything, so its kept cells are checked against what it gives now.
     `windows` has, by seed, the results' columns that say which part of a log it draws.
+    `draw_past` gives the stretch of the log before that part, if the trace has a `past`.
     """
 
     key: str
@@ -80,15 +81,34 @@ class InstanceMaker:
     capacity_scale: float = 1.0
     theta: float | None = None
     windows: Mapping[int, Mapping[str, int]] = field(default_factory=dict, compare=False)
+    draw_past: Callable[[int], Instance] | None = None
 
-    def make(self, seed: int) -> Instance:
-        instance = self.draw(seed)
+    @property
+    def has_past(self) -> bool:
+        return self.draw_past is not None
+
+    def _changed(self, instance: Instance) -> Instance:
         if self.utility:
             utility = utilities_in(self.utility[0])[self.utility[1]]
             instance = with_utility(instance, utility)
         if self.capacity_scale != 1:
             instance = with_capacity_scale(instance, self.capacity_scale)
+        return instance
+
+    def make(self, seed: int) -> Instance:
+        instance = self._changed(self.draw(seed))
         return instance if self.theta is None else with_theta(instance, self.theta)
+
+    def make_past(self, seed: int) -> Instance:
+        """The jobs before the seed's window, on its nodes and with the study's changes."""
+        if self.draw_past is None:
+            raise InputError('there is no past; give a trace one, such as past = "7d"')
+        with located("the past"):
+            past = self._changed(self.draw_past(seed))
+            # It takes two coefficients to spread them.
+            if self.theta is None or len(table_of(past)) < 2:
+                return past
+            return with_theta(past, self.theta)
 
 
 def keyed(value: Any, label: str, folder: Path) -> UserValue:

@@ -56,13 +56,18 @@ class PolicySpec(Schema):
 
 
 class TraceSpec(Schema):
-    """A log, its kind, the options of its import, and the length of each seed's window."""
+    """A log, its kind, the options of its import, and the length of each seed's window.
+
+    `past` is the length of the stretch before each window that may be learnt from.
+    """
 
     name: str = Field(min_length=1)
     kind: str
     source: Any
     options: dict[str, Any] = {}
     window: float | str | None = None
+    past: float | str | None = None
+    window_holds: Literal["arrivals", "alive"] = "arrivals"
 
 
 class _Exhibit(Schema):
@@ -231,6 +236,10 @@ def _check(study: Study) -> None:
         _require_distinct(values, f"grid.{name}")
         if isinstance(study.generator, dict) and name in study.generator:
             raise InputError(f"{name} is in both generator and grid")
+    for trace in study.traces:
+        if trace.window is None and (trace.past is not None or trace.window_holds == "alive"):
+            key = "window_holds" if trace.past is None else "past"
+            raise InputError(f'trace {trace.name!r}: {key} needs a window, such as window = "1d"')
     for kind, exhibits in (("tables", study.tables), ("figures", study.figures)):
         if exhibits:
             _require_distinct([exhibit.name for exhibit in exhibits], f"the names of {kind}")

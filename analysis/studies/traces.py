@@ -1,14 +1,11 @@
 """A real log as a study's source: parsed once, and drawn from anew for each seed."""
 
-import math
 import warnings
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from operator import attrgetter, lt
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from socwelfare import checks
 from socwelfare.analysis.presentation.caveats import STRETCH
@@ -17,26 +14,19 @@ from socwelfare.analysis.studies.environment import digest
 from socwelfare.analysis.studies.instance_maker import InstanceMaker
 from socwelfare.analysis.studies.study import TraceSpec
 from socwelfare.analysis.studies.user_values import UserValue
-from socwelfare.errors import InputError, SocwelfareWarning
+from socwelfare.analysis.studies.windows import Stretch, Windows, WindowSpec
+from socwelfare.errors import SocwelfareWarning
 from socwelfare.importers.import_options import ImportOptions
-from socwelfare.importers.lengths import span
 from socwelfare.importers.log import Log
 from socwelfare.importers.log_formats import FORMATS
-from socwelfare.importers.log_to_instance import (
-    build,
-    checked_options,
-    slot_length,
-    time_range,
-    window_of,
-)
+from socwelfare.importers.log_to_instance import build, checked_options
 from socwelfare.instance.instance import Instance
+from socwelfare.instance.mesh import Mesh
 from socwelfare.online.catalogue import keywords_of
 
 _SHARED = [option.name for option in fields(ImportOptions)]
-_GOLDEN = (math.sqrt(5) - 1) / 2
 # Windows that are worth less than this share of as many separate ones get a warning.
 _LEAST_WORTH = 1 / 2
-_MOST_DRAWS = 10_000
 
 
 class Trace:
@@ -68,77 +58,74 @@ class Trace:
         return self._logs[key]
 
     def maker(self, seeds: Sequence[int], given: dict[str, Any]) -> InstanceMaker:
-        (log, user_value), window = self._log(given), self._spec.window
-        drawn = _what_varies(self._spec.name, log, given, window, seeds[0])
-        windows = {} if window is None else _windows(self._spec.name, log, given, window, seeds)
-        key = digest(user_value.key, repr(sorted(given.items())), window)
-        return InstanceMaker(
-            key, partial(_draw, user_value, given, window), drawn=drawn, windows=windows
+        (log, user_value), spec = self._log(given), self._spec
+        window = (
+            None if spec.window is None else WindowSpec(spec.window, spec.past, spec.window_holds)
         )
-
-
-class _Window(NamedTuple):
-    """A time of the log, and the places in it of the jobs that are taken."""
-
-    start: float
-    end: float
-    places: list[int]
+        draw_past = None
+        if window and window.past is not None:
+            draw_past = partial(_draw_past, user_value, given, window)
+        return InstanceMaker(
+            digest(user_value.key, repr(sorted(given.items())), window),
+            partial(_draw, user_value, given, window),
+            drawn=_what_varies(spec.name, log, given, window, seeds[0]),
+            windows=_windows(spec.name, log, given, window, seeds) if window else {},
+            draw_past=draw_past,
+        )
 
 
 def _shared_options(given: Mapping[str, Any]) -> ImportOptions:
     return checked_options({key: value for key, value in given.items() if key in _SHARED})
 
 
-def _window(log: Log, options: ImportOptions, window: float | str, seed: int) -> _Window:
-    """Seeds step through the log by the golden ratio, so that any run of them spreads evenly.
-    A window with no job is drawn again."""
-    length = checks.number(
-        span(window, "window", log.in_seconds, log.scale), "window", positive=True
-    )
-    (start, end), slot = time_range(log, options), slot_length(log, options)
-    if length < slot:
-        hint = '; give it a unit, as in "14d"' if log.in_seconds else ""
-        raise InputError(f"window is {window}, which is shorter than one slot{hint}")
-    jobs = log.requests
-    place_of = partial(bisect_left, jobs, key=attrgetter("arrival"))
-    low, high = place_of(start), place_of(end)
-    whole = jobs[high - 1].arrival - jobs[low].arrival if low < high else 0.0
-    if whole < length:
-        unit = f"{whole / 86400:.3g}d" if log.in_seconds else f"{whole:.3g}"
-        raise InputError(f"window is {window}, but the arrivals span only {unit}")
-    for again in range(_MOST_DRAWS):
-        first = jobs[low].arrival + (whole - length) * ((0.5 + seed * _GOLDEN + again * 2**0.5) % 1)
-        arriving = range(place_of(first), min(place_of(first + length), high))
-        inside = [place for place in arriving if lt(*window_of(jobs[place], options.slack, slot))]
-        if inside:
-            return _Window(first, first + length, inside[: options.max_jobs])
-    raise InputError(f"hardly any window of {window} holds a job; use a longer one")
+def _options_in(window: Stretch, log: Log, options: ImportOptions) -> ImportOptions:
+    """The options for jobs that are already chosen, with the capacities of this window."""
+    options = replace(options, start=None, end=None, max_jobs=None)
+    if options.load is None:
+        return options
+    # An import would count the slots up to the last deadline, which may lie far past this.
+    supply = sum(log.speeds.values()) * (window.end - window.start)
+    work = sum(job.work for job in window.jobs.values())
+    return replace(options, load=None, load_factor=options.load * supply / work)
 
 
-def _draw(
-    user_value: UserValue, given: Mapping[str, Any], window: float | str | None, seed: int
-) -> Instance:
-    return _imported(user_value.open(shared=True), given, window, seed, check=False)
+def _instance_of(stretch: Stretch, log: Log, options: ImportOptions, check: bool) -> Instance:
+    log = replace(log, requests=list(stretch.jobs.values()))
+    return build(log, options, check, stretch.slots).instance
 
 
 def _imported(
-    log: Log, given: Mapping[str, Any], window: float | str | None, seed: int, check: bool
+    log: Log, given: Mapping[str, Any], spec: WindowSpec | None, seed: int, check: bool
 ) -> Instance:
     options = _shared_options({**given, "seed": seed})
-    requests = log.requests
-    if window is not None:
-        start, end, places = _window(log, options, window, seed)
-        requests = [requests[place] for place in places]
-        options = replace(options, start=None, end=None)
-        if options.load is not None:
-            # An import would count the slots up to the last deadline, which may lie far past this.
-            supply, work = sum(log.speeds.values()) * (end - start), sum(r.work for r in requests)
-            options = replace(options, load=None, load_factor=options.load * supply / work)
-    return build(replace(log, requests=requests), options, check).instance
+    if spec is None:
+        return build(log, options, check).instance
+    window = Windows(log, options, spec).window(seed)
+    return _instance_of(window, log, _options_in(window, log, options), check)
+
+
+def _draw(
+    user_value: UserValue, given: Mapping[str, Any], spec: WindowSpec | None, seed: int
+) -> Instance:
+    return _imported(user_value.open(shared=True), given, spec, seed, check=False)
+
+
+def _draw_past(
+    user_value: UserValue, given: Mapping[str, Any], spec: WindowSpec, seed: int
+) -> Instance:
+    # A job may be alive in both, and its value in the past must not tell that in the window.
+    options = _shared_options({**given, "seed": int(digest(seed, "past"), 16) % 2**32})
+    windows = Windows(log := user_value.open(shared=True), options, spec)
+    window = windows.window(seed)
+    past, options = windows.past_of(window), _options_in(window, log, options)
+    if past.jobs:
+        return _instance_of(past, log, options, check=False)
+    mesh = _instance_of(window, log, options, check=False).mesh
+    return Instance(Mesh(mesh.nodes, mesh.slot_length, len(past.slots or ())), [])
 
 
 def _what_varies(
-    name: str, log: Log, given: Mapping[str, Any], window: float | str | None, seed: int
+    name: str, log: Log, given: Mapping[str, Any], window: WindowSpec | None, seed: int
 ) -> str:
     """Import once, which raises the import's errors and warnings, and say what the seeds draw."""
     with warnings.catch_warnings(record=True) as caught:
@@ -151,16 +138,16 @@ def _what_varies(
     parts = ["the jobs' values"] if drawn else []
     if window is None:
         return "the jobs' values, on the same arrivals" if drawn else ""
-    return " and ".join([*parts, f"{STRETCH} {window} of the log"])
+    return " and ".join([*parts, f"{STRETCH} {window.length} of the log"])
 
 
 def _windows(
-    name: str, log: Log, given: Mapping[str, Any], window: float | str, seeds: Sequence[int]
+    name: str, log: Log, given: Mapping[str, Any], window: WindowSpec, seeds: Sequence[int]
 ) -> dict[int, dict[str, int]]:
     """By seed, the results' columns for its window. It warns if most seeds add nothing."""
-    options, ends = _shared_options(given), {}
+    windows, ends = Windows(log, _shared_options(given), window), {}
     for seed in seeds:
-        places = _window(log, options, window, seed).places
+        places = list(windows.window(seed).jobs)
         ends[seed] = places[0] + 1, places[-1] + 1
     separate = overlap_of_windows(tuple(ends.values()), len(ends)).separate
     if separate < _LEAST_WORTH * len(ends):

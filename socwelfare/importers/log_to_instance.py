@@ -306,8 +306,14 @@ def _assumptions(
     return assumed
 
 
-def build(log: Log, options: ImportOptions, check: bool = True) -> Imported:
-    """Lay a log on the slot grid, and give the account. With `check`, warn of what is amiss."""
+def build(
+    log: Log, options: ImportOptions, check: bool = True, covering: range | None = None
+) -> Imported:
+    """Lay a log on the slot grid, and give the account. With `check`, warn of what is amiss.
+
+    The mesh runs from the first arrival to the last deadline, or further to be `covering` these
+    slots of the log's clock.
+    """
     # A study builds many instances from one log.
     tallies = "skipped", "lost_work", "warnings", "remedies"
     log = replace(log, **{name: getattr(log, name).copy() for name in tallies})
@@ -317,7 +323,10 @@ def build(log: Log, options: ImportOptions, check: bool = True) -> Imported:
         raise InputError(f"the reader of {log.kind} logs cannot keep columns; leave out keep")
     requests = [request for request, _, _ in placed]
     origin = math.floor(in_slots(requests[0].arrival, slot))
-    slots = max(after for _, _, after in placed) - origin
+    stop = max(after for _, _, after in placed)
+    if covering:
+        origin, stop = min(origin, covering.start), max(stop, covering.stop)
+    slots = stop - origin
     with explaining_size(log, requests, options, slot):
         require_mesh_size(len(log.speeds), slots)
 
