@@ -1,10 +1,12 @@
 """Which policies commit on arrival and which decide slot by slot, and how tables say so."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from socwelfare.analysis.presentation.notes import Note, caveat
 from socwelfare.analysis.presentation.user_text import Names, display, joined, listed
 from socwelfare.online.catalogue import BUILT_IN, example_of
 from socwelfare.policies.policy import Policy, traits_of
@@ -60,7 +62,31 @@ class PolicyClasses(NamedTuple):
         return [*(self.mark_notes if named else ()), *self.look_ahead_notes]
 
     def marker_notes(self) -> list[str]:
-        return ["A filled marker is a policy that decides slot by slot."] if self.by_slot else []
+        note = Note(
+            "A filled marker is a policy that decides slot by slot.",
+            f"Filled markers are {BY_SLOT}.",
+        )
+        return [note] if self.by_slot else []
+
+
+def _without_options(policies: list[str], others: Collection[str]) -> list[str]:
+    """One name for a policy at all its options, unless it is among the `others` at some."""
+    bare = {policy: re.sub(r"\(\w+=.*\)$", "", policy) for policy in (*policies, *others)}
+    ambiguous = {bare[policy] for policy in others}
+    return list(dict.fromkeys(p if bare[p] in ambiguous else bare[p] for p in policies))
+
+
+def _look_ahead_note(
+    policies: list[str], others: Collection[str], what: str, names: Names | None
+) -> Note:
+    """`what` is a phrase from the column `looks_ahead`."""
+    look = "looks" if len(policies) == 1 else "look"
+    named = _without_options(policies, others)
+    use = "uses" if len(named) == 1 else "use"
+    return caveat(
+        joined([listed(policies, names), f" {look} ahead for {what}."]),
+        joined([listed(named, names), f" {use} hindsight: {what}."]),
+    )
 
 
 def classes_in(results: pd.DataFrame, names: Names | None = None) -> PolicyClasses:
@@ -74,13 +100,15 @@ def classes_in(results: pd.DataFrame, names: Names | None = None) -> PolicyClass
     ahead = []
     if "looks_ahead" in online:
         for what, group in policies.groupby(online["looks_ahead"], sort=False):
-            verb = "looks" if group.nunique() == 1 else "look"
-            ahead.append(joined([listed(group.unique(), names), f" {verb} ahead for {what!s}."]))
+            others = set(policies) - set(group)
+            ahead.append(_look_ahead_note(list(group.unique()), others, str(what), names))
     if not on_arrival.eq(0).any() or not on_arrival.eq(1).any():
         return PolicyClasses(look_ahead_notes=tuple(ahead))
-    notes = [f"{BY_SLOT} decides slot by slot, and so {COMMITMENT}"]
+    opening = f"{BY_SLOT} decides slot by slot"
+    notes = [Note(f"{opening}, and so {COMMITMENT}", f"{opening}, not on arrival.")]
     if unknown := list(on_arrival.index[on_arrival.isna()]):
-        notes.append(joined(["The results do not say how ", listed(unknown, names), " decided."]))
+        parts = ["The results do not say how ", listed(unknown, names), " decided."]
+        notes.append(caveat(joined(parts)))
     return PolicyClasses(frozenset(on_arrival.index[on_arrival.eq(0)]), tuple(notes), tuple(ahead))
 
 

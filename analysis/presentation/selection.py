@@ -13,6 +13,7 @@ import pandas as pd
 
 from socwelfare import checks
 from socwelfare.analysis.presentation.measures import visible_columns
+from socwelfare.analysis.presentation.notes import Note
 from socwelfare.analysis.presentation.policy_classes import with_class
 from socwelfare.analysis.presentation.user_text import (
     Names,
@@ -275,11 +276,13 @@ def arrange_options(
 
 def reference_notes(picked: pd.DataFrame, axes: Collection[str], names: Names) -> list[str]:
     """Which policies `arrange_options` will repeat in these selected results."""
-    notes = []
+    notes: list[str] = []
     for option in options_among(factors_of(picked)):
         lacking = picked["policy"][picked[option].isna()].unique()
         if option in axes and len(lacking) and picked[option].nunique() > 1:
             has, are = ("has", "is") if len(lacking) == 1 else ("have", "are")
-            parts = [listed(lacking, names), f" {has} no option ", display_column(option, names)]
-            notes.append(joined([*parts, f", and {are} repeated at each value as a reference."]))
+            shown = display_column(option, names)
+            parts = [listed(lacking, names), f" {has} no option ", shown]
+            full = joined([*parts, f", and {are} repeated at each value as a reference."])
+            notes.append(Note(full, joined(["Policies without ", shown, " repeat for reference."])))
     return notes
