@@ -15,7 +15,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from socwelfare import checks
@@ -29,8 +28,7 @@ from socwelfare.models.conic_utilities import HOMOGENEOUS, atom, scaling
 from socwelfare.models.model import Model
 from socwelfare.per_job import public_problem
 from socwelfare.per_job.problem import JobProblem
-from socwelfare.policies.curve import Curve
-from socwelfare.policies.on_arrival import Offer, problem_at
+from socwelfare.policies.on_arrival import Offer, Prices, problem_at
 
 _TINY_ROOM = 1e-8
 _KINDS = ("flat", "straight", "exponential")
@@ -180,21 +178,20 @@ class P3Model(Model):
         return f"P3Model({self.x.size:,} units)"
 
 
-def p3(
-    offer: Offer | public_problem.JobProblem, prices: ArrayLike | Curve | None = None
-) -> P3Model:
+def p3(offer: Offer | public_problem.JobProblem, prices: Prices | None = None) -> P3Model:
     """Build P3, one job's best response to the posted prices, in cvxpy.
 
     Args:
         offer: What a policy's `decide` is given. Or what a solver is given, which has its prices.
-        prices: One flat price, one for each unit, or a curve. An infinite price closes a unit.
-            By default, those of the solver's problem.
+        prices: A flat price or a curve, for all units or in a sequence with one for each. An
+            infinite price closes a unit. By default, those of the solver's problem.
 
     Returns:
         The model. Add to its `objective` and `constraints`, and solve its `problem`.
 
     Raises:
-        InputError: If the prices are invalid, or the curve or the utility has no conic form.
+        InputError: If the prices are invalid, or they or the utility have no conic form. A function
+            has none.
 
     Example:
         >>> import socwelfare as sw

@@ -13,11 +13,13 @@ from socwelfare.alm import multipliers
 from socwelfare.alm.approximations import solve_by_refinement, solve_on_samples
 from socwelfare.alm.multipliers import Settings
 from socwelfare.alm.segments import more_segments, new_segments
+from socwelfare.alm.unit_curves import solve_on_unit_curves
 from socwelfare.errors import InputError, SolverError
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.utilities import KINDS
 from socwelfare.layout import rows
 from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.per_job.unit_prices import UnitCurves, UnitFunction
 from socwelfare.prices.price_function import Pieces, Sampled
 
 
@@ -86,6 +88,8 @@ def unit_rows(problem: JobProblem) -> Floats:
 def prepared(problem: JobProblem, settings: Settings) -> Callable[[], JobSolution]:
     """Lay a problem out for the kernel, and return the call that solves it."""
     job, count, phi = problem.offer.job, len(problem.offer.room), problem.phi
+    if isinstance(phi, UnitCurves | UnitFunction):
+        return partial(solve_on_unit_curves, problem, settings)
     if not isinstance(job.utility, str) or not isinstance(phi, Pieces | Sampled):
         return partial(solve_by_refinement, problem, settings)
     units, shape = unit_rows(problem), (KINDS[job.utility], exponent_of(job), job.size)

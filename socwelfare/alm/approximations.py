@@ -23,12 +23,12 @@ from socwelfare.compiling.sums import sum_of
 from socwelfare.errors import InputError
 from socwelfare.instance.utilities import demand, marginal, utility
 from socwelfare.layout import NEGLIGIBLE, rows
-from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.per_job.problem import JobProblem, JobSolution, Parts
 from socwelfare.prices.price_function import Sampled, piece_at
 
 # Rounding leaves a little room below a jump in a function's price. No gap or step is measured
 # against work that is less than this share of the room.
-_LEAST_SHARE = 1e-10
+LEAST_SHARE = 1e-10
 # Rows of `knots`: each unit's solution lies between the first two. The third is on trial.
 _LOW, _HIGH, _TRIED = range(3)
 # The function is probed on either side of each amount: by rounding and a share of that amount,
@@ -36,7 +36,7 @@ _LOW, _HIGH, _TRIED = range(3)
 _NEAR, _FAR = 1e-12, 1e-6
 _KNOTS_A_SIDE = 120
 _ROUNDS = 60
-_STEEPEST = 1e100
+STEEPEST = 1e100
 
 
 @inline
@@ -182,7 +182,7 @@ def _gap_at_probes(
         a, bonus, x = units[at.COEFFICIENT, u], units[at.BONUS, u], units[at.AMOUNT, u]
         gain += (prices[2, u] - prices[1, u]) * _NEAR * x
         welfare += a * utility(kind, exponent, x) + bonus * x
-        least += a * utility(kind, exponent, _LEAST_SHARE * room) + bonus * _LEAST_SHARE * room
+        least += a * utility(kind, exponent, LEAST_SHARE * room) + bonus * LEAST_SHARE * room
     unspent = greater(size - sum_of(units[at.AMOUNT], count), 0.0)
     return (gain + multiplier * unspent) / (greater(welfare, least) + NEGLIGIBLE)
 
@@ -211,10 +211,36 @@ def solve_on_samples(
 
 def _knots(amounts: Floats, room: Floats) -> Floats:
     """Knots by number and unit, from 0 to the room."""
-    nearest = 1e-14 * np.maximum(amounts, _LEAST_SHARE * room)
+    nearest = 1e-14 * np.maximum(amounts, LEAST_SHARE * room)
     distances = nearest * (room / nearest) ** np.linspace(0, 1, _KNOTS_A_SIDE)[:, None]
     inner = np.vstack([amounts - distances[::-1], amounts, amounts + distances])
     return np.vstack([0 * room, np.clip(inner, 0, room), room])
+
+
+def solve_on_parts(
+    problem: JobProblem,
+    parts: Parts,
+    a: Floats,
+    bonus: Floats | float,
+    utility: tuple[int, float],
+    settings: Settings,
+) -> JobSolution:
+    """The ALM's solution with these parts as its segments. `utility` is kind and exponent."""
+    offer, count = problem.offer, len(parts.unit)
+    capacity = offer.capacity[parts.unit]
+    start = (offer.usage[parts.unit] + parts.offset) / capacity
+    segments = rows(seg.SEGMENT_ROWS, count + at.LANES)
+    for row, values in (
+        *((seg.UNIT, parts.unit), (seg.OFFSET, parts.offset), (seg.LENGTH, parts.length)),
+        *((seg.START, start), (seg.TOP, start), (seg.CAPACITY, capacity)),
+        *((seg.WEIGHT, a), (seg.BONUS, bonus), (seg.BASE, parts.level), (seg.SCALE, parts.scale)),
+        (seg.RATE, np.where(parts.rate > 0, parts.rate * capacity, at.STRAIGHT)),
+    ):
+        segments[row, :count] = values
+    amounts = np.zeros(len(offer.room))
+    settings.history[:] = 0.0
+    outcome = solve_segments(segments, count, *utility, offer.job.size, settings, amounts)
+    return JobSolution(problem.repaired(amounts), *outcome)
 
 
 def _solve_straight(
@@ -231,19 +257,9 @@ def _solve_straight(
             "so the utility is not concave or the curve falls"
         )
     capacity = offer.capacity[unit]
-    start = (offer.usage[unit] + knots[knot, unit]) / capacity
-    segments = rows(seg.SEGMENT_ROWS, len(unit) + at.LANES)
-    for row, values in (
-        *((seg.UNIT, unit), (seg.OFFSET, knots[knot, unit]), (seg.LENGTH, length)),
-        *((seg.START, start), (seg.TOP, start), (seg.CAPACITY, capacity)),
-        *((seg.WEIGHT, marginal), (seg.BONUS, 0.0), (seg.BASE, price), (seg.RATE, at.STRAIGHT)),
-        (seg.SCALE, np.maximum(drop, 0.0) * capacity / length / at.STRAIGHT),
-    ):
-        segments[row, : len(unit)] = values
-    amounts = np.zeros(len(offer.room))
-    settings.history[:] = 0.0
-    outcome = solve_segments(segments, len(unit), at.LINEAR, 1.0, offer.job.size, settings, amounts)
-    return JobSolution(problem.repaired(amounts), *outcome)
+    scale = np.maximum(drop, 0.0) * capacity / length / at.STRAIGHT
+    parts = Parts(unit, knots[knot, unit], length, price, scale, at.STRAIGHT / capacity)
+    return solve_on_parts(problem, parts, marginal, 0.0, (at.LINEAR, 1.0), settings)
 
 
 def _gap_at_knots(problem: JobProblem, solution: JobSolution, knots: Floats, net: Floats) -> float:
@@ -255,7 +271,7 @@ def _gap_at_knots(problem: JobProblem, solution: JobSolution, knots: Floats, net
     gains = np.where(full, gains, np.minimum(gains, problem.offer.welfare(knots[1:])))
     unspent = solution.multiplier * max(problem.offer.job.size - solution.amounts.sum(), 0.0)
     scale = (
-        max(welfare.sum(), problem.offer.welfare(_LEAST_SHARE * problem.offer.room).sum())
+        max(welfare.sum(), problem.offer.welfare(LEAST_SHARE * problem.offer.room).sum())
         + NEGLIGIBLE
     )
     return float((np.maximum(gains, 0.0).sum() + unspent) / scale)
@@ -273,7 +289,7 @@ def solve_by_refinement(problem: JobProblem, settings: Settings) -> JobSolution:
     solution, iterations, settled = JobSolution(0 * room, 0.0, 0, 0.0), 0, not len(room)
     for round_number in range(_ROUNDS + 1):
         knots = _knots(solution.amounts, room)
-        marginal, price = np.minimum(problem.offer.marginal(knots), _STEEPEST), problem.price(knots)
+        marginal, price = np.minimum(problem.offer.marginal(knots), STEEPEST), problem.price(knots)
         gap = _gap_at_knots(problem, solution, knots, marginal - price)
         if (settled and gap <= 0.01 * settings.gap_limit) or round_number == _ROUNDS:
             break
@@ -281,6 +297,6 @@ def solve_by_refinement(problem: JobProblem, settings: Settings) -> JobSolution:
         iterations += solution.iterations
         # Where the net marginal is nearly flat, rounding keeps the solution from settling.
         tolerance = max(1e-12 if round_number < _ROUNDS // 2 else 1e-6, 10 * settings.tolerance)
-        largest = max(solution.amounts.max(), _LEAST_SHARE * room.max())
+        largest = max(solution.amounts.max(), LEAST_SHARE * room.max())
         settled = np.abs(solution.amounts - before.amounts).max() <= tolerance * largest
     return solution._replace(iterations=iterations, gap=gap)

@@ -1,6 +1,7 @@
 """The prices that a job saw, in the two numbers that an explanation shows."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,6 +43,25 @@ def _least_price(
     return math.nan if least == math.inf else math.inf if least == CLOSED_PRICE else least
 
 
+def _more_work(problem: JobProblem, amounts: Floats, refused: bool, share: float) -> Floats:
+    room = problem.offer.room
+    return np.minimum(problem.offer.job.size if refused else amounts + share * room, room)
+
+
+def with_prices_fixed(problem: JobProblem, amounts: Floats, whole: bool) -> JobProblem:
+    """The problem with just the prices that a result and its log will ask for, as they are now.
+
+    A user's function may read what its policy goes on to change.
+    """
+    offer, more = problem.offer, _more_work(problem, amounts, whole and not amounts.any(), TIGHT)
+    work = np.array([0 * amounts, np.minimum(amounts, offer.room), more])
+    first, placed, after = np.minimum(problem.price(work), CLOSED_PRICE)
+    start, _, end = (offer.usage + work) / offer.capacity
+    return replace(
+        problem, phi=lambda w: np.where(w <= start, first, np.where(w < end, placed, after))
+    )
+
+
 def prices_seen(
     problem: JobProblem, amounts: Floats, rate: Floats, whole: bool, share: float
 ) -> tuple[float, float]:
@@ -51,7 +71,7 @@ def prices_seen(
     if problem.flat_length is room:
         first = after = problem.flat_price
     else:
-        more = np.minimum(size if refused else amounts + share * room, room)
+        more = _more_work(problem, amounts, refused, share)
         first, after = problem.price(np.array([zeros, more]))
     if refused:
         # A unit on which the job does not fit is as good as full.

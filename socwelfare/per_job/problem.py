@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from socwelfare import limits
 from socwelfare._typing import Floats, Ints
 from socwelfare.errors import InputError
 from socwelfare.instance.job import exponent_of
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.utilities import functions_of, scaled
-from socwelfare.layout import NEGLIGIBLE, TIE
+from socwelfare.layout import BEGIN, NEGLIGIBLE, TIE
 from socwelfare.per_job.sampled_cost import integral
+from socwelfare.per_job.unit_prices import UnitCurves, require_few_segments
 from socwelfare.prices.price_function import Pieces, PriceFunction, Sampled, excess_integral
 
 # P3 counts as solved if the relative gap is within this.
@@ -59,7 +59,10 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JobProblem:
-    """P3 for one offer. A unit's first `flat_length` costs `flat_price`, and the rest φ."""
+    """P3 for one offer. A unit's first `flat_length` costs `flat_price`, and the rest φ.
+
+    φ is one curve for all units, or one of `unit_prices`.
+    """
 
     offer: JobUnits
     phi: PriceFunction
@@ -78,28 +81,31 @@ class JobProblem:
 
     @cached_property
     def parts(self) -> Parts:
-        if not isinstance(self.phi, Pieces):
+        offer, flat, phi = self.offer, self.flat_length, self.phi
+        if isinstance(phi, Pieces):
+            require_few_segments(len(flat) * len(phi.array))
+            pieces = np.broadcast_to(phi.array, (len(flat), *phi.array.shape))
+        elif isinstance(phi, UnitCurves) and phi.pieces is not None:
+            pieces = phi.pieces
+        else:
             raise InputError("a curve given as a function has no conic form; give it as a table")
-        offer, flat = self.offer, self.flat_length
-        begin, base, growth, pace = self.phi.array.T
-        limits.require_within(
-            len(flat) * len(begin), limits.SEGMENTS_PER_JOB, "price segments", "use a shorter table"
-        )
-        edges = np.outer(offer.capacity, np.append(begin, np.inf)) - offer.usage[:, None]
+        edges = np.full((len(flat), pieces.shape[1] + 1), np.inf)
+        edges[:, :-1] = offer.capacity[:, None] * pieces[:, :, BEGIN] - offer.usage[:, None]
         edges = np.clip(edges, flat[:, None], offer.room[:, None])
         unit, piece = np.nonzero(np.diff(edges) > 0)
+        begin, base, growth, pace = pieces[unit, piece].T
         offset, capacity = edges[unit, piece], offer.capacity[unit]
-        into = np.maximum((offer.usage[unit] + offset) / capacity - begin[piece], 0.0)
-        grown = growth[piece] * np.expm1(pace[piece] * into)
+        into = np.maximum((offer.usage[unit] + offset) / capacity - begin, 0.0)
+        grown = growth * np.expm1(pace * into)
         flats = np.flatnonzero(flat > 0)
         none = np.zeros(len(flats))
         return Parts(
             np.append(flats, unit),
             np.append(none, offset),
             np.append(flat[flats], edges[unit, piece + 1] - offset),
-            np.append(self.flat_price[flats], base[piece] + grown),
-            np.append(none, growth[piece] + grown),
-            np.append(none, pace[piece] / capacity),
+            np.append(self.flat_price[flats], base + grown),
+            np.append(none, growth + grown),
+            np.append(none, pace / capacity),
         )
 
     def objective(self, amounts: Floats) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike
 from socwelfare import checks
 from socwelfare._typing import Floats
 from socwelfare.engine.engines import ArrivalEngine, FinalPrices, RunConfig
-from socwelfare.engine.prices_seen import CLOSED_PRICE
+from socwelfare.engine.prices_seen import CLOSED_PRICE, with_prices_fixed
 from socwelfare.errors import InputError, SocwelfareWarning, policy_code, raise_at
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.job_units import JobUnits
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Window
 from socwelfare.per_job.problem import JobProblem, JobSolution
+from socwelfare.per_job.unit_prices import UnitCurves, UnitFunction
 from socwelfare.per_job.whole_jobs import place_whole
 from socwelfare.policies.curve import Curve
 from socwelfare.policies.policy import (
@@ -34,7 +35,9 @@ from socwelfare.policies.policy import (
     traits_of,
 )
 from socwelfare.policies.repair import Amounts, as_amounts, is_feasible
-from socwelfare.prices.price_function import FREE
+from socwelfare.prices.price_function import FREE, PriceFunction
+
+Prices = ArrayLike | Curve | Sequence[Curve | float] | Callable[[Floats], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +58,35 @@ class Offer(JobUnits):
     _respond: Callable[[JobUnits, Any], Floats] = field(repr=False, kw_only=True)
     _bounds: Bounds = field(repr=False, kw_only=True)
 
-    def best_response(self, prices: ArrayLike | Curve) -> Floats:
+    @property
+    def bounds(self) -> Bounds:
+        """The run's ι and υ, as `Curve.price` takes them."""
+        return self._bounds
+
+    def best_response(self, prices: Prices) -> Floats:
         """Solve P3, with ties settled by the tie rule.
 
         Args:
-            prices: One flat price, one for each unit, or a curve. An infinite price closes a unit.
+            prices: A flat price or a `Curve`, for all units or in a sequence with one for each.
+                Or a function from w, an array of the units' utilisations, to their prices. A
+                unit's price depends on its own w alone, and may be flat or jump, but never falls.
+                The function is far faster if w may also have several rows, as in NumPy's
+                arithmetic. An infinite price closes a unit, from that utilisation on.
 
         Returns:
             The work on each unit. An indivisible job goes whole onto its best unit, or is refused.
 
         Raises:
-            InputError: If a price is negative or NaN, or the shape is wrong.
+            InputError: If a price is negative or NaN or is seen to fall, or the shape is wrong.
+
+        Example:
+            >>> import socwelfare as sw
+            >>> class Sloped(sw.ArrivalPolicy):
+            ...     def decide(self, offer):
+            ...         return offer.best_response(lambda w: 4 * w + offer.node)
+            >>> sw.run(sw.from_arrays([10, 10], [0], 0, [20], a=2), Sloped()).usage.round(6)
+            array([[5. ],
+                   [2.5]])
         """
         return self._respond(self, prices)
 
@@ -78,11 +99,51 @@ def bind_best_response(
 
 
 def problem_at(offer: Offer, prices: Any) -> JobProblem:
-    """An offer's P3 at flat prices or on a curve."""
-    if isinstance(prices, Policy) and (phi := traits_of(prices).phi):
-        return JobProblem.on_curve(offer, phi(offer._bounds))  # noqa: SLF001
+    """An offer's P3 at any prices that `best_response` takes."""
+    if phi := _phi_of(prices, offer.bounds):
+        return JobProblem.on_curve(offer, phi)
+    if callable(prices):
+        return JobProblem.on_curve(offer, UnitFunction(prices, offer))
+    if _holds_policies(prices):
+        return _problem_on_curves(offer, prices)
     flat = np.minimum(as_prices(prices, offer.room.shape), CLOSED_PRICE)
     return JobProblem(offer, FREE, flat, offer.room)
+
+
+def prices_on_arrival(offer: Offer, prices: Any) -> Floats:
+    """Each unit's price at the utilisation that the job finds."""
+    problem = problem_at(offer, prices)
+    return (
+        problem.flat_price if problem.flat_length is offer.room else problem.price(0 * offer.room)
+    )
+
+
+def _phi_of(price: object, bounds: Bounds) -> PriceFunction | None:
+    return phi(bounds) if isinstance(price, Policy) and (phi := traits_of(price).phi) else None
+
+
+def _holds_policies(prices: Any) -> bool:
+    if isinstance(prices, np.ndarray):
+        may_hold = prices.dtype.kind == "O" and prices.ndim == 1
+    else:
+        may_hold = isinstance(prices, Sequence)
+    return may_hold and any(issubclass(kind, Policy) for kind in set(map(type, prices)))
+
+
+def _problem_on_curves(offer: Offer, prices: Sequence[Any]) -> JobProblem:
+    """P3 with a curve or a flat price for each unit."""
+    if len(prices) != len(offer.room):
+        raise InputError(
+            f"prices need a Curve or a number for each of the offer's {len(offer.room)} units, "
+            f"not {len(prices)}"
+        )
+    curves = [_phi_of(price, offer.bounds) for price in prices]
+    if curves[0] and all(curve is curves[0] for curve in curves):
+        return JobProblem.on_curve(offer, curves[0])
+    numbers = [0.0 if curve else price for curve, price in zip(curves, prices, strict=True)]
+    flat = np.minimum(as_prices(numbers, offer.room.shape), CLOSED_PRICE)
+    flat_length = np.where([curve is None for curve in curves], offer.room, 0.0)
+    return JobProblem(offer, UnitCurves([curve or FREE for curve in curves]), flat, flat_length)
 
 
 class ArrivalPolicy(Policy, ABC):
@@ -200,6 +261,8 @@ class _OfferEngine(ArrivalEngine):
         problem = problem_at(offer, prices)
         solution = (place_whole if self.config.indivisible else self.config.solve)(problem)
         solution.amounts[problem.flat_price == CLOSED_PRICE] = 0.0
+        if isinstance(problem.phi, UnitFunction):
+            problem = with_prices_fixed(problem, solution.amounts, self.config.indivisible)
         self._responses.append((problem, solution))
         return solution.amounts.copy()
 

@@ -40,8 +40,9 @@ class Pieces:
         return np.append(self.array[1:, 0], 1.0)
 
     def __call__(self, utilisation: Floats) -> Floats:
-        index = np.maximum(np.searchsorted(self.array[:, 0], utilisation, side="right") - 1, 0)
-        begin, base, growth, pace = np.moveaxis(self.array[index], -1, 0)
+        pieces = self.array.take(self.array[1:, 0].searchsorted(utilisation, side="right"), axis=0)
+        begin, base = pieces[..., at.BEGIN], pieces[..., at.BASE]
+        growth, pace = pieces[..., at.GROWTH], pieces[..., at.PACE]
         price: Floats = base + growth * np.expm1(pace * (utilisation - begin))
         return price
 

@@ -36,7 +36,12 @@ from socwelfare.policies.builtin.following import following_engine
 from socwelfare.policies.builtin.given_amounts import GivenAmounts
 from socwelfare.policies.builtin.price_curves import lowest_curve, solve_alpha_hat, solve_alpha_star
 from socwelfare.policies.curve import Curve
-from socwelfare.policies.on_arrival import ArrivalPolicy, Offer, as_prices, bind_best_response
+from socwelfare.policies.on_arrival import (
+    ArrivalPolicy,
+    Offer,
+    bind_best_response,
+    prices_on_arrival,
+)
 from socwelfare.policies.policy import Policy, PolicySpec, PolicyTraits, name_of, spec_of, traits_of
 from socwelfare.policies.repair import as_amounts
 from socwelfare.prices.price_function import price_at
@@ -233,9 +238,7 @@ class _AdvisedEngine(_GuardedEngine):
         adviser, bounds, responses = self._adviser, self.config.bounds, list[_Response]()
 
         def respond(_: JobUnits, prices: Any) -> Floats:
-            if isinstance(prices, Curve):
-                prices = prices.price(np.minimum(offer.usage / offer.capacity, 1.0), bounds)
-            responses.append(self._respond(offer, credits, as_prices(prices, offer.room.shape)))
+            responses.append(self._respond(offer, credits, prices_on_arrival(offer, prices)))
             return responses[-1].solution.amounts.copy()
 
         bind_best_response(offer, respond, bounds)
