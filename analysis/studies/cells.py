@@ -19,6 +19,8 @@ from socwelfare.analysis.studies.environment import differences, digest, source_
 from socwelfare.analysis.studies.expansion import PolicyVariant
 from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported
 from socwelfare.analysis.studies.opened_files import digest_of, recording, sweep_reads
+from socwelfare.analysis.prediction import private_copy
+from socwelfare.analysis.studies.predicted_policy import Sources, with_prediction
 from socwelfare.analysis.studies.study import OPTIMUM
 from socwelfare.analysis.studies.user_functions import UserFunction
 from socwelfare.analysis.studies.user_modules import join_sweep
@@ -120,8 +122,10 @@ class Task:
 
     def code_behind(self, variant: PolicyVariant) -> list[UserValue]:
         """The user's code that a cell of this policy may run, apart from what makes its model."""
-        key = "offline_solver" if variant.kind == OPTIMUM else "solver"
-        solvers = [self.functions[key].user_value] if key in self.functions else []
+        keys = ["offline_solver"] if variant.kind == OPTIMUM else ["solver"]
+        if "optimum" in variant.sources:
+            keys.append("offline_solver")
+        solvers = [self.functions[key].user_value for key in keys if key in self.functions]
         return [value for value in (variant.user_value, self.metrics, *solvers) if value.holds_code]
 
     def seeded(self, key: str, opened: object, seed: int) -> AbstractContextManager[None]:
@@ -256,12 +260,16 @@ def _optimums_row(task: Task, optimum: Record, solved: Optimum) -> Record:
     }
 
 
-def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum: Record) -> Record:
+def _policys_row(
+    task: Task, sources: Sources, variant: PolicyVariant, optimum: Record
+) -> Record:
+    instance, user_value = sources["instance"](), variant.user_value
+    given, options, foresight = with_prediction(user_value, sources)
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
-    seed, user_value = int(digest(task.seed, variant.kind), 16), variant.user_value
-    seed_global_generators(seed)
-    given, options = user_value.open()
+    seed_global_generators(seed := int(digest(task.seed, variant.kind), 16))
     policy = resolve(given, user_value.folder, options)
+    if foresight and (known := traits_of(policy).looks_ahead):
+        foresight += f", and {known}"
     indivisible, solves_p3 = task.settings["indivisible"], traits_of(policy).solves_p3
     solver, extend = task.setting("solver") if solves_p3 else "alm", task.setting("extend")
     solver_name = task.settings["solver"]
@@ -288,7 +296,7 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
         **_users_metrics(task, result),
         **{name: getattr(verified, name) for name in names},
         **class_columns(policy),
-        "looks_ahead": result.looks_ahead or None,
+        "looks_ahead": foresight or result.looks_ahead or None,
         **({"job_size_of_run": verified.job_size} if indivisible else {}),
         "theta": result.bounds.theta,
         "online_solver": solver_name if solves_p3 and not indivisible else None,
@@ -298,17 +306,11 @@ def _policys_row(task: Task, instance: Instance, variant: PolicyVariant, optimum
     }
 
 
-def _row(
-    task: Task,
-    instance: Instance,
-    variant: PolicyVariant,
-    optimum: Record,
-    solve: Callable[[], Optimum],
-) -> Record:
+def _row(task: Task, sources: Sources, variant: PolicyVariant, optimum: Record) -> Record:
     try:
         if variant.kind == OPTIMUM:
-            return _optimums_row(task, optimum, solve())
-        return _policys_row(task, instance, variant, optimum)
+            return _optimums_row(task, optimum, sources["optimum"]())
+        return _policys_row(task, sources, variant, optimum)
     except (Exception, SystemExit) as error:
         return failed_row(_reason(error))
 
@@ -337,8 +339,14 @@ def run_task(task: Task) -> Record:
     except Exception as error:
         return failed_task(task, _reason(error))
     rows, files, folder = {}, {}, task.metrics.folder
+    sources: Sources = {
+        "instance": lambda: instance,
+        "optimum": lambda: private_copy(solved()[1]),
+        "past": cache(lambda: task.maker.make_past(task.seed)),
+        "seed": lambda: task.seed,
+    }
     for key, variant in task.policies.items():
-        play = partial(_row, task, instance, variant, optimum, lambda: solved()[1])
+        play = partial(_row, task, sources, variant, optimum)
         if not (code := task.code_behind(variant)):
             rows[key] = play()
             continue

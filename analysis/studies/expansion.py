@@ -12,6 +12,7 @@ from socwelfare import checks
 from socwelfare.analysis.studies import traces
 from socwelfare.analysis.studies.environment import digest, file_digest
 from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported, keyed, utilities_in
+from socwelfare.analysis.studies.predicted_policy import checked_sources
 from socwelfare.analysis.studies.study import OPTIMUM, PolicySpec, Study
 from socwelfare.analysis.studies.user_values import UserValue, joined_key
 from socwelfare.errors import InputError, SocwelfareError, described, located
@@ -26,10 +27,11 @@ from socwelfare.policies.policy import require_whole_rule, traits_of, with_optio
 
 
 class PolicyVariant(NamedTuple):
-    """One policy at one `grid_point`. `user_value` holds it and all its options.
+    """One policy at one `grid_point`. `user_value` holds it, its options and its prediction.
 
     `point` also has its fixed value of each option that another policy varies.
-    `kind` is its text in the study, or the name of its class or function.
+    `kind` is its text in the study, or the name of its class or function. `sources` are what its
+    prediction asks for.
     """
 
     label: str
@@ -37,6 +39,7 @@ class PolicyVariant(NamedTuple):
     kind: str
     user_value: UserValue
     grid_point: dict[str, Any]
+    sources: tuple[str, ...] = ()
 
     @property
     def shown(self) -> str:
@@ -52,17 +55,18 @@ def _variants(spec: PolicySpec, study: Study, folder: Path) -> Iterator[PolicyVa
         label = f"policy {spec.label!r}"
         given = {**spec.options, **point}
         advisers = given.get("advice"), given.get("follow")
-        names = [value for value in (policy, *advisers) if isinstance(value, str)]
+        names = [value for value in (policy, *advisers, spec.predict) if isinstance(value, str)]
         paths = [name for name in names if is_table(name) or ":" in name]
-        user_value = UserValue((policy, given), label, folder, paths)
-        if kind != OPTIMUM:
-            copied, options = user_value.open()
+        user_value = UserValue((policy, given, spec.predict), label, folder, paths)
+        sources = () if spec.predict is None else checked_sources(user_value, study)
+        if kind != OPTIMUM and spec.predict is None:
+            copied, options, _ = user_value.open()
             require_whole_rule(made := resolve(copied, folder, options), study.indivisible)
             if study.extend is not None and traits_of(made).phi:
                 for_extension(checked_p3_solver(study.solver, folder))
         # A fixed value of an option that others vary has its place on that axis too.
         fixed = {key: value for key, value in spec.settings.items() if key in study.option_names}
-        yield PolicyVariant(spec.label, fixed | point, kind, user_value, point)
+        yield PolicyVariant(spec.label, fixed | point, kind, user_value, point, sources)
 
 
 def policy_variants(study: Study, folder: Path) -> list[PolicyVariant]:

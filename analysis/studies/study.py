@@ -22,7 +22,7 @@ from socwelfare.files.input_files import read_text
 from socwelfare.files.schema import Schema, validated
 from socwelfare.instance.utilities import Utility
 from socwelfare.online.run import require_divisible
-from socwelfare.online.solver_registry import checked_p3_solver
+from socwelfare.online.solver_registry import checked_p3_solver, function_name
 from socwelfare.policies.policy import Policy, settings_shown, told_apart
 
 FORMAT = 1
@@ -32,12 +32,16 @@ _STUDY_BYTES = 1 << 22
 
 
 class PolicySpec(Schema):
-    """A policy, the name under which results show it, its fixed options, and a grid of others."""
+    """A policy, the name under which results show it, and its options.
+
+    These are fixed, or vary in a grid, or come from the function `predict` for each instance.
+    """
 
     policy: Any
     name: str | None = Field(None, min_length=1)
     options: dict[str, Any] = {}
     grid: dict[str, list[Any]] = {}
+    predict: Any = None
 
     @property
     def label(self) -> str:
@@ -52,7 +56,10 @@ class PolicySpec(Schema):
     def settings(self) -> Mapping[str, Any]:
         shown = settings_shown(self.policy) if isinstance(self.policy, Policy) else {}
         bound = self.policy.keywords if isinstance(self.policy, partial) else {}
-        return {**shown, **bound, **self.options}
+        settings = {**shown, **bound, **self.options}
+        if (predict := self.predict) is not None:
+            settings["predict"] = predict if isinstance(predict, str) else function_name(predict, ())
+        return settings
 
 
 class TraceSpec(Schema):
@@ -228,6 +235,8 @@ def _check(study: Study) -> None:
             raise InputError(f"the name {OPTIMUM!r} is kept for the offline optimum")
         if spec.policy == OPTIMUM and study.offline_solver == "none":
             raise InputError(f"with the offline solver none, there is no {OPTIMUM!r} to list")
+        if spec.policy == OPTIMUM and spec.predict is not None:
+            raise InputError(f"{OPTIMUM!r} knows every job, so it takes no prediction")
         for name, values in spec.grid.items():
             _require_distinct(values, f"the grid of {spec.label!r}, {name},")
             if name in spec.options:

@@ -24,7 +24,7 @@ from socwelfare.analysis.studies.cells import (
     keeping_random_state,
 )
 from socwelfare.analysis.studies.environment import digest, source_digest, versions
-from socwelfare.analysis.studies.expansion import instance_makers, policy_variants
+from socwelfare.analysis.studies.expansion import PolicyVariant, instance_makers, policy_variants
 from socwelfare.analysis.studies.instance_maker import imported, keyed
 from socwelfare.analysis.studies.opened_files import UNSTABLE, path_of
 from socwelfare.analysis.studies.results import factors_of, frame_of, row_of, save_results
@@ -84,6 +84,8 @@ def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
     of_extension = [key for key in free if key in study.grid]
     code = [function.user_value.key for function in functions.values()]
     for place, maker in instance_makers(study, folder, of_extension):
+        if not maker.has_past:
+            _refuse_past(variants.values(), place.get("instance", "the generator"))
         if of_extension:
             keywords = {key: place[key] for key in of_extension}
             functions = functions | {"extend": functions["extend"]._replace(keywords=keywords)}
@@ -105,6 +107,15 @@ def _plan(source: LoadedStudy, sweep_id: str) -> Plan:
         if "extend" in functions:
             _check_extension(task)
     return plan
+
+
+def _refuse_past(variants: Iterable[PolicyVariant], source: str) -> None:
+    for variant in variants:
+        if "past" in variant.sources:
+            raise InputError(
+                f"the prediction of {variant.label!r} asks for the past, but {source} has none; "
+                'only a trace has one, with a window and a key such as past = "7d"'
+            )
 
 
 def _check_extension(task: Task) -> None:
