@@ -3,7 +3,7 @@
 import math
 import random
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -14,12 +14,12 @@ import numpy as np
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.optimum import Optimum, bound_from_run, is_certified, offline
 from socwelfare.analysis.p1_solvers import P1_SOLVERS, SMALL
+from socwelfare.analysis.prediction import private_copy
 from socwelfare.analysis.presentation.policy_classes import class_columns
 from socwelfare.analysis.studies.environment import differences, digest, source_digest, versions
 from socwelfare.analysis.studies.expansion import PolicyVariant
 from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported
 from socwelfare.analysis.studies.opened_files import digest_of, recording, sweep_reads
-from socwelfare.analysis.prediction import private_copy
 from socwelfare.analysis.studies.predicted_policy import Sources, with_prediction
 from socwelfare.analysis.studies.study import OPTIMUM
 from socwelfare.analysis.studies.user_functions import UserFunction
@@ -260,9 +260,7 @@ def _optimums_row(task: Task, optimum: Record, solved: Optimum) -> Record:
     }
 
 
-def _policys_row(
-    task: Task, sources: Sources, variant: PolicyVariant, optimum: Record
-) -> Record:
+def _policys_row(task: Task, sources: Sources, variant: PolicyVariant, optimum: Record) -> Record:
     instance, user_value = sources["instance"](), variant.user_value
     given, options, foresight = with_prediction(user_value, sources)
     # A user's policy may draw random numbers. They must not depend on the worker or the order.

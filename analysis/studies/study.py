@@ -58,7 +58,9 @@ class PolicySpec(Schema):
         bound = self.policy.keywords if isinstance(self.policy, partial) else {}
         settings = {**shown, **bound, **self.options}
         if (predict := self.predict) is not None:
-            settings["predict"] = predict if isinstance(predict, str) else function_name(predict, ())
+            settings["predict"] = (
+                predict if isinstance(predict, str) else function_name(predict, ())
+            )
         return settings
 
 

@@ -14,7 +14,8 @@ class Interventions:
         count: The number of jobs whose amounts it changed.
         cost: The welfare of the advised amounts less that of the amounts placed, summed over
             jobs. It is negative if the changes gained welfare.
-        slack: The welfare by which α·ONLINE exceeds the guard's own bound on OPT.
+        slack: The welfare by which α·ONLINE exceeds the guard's own bound on OPT. It means
+            nothing if a marginal welfare leaves [ι, υ].
     """
 
     count: int = 0

@@ -43,7 +43,7 @@ class Guarded(GuardedPolicy):
         follow: In place of `advice`, whose amounts to carry out: a curve or an `ArrivalPolicy`, in
             any form that `get_policy` takes. Or an allocation, which is matched by the names of
             jobs and nodes: an `Allocation`, an `Optimum`, a file that `to_csv` wrote, or a list
-            of (job, node, slot, amount). By default there is none.
+            or DataFrame of (job, node, slot, amount). By default there is none.
         follow_options: The options of the policy to follow. By default there are none.
 
     Raises:
@@ -81,6 +81,9 @@ def _make_followed(follow: object, options: Mapping[str, Any] | None) -> Adviser
         held = follow if isinstance(follow, Policy) else getattr(follow, "allocation", follow)
         if isinstance(held, Allocation):
             follow = GivenAmounts.of(held)
+        elif hasattr(follow, "itertuples"):
+            frame: Any = follow
+            follow = GivenAmounts.from_list(frame.itertuples(index=False, name=None))
         elif isinstance(follow, list | tuple):
             follow = GivenAmounts.from_list(follow)
         elif not (isinstance(follow, str | Policy) or callable(follow)):
@@ -250,6 +253,10 @@ def resolve(given: object, folder: Path | None, options: Mapping[str, Any]) -> P
             hint = checks.suggestion(key, keywords) if keywords else _OPTIONS
             if isinstance(given, Policy) and key in (keywords_of(type(given)) or ()):
                 hint = "give its class in place of an object that is already made"
+            if key in ("advice", "follow"):
+                hint = "that is for the policy guarded (--policy guarded)"
+            elif given == "guarded" and isinstance(options.get("follow"), str):
+                hint += f'; those of the policy to follow go in follow_options={{"{key}": ...}}'
             raise InputError(f"the policy {label!r} has no option {key!r}; {hint}")
     if given == "guarded" and isinstance(advice := options.get("advice"), str):
         options = {**options, "advice": _loaded(advice, folder)}

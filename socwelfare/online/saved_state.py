@@ -110,7 +110,10 @@ def restored_policy(saved: SavedPolicy, supplied: str | Policy | None) -> Policy
             raise InputError(f"it holds its own policy, {saved.name!r}; supply none")
         return policy_from_spec(PolicySpec(saved.built_in, saved.options))
     if supplied is None:
-        raise InputError(f"the policy {saved.name!r} is your own code; supply it again (--policy)")
+        raise InputError(
+            f"the policy {saved.name!r} is your own code, or holds your code or futures; "
+            "supply it again (--policy)"
+        )
     policy = get_policy(supplied)
     if name_of(policy).partition("(")[0] != saved.name.partition("(")[0]:
         raise InputError(f"it was saved with the policy {saved.name!r}, not {name_of(policy)!r}")

@@ -16,7 +16,7 @@ from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.pair_lists import arrays_of
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Window
-from socwelfare.policies.forecasting.displacement import PlannedWork, respond
+from socwelfare.policies.forecasting.displacement import PlannedWork, counts_on_moves, respond
 from socwelfare.policies.forecasting.futures import Futures, GivenFutures, PastFutures, SampledJobs
 from socwelfare.policies.forecasting.sample_plan import SamplePlan
 from socwelfare.policies.on_arrival import ArrivalPolicy, Offer
@@ -24,6 +24,8 @@ from socwelfare.policies.policy import PolicySpec, PolicyTraits
 
 _SAMPLES = 7
 _SAVED_OPTIONS = "period", "samples", "rule", "exact_pairs"
+# Two plans' welfare may differ by this share through their solves alone.
+_PLAN_ERROR = 2e-6
 # A large plan serves one arrival for each so many of its pairs, which bounds the time a job takes.
 _PAIRS_PER_ARRIVAL = 250
 # It leaves out the last futures, to keep to about so many pairs.
@@ -58,11 +60,26 @@ class _Arrival(NamedTuple):
         mean: Floats = plan.amounts[: count * units].reshape(count, units).mean(axis=0)
         return np.minimum(mean, offer.room)
 
-    def planned_work(self, later: SampledJobs, last_slot: int) -> PlannedWork:
-        """The futures' optimal plans without the job."""
-        plan = self.plan([later], last_slot)
-        plan.solve(earliest=False)
-        return PlannedWork.of(plan, later, last_slot)
+    def priced_amounts(self, offer: Offer, later: SampledJobs, source: Futures) -> Floats:
+        """The job's response to the prices of the futures' plans, unless it would do harm."""
+        plan = self.plan([later], last_slot := int(offer.slot[-1]))
+        welfare = plan.solve(earliest=False)
+        planned = PlannedWork.of(plan, later, last_slot)
+        amounts = respond(offer, planned, source.now, source.seen)
+        if not counts_on_moves(plan, offer, amounts):
+            return amounts
+
+        def true_gain(work: Floats) -> float:
+            usage = self.window.usage[plan.now - self.window.first :][: plan.span].copy()
+            usage[offer.slot - plan.now, offer.node] += work
+            after = self._replace(window=Window(plan.now, usage, usage)).plan([later], last_slot)
+            loss = (welfare - after.solve(earliest=False)) / later.futures
+            return float(offer.welfare(work).sum()) - loss
+
+        if (gain := true_gain(amounts)) >= -_PLAN_ERROR * welfare:
+            return amounts
+        mean = self.mean_amounts(offer, later)
+        return mean if true_gain(mean) > gain else amounts
 
 
 class Forecast(ArrivalPolicy):
@@ -147,12 +164,10 @@ class Forecast(ArrivalPolicy):
         source, last_slot = self._source, int(offer.slot[-1])
         later = source.until(last_slot)
         if later.pairs > self.exact_pairs:
-            planned = self._shared_plan(arrived, last_slot)
-        elif self.rule == "price":
-            planned = arrived.planned_work(later, last_slot)
-        else:
-            return arrived.mean_amounts(offer, later)
-        return respond(offer, planned, source.now, source.seen)
+            return respond(offer, self._shared_plan(arrived, last_slot), source.now, source.seen)
+        if self.rule == "price":
+            return arrived.priced_amounts(offer, later, source)
+        return arrived.mean_amounts(offer, later)
 
     def _shared_plan(self, arrived: _Arrival, last_slot: int) -> PlannedWork:
         if self._shared is None or self._shared.last_slot < last_slot:
@@ -161,7 +176,9 @@ class Forecast(ArrivalPolicy):
             last_slot = min(last_slot, (self._mesh.slots or last_slot + 1) - 1)
             later = self._source.until(last_slot)
             later = later.first(max(later.futures * _SHARED_PAIRS // later.pairs, 1))
-            self._shared = arrived.planned_work(later, last_slot)
+            plan = arrived.plan([later], last_slot)
+            plan.solve(earliest=False)
+            self._shared = PlannedWork.of(plan, later, last_slot)
             self._arrivals_left = later.pairs // _PAIRS_PER_ARRIVAL
         return self._shared
 

@@ -142,7 +142,9 @@ class GuardedPolicy(Policy):
         )
 
     def __repr__(self) -> str:
-        return f"Guarded(guarantee={self._chosen_alpha!r})"
+        advisers = {"advice": self._adviser, "follow": self._followed}
+        shown = "".join(f", {key}={given!r}" for key, given in advisers.items() if given)
+        return f"Guarded(guarantee={self._chosen_alpha!r}{shown})"
 
 
 class Guard(NamedTuple):

@@ -4,6 +4,8 @@ In one future's plan, new work first takes a unit's idle capacity, at no loss. I
 planned work, the cheapest first. A displaced job loses its marginal welfare there, less the most
 that it would gain on another unit at the plan's prices. The mean loss over the futures is a rising
 step function of the new work, and a job answers it as it would a price curve in P3.
+
+That loss is too low where more work would move than there is room for, so `forecast` checks it.
 """
 
 from typing import Any, NamedTuple, Self
@@ -30,6 +32,23 @@ _TIE = 1e-5
 _FULL = 1e-9
 
 
+def gain_elsewhere(plan: SamplePlan) -> Floats:
+    """By job, the most that it would gain from more work on any unit, at the plan's prices."""
+    gain = plan.marginal(plan.amounts) - plan.prices[len(plan.size) :][plan.unit]
+    most = np.zeros(len(plan.size))
+    np.maximum.at(most, plan.job, gain * (plan.amounts < plan.room * (1 - _FULL)))
+    return most
+
+
+def counts_on_moves(plan: SamplePlan, offer: JobUnits, amounts: Floats) -> bool:
+    """Whether these amounts need a unit from which planned work is expected to move."""
+    movable = plan.by_unit(plan.amounts * (gain_elsewhere(plan) > 0)[plan.job]) > 0
+    idle = np.where(movable, plan.capacity - plan.by_unit(plan.amounts), np.inf)
+    # The last entry is for the number −1, of a unit that no planned job can use.
+    idle = np.append(idle, np.inf)[plan.numbers[offer.slot - plan.now, offer.node]]
+    return bool((amounts[:, None] > np.maximum(idle, 0.0)).any())
+
+
 class PlannedWork(NamedTuple):
     """Parts of the futures' plans, sorted by slot, node, future and then the loss if displaced.
 
@@ -49,9 +68,7 @@ class PlannedWork(NamedTuple):
 
     @classmethod
     def of(cls, plan: SamplePlan, jobs: SampledJobs, last_slot: int) -> Self:
-        gain = plan.marginal(plan.amounts) - plan.prices[len(plan.size) :][plan.unit]
-        elsewhere = np.zeros(len(plan.size))
-        np.maximum.at(elsewhere, plan.job, gain * (plan.amounts < plan.room * (1 - _FULL)))
+        elsewhere = gain_elsewhere(plan)
         pairs = np.flatnonzero((plan.amounts > 0) & (plan.slot <= last_slot))
         parts = 1 if plan.linear else _PLANNED_PARTS
         values = [plan.marginal(plan.amounts * ((n + 0.5) / parts))[pairs] for n in range(parts)]

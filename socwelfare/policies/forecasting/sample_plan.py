@@ -105,13 +105,14 @@ class SamplePlan(Plan):
         self.amounts, self.prices = np.zeros(self.count), np.zeros(jobs + units)
         self.basis = np.zeros(self.count, np.int8)
 
-    def solve(self, earliest: bool) -> None:
-        """Set the amounts and prices. If `earliest`, ties go to the plan that works earliest."""
+    def solve(self, earliest: bool) -> float:
+        """Set amounts and prices, and return the welfare. Ties may go to the `earliest` plan."""
         if not self.count:
-            return
+            return 0.0
         welfare, gap = solve_plan(self, _ACCURACY, earliest=earliest)
         if not gap <= _WORST_GAP * welfare + at.NEGLIGIBLE:
             raise SolverError(
                 f"forecast could not solve its plan: the gap is {gap:.3g} "
                 f"on a welfare of {welfare:.3g}"
             )
+        return welfare

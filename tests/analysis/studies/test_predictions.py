@@ -116,7 +116,7 @@ def test_random_predictions_repeat_in_parallel_and_on_resuming(tmp_path):
 
 def test_a_study_file_names_it_and_an_edit_is_computed_again(tmp_path):
     (tmp_path / "study.toml").write_text(
-        'generator = {jobs = 12, capacity_scale = 0.1}\n'
+        "generator = {jobs = 12, capacity_scale = 0.1}\n"
         'policies = [{policy = "guarded", predict = "guess:price"}]'
     )
     welfare = []
@@ -136,9 +136,9 @@ def test_a_study_file_names_it_and_an_edit_is_computed_again(tmp_path):
         ({"predict": lambda error: {}}, {}, "asks for 'error'"),
         ({"predict": lambda past: {}}, {}, "the generator has none"),
         ({"predict": lambda optimum: {}}, {"offline_solver": "none"}, "offline solver is none"),
-        ({"predict": lambda: {}, "grid": {"trsut": [1]}}, {}, "trust"),
-        ({"predict": lambda: {}, "policy": Flat(1)}, {}, "give a class"),
-        ({"predict": lambda: {}, "policy": "optimum"}, {}, "takes no prediction"),
+        ({"predict": dict, "grid": {"trsut": [1]}}, {}, "trust"),
+        ({"predict": dict, "policy": Flat(1)}, {}, "give a class"),
+        ({"predict": dict, "policy": "optimum"}, {}, "takes no prediction"),
     ],
 )
 def test_a_slip_shows_before_any_cell_runs(entry, keys, cause):

@@ -58,6 +58,27 @@ def test_work_that_can_move_is_displaced_at_no_loss(rule):
     assert sw.run(instance, sw.Forecast([future], rule=rule)).work == pytest.approx([10])
 
 
+@pytest.mark.parametrize("filler", [[], [job("filler", 0.1, 0.01, deadline=1)]])
+def test_work_is_not_displaced_for_nothing_if_it_has_nowhere_to_go(filler):
+    jobs = job("cheap", 20, 1, deadline=1), job("dear", 19.9, 100, deadline=1), *filler
+    instance = on(10, *jobs, slots=2)
+    result = sw.run(instance, sw.Forecast([instance], rule="price"))
+    assert result.work[:2] == pytest.approx([0.1, 19.9])
+
+
+def test_guards_that_follow_different_policies_stand_side_by_side():
+    policies = [sw.Guarded(follow=each) for each in ("greedy", sw.Forecast(period=3))]
+    results = sweep({"policies": policies, "generator": {"jobs": 4}}, workers=1)
+    assert list(results["policy"]) == ["guarded(follow=greedy)", "guarded(follow=forecast)"]
+
+
+def test_a_guard_follows_a_frame_of_amounts():
+    result = sw.run(days(0), "onsocmax")
+    assert sw.run(days(0), sw.Guarded(99, follow=result.to_frame())).welfare == pytest.approx(
+        result.welfare
+    )
+
+
 @pytest.mark.parametrize(("rule", "usage"), [("mean", [4, 2, 0, 0]), ("price", [1.5] * 4)])
 def test_ties_go_to_the_earliest_plan_or_level_the_units(rule, usage):
     instance = on(4, job("now", 6, 1, deadline=3), slots=4)
