@@ -232,8 +232,8 @@ def load_results(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame
 Record = dict[str, Any]
 
 _RESULT_COLUMNS = ("seed", "status", *NUMBERS, *TEXTS, *FLAGS, *LATER_NUMBERS, *LATER_TEXTS)
-# A grid may take these names, and the run's own figure then gets this suffix.
-_SHARED, _SUFFIX = ("theta", "guarantee"), "_of_run"
+# A grid may take these names, and the run's own column then gets this suffix.
+_SHARED, _SUFFIX = ("theta", "guarantee", "error"), "_of_run"
 
 
 def _window_columns(study: Study) -> tuple[str, ...]:
@@ -264,6 +264,11 @@ def row_of(place: Record, optimum: Record | None, outcome: Record) -> Record:
     notes = [*(optimum or {}).get("notes", []), *outcome.get("notes", [])]
     moved = {name + _SUFFIX: outcome.get(name) for name in _SHARED if name in place}
     return {**(optimum or {}), **outcome, **moved, **place, "notes": "; ".join(notes) or None}
+
+
+def failure_of(row: Any) -> str:
+    """Why a row's cell failed."""
+    return str(row.get("error" + _SUFFIX, row["error"]))
 
 
 def _plain(value: Any) -> Any:

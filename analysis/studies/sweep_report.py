@@ -32,6 +32,7 @@ from socwelfare.analysis.presentation.tables import table
 from socwelfare.analysis.presentation.user_text import Names
 from socwelfare.analysis.readout import rounded_up
 from socwelfare.analysis.studies.environment import versions
+from socwelfare.analysis.studies.results import failure_of
 from socwelfare.analysis.studies.study import Study, TableSpec
 from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED
 from socwelfare.errors import located
@@ -266,7 +267,7 @@ def sweep_page(results: pd.DataFrame, exhibits: Sequence[Exhibit]) -> Page:
     study = results.attrs["study"]
     names = user_text.checked_names(study.get("names"))
     if results["status"].ne("ok").all():
-        text = f"Every run failed, the first with: {results['error'].iloc[0]}"
+        text = f"Every run failed, the first with: {failure_of(results.iloc[0])}"
         findings = [Statement("No result", text)]
     elif results["is_optimum"].all():
         findings = [Statement("Who wins", "The study has no online policy.")]

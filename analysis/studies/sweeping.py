@@ -27,7 +27,13 @@ from socwelfare.analysis.studies.environment import digest, source_digest, versi
 from socwelfare.analysis.studies.expansion import PolicyVariant, instance_makers, policy_variants
 from socwelfare.analysis.studies.instance_maker import imported, keyed
 from socwelfare.analysis.studies.opened_files import UNSTABLE, path_of
-from socwelfare.analysis.studies.results import factors_of, frame_of, row_of, save_results
+from socwelfare.analysis.studies.results import (
+    factors_of,
+    failure_of,
+    frame_of,
+    row_of,
+    save_results,
+)
 from socwelfare.analysis.studies.resuming import (
     CellCache,
     instance_has_changed,
@@ -243,7 +249,7 @@ def _warn_of_cells(rows: list[Record]) -> None:
         first = failures[0]
         _warn(
             f"{len(failures)} of {len(rows)} cells failed, and will be tried again next time; "
-            f"the first is {first['policy']!r} with seed {first['seed']}: {first['error']}"
+            f"the first is {first['policy']!r} with seed {first['seed']}: {failure_of(first)}"
         )
 
 

@@ -240,8 +240,7 @@ def _instances(futures: Any) -> list[Instance]:
 def _identities(table: JobTable) -> Iterable[tuple[tuple[Any, ...], ...]]:
     """For each job, the agreements with another that are taken for more than chance."""
     columns = table.columns
-    fields = (
-        np.asarray(field).tolist() for field in (columns.arrival, columns.deadline, columns.size)
-    )
-    for name, arrival, deadline, size in zip(columns.name, *fields, strict=True):
-        yield (name, size), (name, arrival, deadline), (arrival, deadline, size)
+    for row, name in enumerate(columns.name):
+        window, size = (columns.arrival[row], columns.deadline[row]), columns.size[row]
+        first_a = tuple(columns.a.values[columns.a.starts[row] :][:1])
+        yield (name, size), (name, window), (window, size, first_a)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis import offline, sweep, table
+from socwelfare.analysis import load_results, offline, sweep, table
 
 SCENARIO = {"jobs": 12, "nodes": 2, "slots": 4, "arrival_rate": 4, "capacity_scale": 0.3}
 
@@ -70,9 +70,44 @@ def test_only_the_instance_and_its_optimum_look_ahead():
 
 
 def test_following_the_optimum_earns_it():
-    results = swept({"policy": "guarded", "predict": lambda optimum: {"follow": optimum}})
+    entry = {"policy": "guarded", "predict": lambda optimum: {"follow": optimum}}
+    results = swept(entry, generator={"capacity_scale": 0.1})
     assert (results["ratio_upper"] < 1.01).all()
     assert list(results["verdict"]) == ["holds"] * 2
+
+
+def test_a_grid_may_be_named_error_beside_the_cause_of_a_failure(tmp_path):
+    entry = {
+        "policy": Flat,
+        "predict": lambda error: {"price": 1 / error},
+        "grid": {"error": [0, 2]},
+    }
+    with pytest.warns(sw.SocwelfareWarning, match="ZeroDivisionError"):
+        swept("greedy", entry, output=tmp_path)
+    results = load_results(tmp_path)[:3]
+    assert list(results["error"].fillna(-1)) == [-1, 0, 2]
+    assert list(results["error_of_run"].notna()) == [False, True, False]
+
+
+def test_a_prediction_from_the_past_does_not_look_ahead(tmp_path):
+    rows = [f"{n / 2},{n / 2 + 3},{1 + n % 3}" for n in range(80)]
+    (tmp_path / "log.csv").write_text("\n".join(["arrival,deadline,size", *rows]))
+    options = {"capacity": 2, "slot_length": 1, "utility": "linear"}
+    trace = {"name": "log", "kind": "table", "source": tmp_path / "log.csv", "options": options}
+    sizes = []
+
+    def replay(past):
+        sizes.append(len(past.jobs))
+        return {"futures": [past]}
+
+    results = swept(
+        {"policy": "forecast", "predict": replay},
+        generator={},
+        traces=[trace | {"window": 6, "past": 6}],
+    )
+    assert sizes == [12, 12]
+    assert list(results["status"]) == ["ok", "ok"]
+    assert results["looks_ahead"].isna().all()
 
 
 def test_entries_are_told_apart_by_their_predictions():
