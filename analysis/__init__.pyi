@@ -12,7 +12,11 @@ from .claims.finding import Finding as Finding
 from .explanation.loss_chart import plot_explanation as plot_explanation
 from .optimum import Optimum as Optimum
 from .optimum import offline as offline
+from .presentation.cdf_plot import plot_cdf as plot_cdf
+from .presentation.figure_captions import figure_notes as figure_notes
 from .presentation.figure_layout import save_figure as save_figure
+from .presentation.figure_style import style as style
+from .presentation.palette import line_style as line_style
 from .presentation.plots import plot_job_welfare as plot_job_welfare
 from .presentation.plots import plot_prices as plot_prices
 from .presentation.plots import plot_ratios as plot_ratios

@@ -3,12 +3,13 @@
 import csv
 import io
 import subprocess
+import warnings
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from socwelfare.analysis import plot_results, table
+from socwelfare.analysis import figure_notes, plot_results, table
 
 
 def results(values, measure="welfare", **columns):
@@ -40,12 +41,24 @@ def rows_of(made):
     return list(csv.DictReader(io.StringIO(made.csv())))
 
 
+def quietly(plot, *arguments, **options):
+    """On axes that pyplot does not keep, with full notes, and with no warning of them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this figure needs its notes")
+        return plot(*arguments, ax=Figure().add_subplot(), **{"notes": "full"} | options)
+
+
 def plotted(frame, x, measure="welfare", **options):
-    return plot_results(frame, x, measure, ax=Figure().add_subplot(), **options)
+    return quietly(plot_results, frame, x, measure, **options)
+
+
+def in_image(artist):
+    return " ".join(" ".join(text.get_text() for text in artist.findobj(Text)).split())
 
 
 def words(artist):
-    return " ".join(" ".join(text.get_text() for text in artist.findobj(Text)).split())
+    """Those of the image and of its caption."""
+    return f"{in_image(artist)} {figure_notes(artist)}"
 
 
 def pdflatex(folder, name):

@@ -13,6 +13,7 @@ from matplotlib.ticker import NullFormatter, NullLocator
 from socwelfare.analysis.presentation import selection
 from socwelfare.analysis.presentation.figure_layout import add_legend, add_notes, styled
 from socwelfare.analysis.presentation.figure_text import column_label, level_label
+from socwelfare.analysis.presentation.notes import caveat
 from socwelfare.analysis.presentation.palette import LineStyle, line_styles, numbered_style
 from socwelfare.analysis.presentation.selection import with_plain_dtypes
 from socwelfare.analysis.presentation.user_text import checked_names
@@ -42,12 +43,18 @@ def _add_worst_cases(ax: Axes, spreads: list[tuple[pd.DataFrame, str]]) -> None:
     ax.set_ylim(top=top)
     add_notes(ax, ["Markers are medians, by tolerance. Bars end at the worst case."])
     if any(np.isinf(points["worst"]).any() for points, _ in spreads):
-        add_notes(ax, ["A bar that reaches the top had a problem with no answer."])
+        add_notes(
+            ax, [caveat("A bar that reaches the top had a problem with no answer.")], warn=True
+        )
 
 
 @styled
 def plot_accuracy(
-    results: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
+    results: pd.DataFrame,
+    *,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """Plot each solver's error, the larger of gap and violation, against its median solve time.
 
@@ -57,6 +64,7 @@ def plot_accuracy(
         results: A comparison's `steps` or `offline`.
         ax: The axes to draw on. By default, those of a new figure.
         names: The text to show for a solver. By default, its name.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.
@@ -98,7 +106,11 @@ def plot_accuracy(
 
 @styled
 def plot_violation(
-    iterations: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
+    iterations: pd.DataFrame,
+    *,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """Plot Algorithm 2's violation by iteration, as the paper measures it and as it truly is.
 
@@ -106,6 +118,7 @@ def plot_violation(
         iterations: A comparison's frame of that name.
         ax: The axes to draw on. By default, those of a new figure.
         names: The text to show for a column. By default, its name.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.

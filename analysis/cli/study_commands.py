@@ -25,6 +25,7 @@ _running = console.stacked(
 )
 
 _where = click.option("--where", multiple=True, help="Keep only NAME=VALUE. May be repeated.")
+_panels = click.option("--panels", help="A factor with one panel for each value.")
 _names = click.option(
     "--name",
     "names",
@@ -36,6 +37,12 @@ _canvas = console.stacked(
     console.output("The figure: .pdf, .png or .svg.", required=True),
     click.option("--width", type=click.IntRange(1, 2), default=1, help="In columns of a page."),
     _names,
+    click.option(
+        "--notes",
+        type=click.Choice(["short", "full", "none"]),
+        default="short",
+        help="The length of the notes, which go into a caption file beside the figure.",
+    ),
 )
 
 
@@ -158,20 +165,21 @@ def figure() -> None:
     """Draw a figure."""
 
 
-def _draw(plot: Any, *arguments: Any, output: Path, width: int, **options: Any) -> None:
+def _draw(plot: Any, *arguments: Any, output: Path, width: int, notes: str, **options: Any) -> None:
     from socwelfare.analysis.presentation.figure_layout import panelled
 
-    drawn = panelled(lambda ax, _: plot(*arguments, ax=ax, **options), 1, width)
+    drawn = panelled(lambda ax, _: plot(*arguments, ax=ax, **options), 1, width, notes)
     analysis.save_figure(drawn, output)
 
 
 @figure.command("results")
 @click.argument("results", type=console.PATH)
 @_canvas
-@click.option("--x", required=True, help="The factor along the x axis.")
+@click.option("--x", required=True, help="The factor or the measure along the x axis.")
+@click.option("--along", help="The factor whose values a line joins, if x is a measure.")
 @click.option("--y", help="A second factor, for a heat map.")
 @click.option("--measure", default="welfare", help="What to draw.")
-@click.option("--panels", help="A factor with one panel for each value.")
+@_panels
 @_where
 @console.encoding
 def results_figure(
@@ -183,6 +191,23 @@ def results_figure(
     frame = analysis.load_results(results, encoding=encoding)
     made = result_plots.results_figure(frame, where=_conditions(where), **options)
     analysis.save_figure(made, output)
+
+
+@figure.command()
+@click.argument("results", type=console.PATH)
+@_canvas
+@click.option("--measure", default="ratio", help="What to draw.")
+@_panels
+@_where
+@console.encoding
+def cdf(
+    results: Path, output: Path, where: tuple[str, ...], encoding: str | None, **options: Any
+) -> None:
+    """The distribution of a measure over saved runs."""
+    from socwelfare.analysis.presentation.cdf_plot import cdf_figure
+
+    frame = analysis.load_results(results, encoding=encoding)
+    analysis.save_figure(cdf_figure(frame, where=_conditions(where), **options), output)
 
 
 @figure.command()
@@ -201,11 +226,11 @@ def prices(policies: tuple[str, ...], option: tuple[str, ...], **options: Any) -
 @_canvas
 @console.policy_options
 def utilisation(
-    file: Path, output: Path, width: int, names: dict[str, str], **options: Any
+    file: Path, output: Path, width: int, names: dict[str, str], notes: str, **options: Any
 ) -> None:
     """The mesh after a run, as a heat map."""
     result = socwelfare.run(socwelfare.load(file), console.chosen_policy(options))
-    _draw(analysis.plot_utilisation, result, output=output, width=width, names=names)
+    _draw(analysis.plot_utilisation, result, output=output, width=width, names=names, notes=notes)
 
 
 @figure.command()
@@ -219,9 +244,7 @@ def jobs(
     from socwelfare.analysis.presentation.plots import jobs_figure
 
     instance, chosen = socwelfare.load(file), console.chosen_policies(policies, option)
-    analysis.save_figure(
-        jobs_figure(instance, chosen, canvas["width"], names=canvas["names"]), output
-    )
+    analysis.save_figure(jobs_figure(instance, chosen, **canvas), output)
 
 
 @figure.command()
@@ -234,7 +257,13 @@ def jobs(
 @console.seed("Of a policy that draws random numbers.")
 @console.encoding
 def explanation(
-    file: Path, output: Path, width: int, names: dict[str, str], seed: int, **options: Any
+    file: Path,
+    output: Path,
+    width: int,
+    names: dict[str, str],
+    notes: str,
+    seed: int,
+    **options: Any,
 ) -> None:
     """Where a run lost welfare, in all and by job."""
     from socwelfare.instance.generator import seed_global_generators
@@ -243,7 +272,14 @@ def explanation(
     instance = socwelfare.load(file, encoding=options.pop("encoding"))
     policy = console.chosen_policy(options, instance.mesh)
     verified = analysis.verify(instance, policy, progress=True, **options)
-    _draw(analysis.plot_explanation, verified.explain(), output=output, width=width, names=names)
+    _draw(
+        analysis.plot_explanation,
+        verified.explain(),
+        output=output,
+        width=width,
+        names=names,
+        notes=notes,
+    )
 
 
 @figure.command()

@@ -32,7 +32,11 @@ def _label(name: str, stop: str, names: Names) -> str:
 
 @styled
 def plot_explanation(
-    explanation: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
+    explanation: pd.DataFrame,
+    *,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """The parts of the loss, in all and for the jobs that differ most, with what stopped each.
 
@@ -40,6 +44,7 @@ def plot_explanation(
         explanation: What `Verification.explain` returns, or some of its rows.
         ax: The axes to draw on. By default there is a new figure.
         names: Labels for jobs and parts, by name. By default they show their names.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from socwelfare.analysis.pages.phrases import CITATION, terms_in
 from socwelfare.analysis.presentation import user_text
+from socwelfare.analysis.presentation.figure_captions import notes_of
 from socwelfare.analysis.presentation.figure_layout import laid_out, save_figure
 from socwelfare.analysis.presentation.table_formats import Cell, Table
 from socwelfare.analysis.presentation.user_text import joined
@@ -27,9 +28,10 @@ _PAGE_ROWS = 44
 
 
 class SavedFigure(NamedTuple):
-    """All that a page needs of a figure whose files are written: its width in inches."""
+    """All that a page needs of a figure whose files are written: its width in inches, and notes."""
 
     width: float
+    notes: str = ""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,9 @@ class Exhibit:
     def without_drawing(self) -> Self:
         """What stands for it on a page once it is saved. That is cheap to keep and to send."""
         if isinstance(self.content, Figure):
-            return replace(self, content=SavedFigure(self.content.get_figwidth()))
+            return replace(
+                self, content=SavedFigure(self.content.get_figwidth(), notes_of(self.content))
+            )
         return self
 
 

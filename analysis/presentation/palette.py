@@ -1,5 +1,7 @@
 """Each policy's and solver's colour, marker and dashes, readable in grey and if colour-blind."""
 
+import colorsys
+import re
 import zlib
 from collections.abc import Iterable
 from functools import cache
@@ -9,7 +11,9 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
+from socwelfare import checks
 from socwelfare._typing import Floats
+from socwelfare.errors import InputError
 
 LineStyle = dict[str, Any]
 
@@ -40,6 +44,9 @@ _BUILT_IN = {
     "network": ("#882255", "X"),
     "highs": ("#44aa99", "h"),
 }
+CYCLE = [colour for colour, _ in _BUILT_IN.values()][:10]
+# The lightness of the first and the last of a policy's settings.
+_SHADES = (0.62, 0.2)
 _MARKERS = "os^vDP<X>h*pd"
 # Distances between colours in the RGB cube: from any built-in one, and within a figure.
 _FROM_BUILT_IN, _APART = 0.2, 0.3
@@ -66,11 +73,8 @@ def _free_colours() -> Floats:
     return np.asarray(cube[far & (lightness > 0.2) & (lightness < 0.62)])
 
 
-def line_styles(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, LineStyle]:
-    """The styles of all the series of one figure. An optimum is a plain black line.
-
-    A name that is not built in gets its style from a hash, unless the figure has one too like it.
-    """
+def _policy_styles(names: Iterable[str], optima: Iterable[str]) -> dict[str, LineStyle]:
+    """A name that is not built in gets its style from a hash, unless another is too like it."""
     wanted = set(names)
     styles = {name: dict(_OPTIMUM) for name in sorted(wanted & set(optima))[:1]}
     for place, (name, built_in) in enumerate(_BUILT_IN.items()):
@@ -94,6 +98,57 @@ def line_styles(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, L
         styles[name] = next(unused, options[0])
         used.add(styles[name]["marker"])
     return styles
+
+
+def _setting_styles(policy: LineStyle, count: int, used: set[str]) -> list[LineStyle]:
+    """Shades of a policy's colour from light to dark, with markers not yet `used` if any remain."""
+    hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(policy["color"]))
+    markers = sorted(_MARKERS, key=lambda marker: marker in used)
+    return [
+        _style(to_hex(colorsys.hls_to_rgb(hue, shade, saturation)), markers[n % len(markers)], n)
+        for n, shade in enumerate(np.linspace(*_SHADES, count))
+    ]
+
+
+def line_styles(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, LineStyle]:
+    """The styles of all the series of one figure. An optimum is a plain black line.
+
+    Several settings of one policy, such as `Mine(k=1)` and `Mine(k=2)`, get shades of its colour.
+    """
+    settings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        settings.setdefault(re.sub(r"(?<=.)\(\w+=.*\)$", "", name), []).append(name)
+    of_policy = _policy_styles(settings, optima)
+    styles = {alike[0]: of_policy[policy] for policy, alike in settings.items() if len(alike) == 1}
+    for policy, alike in settings.items():
+        if len(alike) > 1:
+            used = {style["marker"] for style in styles.values()}
+            styles.update(
+                zip(alike, _setting_styles(of_policy[policy], len(alike), used), strict=True)
+            )
+    return styles
+
+
+def line_style(name: str) -> dict[str, Any]:
+    """The colour, dashes and marker that a policy or a solver has in our figures.
+
+    Args:
+        name: Its name in the results, or `optimum`.
+
+    Returns:
+        Keywords for matplotlib's `plot`.
+
+    Raises:
+        InputError: The name is not text.
+
+    Example:
+        >>> from socwelfare.analysis import line_style
+        >>> line_style("onsocmax")["color"]
+        '#0072b2'
+    """
+    if not isinstance(name, str):
+        raise InputError(f"expected the name of a policy or a solver, not {checks.shown(name)}")
+    return line_styles([name], ["optimum"])[name]
 
 
 def filled_if(style: LineStyle, by_slot: bool) -> LineStyle:

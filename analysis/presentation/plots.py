@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Transform
 
 from socwelfare.allocation import Allocation
 from socwelfare.analysis.presentation.figure_layout import add_legend, add_notes, panelled, styled
@@ -20,10 +20,11 @@ from socwelfare.analysis.presentation.figure_text import (
     name_ticks,
     to_mathtext,
 )
+from socwelfare.analysis.presentation.notes import caveat
 from socwelfare.analysis.presentation.palette import LineStyle, filled_if, line_styles
 from socwelfare.analysis.presentation.policy_classes import BY_SLOT, classes_in, classes_of
-from socwelfare.analysis.presentation.result_plots import side_by_side
 from socwelfare.analysis.presentation.selection import require_columns, with_plain_dtypes
+from socwelfare.analysis.presentation.series import below_earlier, draw_intervals, nest_markers
 from socwelfare.analysis.presentation.user_text import Names, checked_names, display, joined, listed
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import bounds_for
@@ -44,6 +45,7 @@ def plot_prices(
     iota: float = 1.0,
     ax: Axes | None = None,
     names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """Plot price curves φ against utilisation. The scale is linear up to ι, and then logarithmic.
 
@@ -53,6 +55,7 @@ def plot_prices(
         iota: That least welfare ι. Prices are drawn in multiples of it.
         ax: The axes to draw on. By default, those of a new figure that is one column wide.
         names: Text or `Latex` to show for policies. By default, their names.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.
@@ -71,7 +74,7 @@ def plot_prices(
         style: LineStyle = styles[labels[position]] | {
             "markevery": (125 * position // len(curves) + 12, 125)
         }
-        lines += ax.plot(w, phi(bounds)(w) / iota, zorder=2 + 1 / (2 + position), **style)
+        lines += ax.plot(w, phi(bounds)(w) / iota, zorder=below_earlier(position), **style)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
     ax.set(xlabel="utilisation", ylabel="price / ι", xlim=(0, 1), ylim=(-0.08, None))
     add_legend(ax, lines, [level_label(name, names) for name in labels])
@@ -80,7 +83,11 @@ def plot_prices(
 
 @styled
 def plot_utilisation(
-    allocation: Allocation, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
+    allocation: Allocation,
+    *,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """Plot each unit's utilisation ω/C as a heat map. A unit with no capacity is blank.
 
@@ -88,6 +95,7 @@ def plot_utilisation(
         allocation: The result of `run`, or the `allocation` of an optimum.
         ax: The axes to draw on. By default, those of a new figure that is one column wide.
         names: Text or `Latex` to show for the nodes, `node` and `slot`. By default, their names.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.
@@ -122,6 +130,7 @@ def plot_job_welfare(
     *,
     ax: Axes | None = None,
     names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """Plot each job's welfare under each allocation, with the median and the quartiles.
 
@@ -129,6 +138,7 @@ def plot_job_welfare(
         allocations: Results of `run` or other allocations, by name.
         ax: The axes to draw on. By default, those of a new figure that is one column wide.
         names: Text or `Latex` to show for the allocations. By default, their names.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.
@@ -162,14 +172,8 @@ def plot_job_welfare(
     name_ticks(ax.yaxis, places, labels)
     ax.set(xlabel="welfare of a job", ylim=(len(samples) - 0.5, -0.5))
     if extensions := sorted({each.extension for each in allocations.values() if each.extension}):
-        add_notes(
-            ax,
-            [
-                joined(
-                    ["A job's welfare leaves out what is added by ", listed(extensions, names), "."]
-                )
-            ],
-        )
+        parts = ["A job's welfare leaves out what is added by ", listed(extensions, names), "."]
+        add_notes(ax, [caveat(joined(parts))])
     return ax
 
 
@@ -179,6 +183,7 @@ def jobs_figure(
     width: int = 1,
     optimum: Allocation | None = None,
     names: Names | None = None,
+    notes: str = "short",
 ) -> Figure:
     """`plot_job_welfare` of each policy's run, with their classes."""
     classes, shown = classes_of(policies), checked_names(names)
@@ -190,20 +195,25 @@ def jobs_figure(
         plot_job_welfare(runs, ax=ax, names=shown)
         add_notes(ax, classes.notes())
 
-    return panelled(draw, 1, width)
+    return panelled(draw, 1, width, notes)
 
 
 @styled
 def plot_ratios(
-    points: pd.DataFrame, *, ax: Axes | None = None, names: Mapping[str, str] | None = None
+    points: pd.DataFrame,
+    *,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
+    notes: str = "short",
 ) -> Axes:
     """Plot OPT/ONLINE against θ, with the curves α̂, α* and 1 + ln θ.
 
     Args:
         points: The columns `theta`, `ratio` and `series`, as `ratio_points` gives them. Any columns
-            `low` and `high` are drawn as bars.
+            `low` and `high` are drawn as intervals.
         ax: The axes to draw on. By default, those of a new figure that is one column wide.
         names: Text or `Latex` to show for policies and series. By default, their names.
+        notes: The length of the notes for the caption: `short`, `full` or `none`.
 
     Returns:
         The axes.
@@ -234,7 +244,8 @@ def plot_ratios(
         earlier, by_slot = policy_of[:position].count(policy), policy in classes.by_slot
         style: LineStyle = filled_if(styles[policy], by_slot) | {"linestyle": ""}
         if earlier:
-            style |= {"linestyle": ("-", ":", "--")[(earlier - 1) % 3], "linewidth": 0.5}
+            dashes = (styles[policy]["linestyle"], ":", "--")[(earlier - 1) % 3]
+            style |= {"linestyle": dashes, "linewidth": 0.5}
             style |= {"markersize": 2.5, "markeredgewidth": 0.6}
         along = group.sort_values("theta")
         lines += ax.plot(along["theta"], along["ratio"], zorder=2 if by_slot else 2.1, **style)
@@ -242,24 +253,14 @@ def plot_ratios(
         if name not in names and name.startswith(policy):
             label = to_mathtext(joined([display(policy, names), name.removeprefix(policy)]))
         labels.append(f"{label} {BY_SLOT}" if by_slot else label)
-    policies = list(dict.fromkeys(policy_of))
-    apart = side_by_side(ax, points["theta"], len(policies)) if policies else []
-    # A first series stays in place: moved sideways, an adversary would seem to pass a guarantee.
-    shifts = [
-        apart[policies.index(policy)] if policy in policy_of[:position] else ax.transData
-        for position, policy in enumerate(policy_of)
-    ]
-    for line, shift in zip(lines[len(limits) :], shifts, strict=True):
-        line.set_transform(shift)
-    colours = [styles[policy]["color"] for policy in policy_of]
-    if 1 < len(policies) < len(policy_of):
-        add_notes(ax, ["Small markers are set side by side at each θ."])
-    notes = _add_intervals(ax, list(groups.values()), colours, shifts)
-    notes += classes.notes() + classes.marker_notes()
+    series = lines[len(limits) :]
+    remarks = _add_intervals(ax, list(groups.values()), series)
+    nest_markers(ax, series)
+    remarks += classes.notes() + classes.marker_notes()
     if classes.by_slot:
-        notes.append(f"1 + ln θ does not bound a policy with {BY_SLOT}.")
+        remarks.append(f"1 + ln θ does not bound a policy with {BY_SLOT}.")
     add_legend(ax, lines, [*limits, *labels])
-    add_notes(ax, notes)
+    add_notes(ax, remarks)
     return ax
 
 
@@ -269,9 +270,7 @@ def _policy_of(series: str, points: pd.DataFrame) -> str:
     return str(points["policy"].dropna().iloc[0]) if named else series
 
 
-def _add_intervals(
-    ax: Axes, groups: list[pd.DataFrame], colours: list[str], shifts: list[Transform]
-) -> list[str]:
+def _add_intervals(ax: Axes, groups: list[pd.DataFrame], lines: list[Line2D]) -> list[str]:
     """Draw the intervals of random policies' ratios, and return their notes."""
     if not groups or not {"low", "high"} <= set(groups[0]):
         return []
@@ -279,14 +278,17 @@ def _add_intervals(
     if np.isnan(ends).all():
         return []
     top = max(ax.get_ylim()[1], 1.05 * ends[np.isfinite(ends)].max(initial=0))
-    for group, colour, shift in zip(groups, colours, shifts, strict=True):
-        sampled = group.dropna(subset=["low", "high"])
-        bars = ax.vlines(
-            sampled["theta"], sampled["low"], sampled["high"].clip(upper=top), colour, lw=0.6
-        )
-        bars.set_transform(shift)
-    notes = ["A bar is a random policy's 95% interval: sampled, not certified."]
+    kinds = set()
+    for group, line in zip(groups, lines, strict=True):
+        along = group.sort_values("theta")
+        kinds |= draw_intervals(ax, line, along["low"], along["high"].clip(upper=top))
+    if not kinds:
+        return []
+    sign = " or ".join(sorted(kinds))
+    notes: list[str] = [
+        caveat(f"A {sign} is a random policy's 95% interval: sampled, not certified.")
+    ]
     if np.isinf(ends).any():
         ax.set_ylim(top=top)
-        notes.append("One that reaches the top has no upper end.")
+        notes.append(caveat("One that reaches the top has no upper end."))
     return notes

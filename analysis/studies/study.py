@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from socwelfare import checks, limits
 from socwelfare._typing import FilePath
@@ -100,13 +100,30 @@ class TableSpec(_Exhibit):
 
 
 class FigureSpec(_Exhibit):
-    """The arguments of `plot_results`, with one panel for each value of `panels`."""
+    """The arguments of `plot_results` or `plot_cdf`, with a panel for each value of `panels`."""
 
-    x: str
+    kind: Literal["results", "cdf"] = "results"
+    x: str | None = None
     y: str | None = None
+    along: str | None = None
     measure: str = "welfare"
     panels: str | None = None
     width: Literal[1, 2] = 1
+    notes: Literal["short", "full", "none"] = "short"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cdf_is_of_ratios(cls, given: Any) -> Any:
+        is_cdf = isinstance(given, Mapping) and given.get("kind") == "cdf"
+        return {"measure": "ratio", **given} if is_cdf else given
+
+    @model_validator(mode="after")
+    def _axes_suit_the_kind(self) -> Self:
+        if self.kind == "cdf" and (self.x or self.y or self.along):
+            raise ValueError("a CDF has its measure on the x axis, and takes no x, y or along")
+        if self.kind == "results" and not self.x:
+            raise ValueError('a figure needs x, or kind = "cdf"')
+        return self
 
 
 class Study(Schema):

@@ -17,9 +17,10 @@ from socwelfare.analysis.presentation.caveats import (
     extension_notes,
     whole_job_notes,
 )
+from socwelfare.analysis.presentation.cdf_plot import cdf_figure
 from socwelfare.analysis.presentation.measures import NO_RATIO, measure_of
 from socwelfare.analysis.presentation.policy_classes import classes_in
-from socwelfare.analysis.presentation.result_plots import results_figure
+from socwelfare.analysis.presentation.result_plots import results_figure, x_axis_of
 from socwelfare.analysis.presentation.selection import (
     extensions_of,
     inexact_causes,
@@ -65,7 +66,9 @@ def check_exhibits(study: Study, planned: pd.DataFrame) -> None:
             shown = selected(planned, spec.where)
             measure_of(planned, spec.measure)
             user_text.marked(spec.caption or "")
-            require_columns(shown, filter(None, (spec.x, spec.y, spec.panels)), "column")
+            require_columns(shown, filter(None, (spec.y, spec.along, spec.panels)), "column")
+            if spec.x:
+                x_axis_of(shown, spec.x, spec.y, spec.along, spec.panels)
 
 
 def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
@@ -73,10 +76,12 @@ def study_exhibits(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
     # Flag the rows once, and not for each exhibit.
     results = selected(results, None)
     for spec in study.figures:
-        options = spec.model_dump(exclude={"name", "caption"})
-        figure = results_figure(results, **options, names=study.names)
+        draw, opening = (cdf_figure, "CDF of ") if spec.kind == "cdf" else (results_figure, "Mean ")
+        options = spec.model_dump(exclude={"name", "caption", "kind"}, exclude_none=True)
+        with located(f"figure {spec.name!r}"):
+            figure = draw(results, **options, names=study.names)
         measure = user_text.display_column(spec.measure, user_text.checked_names(study.names))
-        caption = spec.caption or user_text.joined(["Mean ", measure, "."])
+        caption = spec.caption or user_text.joined([opening, measure, "."])
         yield Exhibit(spec.name, user_text.marked(caption), figure)
     yield from _tables(study, results)
 

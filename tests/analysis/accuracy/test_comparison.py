@@ -88,7 +88,8 @@ def test_the_median_and_the_worst_case_are_both_shown_where_they_disagree():
 
 def test_a_worst_case_with_no_answer_reaches_the_top_of_the_plot():
     steps = steps_with(alm=[1e-9, 1e-8, 1e-3], ecos=[1e-9, 1e-8, np.inf])
-    ax = plot_accuracy(steps, ax=Figure().add_subplot())
+    with pytest.warns(UserWarning, match="no answer"):
+        ax = plot_accuracy(steps, ax=Figure().add_subplot())
     assert ax.collections[1].get_segments()[0][1, 1] == ax.get_ylim()[1] > 1e-3
     assert "no answer" in words(ax)
 

@@ -3,7 +3,7 @@ import re
 import pandas as pd
 import pytest
 
-from socwelfare.analysis import Latex, table
+from socwelfare.analysis import Latex, figure_notes, table
 from socwelfare.analysis.pages.phrases import all_named
 from socwelfare.analysis.presentation.result_plots import results_figure
 from socwelfare.analysis.presentation.user_text import listed, source
@@ -55,7 +55,7 @@ def test_one_generated_instance_is_not_passed_off_as_a_mean():
 def test_filled_markers_are_explained_where_they_are_drawn():
     def note(**options):
         frame = results(a=[1], b=[2]).assign(on_arrival=[1, 0])
-        return " ".join(results_figure(frame, "size", **options).get_supxlabel().split())
+        return figure_notes(results_figure(frame, "size", notes="full", **options))
 
     assert re.search("filled marker.*slot by slot", note())
     assert "filled" not in note(y="policy")

@@ -5,7 +5,6 @@ import math
 
 import pandas as pd
 import pytest
-from matplotlib.text import Text
 
 import socwelfare as sw
 from socwelfare.analysis import plot_job_welfare, plot_results, save_figure, table
@@ -28,7 +27,7 @@ def cells(results, **options):
 
 def text_of(ax, tmp_path):
     save_figure(ax, tmp_path / "figure.pdf")
-    return " ".join(" ".join(text.get_text() for text in ax.figure.findobj(Text)).split())
+    return (tmp_path / "figure.caption.tex").read_text()
 
 
 @pytest.mark.parametrize("measure", ["ratio", "share_of_optimum"])
@@ -85,9 +84,11 @@ def test_older_results_are_marked_by_their_note_on_highs():
 @pytest.mark.parametrize("y", [None, "policy"])
 def test_a_plot_has_the_marks_and_notes(y, tmp_path):
     results = runs(certified=0, a=[4, -1], b=[2, 2])
-    text = text_of(plot_results(results, "jobs", "share_of_optimum", y=y), tmp_path)
-    assert all(part in text for part in ("not certified", "no ratio in 1 cells", "fee_1"))
-    assert "a certified" not in text
+    with pytest.warns(sw.SocwelfareWarning, match="no ratio.*‖"):
+        ax = plot_results(results, "jobs", "share_of_optimum", y=y, notes="full")
+    text = text_of(ax, tmp_path)
+    assert all(part in text for part in ("not certified", "1 had no ratio", r"fee\_1"))
+    assert not any(claim in text for claim in ("a certified", "are certified"))
 
 
 def test_a_plot_of_jobs_says_that_it_leaves_the_extension_out(tmp_path):

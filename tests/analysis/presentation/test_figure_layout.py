@@ -11,7 +11,8 @@ from table_support import plotted, results, stacked, texts, words
 import socwelfare as sw
 from socwelfare.analysis import compare, plot_prices, plot_ratios
 from socwelfare.analysis.p1_solvers import SOLVERS
-from socwelfare.analysis.presentation.figure_layout import figure_bytes, journal_style, panelled
+from socwelfare.analysis.presentation.figure_layout import figure_bytes, panelled
+from socwelfare.analysis.presentation.figure_style import journal_style
 from socwelfare.analysis.presentation.figure_text import shown_ticks
 from socwelfare.analysis.presentation.palette import line_styles
 from socwelfare.analysis.presentation.result_plots import results_figure
@@ -78,25 +79,27 @@ def test_no_two_series_share_a_colour_and_a_name_keeps_its_look():
     assert alone.get_color() == everyone["jsq"]["color"]
 
 
-def test_equal_series_lie_side_by_side_and_keep_their_data():
+def test_equal_series_stay_on_their_line_and_differ_in_the_size_of_their_markers():
     (ax,) = results_figure(over([1, 2, 3], list(BUILT_IN)[:6]), "load").axes
-    assert all(list(line.get_xdata()) == [1, 2, 3] for line in ax.lines)
-    at = sorted(
-        x for part in ax.lines for x, _ in part.get_transform().transform(part.get_xydata())
-    )
+    assert all(line.get_transform() is ax.transData for line in ax.lines)
+    assert all(line.get_linestyle() != "None" for line in ax.lines)
+    sizes = [line.get_markersize() for line in ax.lines]
+    assert min(abs(second - first) for first, second in combinations(sizes, 2)) > 1
+
+
+def test_dots_over_a_name_lie_side_by_side():
+    (ax,) = results_figure(over("ab", list(BUILT_IN)[:6]), "load").axes
+    at = [x for part in ax.lines for x, _ in part.get_transform().transform(part.get_xydata())]
     marker = ax.lines[0].get_markersize() * ax.figure.dpi / 72
-    assert min(second - first for first, second in combinations(at, 2)) > marker
-    assert ax.bbox.x0 < at[0] < at[-1] < ax.bbox.x1
-    joins = [part.get_transform().transform(part.get_path().vertices) for part in ax.patches]
-    assert len(joins) == 6
-    assert all(part == pytest.approx(joins[0]) for part in joins)
+    assert min(abs(second - first) for first, second in combinations(at, 2)) > marker
+    assert ax.bbox.x0 < min(at) < max(at) < ax.bbox.x1
 
 
-def test_an_adversary_is_drawn_at_its_own_theta():
+def test_every_ratio_is_drawn_at_its_own_theta():
     rows = [(2, 1.5, f"{p}, {kind}", p) for p in ("zcl", "b") for kind in ("adversary", "random")]
     points = pd.DataFrame(rows, columns=["theta", "ratio", "series", "policy"])
     (ax,) = panelled(lambda ax, _: plot_ratios(points, ax=ax, names={"zcl": "ZCL"})).axes
-    assert [line.get_transform() is ax.transData for line in ax.lines[3:]] == [1, 0, 1, 0]
+    assert [line.get_transform() is ax.transData for line in ax.lines[3:]] == [True] * 4
     assert "ZCL, adversary" in words(ax.figure)
 
 
@@ -107,7 +110,7 @@ def test_an_adversary_is_drawn_at_its_own_theta():
 def test_the_axis_follows_the_grid(levels, scale):
     ax = plotted(over([*levels, float("nan")]), "load")
     assert (ax.get_xscale(), ticks(ax)) == (scale, [f"{level:g}" for level in sorted(levels)])
-    assert "4 cells with no load are left out" in words(ax)
+    assert "4 runs with no load are left out" in words(ax)
 
 
 def test_names_are_not_joined_and_a_heat_map_is_sorted():

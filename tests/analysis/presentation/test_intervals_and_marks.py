@@ -171,4 +171,4 @@ def test_looking_ahead_is_said_where_it_happened(tmp_path):
     for name, expected in (("declared.json", False), ("bare.json", True)):
         where = {"instance": name}
         assert ("looks ahead" in str(table(frame, where=where))) == expected
-        assert ("looks ahead" in words(results_figure(frame, "instance", where=where))) == expected
+        assert ("looks ahead" in words(plotted(frame, "instance", where=where))) == expected

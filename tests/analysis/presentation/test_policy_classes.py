@@ -3,7 +3,7 @@ import math
 import pandas as pd
 import pytest
 
-from socwelfare.analysis import load_results, plot_ratios, sweep, table
+from socwelfare.analysis import figure_notes, load_results, plot_ratios, sweep, table
 from socwelfare.analysis.presentation.figure_layout import panelled
 from socwelfare.analysis.presentation.result_plots import results_figure
 from support import ROOT, cli, cli_json
@@ -66,11 +66,11 @@ def test_older_results_have_a_class_only_where_it_is_certain():
 
 
 def test_a_figure_marks_and_fills_slot_policies():
-    figure = results_figure(MIXED, "size")
+    figure = results_figure(MIXED, "size", notes="full")
     assert [text.get_text() for text in figure.legends[0].texts] == ["a", "b", "s ¶", "t ¶"]
     hollow = [line.get_markerfacecolor() == "none" for line in figure.axes[0].lines]
     assert hollow == [True, True, False, False]
-    assert "price of commitment" in " ".join(figure.get_supxlabel().split())
+    assert "price of commitment" in figure_notes(figure)
 
 
 def test_a_random_policys_interval_is_drawn():

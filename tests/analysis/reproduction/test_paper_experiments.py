@@ -20,7 +20,7 @@ def sent(value):
 
 def test_the_quick_paper(tmp_path, monkeypatch):
     # Large pictures would check nothing more.
-    monkeypatch.setattr(figure_layout, "_DOTS_AN_INCH", 50)
+    monkeypatch.setattr(figure_layout, "DOTS_AN_INCH", 50)
     # The audit has tests of its own, so small samples will do.
     monkeypatch.setattr(proof_steps, "sample_runs", partial(proof_steps.sample_runs, each=1))
     monkeypatch.setattr(empirical, "algorithm_two", partial(empirical.algorithm_two, jobs=1))
