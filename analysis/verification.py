@@ -28,8 +28,9 @@ from socwelfare.analysis.verification_result import Verification as Verification
 from socwelfare.analysis.verification_result import finite as finite
 from socwelfare.analysis.verification_whole import whole_guarantee, whole_upper_bound
 from socwelfare.errors import InputError, SolverError, policy_code
+from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.generator import generate
-from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.instance import Instance, table_of, with_bounds
 from socwelfare.ledger import ROUNDING
 from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import Extend, Result, record_of, run
@@ -53,6 +54,7 @@ def verify(
     solver: Solver = "alm",
     *,
     offline_solver: Solver = "auto",
+    bounds: Bounds | tuple[float, float] | None = None,
     indivisible: bool = False,
     extend: Extend | str | None = None,
     claim: float | None = None,
@@ -69,6 +71,8 @@ def verify(
         solver: The solver of each job's problem, P3, as for `run`.
         offline_solver: The solver of P1, as for `offline`. With "none", the run's final prices
             bound the optimum, in time linear in the input.
+        bounds: The ι and υ to assume, as a pair or a `Bounds`. By default they are those that
+            the instance declares, or else those of its jobs, which looks ahead.
         indivisible: Whether each job goes whole onto one unit, online and offline. The guarantee
             is then α(ε), where ε is the greatest share of a unit that a job can take.
         extend: A function that adds to P1's model, as for `run` and `offline`. No guarantee then
@@ -94,7 +98,7 @@ def verify(
         >>> result.verdict, result.ratio_upper < result.alpha
         ('holds', True)
     """
-    instance = usual_instance(0, indivisible) if instance is None else instance
+    instance = with_bounds(usual_instance(0, indivisible) if instance is None else instance, bounds)
     policy = get_policy(policy)
     offline_solver = checked_p1_solver(offline_solver, or_none=True)
     claim = None if claim is None else checks.number(claim, "claim", positive=True)

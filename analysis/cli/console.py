@@ -15,6 +15,7 @@ from socwelfare.analysis.p1_solvers import SOLVERS
 from socwelfare.errors import InputError
 
 if TYPE_CHECKING:
+    from socwelfare.instance.instance import Instance
     from socwelfare.instance.mesh import Mesh
     from socwelfare.policies.policy import Policy
 
@@ -31,6 +32,29 @@ extend = click.option("--extend", help="module:name of a function that adds to P
 certificate = click.option(
     "--certificate", type=PATH, help="A folder for a proof that others can check in plain Python."
 )
+
+
+def _pair(_context: object, _option: object, text: str | None) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    if text.count(",") != 1:
+        raise InputError(f"--bounds needs IOTA,UPSILON, such as 1,4, not {text!r}")
+    return tuple(number_of(end, "--bounds") for end in text.strip("[] ").split(","))
+
+
+bounds = click.option(
+    "--bounds",
+    callback=_pair,
+    metavar="IOTA,UPSILON",
+    help="The range of marginal welfare to assume.  [default: FILE's, or else that of its jobs]",
+)
+
+
+def assuming(instance: "Instance", options: dict[str, Any]) -> "Instance":
+    """Take --bounds out of a command's options, and declare them."""
+    from socwelfare.instance.instance import with_bounds
+
+    return with_bounds(instance, options.pop("bounds"))
 
 
 def seed(meaning: str) -> Decorator:

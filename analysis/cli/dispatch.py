@@ -55,7 +55,7 @@ def _new_dispatcher(
         mesh = mesh_from_record(record)
         if not (bounds or record.get("bounds")):
             raise InputError(
-                "a stream cannot look ahead; declare bounds, or give --bounds IOTA UPSILON"
+                "a stream cannot look ahead; declare bounds, or give --bounds IOTA,UPSILON"
             )
         with located("bounds"):
             declared = as_bounds(bounds or record["bounds"])
@@ -109,10 +109,26 @@ def _answer_lines(
         yield status
 
 
-@click.command()
+class _Dispatch(click.Command):
+    """Its --bounds takes two words, and also one with a comma, as that of other commands does."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words: list[str] = []
+        for word in args:
+            is_pair = word.startswith("--bounds=") or words[-1:] == ["--bounds"]
+            words += word.split(",", 1) if is_pair else [word]
+        return super().parse_args(ctx, words)
+
+
+@click.command(cls=_Dispatch)
 @click.argument("file", type=console.PATH, required=False)
 @click.option("--jobs", type=click.File("rb"), default="-", help="JSON lines, one job on each.")
-@click.option("--bounds", type=(float, float), help="iota and upsilon, if FILE declares none.")
+@click.option(
+    "--bounds",
+    type=(float, float),
+    metavar="IOTA,UPSILON",
+    help="In place of those that FILE declares.",
+)
 @click.option("--restore", type=console.PATH, help="Go on from a saved state, in place of FILE.")
 @click.option("--save", type=console.PATH, help="Save the state here at the end, or on a signal.")
 @click.option("--save-every", type=click.IntRange(1), help="Also save after every so many jobs.")

@@ -37,6 +37,7 @@ def generate(output: Path, as_json: bool, **parameters: Any) -> None:
 @click.argument("file", type=console.PATH)
 @console.output("Write the reservations as CSV: job,node,slot,amount.")
 @console.policy_options
+@console.bounds
 @console.advice
 @console.p3_solver
 @console.indivisible
@@ -110,6 +111,7 @@ def offline(
 @click.command()
 @click.argument("file", type=console.PATH, required=False)
 @console.policy_options
+@console.bounds
 @console.advice
 @console.p3_solver
 @click.option(
@@ -184,6 +186,7 @@ def check(file: Path, as_json: bool) -> None:
 @click.argument("file", type=console.PATH, required=False)
 @console.output("A folder for the results, tables, figures and report.")
 @console.policy_options
+@console.bounds
 @click.option(
     "--solver",
     "solvers",
@@ -216,6 +219,7 @@ def compare(
     encoding = options.pop("encoding")
     instance = socwelfare.load(file, encoding=encoding) if file else default_instance(seed)
     options |= {name: options[name] or None for name in ("solvers", "offline_solvers")}
+    instance = console.assuming(instance, options)
     result = analysis.compare(instance, console.chosen_policy(options), progress=True, **options)
     if output:
         result.save(output)

@@ -225,11 +225,13 @@ def prices(policies: tuple[str, ...], option: tuple[str, ...], **options: Any) -
 @click.argument("file", type=console.PATH)
 @_canvas
 @console.policy_options
+@console.bounds
 def utilisation(
     file: Path, output: Path, width: int, names: dict[str, str], notes: str, **options: Any
 ) -> None:
     """The mesh after a run, as a heat map."""
-    result = socwelfare.run(socwelfare.load(file), console.chosen_policy(options))
+    instance = console.assuming(socwelfare.load(file), options)
+    result = socwelfare.run(instance, console.chosen_policy(options))
     _draw(analysis.plot_utilisation, result, output=output, width=width, names=names, notes=notes)
 
 
@@ -237,13 +239,15 @@ def utilisation(
 @click.argument("file", type=console.PATH)
 @_canvas
 @console.several_policies("onsocmax", "greedy", "max-first", "equal-share", "jsq")
+@console.bounds
 def jobs(
     file: Path, output: Path, policies: tuple[str, ...], option: tuple[str, ...], **canvas: Any
 ) -> None:
     """Welfare per job."""
     from socwelfare.analysis.presentation.plots import jobs_figure
 
-    instance, chosen = socwelfare.load(file), console.chosen_policies(policies, option)
+    instance = console.assuming(socwelfare.load(file), canvas)
+    chosen = console.chosen_policies(policies, option)
     analysis.save_figure(jobs_figure(instance, chosen, **canvas), output)
 
 
@@ -251,6 +255,7 @@ def jobs(
 @click.argument("file", type=console.PATH)
 @_canvas
 @console.policy_options
+@console.bounds
 @console.advice
 @console.indivisible
 @console.offline_accuracy

@@ -290,6 +290,8 @@ def _policys_row(task: Task, sources: Sources, variant: PolicyVariant, optimum: 
     guard = result.interventions
     return {
         **measures(result),
+        # A metric of one of these names takes its place.
+        **{name: getattr(verified, name) for name in ("iota", "upsilon", "premise")},
         **({"interventions": guard.count, "intervention_cost": guard.cost} if guard else {}),
         **_users_metrics(task, result),
         **{name: getattr(verified, name) for name in names},

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from socwelfare import checks
 from socwelfare.analysis.studies import traces
+from socwelfare.analysis.studies.assumed_bounds import CHOICES, PAST
 from socwelfare.analysis.studies.environment import digest, file_digest
 from socwelfare.analysis.studies.instance_maker import InstanceMaker, imported, keyed, utilities_in
 from socwelfare.analysis.studies.predicted_policy import checked_sources
@@ -181,6 +182,8 @@ def _maker(source: _Source, point: Point, utilities: UserValue) -> InstanceMaker
     }
     for key in given:
         if takes is not None and key not in takes:
+            if key == "bounds" and key in point:
+                raise InputError(f"each of grid.bounds must be {CHOICES}")
             known = [*takes, "capacity_scale", "theta"]
             raise InputError(
                 f"unknown key {key!r}; {checks.suggestion(key, list(dict.fromkeys(known)))} "
@@ -199,6 +202,12 @@ def _maker(source: _Source, point: Point, utilities: UserValue) -> InstanceMaker
     )
 
 
+def _assuming(maker: InstanceMaker, bounds: str | None) -> InstanceMaker:
+    if bounds == PAST and not maker.has_past:
+        raise InputError(f'bounds = "{PAST}" needs a trace with a past, such as past = "7d"')
+    return replace(maker, key=joined_key(maker.key, bounds), bounds=bounds) if bounds else maker
+
+
 def instance_makers(
     study: Study, folder: Path, of_extension: Collection[str]
 ) -> Iterator[tuple[Mapping[str, Any], InstanceMaker]]:
@@ -208,17 +217,18 @@ def instance_makers(
     sources = list(_sources(study, folder, utilities))
     if len({source.name for source in sources}) < len(sources):
         raise InputError("two of the generator, the instances and the traces have one name")
+    of_study = ["bounds"] if study.varies_bounds else []
     for source, key in product(sources, of_extension):
-        if key in (*(source.takes or ()), "capacity_scale", "theta"):
+        if key in (*(source.takes or ()), "capacity_scale", "theta", *of_study):
             raise InputError(
                 f"the grid's {key} could be for the extension or for {source.name}; rename the "
                 "extension's keyword, or fix it with functools.partial"
             )
     for source, *values in product(sources, *study.grid.values()):
         point = dict(zip(study.grid, values, strict=True))
+        of_source = {k: v for k, v in point.items() if k not in (*of_extension, *of_study)}
         with located(source.name):
-            maker = _maker(
-                source, {k: v for k, v in point.items() if k not in of_extension}, utilities
-            )
+            maker = _maker(source, of_source, utilities)
+            maker = _assuming(maker, point["bounds"] if of_study else study.bounds)
         maker = replace(maker, user_values=(*maker.user_values, utilities))
         yield {"instance": source.name, **point} if named else point, maker

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import optimize
 
 from socwelfare import checks
+from socwelfare.analysis.studies.assumed_bounds import JOBS, PAST, pair_of
 from socwelfare.analysis.studies.user_values import UserValue
 from socwelfare.errors import InputError, located
 from socwelfare.files.instance_file import by_name
-from socwelfare.instance.instance import Instance, from_columns, table_of
+from socwelfare.instance.instance import Instance, from_columns, table_of, with_bounds
 from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import Utility
 from socwelfare.online.catalogue import import_object
@@ -62,6 +63,10 @@ def with_theta(instance: Instance, theta: float) -> Instance:
     return spread(optimize.brentq(excess, 0.0, most, xtol=1e-14))
 
 
+# The results' column for the load that a trace's window reached.
+WINDOW_LOAD = "window_load"
+
+
 @dataclass(frozen=True)
 class InstanceMaker:
     """One source at one point. `draw` takes a seed, and the rest changes what it drew.
@@ -70,6 +75,7 @@ class InstanceMaker:
     user's may read anything, so its kept cells are checked against what it gives now.
     `windows` has, by seed, the results' columns that say which part of a log it draws.
     `draw_past` gives the stretch of the log before that part, if the trace has a `past`.
+    `bounds` is a level of the study's `bounds`, which are declared after every other change.
     """
 
     key: str
@@ -80,8 +86,19 @@ class InstanceMaker:
     utility: tuple[UserValue, str] | None = None
     capacity_scale: float = 1.0
     theta: float | None = None
-    windows: Mapping[int, Mapping[str, int]] = field(default_factory=dict, compare=False)
+    windows: Mapping[int, Mapping[str, float]] = field(default_factory=dict, compare=False)
     draw_past: Callable[[int], Instance] | None = None
+    bounds: str | None = None
+
+    def columns(self, seed: int) -> dict[str, Any]:
+        """What the results say of this seed's instance, before it is made."""
+        columns: dict[str, Any] = dict(self.windows.get(seed, {}))
+        if columns:
+            scale = self.capacity_scale
+            columns[WINDOW_LOAD] = columns[WINDOW_LOAD] / scale if scale else math.inf
+        if self.bounds:
+            columns["bounds_from"] = "study" if pair_of(self.bounds) else self.bounds
+        return columns
 
     @property
     def has_past(self) -> bool:
@@ -95,9 +112,21 @@ class InstanceMaker:
             instance = with_capacity_scale(instance, self.capacity_scale)
         return instance
 
+    def _with_pair(self, instance: Instance) -> Instance:
+        return with_bounds(instance, self.bounds and pair_of(self.bounds))
+
     def make(self, seed: int) -> Instance:
         instance = self._changed(self.draw(seed))
-        return instance if self.theta is None else with_theta(instance, self.theta)
+        if self.theta is not None:
+            instance = with_theta(instance, self.theta)
+        if self.bounds == JOBS:
+            return from_columns(instance.mesh, table_of(instance).columns, None, instance.source)
+        if self.bounds != PAST:
+            return self._with_pair(instance)
+        if not (past := self.make_past(seed)).pairs:
+            raise InputError("the past has no job to take bounds from; use a longer past")
+        with located("the past"):
+            return with_bounds(instance, past.effective_bounds())
 
     def make_past(self, seed: int) -> Instance:
         """The jobs before the seed's window, on its nodes and with the study's changes."""
@@ -106,9 +135,9 @@ class InstanceMaker:
         with located("the past"):
             past = self._changed(self.draw_past(seed))
             # It takes two coefficients to spread them.
-            if self.theta is None or len(table_of(past)) < 2:
-                return past
-            return with_theta(past, self.theta)
+            if self.theta is not None and len(table_of(past)) > 1:
+                past = with_theta(past, self.theta)
+        return self._with_pair(past)
 
 
 def keyed(value: Any, label: str, folder: Path) -> UserValue:

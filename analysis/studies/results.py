@@ -19,6 +19,7 @@ from socwelfare.analysis.presentation.caveats import drawn_notes, extension_note
 from socwelfare.analysis.presentation.estimation import WINDOW
 from socwelfare.analysis.presentation.selection import options_among
 from socwelfare.analysis.presentation.user_text import plain
+from socwelfare.analysis.studies.instance_maker import WINDOW_LOAD
 from socwelfare.analysis.studies.study import OPTIMUM, LoadedStudy, PolicySpec, Study
 from socwelfare.analysis.studies.user_values import Fingerprint, UnkeyableError
 from socwelfare.errors import InputError, SocwelfareWarning, located
@@ -45,6 +46,8 @@ LATER_TEXTS = ("online_solver", "looks_ahead")
 _EXTENSION_COLUMNS = ("extension", "added_welfare", "offline_certified")
 # Only a study in which `guarded` follows amounts has these.
 _GUARD_COLUMNS = ("interventions", "intervention_cost")
+# Only a study that has `bounds` has these.
+_BOUNDS_NUMBERS, _BOUNDS_TEXTS = ("iota", "upsilon"), ("bounds_from", "premise")
 
 # What Python writes, at any size.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?|inf(?:inity)?|nan)")
@@ -129,9 +132,12 @@ def _mark(sheet: Sheet, columns: list[int]) -> str:
 
 def _frame(sheet: Sheet, texts: list[str], factors: list[str]) -> pd.DataFrame:
     """Columns of the kind that was saved. One that was added holds numbers if all its cells do."""
-    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS, *WINDOW, *_GUARD_COLUMNS)
+    saved = (*factors, "seed", *NUMBERS, *FLAGS, *LATER_NUMBERS, *_GUARD_COLUMNS)
+    saved += (*WINDOW, WINDOW_LOAD)
     if "extension" in texts:
         saved += _EXTENSION_COLUMNS
+    if "bounds_from" in texts:
+        saved += _BOUNDS_NUMBERS
     numeric = [name for name in saved if name not in texts]
     names = _names(sheet, [*texts, *TEXTS, *LATER_TEXTS, *numeric])
     if missing := [name for name in (*texts, *factors) if name not in names]:
@@ -240,6 +246,11 @@ def _window_columns(study: Study) -> tuple[str, ...]:
     return WINDOW if any(trace.window is not None for trace in study.traces) else ()
 
 
+def _bounds_columns(study: Study) -> tuple[str, ...]:
+    assumes = study.bounds is not None or study.varies_bounds
+    return (*_BOUNDS_NUMBERS, *_BOUNDS_TEXTS) if assumes else ()
+
+
 def _extension_columns(study: Study) -> tuple[str, ...]:
     if study.extend is not None:
         return _EXTENSION_COLUMNS
@@ -251,7 +262,7 @@ def factors_of(study: Study) -> list[str]:
     instance = ["instance"] if study.instances or study.traces else []
     factors = [*instance, *study.grid, "policy", *study.option_names]
     taken = Counter([*factors, *study.metrics, *_RESULT_COLUMNS, "drawn", "ratio", "content"])
-    taken.update([*_window_columns(study), *_extension_columns(study)])
+    taken.update([*_window_columns(study), *_extension_columns(study), *_bounds_columns(study)])
     taken.subtract(name for name in _SHARED if name in factors)
     if twice := [name for name, count in taken.items() if count > 1 or name.startswith("_")]:
         raise InputError(
@@ -293,12 +304,12 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
     factors = factors_of(study)
     measures = [name + _SUFFIX if name in factors else name for name in _RESULT_COLUMNS]
     drawn = ["drawn"] if "instance" in factors and any(row["drawn"] for row in rows) else []
-    guard = [
+    optional = [
         name
-        for name in _GUARD_COLUMNS
+        for name in (*_GUARD_COLUMNS, WINDOW_LOAD)
         if name not in (*factors, *study.metrics) and any(name in row for row in rows)
     ]
-    last = [*_window_columns(study), *_extension_columns(study), *guard]
+    last = [*_window_columns(study), *_extension_columns(study), *optional, *_bounds_columns(study)]
     frame = pd.DataFrame(rows, columns=[*factors, *measures, *drawn, *study.metrics, *last])
     optima = [entry.label for entry in study.policies if entry.policy == OPTIMUM]
     frame["is_optimum"] = frame["policy"].isin(optima)
@@ -308,7 +319,8 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
         if name.removesuffix(_SUFFIX) in (*NUMBERS, *FLAGS, *LATER_NUMBERS)
     ]
     numbers += [name for name in _extension_columns(study) if name != "extension"]
-    frame = frame.astype(dict.fromkeys((*numbers, *guard, *study.metrics), float))
+    numbers += [name for name in _bounds_columns(study) if name in _BOUNDS_NUMBERS]
+    frame = frame.astype(dict.fromkeys((*numbers, *optional, *study.metrics), float))
     frame.attrs = {
         "factors": factors,
         "seeds": study.seed_list,

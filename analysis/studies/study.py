@@ -16,6 +16,7 @@ from socwelfare import checks, limits
 from socwelfare._typing import FilePath
 from socwelfare.analysis.p1_solvers import checked_p1_solver, row_of
 from socwelfare.analysis.presentation import user_text
+from socwelfare.analysis.studies.assumed_bounds import are_bounds, level_of
 from socwelfare.errors import InputError, located
 from socwelfare.files import strict_json
 from socwelfare.files.input_files import read_text
@@ -76,7 +77,8 @@ class TraceSpec(Schema):
     options: dict[str, Any] = {}
     window: float | str | None = None
     past: float | str | None = None
-    window_holds: Literal["arrivals", "alive"] = "arrivals"
+    # None means arrivals, so that a study still equals the one saved with its older results.
+    window_holds: Literal["arrivals", "alive"] | None = None
 
 
 class _Exhibit(Schema):
@@ -137,6 +139,7 @@ class Study(Schema):
     utilities: list[Any] = []
     metrics: dict[str, Any] = {}
     grid: dict[str, list[Any]] = {}
+    bounds: Any = None
     extend: Any = None
     solver: Any = "alm"
     offline_solver: Any = "auto"
@@ -175,6 +178,10 @@ class Study(Schema):
             return self.instances
         listed = enumerate(self.instances, start=1)
         return {given if isinstance(given, str) else f"instance {n}": given for n, given in listed}
+
+    @property
+    def varies_bounds(self) -> bool:
+        return are_bounds(self.grid.get("bounds", ()))
 
     @property
     def option_names(self) -> list[str]:
@@ -222,6 +229,19 @@ def _with_checked_solvers(study: Study) -> Study:
             with located(key):
                 names[key] = checked(given)
     return study.model_copy(update=names)
+
+
+def _with_named_bounds(study: Study) -> Study:
+    """Each value of `bounds` becomes its level in the results."""
+    if study.varies_bounds:
+        if study.bounds is not None:
+            raise InputError("bounds is both fixed and in the grid")
+        with located("grid.bounds"):
+            levels = list(map(level_of, study.grid["bounds"]))
+        return study.model_copy(update={"grid": study.grid | {"bounds": levels}})
+    with located("bounds"):
+        level = None if study.bounds is None else level_of(study.bounds)
+    return study.model_copy(update={"bounds": level})
 
 
 def _check_extendable(study: Study) -> None:
@@ -349,5 +369,5 @@ def read_study(
         checked = validated(
             Study, document if seeds is None else {**document, "seeds": seeds}, FORMAT
         )
-        _check(checked := _with_checked_solvers(checked))
+        _check(checked := _with_named_bounds(_with_checked_solvers(checked)))
     return LoadedStudy(checked, text, folder, label)

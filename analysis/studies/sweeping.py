@@ -185,7 +185,7 @@ def _rows(source: LoadedStudy, plan: Plan, store: CellCache) -> list[Record]:
             options = {name: variant.point.get(name) for name in source.study.option_names}
             cell = {**place, "policy": variant.label, **options}
             row = row_of(cell, optimum, finished.get(key, failed_row("")))
-            rows.append(row | dict(task.maker.windows.get(task.seed, {})))
+            rows.append(task.maker.columns(task.seed) | row)
     return rows
 
 

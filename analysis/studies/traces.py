@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from socwelfare import checks
 from socwelfare.analysis.presentation.caveats import STRETCH
 from socwelfare.analysis.presentation.estimation import WINDOW, overlap_of_windows
 from socwelfare.analysis.studies.environment import digest
-from socwelfare.analysis.studies.instance_maker import InstanceMaker
+from socwelfare.analysis.studies.instance_maker import WINDOW_LOAD, InstanceMaker
 from socwelfare.analysis.studies.study import TraceSpec
 from socwelfare.analysis.studies.user_values import UserValue
 from socwelfare.analysis.studies.windows import Stretch, Windows, WindowSpec
@@ -27,6 +28,8 @@ from socwelfare.online.catalogue import keywords_of
 _SHARED = [option.name for option in fields(ImportOptions)]
 # Windows that are worth less than this share of as many separate ones get a warning.
 _LEAST_WORTH = 1 / 2
+# So do windows that reach less than this share of their `load`, on average.
+_LEAST_LOAD = 2 / 3
 
 
 class Trace:
@@ -78,15 +81,18 @@ def _shared_options(given: Mapping[str, Any]) -> ImportOptions:
     return checked_options({key: value for key, value in given.items() if key in _SHARED})
 
 
+def _supply(window: Stretch, log: Log) -> float:
+    return sum(log.speeds.values()) * (window.end - window.start)
+
+
 def _options_in(window: Stretch, log: Log, options: ImportOptions) -> ImportOptions:
     """The options for jobs that are already chosen, with the capacities of this window."""
     options = replace(options, start=None, end=None, max_jobs=None)
     if options.load is None:
         return options
     # An import would count the slots up to the last deadline, which may lie far past this.
-    supply = sum(log.speeds.values()) * (window.end - window.start)
     work = sum(job.work for job in window.jobs.values())
-    return replace(options, load=None, load_factor=options.load * supply / work)
+    return replace(options, load=None, load_factor=options.load * _supply(window, log) / work)
 
 
 def _instance_of(stretch: Stretch, log: Log, options: ImportOptions, check: bool) -> Instance:
@@ -142,13 +148,24 @@ def _what_varies(
 
 
 def _windows(
-    name: str, log: Log, given: Mapping[str, Any], window: WindowSpec, seeds: Sequence[int]
-) -> dict[int, dict[str, int]]:
-    """By seed, the results' columns for its window. It warns if most seeds add nothing."""
-    windows, ends = Windows(log, _shared_options(given), window), {}
+    name: str, log: Log, given: Mapping[str, Any], spec: WindowSpec, seeds: Sequence[int]
+) -> dict[int, dict[str, float]]:
+    """By seed, the results' columns for its window.
+
+    It warns if the windows fall far below their load, or if most seeds add nothing.
+    """
+    windows, ends, loads = Windows(log, options := _shared_options(given), spec), {}, {}
     for seed in seeds:
-        places = list(windows.window(seed).jobs)
-        ends[seed] = places[0] + 1, places[-1] + 1
+        ends[seed] = windows.ends_of(window := windows.window(seed))
+        capacity = _supply(window, log) / _options_in(window, log, options).load_factor
+        loads[seed] = windows.work_within(window) / capacity
+    if options.load and (reached := fmean(loads.values())) < _LEAST_LOAD * options.load:
+        warnings.warn(
+            f"trace {name!r}: load is {options.load:g}, but its windows reach only {reached:.2g}, "
+            'as long jobs run on past their ends; give window_holds = "alive", or a longer window',
+            SocwelfareWarning,
+            stacklevel=2,
+        )
     separate = overlap_of_windows(tuple(ends.values()), len(ends)).separate
     if separate < _LEAST_WORTH * len(ends):
         warnings.warn(
@@ -158,4 +175,7 @@ def _windows(
             SocwelfareWarning,
             stacklevel=2,
         )
-    return {seed: dict(zip(WINDOW, pair, strict=True)) for seed, pair in ends.items()}
+    return {
+        seed: {**dict(zip(WINDOW, pair, strict=True)), WINDOW_LOAD: loads[seed]}
+        for seed, pair in ends.items()
+    }

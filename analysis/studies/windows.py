@@ -15,6 +15,8 @@ from socwelfare.instance.mesh import in_slots
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _MOST_DRAWS = 10_000
+# The share of a window's work that is too little for its oldest jobs to count as an overlap.
+_MINOR_WORK = 0.05
 
 
 class WindowSpec(NamedTuple):
@@ -22,7 +24,7 @@ class WindowSpec(NamedTuple):
 
     length: float | str
     past: float | str | None
-    holds: str
+    holds: str | None
 
 
 class Stretch(NamedTuple):
@@ -131,3 +133,26 @@ class Windows:
         assert window.slots is not None
         first = window.slots.start - round(in_slots(self._past, self._slot))
         return self._from_slot(first, self._past)
+
+    def work_within(self, window: Stretch) -> float:
+        """The work that falls in a window, if each job's is spread evenly from its arrival."""
+        work = 0.0
+        for job in window.jobs.values():
+            first, after = window_of(job, self._options.slack, self._slot)
+            work += job.work * min(
+                in_slots(window.end - job.arrival, self._slot) / (after - first), 1
+            )
+        return work
+
+    def ends_of(self, window: Stretch) -> tuple[int, int]:
+        """The places, from 1, of the first and last job by which it overlaps other windows.
+
+        These reach back over the jobs that run on into it. One small job that lasts for the whole
+        log would then make all windows alike, so the oldest are left out while they are minor.
+        """
+        spare = _MINOR_WORK * sum(job.work for job in window.jobs.values())
+        for first, job in window.jobs.items():
+            spare -= job.work
+            if spare <= 0 or self._log.requests[first].arrival >= window.start:
+                break
+        return first + 1, max(window.jobs) + 1

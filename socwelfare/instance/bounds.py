@@ -44,6 +44,15 @@ def as_bounds(value: object) -> Bounds:
     return Bounds(**checks.record(value, ("iota", "upsilon"), ()))
 
 
+def assumed_bounds(value: object) -> Bounds:
+    """As `as_bounds`, but a pair may be a list too, which it may not in a stored file."""
+    if isinstance(value, list | tuple):
+        if len(value) != 2:
+            raise InputError(f"expected iota and upsilon, not {checks.shown(value)}")
+        return Bounds(*value)
+    return as_bounds(value)
+
+
 def bounds_for(theta: float, iota: float = 1.0) -> Bounds:
     """The bounds ι and υ = θ·ι."""
     if checks.number(theta, "theta") < 1:

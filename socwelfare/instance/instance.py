@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from socwelfare import checks
 from socwelfare.errors import InputError, located
-from socwelfare.instance.bounds import Bounds, as_bounds
+from socwelfare.instance.bounds import Bounds, as_bounds, assumed_bounds
 from socwelfare.instance.columns import Columns
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
@@ -110,6 +111,17 @@ def from_columns(
 ) -> Instance:
     """An instance of checked columns, with no `Job` made."""
     return Instance(mesh, cast(Any, columns), bounds, source)
+
+
+def with_bounds(instance: Instance, bounds: object) -> Instance:
+    """The same jobs, with these bounds declared. With None, it is the instance itself."""
+    if bounds is None:
+        return instance
+    table_of(instance)
+    changed = copy.copy(instance)
+    with located("bounds"):
+        vars(changed)["bounds"] = assumed_bounds(bounds)
+    return changed
 
 
 def table_of(instance: Instance) -> JobTable:

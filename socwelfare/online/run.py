@@ -19,7 +19,7 @@ from socwelfare.engine.interventions import Interventions
 from socwelfare.engine.prices_seen import PriceLog
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.bounds import Bounds
-from socwelfare.instance.instance import Instance, table_of
+from socwelfare.instance.instance import Instance, table_of, with_bounds
 from socwelfare.instance.table import JobTable
 from socwelfare.layout import Entries
 from socwelfare.ledger import Ledger
@@ -156,6 +156,7 @@ def run(
     policy: str | Policy = "onsocmax",
     solver: Solver = "alm",
     *,
+    bounds: Bounds | tuple[float, float] | None = None,
     indivisible: bool = False,
     extend: Extend | str | None = None,
     progress: bool = False,
@@ -168,6 +169,8 @@ def run(
         solver: What solves P3: `alm`, `alm-paper`, an `ALM` or a `PaperALM` with other settings,
             or any solver that cvxpy has installed, such as `clarabel`. Or your own function from
             a `JobProblem` to its amounts, also as `module:name`.
+        bounds: The ι and υ to assume, as a pair or a `Bounds`. By default they are those that
+            the instance declares, or else those of its jobs, which looks ahead.
         indivisible: Whether a job must go whole onto one unit, or be refused.
         extend: A function that adds terms and constraints to the model of `socwelfare.models.p1`.
             A price curve then solves each P3 with them, in cvxpy. Any other policy is not told of
@@ -190,7 +193,7 @@ def run(
         >>> sw.run(sw.from_arrays([10], [0, 0], [0, 0], [8, 8], a=[1, 3]), "greedy").welfare
         14.0
     """
-    policy = get_policy(policy)
+    instance, policy = with_bounds(instance, bounds), get_policy(policy)
     if extend is None:
         return _run(instance, policy, p3_solver(solver), indivisible, progress)
     require_divisible(extend, indivisible)
