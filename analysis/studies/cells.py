@@ -29,6 +29,7 @@ from socwelfare.analysis.verification import judge, ratio
 from socwelfare.compiling import clock
 from socwelfare.errors import InputError, SocwelfareError, SocwelfareWarning, described
 from socwelfare.files.instance_file import mesh_record
+from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.generator import generate, seed_global_generators
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.utilities import Utility, evaluate
@@ -220,6 +221,12 @@ def prepare(task: Task) -> None:
     warm_up(task.settings | stand_ins, [variant.kind for variant in task.policies.values()])
 
 
+def _jobs_bounds(instance: Instance) -> Bounds | None:
+    with suppress(InputError):
+        return table_of(instance).pair_stats.bounds()
+    return None
+
+
 def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     settings = {key: task.settings[key] for key in ("indivisible", "tolerance", "time_limit")}
     solver, extend = task.setting("offline_solver"), task.setting("extend")
@@ -230,8 +237,10 @@ def _solve_offline(task: Task, instance: Instance) -> tuple[Record, Optimum]:
     seed_global_generators(seed := int(digest(task.seed, "offline"), 16))
     with task.seeded("offline_solver", solver, seed), Stopwatch() as watch:
         if solver == "none":
-            # All policies share one bound, or its slack would decide which seems best.
-            solved = bound_from_run(run(instance, indivisible=settings["indivisible"]))
+            # All policies and assumed bounds share one bound, or its slack would rank them.
+            bounds = _jobs_bounds(instance) if task.maker.bounds else None
+            priced = run(instance, bounds=bounds, indivisible=settings["indivisible"])
+            solved = bound_from_run(priced)
         else:
             solved = offline(instance, solver, extend=extend, **settings)
     return {

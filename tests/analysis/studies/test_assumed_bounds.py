@@ -74,6 +74,11 @@ def test_theta_is_the_jobs_and_bounds_are_the_policys():
     assert frame["verdict"].tolist() == ["holds", "not-applicable"]
 
 
+def test_all_bounds_share_one_bound_on_the_optimum():
+    frame = sweep(study(grid={"bounds": [[1, 2], [1, 36]]}, offline_solver="none"), workers=1)
+    assert frame["opt_upper"].nunique() == 1
+
+
 def test_a_generator_keeps_a_parameter_named_bounds():
     def make(seed, bounds):
         return two_jobs((1, bounds))
