@@ -47,6 +47,8 @@ _BUILT_IN = {
 CYCLE = [colour for colour, _ in _BUILT_IN.values()][:10]
 # The lightness of the first and the last of a policy's settings.
 _SHADES = (0.62, 0.2)
+# Within this share of the colour wheel, another series would pass for one of those shades.
+_HUES_APART = 0.07
 _MARKERS = "os^vDP<X>h*pd"
 # Distances between colours in the RGB cube: from any built-in one, and within a figure.
 _FROM_BUILT_IN, _APART = 0.2, 0.3
@@ -100,9 +102,20 @@ def _policy_styles(names: Iterable[str], optima: Iterable[str]) -> dict[str, Lin
     return styles
 
 
-def _setting_styles(policy: LineStyle, count: int, used: set[str]) -> list[LineStyle]:
-    """Shades of a policy's colour from light to dark, with markers not yet `used` if any remain."""
+def _distinct_hue(hue: float, others: Iterable[str]) -> float:
+    """This hue, or if one of these colours has it, that which is farthest from them all."""
+    parts = (colorsys.rgb_to_hls(*to_rgb(colour)) for colour in others)
+    taken = np.array([other for other, _, saturation in parts if saturation > 0.2])
+    hues = (hue + np.arange(36) / 36) % 1
+    gaps = np.abs((hues[:, None] - taken + 0.5) % 1 - 0.5).min(axis=1, initial=1)
+    return hue if gaps[0] >= _HUES_APART else float(hues[gaps.argmax()])
+
+
+def _setting_styles(policy: LineStyle, count: int, others: list[LineStyle]) -> list[LineStyle]:
+    """Shades of a policy's colour from light to dark, with markers that the `others` lack."""
     hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(policy["color"]))
+    hue = _distinct_hue(hue, (style["color"] for style in others))
+    used = {style["marker"] for style in others}
     markers = sorted(_MARKERS, key=lambda marker: marker in used)
     return [
         _style(to_hex(colorsys.hls_to_rgb(hue, shade, saturation)), markers[n % len(markers)], n)
@@ -122,10 +135,8 @@ def line_styles(names: Iterable[str], optima: Iterable[str] = ()) -> dict[str, L
     styles = {alike[0]: of_policy[policy] for policy, alike in settings.items() if len(alike) == 1}
     for policy, alike in settings.items():
         if len(alike) > 1:
-            used = {style["marker"] for style in styles.values()}
-            styles.update(
-                zip(alike, _setting_styles(of_policy[policy], len(alike), used), strict=True)
-            )
+            shades = _setting_styles(of_policy[policy], len(alike), list(styles.values()))
+            styles.update(zip(alike, shades, strict=True))
     return styles
 
 

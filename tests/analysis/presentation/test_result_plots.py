@@ -11,6 +11,7 @@ from table_support import in_image, plotted, results, stacked
 
 import socwelfare as sw
 from socwelfare.analysis import figure_notes
+from socwelfare.analysis.presentation.palette import line_styles
 
 
 def runs(policy, ratio, **columns):
@@ -49,6 +50,13 @@ def test_a_second_option_has_a_shade_for_each_value_and_other_policies_are_flat(
     light, dark = (colorsys.rgb_to_hls(*to_rgb(line.get_color())) for line in ax.lines[1:3])
     assert light[0] == pytest.approx(dark[0], abs=0.01) and light[1] > dark[1] + 0.3
     assert len({line.get_marker() for line in ax.lines}) == 4
+
+
+def test_another_policy_does_not_pass_for_a_shade():
+    # By their spelling alone, both policies are red.
+    styles = line_styles(["follow", "blend(k=1)", "blend(k=2)"])
+    other, shade, _ = (colorsys.rgb_to_hls(*to_rgb(style["color"]))[0] for style in styles.values())
+    assert 0.1 < abs(other - shade) < 0.9
 
 
 @pytest.mark.parametrize("along", [None, "trust"])
