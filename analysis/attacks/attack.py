@@ -14,7 +14,6 @@ import numpy as np
 from socwelfare import checks, limits
 from socwelfare.analysis.attacks import climbing, constructions
 from socwelfare.analysis.attacks.attack_result import (
-    ONE_PLAY,
     PLAYS,
     Attack,
     Plays,
@@ -22,18 +21,22 @@ from socwelfare.analysis.attacks.attack_result import (
     sample_plays,
     seeds_of,
 )
+from socwelfare.analysis.attacks.departures import worst_departure
+from socwelfare.analysis.attacks.judging import worst_of
+from socwelfare.analysis.attacks.placing import Placer
+from socwelfare.analysis.attacks.sites import Site
+from socwelfare.analysis.attacks.target import USUAL_THETA as USUAL_THETA
+from socwelfare.analysis.attacks.target import Target, player_of, target_of
 from socwelfare.analysis.optimum import offline
+from socwelfare.analysis.prediction import Predict
 from socwelfare.analysis.presentation.policy_classes import class_columns, class_text
-from socwelfare.analysis.randomness import PINNED, UNSEEDED, Player, seeding, unplayed
-from socwelfare.analysis.verification import NOT_APPLICABLE, enclosure, judge, ratio, verify
+from socwelfare.analysis.randomness import PINNED, UNSEEDED, Player, unplayed
+from socwelfare.analysis.verification import enclosure, ratio, verify
 from socwelfare.errors import InputError, SocwelfareWarning
 from socwelfare.instance.bounds import Bounds, bounds_for
 from socwelfare.instance.generator import generate, seeded
 from socwelfare.instance.instance import Instance, from_columns, table_of
-from socwelfare.instance.job import Job
-from socwelfare.instance.mesh import Mesh
 from socwelfare.instance.utilities import BUILT_IN
-from socwelfare.online.catalogue import get_policy
 from socwelfare.online.run import run
 from socwelfare.policies.builtin.price_curves import solve_alpha_hat
 from socwelfare.policies.policy import (
@@ -53,89 +56,9 @@ if TYPE_CHECKING:
 _STEPS = {"staircase": 100, "decoy": 200, "triangle": 55}
 _MOST_STEPS = {"staircase": 100_000, "decoy": 100_000, "triangle": 5_000, "two-slot": 5_000}
 _WHOLE_STEPS, _SEARCH_STEPS, _TWO_SLOT_STEPS = 200, 3000, 16
-USUAL_THETA = 36.0
-_PROBE_PLAYS, _SEARCH_PLAYS = 24, 16
-
-# Makes bad instances, by name. It gets the rehearsals' seeds, or None for a deterministic policy.
-Finder = Callable[[range | None], dict[str, Instance]]
-
-
-def _labelled(instance: Instance, name: str, player: Player, **origin: Any) -> Instance:
-    """The instance, with a `source` that says how it was made."""
-    policy, indivisible = name_of(player.policy), player.indivisible
-    source = {"adversary": name, "policy": policy, "indivisible": indivisible, **origin}
-    return from_columns(instance.mesh, table_of(instance).columns, instance.bounds, source)
-
-
-def _probe(bounds: Bounds) -> Instance:
-    """Small contending jobs of many values, on which a random policy is likely to draw."""
-    values = np.geomspace(bounds.iota, bounds.upsilon, 8).clip(bounds.iota, bounds.upsilon)
-    jobs = [Job(f"j{n}", 0, n % 2, 0.75, a=value) for n, value in enumerate(values)]
-    return Instance(Mesh({"A": 1.0, "B": 1.0}, slots=2), jobs, bounds)
-
-
-def _certified(instances: dict[str, Instance], player: Player, **origin: Any) -> Attack:
-    """The worst of some instances for a deterministic policy."""
-    results = {}
-    for name, instance in instances.items():
-        labelled = _labelled(instance, name, player, **origin)
-        results[name] = verify(labelled, unplayed(player.policy), indivisible=player.indivisible)
-    tried = {name: result.ratio_lower for name, result in results.items()}
-    worst = max(tried, key=tried.__getitem__)
-    notes = tuple(player.notes)
-    return Attack(results[worst].online.instance, worst, results[worst], tried, None, notes)
-
-
-def _on_average(
-    instances: dict[str, Instance], player: Player, seed: int, plays: int, progress: bool
-) -> Attack:
-    """The worst of some instances for a random policy."""
-    (rehearsals, seeds), indivisible = seeds_of(seed, plays), player.indivisible
-    optima = {name: offline(instances[name], indivisible=indivisible) for name in instances}
-    with progress_bar("judging", None, progress):
-        tried = {
-            name: rehearsal_ratio(player, instance, optima[name], rehearsals)
-            for name, instance in instances.items()
-        }
-        worst = max(tried, key=tried.__getitem__)
-        instance = _labelled(instances[worst], worst, player, seed=int(seed), plays=int(plays))
-        player.is_random(instance)  # For its notes on how the policy draws.
-        sample = sample_plays(player, instance, optima[worst], seeds)
-    with player.seeded(seeds[0]) as policy:
-        result = run(instance, policy, indivisible=indivisible)
-        first = judge(policy, result, optima[worst], indivisible=indivisible)
-    first = replace(first, verdict=NOT_APPLICABLE, premise=first.premise or ONE_PLAY, additive=None)
-    notes = [*player.notes]
-    if player.follows_global_seed:
-        notes.append("verify, given the instance, the policy and a --seed, repeats that one play")
-    return Attack(instance, worst, first, tried, sample, tuple(notes))
-
-
-def _attack(
-    find: Finder,
-    player: Player,
-    bounds: Bounds,
-    seed: int,
-    plays: int,
-    progress: bool,
-    /,
-    **origin: Any,
-) -> Attack:
-    """Certify the ratio if the policy is never seen to be random, and else sample it."""
-    rehearsals = seeds_of(seed, plays)[0]
-    if not player.is_random(_probe(bounds), _PROBE_PLAYS):
-        with player.seeded(seed):
-            instances = find(None)
-            if not any(map(player.is_random, instances.values())):
-                return _certified(instances, player, **origin)
-    player.check_replay(_probe(bounds), range(_PROBE_PLAYS))
-    return _on_average(find(rehearsals), player, seed, plays, progress)
-
-
-def _player_of(policy: str | Policy, seed: int, indivisible: bool = False) -> Player:
-    # A class may draw when it is made.
-    with seeding(seed):
-        return Player(get_policy(policy), indivisible)
+_SEARCH_PLAYS = 16
+# The decoy finds a prediction's prices by some 50 trials a job, and each may solve P1.
+_DECOY_STEPS_ON_INSTANCE = 40
 
 
 def playable(policy: Policy) -> list[str]:
@@ -147,10 +70,19 @@ def playable(policy: Policy) -> list[str]:
     return list(_STEPS) if traits.on_arrival else ["two-slot"]
 
 
-def _usual_steps(name: str, bounds: Bounds, indivisible: bool) -> int:
-    if name == "two-slot":
-        return _TWO_SLOT_STEPS
-    return _WHOLE_STEPS if indivisible else math.ceil(_STEPS[name] * solve_alpha_hat(bounds.theta))
+def _steps_of(name: str, steps: int | None, target: Target) -> int:
+    if steps is not None:
+        steps = checks.whole(steps, "steps", least=2)
+    elif name == "two-slot":
+        steps = _TWO_SLOT_STEPS
+    elif target.player.indivisible:
+        steps = _WHOLE_STEPS
+    else:
+        is_costly = name == "decoy" and target.instance is not None
+        multiple = _DECOY_STEPS_ON_INSTANCE if is_costly else _STEPS[name]
+        steps = math.ceil(multiple * solve_alpha_hat(target.bounds.theta))
+    limits.require_within(steps, _MOST_STEPS[name], f"steps of the {name}", "use fewer")
+    return steps
 
 
 def _welfare(player: Player, rehearsals: range | None, instance: Instance) -> float:
@@ -159,22 +91,43 @@ def _welfare(player: Player, rehearsals: range | None, instance: Instance) -> fl
     return float(np.mean([player.play(instance, k).welfare for k in rehearsals[:_SEARCH_PLAYS]]))
 
 
+def _ratio_on(target: Target, rehearsals: range | None, instance: Instance) -> float:
+    """By which to choose among instances. It is rounded, lest a solver's last digits steer."""
+    player = target.player_on(instance)
+    indivisible = player.indivisible
+    has_custom_utility = bool(table_of(instance).custom)
+    fastest = "auto" if indivisible or has_custom_utility else "native"
+    if rehearsals:
+        optimum = offline(instance, fastest, indivisible=indivisible)
+        value = rehearsal_ratio(player, instance, optimum, rehearsals[:_SEARCH_PLAYS])
+    else:
+        copy = unplayed(player.policy)
+        value = verify(instance, copy, offline_solver=fastest, indivisible=indivisible).ratio_lower
+    return float(f"{value:.5g}")
+
+
 def _constructed(
-    name: str, player: Player, bounds: Bounds, steps: int, rehearsals: range | None, *options: Any
+    name: str,
+    player: Player,
+    bounds: Bounds,
+    rehearsals: range | None,
+    options: Sequence[Any],
+    site: Site,
+    steps: int,
 ) -> Instance:
     if name == "two-slot":
-        return constructions.two_slot(partial(_welfare, player, rehearsals), bounds, steps)
+        return constructions.two_slot(site, partial(_welfare, player, rehearsals), bounds, steps)
     construct: Callable[..., Instance] = getattr(constructions, name)
     if rehearsals is None:
-        return construct(player.policy, bounds, steps, *options)
+        return construct(site, player.policy, bounds, steps, *options)
     if name == "staircase":
-        return constructions.oblivious_staircase(player.play, rehearsals, bounds, steps)
+        return constructions.oblivious_staircase(site, player.play, rehearsals, bounds, steps)
     with player.seeded(rehearsals[0]) as policy:
-        return construct(policy, bounds, steps, *options)
+        return construct(site, policy, bounds, steps, *options)
 
 
 def adversary(
-    theta: float | str | Policy,
+    theta: float | str | Policy | None,
     policy: str | Policy = "onsocmax",
     construction: str = "all",
     *,
@@ -185,11 +138,14 @@ def adversary(
     seed: int = 0,
     plays: int = PLAYS,
     progress: bool = False,
+    instance: Instance | None = None,
+    predict: Predict | str | None = None,
 ) -> Attack:
     """Find an input on which a policy does badly, with adversaries that adapt to its decisions.
 
     Args:
-        theta: θ = υ/ι, at least 1. A policy may stand here instead, and θ is then 36.
+        theta: θ = υ/ι, at least 1. None or a policy may stand here. θ is then 36, or with
+            `instance`, ι and υ are that instance's.
         policy: A policy, or its name, as for `run`. One that looks ahead is handed to `search`.
         construction: staircase, decoy, triangle, two-slot, search, or all that fit the policy.
         steps: A construction's jobs or values; more come closer to its limit. By default, a
@@ -200,69 +156,106 @@ def adversary(
         seed: For the search, and for a policy that draws random numbers.
         plays: The number of runs on which a random policy is judged.
         progress: Whether to show progress bars.
+        instance: The instance that the policy's prediction is for. The attack is then played on
+            its mesh, with the prediction held fixed, and measures robustness. By default each
+            construction makes a mesh.
+        predict: A function that returns options for `policy`, as for `search`. By default none.
 
     Returns:
         The worst input found, with its ratio.
 
     Raises:
-        InputError: If an argument is out of range, or the construction does not fit the policy.
+        InputError: If an argument is out of range, or the construction does not fit the policy
+            or the mesh.
 
     Example:
         >>> from socwelfare.analysis import adversary
         >>> round(adversary(4, "greedy", "staircase", steps=2).ratio, 3)
         4.0
     """
-    if isinstance(theta, (str, Policy, type)) and policy == "onsocmax":
-        policy, theta = theta, USUAL_THETA
-    theta = checks.number(theta, "theta")
-    bounds, player = bounds_for(theta, iota), _player_of(policy, seed, indivisible)
+    target = target_of(theta, iota, policy, seed, indivisible, instance, predict)
+    player, bounds = target.player, target.bounds
     checks.choice(construction, "construction", ("all", *_MOST_STEPS, "search"))
     require_whole_rule(player.policy, indivisible)
-    fitting = playable(player.policy)
+    fitting = [] if target.looks_ahead else playable(player.policy)
     names = [name for name in fitting if construction in ("all", name)]
     if not names and construction in _MOST_STEPS:
+        kind = class_text(player.policy)
+        if target.looks_ahead:
+            kind = f"looks ahead for {target.looks_ahead}"
         raise InputError(
-            f"the policy {name_of(player.policy)!r} {class_text(player.policy)}, so {construction} "
+            f"the policy {name_of(player.policy)!r} {kind}, so {construction} "
             f"cannot be played; use the construction {' or '.join(['search', *fitting])}"
         )
-    if not names:
-        return search(
-            theta,
-            player.policy,
-            seed=seed,
-            steps=_SEARCH_STEPS if steps is None else steps,
-            plays=plays,
-            iota=iota,
-            indivisible=indivisible,
-            progress=progress,
-        )
-    if indivisible:
+    if indivisible and names:
         if "decoy" not in names:
             raise InputError("only the decoy and the search are played with indivisible jobs")
         if not 1e-3 <= checks.number(job_size, "job_size") <= 1:
             raise InputError(f"job_size must be from 0.001 to 1, not {job_size:g}")
         names = ["decoy"]
+    placer = Placer(target, seed) if instance is not None and names else None
+    if placer:
+        names = placer.playable(names, is_required=construction != "all")
+    if not names:
+        tries = _SEARCH_STEPS if steps is None else steps
+        return _searched(target, seed, tries, plays, "mixed", progress)
+    counts = {name: _steps_of(name, steps, target) for name in names}
 
     def find(rehearsals: range | None) -> dict[str, Instance]:
-        instances = {}
+        instances, score = {}, partial(_ratio_on, target, rehearsals)
         with progress_bar("playing", len(names), progress) as advance:
-            for name in names:
-                usual = _usual_steps(name, bounds, indivisible)
-                count = usual if steps is None else checks.whole(steps, "steps", least=2)
-                limits.require_within(count, _MOST_STEPS[name], f"steps of the {name}", "use fewer")
-                build = partial(_constructed, name, player, bounds, count, rehearsals)
+            for name, count in counts.items():
+                forms: dict[str, Sequence[Any]] = {name: ()}
                 if indivisible:
-                    instances[name], instances["blocker"] = build(job_size), build(job_size, False)
-                else:
-                    instances[name] = build()
+                    forms = {name: (job_size,), "blocker": (job_size, False)}
+                for form, options in forms.items():
+                    build = partial(_constructed, name, player, bounds, rehearsals, options)
+                    if placer:
+                        instances[form] = placer.play(name, form, build, count, score)
+                    else:
+                        instances[form] = build(constructions.usual_site(name, count), count)
                 advance(1)
         return instances
 
-    return _attack(find, player, bounds, seed, plays, progress)
+    attack = worst_of(find, target, seed, plays, progress)
+    return (
+        replace(attack, notes=(*attack.notes, placer.places[attack.construction]))
+        if placer
+        else attack
+    )
+
+
+def _searched(
+    target: Target, seed: int, steps: int, plays: int, utility: str, progress: bool
+) -> Attack:
+    checks.choice(utility, "utility", ("mixed", *BUILT_IN))
+    if target.instance is not None and utility not in ("mixed", "linear"):
+        raise InputError(f"on a given instance, the search adds only linear jobs, not {utility}")
+    steps, bounds = checks.whole(steps, "steps", least=1), target.bounds
+    utilities = ["linear", "log"] if utility == "mixed" else [utility]
+    guarantee = guarantee_of(target.player.policy, bounds) or math.inf
+
+    def find(rehearsals: range | None) -> dict[str, Instance]:
+        with progress_bar("searching", steps, progress) as advance:
+
+            def ratio_on(instance: Instance) -> float:
+                advance(1)
+                return _ratio_on(target, rehearsals, instance)
+
+            def score(candidate: climbing.Candidate) -> float:
+                return ratio_on(climbing.instance_of(candidate, bounds))
+
+            if target.instance is not None:
+                return {"search": worst_departure(target, ratio_on, guarantee, seed, steps)}
+            peak, candidate = climbing.Climber(score, utilities, seeded(seed, 0)).search(steps)
+            candidate = climbing.shrink(candidate, peak, guarantee, score)
+        return {"search": climbing.instance_of(candidate, bounds)}
+
+    return worst_of(find, target, seed, plays, progress, seed=checks.whole(seed, "seed"))
 
 
 def search(
-    theta: float,
+    theta: float | str | Policy | None,
     policy: str | Policy = "onsocmax",
     *,
     seed: int = 0,
@@ -272,12 +265,14 @@ def search(
     iota: float = 1.0,
     indivisible: bool = False,
     progress: bool = False,
+    instance: Instance | None = None,
+    predict: Predict | str | None = None,
 ) -> Attack:
     """Climb the ratio over small instances, and then simplify the worst one.
 
     Args:
-        theta: θ = υ/ι, at least 1.
-        policy: A policy, or its name, as for `run`.
+        theta: θ = υ/ι, as for `adversary`.
+        policy: A policy, or its name, as for `run`. With `predict`, a class or a name.
         seed: For the climb, and for a policy that draws random numbers.
         steps: The number of instances that the climb tries.
         plays: The number of runs on which a random policy is judged.
@@ -286,6 +281,12 @@ def search(
         iota: ι, the least marginal welfare.
         indivisible: Whether each job goes whole onto one unit.
         progress: Whether to show progress bars.
+        instance: The instance that the policy's prediction is for. The climb is then on its mesh,
+            and starts from its jobs too. By default the climb makes its meshes.
+        predict: A function, or `module:name`, that returns options for the policy. It gets those
+            of `instance`, `optimum` and `seed` that it names. It is called once for a given
+            `instance`, which measures robustness. Otherwise it is called for each instance that
+            is tried, which measures consistency. By default there is none.
 
     Returns:
         The worst input found, with its ratio.
@@ -293,33 +294,9 @@ def search(
     Raises:
         InputError: If an argument is out of range.
     """
-    bounds, player = bounds_for(theta, iota), _player_of(policy, seed, indivisible)
-    checks.choice(utility, "utility", ("mixed", *BUILT_IN))
-    steps = checks.whole(steps, "steps", least=1)
-    utilities = ["linear", "log"] if utility == "mixed" else [utility]
-    fastest = "auto" if indivisible else "native"
-
-    def ratio_of(instance: Instance, rehearsals: range | None) -> float:
-        if rehearsals:
-            optimum = offline(instance, fastest, indivisible=indivisible)
-            return rehearsal_ratio(player, instance, optimum, rehearsals[:_SEARCH_PLAYS])
-        copy = unplayed(player.policy)
-        return verify(instance, copy, offline_solver=fastest, indivisible=indivisible).ratio_lower
-
-    def find(rehearsals: range | None) -> dict[str, Instance]:
-        with progress_bar("searching", steps, progress) as advance:
-
-            def score(candidate: climbing.Candidate) -> float:
-                advance(1)
-                # Rounded, so that a solver's last digits do not steer the climb.
-                return float(f"{ratio_of(climbing.instance_of(candidate, bounds), rehearsals):.5g}")
-
-            peak, candidate = climbing.Climber(score, utilities, seeded(seed, 0)).search(steps)
-            guarantee = guarantee_of(player.policy, bounds) or math.inf
-            candidate = climbing.shrink(candidate, peak, guarantee, score)
-        return {"search": climbing.instance_of(candidate, bounds)}
-
-    return _attack(find, player, bounds, seed, plays, progress, seed=checks.whole(seed, "seed"))
+    target = target_of(theta, iota, policy, seed, indivisible, instance, predict)
+    require_whole_rule(target.player.policy, indivisible)
+    return _searched(target, seed, steps, plays, utility, progress)
 
 
 def ratio_points(
@@ -351,7 +328,7 @@ def ratio_points(
     """
     import pandas as pd
 
-    rows, players = [], [_player_of(policy, seed) for policy in policies]
+    rows, players = [], [player_of(policy, seed) for policy in policies]
     names = distinct_names([player.policy for player in players])
     rehearsals, judged = seeds_of(seed, plays)
     for theta in thetas:

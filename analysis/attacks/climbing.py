@@ -1,8 +1,8 @@
 """A seeded hill climb over small instances, and the simplification of the worst one."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _RESTARTS = 3
 # Shrinking may give up this share of the ratio in all.
 _SHRINK_LOSS = 0.005
 _EXPONENT = 0.7
+
+T = TypeVar("T")
 
 
 class JobSpec(NamedTuple):
@@ -69,8 +71,28 @@ def instance_of(candidate: Candidate, bounds: Bounds) -> Instance:
     return Instance(Mesh(nodes, slots=slots), jobs, bounds)
 
 
+def climb(
+    starts: Sequence[T], mutated: Callable[[T], T], score: Callable[[T], float], evaluations: int
+) -> tuple[float, T]:
+    """Keep a mutation whenever the score does not fall.
+
+    Half the effort goes to the starts, and half to the best of them.
+    """
+
+    def ascend(height: float, incumbent: T, steps: int) -> tuple[float, T]:
+        for _ in range(steps):
+            candidate = mutated(incumbent)
+            if (new_height := score(candidate)) >= height:
+                height, incumbent = new_height, candidate
+        return height, incumbent
+
+    share = evaluations // (2 * len(starts))
+    peaks = [ascend(score(start), start, share) for start in starts]
+    return ascend(*max(peaks, key=lambda peak: peak[0]), evaluations - len(starts) * share)
+
+
 class Climber:
-    """Keeps a mutation whenever the score does not fall."""
+    """Draws small instances, and mutates them."""
 
     def __init__(
         self,
@@ -124,22 +146,13 @@ class Climber:
             jobs.pop(random.randint(len(jobs)))
         return Candidate(tuple(capacities), tuple(jobs))
 
-    def _climb(self, score: float, incumbent: Candidate, steps: int) -> tuple[float, Candidate]:
-        for _ in range(steps):
-            candidate = self._mutated(incumbent)
-            if (new_score := self._score(candidate)) >= score:
-                score, incumbent = new_score, candidate
-        return score, incumbent
-
     def search(self, evaluations: int) -> tuple[float, Candidate]:
-        """Half the effort goes to fresh starts, and half to the best of them."""
+        """The highest score from some fresh starts, and its candidate."""
         starts = [
             Candidate((1.0,) * _NODES, tuple(self._new_job() for _ in range(4)))
             for _ in range(_RESTARTS)
         ]
-        share = evaluations // (2 * _RESTARTS)
-        peaks = [self._climb(self._score(start), start, share) for start in starts]
-        return self._climb(*max(peaks, key=lambda peak: peak[0]), evaluations - _RESTARTS * share)
+        return climb(starts, self._mutated, self._score, evaluations)
 
 
 def _simpler(candidate: Candidate) -> Iterator[Candidate]:
@@ -158,13 +171,17 @@ def _simpler(candidate: Candidate) -> Iterator[Candidate]:
         yield Candidate((*capacities[:node], float(f"{size:.2g}"), *capacities[node + 1 :]), jobs)
 
 
+def least_kept(ratio: float, guarantee: float) -> float:
+    """The ratio that a simpler instance must keep: nearly all of it, and any violation."""
+    floor = ratio * (1 - _SHRINK_LOSS)
+    return max(floor, 0.5 * (ratio + guarantee)) if ratio > guarantee else floor
+
+
 def shrink(
     candidate: Candidate, ratio: float, guarantee: float, score: Callable[[Candidate], float]
 ) -> Candidate:
     """Simplify for as long as the ratio hardly falls, and never lose a violation."""
-    floor = ratio * (1 - _SHRINK_LOSS)
-    if ratio > guarantee:
-        floor = max(floor, 0.5 * (ratio + guarantee))
+    floor = least_kept(ratio, guarantee)
     while True:
         for simpler in _simpler(candidate):
             if simpler != candidate and score(simpler) >= floor:

@@ -1,4 +1,4 @@
-"""Adaptive adversaries, with linear utilities and units of capacity 1.
+"""Adaptive adversaries, with linear utilities. Sizes are shares of the unit A of a `Site`.
 
 The staircase, the decoy and the triangle are for a policy that commits on arrival. Each watches a
 live dispatcher in one slot, and chooses its next job from what it saw. `two_slot` is for a policy
@@ -7,18 +7,18 @@ that decides slot by slot.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from socwelfare._typing import Floats
+from socwelfare.analysis.attacks.sites import Site
 from socwelfare.analysis.randomness import unplayed
 from socwelfare.instance.bounds import Bounds
 from socwelfare.instance.instance import Instance
 from socwelfare.instance.job import Job
-from socwelfare.instance.mesh import Mesh
 from socwelfare.layout import TIE
 from socwelfare.online.dispatcher import Dispatcher, Reservation
 from socwelfare.online.run import Result
@@ -35,20 +35,35 @@ _LARGE_CAPACITY = 1e4
 _BISECTIONS = 22
 
 
+def usual_site(construction: str, steps: int) -> Site:
+    """The mesh that suits a construction best."""
+    if construction == "triangle":
+        return Site.of({f"n{node}": 1.0 for node in range(steps)})
+    if construction == "decoy":
+        return Site.of({"A": 1.0, "B": _LARGE_CAPACITY})
+    return Site.of({"A": 1.0}, slots=2 if construction == "two-slot" else 1)
+
+
 class _Game:
     """A dispatcher, the jobs that were sent to it, and ways to learn its prices."""
 
     def __init__(
-        self, mesh: Mesh, policy: Policy, bounds: Bounds, indivisible: bool = False
+        self, site: Site, policy: Policy, bounds: Bounds, indivisible: bool = False
     ) -> None:
-        self.dispatcher = Dispatcher(mesh, bounds, unplayed(policy), indivisible=indivisible)
-        self.bounds, self.jobs = bounds, list[Job]()
+        self.dispatcher = Dispatcher(site.mesh, bounds, unplayed(policy), indivisible=indivisible)
+        self.site, self.bounds, self.jobs = site, bounds, list[Job]()
         curve = traits_of(policy).phi
         self._phi = curve(bounds) if curve else None
 
     def play(self, job: Job) -> Reservation:
         self.jobs.append(job)
         return self.dispatcher.submit(job)
+
+    def usage(self) -> Floats:
+        """By node and slot of the site."""
+        site = self.site
+        by_slot = [self.dispatcher.usage(site.slot + offset) for offset in range(site.slots)]
+        return np.array(by_slot).T[site.indices]
 
     def clipped(self, value: float) -> float:
         return min(max(value, self.bounds.iota), self.bounds.upsilon)
@@ -71,17 +86,17 @@ class _Game:
             low, high = (low, middle) if accepted(middle) else (middle, high)
         return low, high
 
-    def work(self, job: Job, node: str | None = None) -> float:
-        """What the policy would place, on one node or on all."""
-        placed = self.dispatcher.preview(job).amounts
-        return sum(amount for name, _, amount in placed if node in (None, name))
+    def work(self, job: Job, only_on_a: bool = False) -> float:
+        """What the policy would place, on A or on all units."""
+        placed, a = self.dispatcher.preview(job).amounts, (self.site.nodes[0], self.site.slot)
+        return sum(amount for node, slot, amount in placed if not only_on_a or (node, slot) == a)
 
     def least_accepted_value(
-        self, job_of_value: Callable[[float], Job], node: str | None = None
+        self, job_of_value: Callable[[float], Job], only_on_a: bool = False
     ) -> float:
         """The least value for which the policy places as much as it would for υ."""
-        most = self.work(job_of_value(self.bounds.upsilon), node) * (1 - _MARGIN)
-        return self.threshold(lambda value: self.work(job_of_value(value), node) >= most)[1]
+        most = self.work(job_of_value(self.bounds.upsilon), only_on_a) * (1 - _MARGIN)
+        return self.threshold(lambda value: self.work(job_of_value(value), only_on_a) >= most)[1]
 
     def instance(self, jobs: Sequence[Job]) -> Instance:
         return Instance(self.dispatcher.mesh, jobs, self.bounds)
@@ -91,64 +106,73 @@ def _quotient(optimum: float, welfare: float) -> float:
     return optimum / welfare if welfare else math.inf
 
 
-def staircase(policy: Policy, bounds: Bounds, steps: int) -> Instance:
+def staircase(site: Site, policy: Policy, bounds: Bounds, steps: int) -> Instance:
     """Jobs that each fill the one unit, with values that rise from ι. Stops at the worst moment."""
-    game, ratios = _Game(Mesh({"A": 1.0}, slots=1), policy, bounds), []
+    game, ratios = _Game(site, policy, bounds), []
     for step, value in enumerate(np.geomspace(bounds.iota, bounds.upsilon, steps)):
-        game.play(Job(f"j{step}", 0, 0, 1, a=game.clipped(value)))
-        ratios.append(_quotient(value, game.dispatcher.welfare))
+        game.play(site.job(f"j{step}", step, 1, game.clipped(value)))
+        ratios.append(_quotient(value * site.capacity, game.dispatcher.welfare))
     return game.instance(game.jobs[: 1 + int(np.argmax(ratios))])
 
 
 def oblivious_staircase(
-    play: Callable[[Instance, int], Result], seeds: range, bounds: Bounds, steps: int
+    site: Site, play: Callable[[Instance, int], Result], seeds: range, bounds: Bounds, steps: int
 ) -> Instance:
     """The staircase, stopped at the moment that is worst for the mean of some plays."""
     values = np.geomspace(bounds.iota, bounds.upsilon, steps).clip(bounds.iota, bounds.upsilon)
-    jobs = [Job(f"j{step}", 0, 0, 1, a=value) for step, value in enumerate(values)]
-    full = Instance(Mesh({"A": 1.0}, slots=1), jobs, bounds)
+    jobs = [site.job(f"j{step}", step, 1, value) for step, value in enumerate(values)]
+    full = Instance(site.mesh, jobs, bounds)
     earned = np.cumsum(sum(play(full, seed).job_welfare for seed in seeds))
     stop = int(np.argmin(earned / values))
     return Instance(full.mesh, jobs[: 1 + stop], bounds)
 
 
-def _decoy_job(name: str, size: float, on_b: float, value: float) -> Job:
-    return Job(name, 0, 0, size, a=[value, on_b])
+def _decoy_job(site: Site, step: int, size: float, on_b: float, value: float) -> Job:
+    """B is the site's other nodes, or else A's next slot."""
+    a = [[value, on_b]] if site.slots > 1 else [value, *[on_b] * (len(site.nodes) - 1)]
+    return site.job(f"j{step}", step, size, a, window=(0, site.slots - 1))
 
 
-def _just_refused(game: _Game, job: Job, reach: float) -> Job:
+def _closing_job(game: _Game, name: str, number: int, size: float, value: float) -> Job:
+    return game.site.job(name, len(game.jobs) + number, size, value, game.site.nodes[:1])
+
+
+def _just_refused(game: _Game, job_of_value: Callable[[float], Job], reach: float) -> Job:
     """A job for A, at a value just under the price that it meets `reach` beyond A's usage."""
-    price = game.price_at(game.dispatcher.usage(0)[0] + reach)
+    capacity = game.site.capacity
+    price = game.price_at(game.usage()[0, 0] / capacity + reach)
     if price is None:
-        price = game.threshold(lambda value: game.work(replace(job, a=value)) > _MARGIN)[0]
-    return replace(job, a=game.clipped(price * (1 - _MARGIN)))
+        price = game.threshold(lambda value: game.work(job_of_value(value)) > _MARGIN * capacity)[0]
+    return job_of_value(game.clipped(price * (1 - _MARGIN)))
 
 
-def _closing_jobs(game: _Game, size: float | None) -> tuple[float, list[Job]]:
+def _closing_jobs(game: _Game, size: float | None, on_b: float) -> tuple[float, list[Job]]:
     """The jobs for A alone that would do most harm now, and the ratio that they would force."""
-    last = Job("last", 0, 0, size or 1, nodes=["A"], a=game.bounds.upsilon)
+    last = partial(_closing_job, game, "last", 0, size or 1)
     copies = math.floor(1 / size + _MARGIN) if size else 1
-    elsewhere = sum(job.size * job.a[1] for job in game.jobs)
-    worst_ratio, closing = 0.0, [last]
+    room_on_b = game.site.capacities.sum() - game.site.capacity
+    elsewhere = min(sum(job.size * on_b for job in game.jobs), room_on_b * on_b)
+    worst_ratio, closing = 0.0, []
     # One smaller job takes what the copies leave of A, if the policy would refuse it.
     rest = []
-    if (left := 1 - copies * last.size) > _PAST_FLAT:
-        job = _just_refused(game, replace(last, name="rest", size=left), left)
+    if (left := 1 - copies * (size or 1)) > _PAST_FLAT:
+        job = _just_refused(game, partial(_closing_job, game, "rest", copies, left), left)
         rest = [] if game.work(job) else [job]
-    for job in (last, _just_refused(game, last, size or 0)):
+    for job in (last(game.bounds.upsilon), _just_refused(game, last, size or 0)):
         gained = game.dispatcher.preview(job).welfare * copies
         on_a = job.a * job.size * copies + sum(small.a * small.size for small in rest)
         ratio = _quotient(elsewhere + on_a, game.dispatcher.welfare + gained)
         if ratio > worst_ratio:
-            worst_ratio = ratio
-            closing = [replace(job, name=f"last{n}") for n in range(copies)] if size else [job]
+            worst_ratio, closing = ratio, [job]
+            if size:
+                closing = [_closing_job(game, f"last{n}", n, size, job.a) for n in range(copies)]
     return worst_ratio, [*closing, *rest]
 
 
-def _worst_closing(game: _Game, sizes: Sequence[float]) -> tuple[float, list[Job]]:
+def _worst_closing(game: _Game, sizes: Sequence[float], on_b: float) -> tuple[float, list[Job]]:
     """The worst of the closing jobs of these sizes. With none, jobs are divisible."""
-    closings = [_closing_jobs(game, size) for size in sizes] or [_closing_jobs(game, None)]
-    return max(closings, key=itemgetter(0))
+    closings = [_closing_jobs(game, size, on_b) for size in sizes]
+    return max(closings or [_closing_jobs(game, None, on_b)], key=itemgetter(0))
 
 
 def _closing_sizes(most: float) -> list[float]:
@@ -168,6 +192,7 @@ def _decoy_sizes(game: _Game, size: float, closing_sizes: Sequence[float]) -> li
 
 
 def decoy(
+    site: Site,
     policy: Policy,
     bounds: Bounds,
     steps: int,
@@ -180,49 +205,43 @@ def decoy(
     With `whole_size`, jobs are indivisible, and the last is replaced by many of at most that size.
     Unless `b_has_value`, B is worth nothing, and the small jobs only block A.
     """
-    game = _Game(
-        Mesh({"A": 1.0, "B": _LARGE_CAPACITY}, slots=1), policy, bounds, whole_size is not None
-    )
+    game = _Game(site, policy, bounds, whole_size is not None)
     usual, value_on_b = min(1 / steps, whole_size or 1), bounds.iota if b_has_value else 0.0
     closing_sizes = _closing_sizes(whole_size) if whole_size else []
-    worst, ending = _worst_closing(game, closing_sizes)
+    worst, ending = _worst_closing(game, closing_sizes, value_on_b)
     stop = 0
     for step, size in enumerate(_decoy_sizes(game, usual, closing_sizes)):
-        job_of_value = partial(_decoy_job, f"j{step}", size, value_on_b)
-        on_a, on_b = game.dispatcher.usage(0)
-        price_a, price_b = game.price_at(on_a + size), game.price_at(on_b / _LARGE_CAPACITY)
+        job_of_value = partial(_decoy_job, site, step, size, value_on_b)
+        on_a, *on_b = (game.usage() / site.capacities).ravel()
+        price_a, price_b = game.price_at(on_a + size), game.price_at(min(on_b))
         if price_a is None or price_b is None:
-            value = game.least_accepted_value(job_of_value, "A")
+            value = game.least_accepted_value(job_of_value, only_on_a=True)
         else:
             # The job prefers A if value − price_A > max(value_on_B − price_B, 0).
             value = (price_a + max(value_on_b - price_b, 0.0)) * (1 + _MARGIN)
         game.play(job_of_value(game.clipped(value)))
-        ratio, closing = _worst_closing(game, closing_sizes)
+        ratio, closing = _worst_closing(game, closing_sizes, value_on_b)
         if ratio > worst:
             worst, ending, stop = ratio, closing, step + 1
     return game.instance([*game.jobs[:stop], *ending])
 
 
-def _triangle_job(name: str, nodes: Sequence[str], value: float) -> Job:
-    return Job(name, 0, 0, 1, nodes=nodes, a=value)
-
-
-def triangle(policy: Policy, bounds: Bounds, steps: int) -> Instance:
+def triangle(site: Site, policy: Policy, bounds: Bounds, steps: int) -> Instance:
     """Each job may use all open units, and is worth the price that it would drive them to. After
     each, the least used unit closes."""
-    names = [f"n{node}" for node in range(steps)]
-    game = _Game(Mesh(dict.fromkeys(names, 1.0), slots=1), policy, bounds)
-    still_open = list(range(steps))
-    for step in range(steps):
-        job_of_value = partial(_triangle_job, f"j{step}", [names[node] for node in still_open])
-        level = (game.dispatcher.usage(0)[still_open].sum() + 1) / len(still_open)
+    game, capacities = _Game(site, policy, bounds), site.capacities[:, 0]
+    still_open = list(range(min(steps, len(site.nodes))))
+    for step in range(len(still_open)):
+        nodes = [site.nodes[node] for node in still_open]
+        job_of_value = partial(site.job, f"j{step}", step, 1, nodes=nodes)
+        level = (game.usage()[still_open, 0].sum() + site.capacity) / capacities[still_open].sum()
         price = bounds.upsilon if level > 1 else game.price_at(level)
         game.play(
             job_of_value(
                 game.least_accepted_value(job_of_value) if price is None else game.clipped(price)
             )
         )
-        still_open.pop(int(game.dispatcher.usage(0)[still_open].argmin()))
+        still_open.pop(int((game.usage()[:, 0] / capacities)[still_open].argmin()))
     return game.instance(game.jobs)
 
 
@@ -237,13 +256,13 @@ class _Opening(NamedTuple):
     def optimum(self, late: float) -> float:
         return max(self.urgent + max(self.later, late), self.now + late)
 
-    def instance(self, late: float, bounds: Bounds) -> Instance:
-        jobs = [Job("patient", 0, 1, 1, a=[[self.now, self.later]])]
+    def instance(self, site: Site, late: float, bounds: Bounds) -> Instance:
+        jobs = [site.job("patient", 0, 1, [[self.now, self.later]], window=(0, 1))]
         if self.urgent:
-            jobs.insert(self.patient_first, Job("urgent", 0, 0, 1, a=self.urgent))
+            jobs.insert(self.patient_first, site.job("urgent", 1, 1, self.urgent))
         if late:
-            jobs.append(Job("late", 1, 1, 1, a=late))
-        return Instance(Mesh({"A": 1.0}, slots=2), jobs, bounds)
+            jobs.append(site.job("late", 2, 1, late, window=(1, 1)))
+        return Instance(site.mesh, jobs, bounds)
 
 
 def _openings(bounds: Bounds, steps: int) -> Iterator[_Opening]:
@@ -258,7 +277,9 @@ def _openings(bounds: Bounds, steps: int) -> Iterator[_Opening]:
         yield _Opening(iota, upsilon, value)
 
 
-def two_slot(welfare_on: Callable[[Instance], float], bounds: Bounds, steps: int) -> Instance:
+def two_slot(
+    site: Site, welfare_on: Callable[[Instance], float], bounds: Bounds, steps: int
+) -> Instance:
     """The worst opening over `steps` values, with the ending that is worst after the policy's move.
 
     Slot 0 shows a patient job that may use either slot, and perhaps an urgent one that cannot wait.
@@ -267,7 +288,7 @@ def two_slot(welfare_on: Callable[[Instance], float], bounds: Bounds, steps: int
     adapts to the policy's move.
     """
     games = [
-        (opening.optimum(late), opening.instance(late, bounds))
+        (opening.optimum(late), opening.instance(site, late, bounds))
         for opening in _openings(bounds, steps)
         for late in sorted({0, opening.later, bounds.upsilon})
     ]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -95,12 +96,37 @@ def guarantee(
     console.report(record, readout(rows), as_json)
 
 
+def _unmade(options: dict[str, Any]) -> Any:
+    """Take the policy's options out of a command's, and fix them. A prediction gives the rest."""
+    from socwelfare.online.catalogue import factory_of, import_object
+
+    name, fixed = options.pop("policy"), console.named_values(options.pop("option"), "--option")
+    if (alpha := options.pop("guarantee")) is not None:
+        fixed["guarantee"] = alpha
+    factory, keywords = factory_of(name)
+    if unknown := sorted(fixed.keys() - set(fixed if keywords is None else keywords)):
+        raise socwelfare.InputError(f"the policy {name!r} has no option {unknown[0]!r}")
+    maker: Any = import_object(name) if ":" in name else factory
+    return partial(maker, **fixed) if fixed else name
+
+
 @click.command()
 @click.option("--theta", type=float, help="The ratio upsilon / iota.  [default: 36]")
 @console.iota
+@click.option(
+    "--instance",
+    type=console.PATH,
+    help="Attack on this instance's mesh and bounds, with the policy's prediction held fixed.",
+)
+@click.option(
+    "--predict",
+    help="module:name of a function that gives the policy's options: once from --instance, or "
+    "else for each instance that the search tries.",
+)
 @console.output("Write the worst input as an instance file.")
 @console.certificate
 @console.policy_options
+@console.advice
 @click.option(
     "--construction",
     type=click.Choice(["all", "staircase", "decoy", "triangle", "two-slot", "search"]),
@@ -120,20 +146,29 @@ def adversary(
     output: Path | None, construction: str, utility: str, seed: int, as_json: bool, **options: Any
 ) -> None:
     """Find a worst input for a policy."""
-    from socwelfare.analysis.attacks.attack import USUAL_THETA, playable
+    from socwelfare.analysis.attacks.attack import playable
     from socwelfare.analysis.proof.writing import require_free
     from socwelfare.analysis.randomness import seeding
 
-    console.require_distinct([options["policy"]], output)
+    console.require_distinct(
+        [options[key] for key in ("policy", "instance", "advice", "follow")], output
+    )
     folder = options.pop("certificate")
     console.require_distinct([], output, folder and folder / "certificate.json")
     if folder:
         require_free(folder)
+    mesh = None
+    if options["instance"]:
+        options["instance"] = socwelfare.load(options["instance"])
+        mesh = options["instance"].mesh
+    if (options["advice"] or options["follow"]) and (options["predict"] or not mesh):
+        raise socwelfare.InputError("--advice and --follow need --instance, and no --predict")
     with seeding(seed):
-        policy = console.chosen_policy(options)
+        policy = _unmade(options) if options["predict"] else console.chosen_policy(options, mesh)
     given = {key: value for key, value in options.items() if value is not None}
-    given.setdefault("theta", USUAL_THETA)
-    if construction == "search" or (construction == "all" and not playable(policy)):
+    given.setdefault("theta", None)
+    is_unplayable = "predict" not in given and not playable(policy)
+    if construction == "search" or (construction == "all" and is_unplayable):
         del given["job_size"]
         attack = analysis.search(policy=policy, seed=seed, utility=utility, progress=True, **given)
     elif utility != "mixed":
