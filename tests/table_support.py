@@ -2,10 +2,12 @@
 
 import csv
 import io
+import shutil
 import subprocess
 import warnings
 
 import pandas as pd
+import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -59,6 +61,15 @@ def in_image(artist):
 def words(artist):
     """Those of the image and of its caption."""
     return f"{in_image(artist)} {figure_notes(artist)}"
+
+
+def require_latex(*files):
+    for file in ("booktabs.sty", *files):
+        if (
+            not shutil.which("kpsewhich")
+            or not subprocess.run(["kpsewhich", file], stdout=-1).stdout
+        ):
+            pytest.skip(f"LaTeX's {file} is not installed")
 
 
 def pdflatex(folder, name):

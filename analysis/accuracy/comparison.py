@@ -90,7 +90,8 @@ def verdicts(status: str, violation: float, gap: float, tolerance: float) -> dic
         "solver_status": status,
         "solved": float(solved),
         "optimal_was_true": float(solved) if status == "optimal" else math.nan,
-        "violation": violation,
+        # An amount of 0 breaches its lower bound by −0, which adding 0 turns into 0.
+        "violation": violation + 0.0,
         "gap": gap,
     }
 

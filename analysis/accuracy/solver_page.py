@@ -18,7 +18,7 @@ from socwelfare.analysis.pages.phrases import AS_RETURNED, count_of, counted
 from socwelfare.analysis.presentation.figure_layout import panelled
 from socwelfare.analysis.presentation.table_formats import Table
 from socwelfare.analysis.presentation.tables import table
-from socwelfare.analysis.presentation.user_text import and_list
+from socwelfare.analysis.presentation.user_text import and_list, number_text
 from socwelfare.analysis.studies.results import save_results
 from socwelfare.analysis.studies.sweep_report import write_page
 from socwelfare.analysis.verification import finite
@@ -132,7 +132,7 @@ def _tables(comparison: Comparison) -> Iterator[Exhibit]:
             shown, ["tolerance", "solver"], [], measures, caption=caption, label=f"tab:{name}"
         )
         if name in ("p3-accuracy", "p1"):
-            made = replace(made, notes=(*made.notes, AS_RETURNED))
+            made = replace(made, notes=(" ".join([*made.notes, AS_RETURNED.short]),))
         yield Exhibit(name, caption, made)
 
 
@@ -170,7 +170,7 @@ def _overview(comparison: Comparison, tolerance: float) -> Exhibit:
         (
             f"{problem}, {solver}",
             f"{int(answers['solved'].sum())} of {len(answers)}",
-            *(f"{answers[name].agg(statistic):.2g}" for name, statistic in _OVERVIEW.values()),
+            *(number_text(answers[name].agg(kind), ".2g") for name, kind in _OVERVIEW.values()),
             f"{answers['solve_seconds'].median():.2g}",
         )
         for problem, frame in (("P3", comparison.steps), ("P1", comparison.offline))
@@ -182,7 +182,7 @@ def _overview(comparison: Comparison, tolerance: float) -> Exhibit:
         ("problem, solver", "solved", *_OVERVIEW, "median solve (s)"),
         rows,
         AS_RETURNED,
-        "Times leave out building and cvxpy's compiling, and are of one run on one machine.",
+        "Times are of one run on one machine, without building or compiling.",
     )
 
 
@@ -190,13 +190,22 @@ def _least_errors(steps: pd.DataFrame) -> str:
     """The most accurate solver by the median and by the worst case, which may differ."""
     errors = steps[["gap", "violation"]].max(axis=1).groupby(steps["solver"], sort=False)
     median, worst = (
-        f"{and_list(by_solver.index[by_solver == by_solver.min()])} ({by_solver.min():.2g})"
+        f"{and_list(by_solver.index[by_solver == by_solver.min()])} ({by_solver.min():z.2g})"
         for by_solver in (errors.median(), errors.max())
     )
     return (
         f" The error, which is the larger of gap and violation, is least in the median with "
         f"{median}, and in the worst case with {worst}."
     )
+
+
+def _accuracy_answer(comparison: Comparison, tolerance: float) -> str:
+    answers = pd.concat(_answers(f, tolerance) for f in (comparison.steps, comparison.offline))
+    always = answers["solved"].eq(1).groupby(answers["solver"], sort=False).all()
+    if not always.any():
+        return f"No solver met a tolerance of {tolerance:g} on every problem."
+    exceptions = "" if always.all() else f" but {and_list(always.index[~always])}"
+    return f"Every solver{exceptions} met a tolerance of {tolerance:g} on every problem."
 
 
 def _per_job(comparison: Comparison, tolerance: float) -> str:
@@ -206,7 +215,7 @@ def _per_job(comparison: Comparison, tolerance: float) -> str:
         f"{and_list(solved.index[solved == count])} solved {count_of(count, states, 'state')}"
         for count in sorted(set(solved), reverse=True)
     ]
-    text = f"On P3 at a tolerance of {tolerance:g}, {'; '.join(parts)}."
+    text = f"On P3, {'; '.join(parts)}."
     if len(solved) > 1 and states > 1:
         text += _least_errors(_answers(comparison.steps, tolerance))
     errors = _answers(comparison.runs, tolerance).set_index("solver")["welfare_error"].dropna()
@@ -223,7 +232,7 @@ def _per_job(comparison: Comparison, tolerance: float) -> str:
 def _offline(comparison: Comparison, tolerance: float) -> str:
     rows = _answers(comparison.offline, tolerance)
     good, bad = (list(rows.loc[rows["solved"] == flag, "solver"]) for flag in (1, 0))
-    text = f"At that tolerance, P1 was solved by {and_list(good) if good else 'no solver'}"
+    text = f"P1 was solved by {and_list(good) if good else 'no solver'}"
     return text + (f", and not by {and_list(bad, 'or')}." if good and bad else ".")
 
 
@@ -235,9 +244,10 @@ def _false_optima(comparison: Comparison) -> str:
     false = called.loc[called["optimal_was_true"] == 0, "solver"].value_counts()
     text = f"Over all tolerances, of {counted(len(called), 'answer')} called optimal, "
     if false.empty:
-        return text + "none missed the accuracy that was asked."
+        return f"A solver that said “optimal” was right. {text}none missed its tolerance."
     each = and_list(f"{count} from {solver}" for solver, count in false.items())
-    return text + (
+    return (
+        f"A solver that said “optimal” was sometimes wrong. {text}"
         f"{int(false.sum())} missed the accuracy that was asked: {each}. "
         "A solver measures its tolerance in its own way."
     )
@@ -253,7 +263,8 @@ def solver_findings(
 
     tolerance = _tolerance(comparison)
     overview = _overview(comparison, tolerance)
-    accuracy = f"{_per_job(comparison, tolerance)} {_offline(comparison, tolerance)}"
+    parts = (_accuracy_answer, _per_job, _offline)
+    accuracy = " ".join(part(comparison, tolerance) for part in parts)
     return overview, [
         Statement("Solvers' accuracy", accuracy, [overview, *named("p3-runs")]),
         Statement("Solvers' own word", _false_optima(comparison), list(named("p3-accuracy", "p1"))),

@@ -13,7 +13,7 @@ from typing import Any
 from socwelfare import checks
 from socwelfare._typing import FilePath
 from socwelfare.analysis.claims import empirical, proof_steps, theorems
-from socwelfare.analysis.claims.finding import MEANINGS, Finding
+from socwelfare.analysis.claims.finding import MEANINGS, Finding, with_symbols
 from socwelfare.analysis.verification import HOLDS, UNDECIDED, VIOLATED, Verification, verify
 from socwelfare.files.instance_file import save
 from socwelfare.files.output_files import write_text
@@ -80,7 +80,7 @@ class Audit(Displayed):
                 verification.save_certificate(Path(folder) / name)
 
     def _readout(self) -> Rows:
-        return [(claim.id, claim.verdict, claim.claim) for claim in self.claims]
+        return [(claim.id, claim.verdict, with_symbols(claim.claim)) for claim in self.claims]
 
     def __repr__(self) -> str:
         return f"Audit({len(self.claims)} claims)"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,18 @@ MEANINGS = {
 }
 # A claim begins with its place in the paper, or with this.
 NOT_CLAIMED = "Not claimed in the paper"
+
+# A row spells its symbols out, for terminals and for programs that read it.
+_SYMBOLS = {
+    "alpha-hat": "α̂",
+    "alpha - ": "α − ",
+    **dict(zip(("alpha", "beta", "epsilon", "theta", "iota", "upsilon"), "αβεθιυ", strict=True)),
+}
+
+
+def with_symbols(text: str) -> str:
+    """A row's claim or evidence as a table sets it."""
+    return re.sub(rf"\b({'|'.join(_SYMBOLS)})\b", lambda match: _SYMBOLS[match[0]], text)
 
 
 @prints_anywhere

@@ -107,7 +107,11 @@ def _split(_context: object, _option: object, text: str | None) -> list[str] | N
 @click.option("--rows", callback=_split, help="Factors down the table, joined by commas.")
 @click.option("--columns", callback=_split, help="Factors across it.")
 @click.option("--measure", default="welfare", callback=_split, help="One, or several with commas.")
-@click.option("--statistic", default="mean", help="mean, worst, difference, median or geomean.")
+@click.option(
+    "--statistic",
+    default="mean",
+    help="mean, worst, difference, median, geomean, or a percentile such as p95.",
+)
 @click.option("--baseline", help="The policy from which a difference is taken.")
 @click.option("--better", multiple=True, help="MEASURE=low or MEASURE=high. May be repeated.")
 @_where
@@ -120,6 +124,12 @@ def _split(_context: object, _option: object, text: str | None) -> list[str] | N
 @click.option("--digits", type=int, help="Decimals.  [default: by the intervals]")
 @click.option(
     "--width", type=click.IntRange(1, 2), help="In columns of a page.  [default: as needed]"
+)
+@click.option(
+    "--notes",
+    type=click.Choice(["short", "full", "none"]),
+    default="short",
+    help="The notes under the table.  [default: short]",
 )
 @click.option("--wide", is_flag=True, help="The same as --width 2.")
 @click.option(

@@ -15,6 +15,7 @@ from socwelfare.analysis.pages.phrases import CITATION, terms_in
 from socwelfare.analysis.presentation import user_text
 from socwelfare.analysis.presentation.figure_captions import notes_of
 from socwelfare.analysis.presentation.figure_layout import laid_out, save_figure
+from socwelfare.analysis.presentation.notes import chosen_notes
 from socwelfare.analysis.presentation.table_formats import Cell, Table
 from socwelfare.analysis.presentation.user_text import joined
 from socwelfare.errors import SocwelfareWarning
@@ -79,7 +80,10 @@ Evidence = Exhibit | Listing
 
 
 class Statement(NamedTuple):
-    """A finding: what it is about, what was computed, and where on the page to check it."""
+    """A finding: what it is about, its text, and where on the page to check it.
+
+    The text opens with the answer in plain words, and then gives the figures.
+    """
 
     topic: str
     text: str
@@ -118,6 +122,7 @@ def summary_table(
     stubs: int = 1,
 ) -> Exhibit:
     """A table of what a finding counted. The first `stubs` columns name the rows."""
+    short = chosen_notes(notes, "short")
     data = tuple(map(tuple, rows))
     body = tuple(tuple(Cell(f"{v:,}" if isinstance(v, int) else v) for v in row) for row in data)
     table = Table(
@@ -127,7 +132,7 @@ def summary_table(
         data=(tuple(header), *data),
         caption=caption,
         label=f"tab:{name}",
-        notes=(joined(notes, " "),) if notes else (),
+        notes=(joined(short, " "),) if short else (),
     )
     return Exhibit(name, caption, table)
 
@@ -212,8 +217,9 @@ def written_by(command: str, path: Path) -> bool:
 def _all_text(page: Page, exhibits: Iterable[Evidence]) -> str:
     texts = [f"{finding.topic} {finding.text}" for finding in page.findings]
     for exhibit in exhibits:
+        texts.append(exhibit.caption)
         if isinstance(exhibit, Exhibit) and isinstance(table := exhibit.content, Table):
-            texts += [table.caption, *table.header, *table.notes]
+            texts += [*table.header, *table.notes]
     return " ".join(texts)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from socwelfare.analysis.presentation.notes import Note
 from socwelfare.analysis.presentation.user_text import Names, display, listed, plain
 
 CITATION = (
@@ -10,10 +11,11 @@ CITATION = (
     "Workload Dispatching for Deadline-Aware Multi-Server Jobs”, arXiv:2112.02456. Its journal "
     "version is in IEEE Transactions on Services Computing, 2025, doi:10.1109/TSC.2025.3570845."
 )
-AS_RETURNED = (
+AS_RETURNED = Note(
     "Answers are judged as each solver returns them. The solvers alm and native first scale theirs "
     "into feasibility, so their error shows as a gap and not as a violation. Those of alm-paper, "
-    "and cvxpy's for P1, are clipped to each amount's own bounds."
+    "and cvxpy's for P1, are clipped to each amount's own bounds.",
+    "Some solvers scale or clip their answers first, which turns a violation into a gap.",
 )
 # Each term, the pattern by which a text uses it, and its meaning.
 _TERMS = (
@@ -39,7 +41,8 @@ _TERMS = (
         "OPT/ONLINE",
         r"(?s)\A(?!.*‖).*\bOPT\b",
         "The best welfare in hindsight, which solves P1, over a policy's. It is 1 at best. OPT is "
-        "certified to lie between a feasible allocation's welfare and a dual bound.",
+        "certified to lie between a feasible allocation's welfare and a dual bound. Tables round "
+        "the ratio's upper end up, so even an optimal policy can read above 1.",
     ),
     (
         "OPT/ONLINE",
@@ -49,7 +52,7 @@ _TERMS = (
     ),
     (
         "Extension",
-        r"includes the extension",
+        r"includes the extension|is extended by",
         "A function of the study's author that adds terms to welfare, and constraints to P1. "
         "Welfare may then be 0 or less, where a ratio means nothing.",
     ),
@@ -61,9 +64,9 @@ _TERMS = (
     ),
     (
         "ι, υ and θ",
-        r"[ιυθ]",
-        "ι is the least that one more piece of work can add to welfare, and υ the most. Their "
-        "ratio θ = υ/ι says how unequal the jobs' values are.",
+        r"[ιυθ]|marginal welfare",
+        "The bounds on marginal welfare: ι is the least that one more piece of work can add to "
+        "welfare, and υ the most. Their ratio θ = υ/ι says how unequal the jobs' values are.",
     ),
     (
         "α̂",
@@ -75,21 +78,22 @@ _TERMS = (
     ),
     (
         "Paired test",
-        r"paired test",
+        r"paired (t-)?test",
         "Policies meet the same instances. In a setting, which is one choice of a study's "
         "parameters, a policy is ahead of another if Student's 95% interval of their difference "
         "in welfare, seed by seed, lies above 0. Where seeds draw windows of a log, the interval "
         "allows for the jobs that these share. If neither is ahead, they are tied, which does not "
-        "show that they are equal. Where many policies are ranked at once, as for bold in a table, "
-        "a policy leads if no rival is ahead of it, with Bonferroni's correction for the number of "
-        "rivals. Nothing is corrected for the number of settings.",
+        "show that they are equal: a worse policy that varies more can tie where a better one "
+        "does not. Where many policies are ranked at once, as for bold in a table, a policy leads "
+        "if no rival is ahead of it, with Bonferroni's correction for the number of rivals. "
+        "Nothing is corrected for the number of settings.",
     ),
     (
         "Price of commitment",
-        r"commit",
+        r"commit|¶",
         "A policy that commits on arrival fixes a job's whole schedule at once. One that decides "
-        "slot by slot has seen more jobs when it shares a slot. A lead that comes from this is "
-        "the price of commitment, and no fault of the first.",
+        "slot by slot (¶) has seen more jobs when it shares a slot. A lead that comes from this "
+        "is the price of commitment, and no fault of the first.",
     ),
     (
         "Solved",
@@ -99,6 +103,7 @@ _TERMS = (
         "relatively. The solver alm is socwelfare's augmented Lagrangian method, and alm-paper is "
         "the paper's Algorithm 2.",
     ),
+    ("Violation and gap", re.escape(AS_RETURNED.short), AS_RETURNED),
 )
 
 

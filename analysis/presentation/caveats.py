@@ -73,7 +73,7 @@ def mark_notes(estimates: Collection[Estimate]) -> list[str]:
     notes: list[str] = [UNCONVERGED_NOTE] if any(mean.unconverged for mean in estimates) else []
     if causes := sorted({cause for mean in estimates for cause in mean.inexact}):
         full = f"{INEXACT} rests on a run in which {', or '.join(causes)}."
-        notes.append(caveat(full, f"{INEXACT} The policy's own problems were solved inexactly."))
+        notes.append(caveat(full, f"{INEXACT} The per-job problem was solved inexactly."))
     if any(mean.uncertified for mean in estimates):
         full = "is not certified: only a solver's word supports an end of the optimum."
         short = "The optimum is as a solver reported it, unchecked."

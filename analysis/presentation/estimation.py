@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from socwelfare import checks
 from socwelfare._typing import Floats, Ints
-from socwelfare.analysis.presentation import measures
+from socwelfare.analysis.presentation import measures, percentiles
 from socwelfare.analysis.presentation.measures import Measure
 from socwelfare.analysis.presentation.selection import (
     CONTENDERS,
@@ -34,6 +35,13 @@ Window = tuple[float, float]
 STATISTICS = ("mean", "worst", "difference", "median", "geomean")
 # Relative differences up to this come from rounding in floating point.
 ROUNDING_ERROR = 1e-12
+
+
+def checked_statistic(statistic: str) -> str:
+    if percentiles.is_percentile(statistic):
+        return statistic
+    # One percentile stands for all in the list of what is valid.
+    return checks.choice(statistic, "statistic", (*STATISTICS, "p95"))
 
 
 class Overlap(NamedTuple):
@@ -101,7 +109,7 @@ class Estimate(NamedTuple):
     `inexact` says why any of its runs is not the policy's exact result. `error` is the standard
     error. Where the seeds' windows of a log overlap, they are worth fewer `separate` ones.
     It is `uncertified` if it rests on a solver's word. If so many finished runs are `undefined`
-    for it, it has no value, and `instead` is what an entry says.
+    for it, it has no value, and `instead` is what an entry says. Otherwise it is of so many `runs`.
     """
 
     value: float
@@ -117,6 +125,7 @@ class Estimate(NamedTuple):
     uncertified: bool = False
     undefined: int = 0
     instead: str = ""
+    runs: int = 0
 
 
 def _noise(results: pd.DataFrame, column: str) -> pd.Series:
@@ -271,6 +280,7 @@ def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
         return result
     rows, values = group if usable.all() else group[usable], values[usable]
     result = result._replace(
+        runs=len(values),
         unconverged=bool(rows["_marked"].to_numpy().any()),
         uncertified=bool(rows["_uncertified"].to_numpy().any()),
         inexact=tuple(sorted(set(rows["_inexact"].tolist()) - {""})),
@@ -279,10 +289,12 @@ def estimate(group: pd.DataFrame, statistic: str, measure: Measure) -> Estimate:
         value = values.min() if measure.sign > 0 else values.max()
     elif statistic == "median":
         value = np.median(values)
+    elif percentiles.is_percentile(statistic):
+        value = np.sort(values)[percentiles.rank(statistic, len(values)) - 1]
     elif statistic == "geomean":
         value = _geometric_mean(values)
     else:
         result = _with_mean(result, rows)
         value = result.value
-    # Rounding must not carry the mean of equal values away from them.
-    return result._replace(value=float(np.clip(value, values.min(), values.max())))
+    # Rounding must not carry the mean of equal values away from them. Adding 0 turns −0 into 0.
+    return result._replace(value=float(np.clip(value, values.min(), values.max())) + 0.0)

@@ -13,20 +13,23 @@ from socwelfare._typing import Floats
 from socwelfare.analysis.presentation import estimation, selection, user_text
 from socwelfare.analysis.presentation.estimation import WINDOW, Overlap
 from socwelfare.analysis.presentation.measures import Measure
+from socwelfare.analysis.presentation.notes import Note
+from socwelfare.analysis.presentation.percentiles import is_percentile
 from socwelfare.analysis.presentation.policy_classes import BY_SLOT
 from socwelfare.analysis.presentation.selection import CONTENDERS, RESOLUTION
 
 Key = tuple[Any, ...]
 
 BOLD_RULES = ("ties", "best")
-_INVERSION = (
+_INVERSION = Note(
     "A tie is a lack of evidence, so a worse figure that varies more can be bold where a better "
-    "one is not."
+    "one is not.",
+    "Noisier figures tie more easily.",
 )
 _LEVEL = 0.05
 # The relative error that a solver may leave in each of two values that are compared.
 SOLVER_ERROR = RESOLUTION / 2
-# A median and a worst case are no means, so a t-test says nothing of them.
+# A percentile and a worst case are no means, so a t-test says nothing of them.
 _TESTED = ("mean", "difference", "geomean")
 
 
@@ -88,6 +91,7 @@ class Ranking:
         self._may_test = rule == "ties" and statistic in _TESTED
         self._runs: dict[Key, _Runs] = {}
         self.bold: set[Key] = set()
+        self.of_percentile = is_percentile(statistic)
         self.tested = self.untested = self.corrected = False
         self.has_inversion = self.has_two_winners = False
 
@@ -181,19 +185,25 @@ def bold_notes(rankings: Collection[Ranking]) -> list[str]:
     rankings = [ranking for ranking in rankings if ranking.bold]
     if not rankings:
         return []
-    opening, group = "Bold marks the best", ""
+    opening, short, group = "Bold marks the best", "Bold: best", ""
     if any(ranking.has_two_winners for ranking in rankings):
         opening, group = f"{opening} of all, and the best without {BY_SLOT}", " in that group"
+        short += f" overall or without {BY_SLOT}"
     untested = any(ranking.untested for ranking in rankings)
     if not any(ranking.tested for ranking in rankings):
-        return [f"{opening}, with no test for ties." if untested else f"{opening}."]
+        if untested:
+            return [Note(f"{opening}, with no test for ties.", f"{short}, with no test for ties.")]
+        return [Note(f"{opening}.", f"{short}.")]
     level = f"{_LEVEL:.0%}"
     if any(ranking.corrected for ranking in rankings):
         level += ", Bonferroni-corrected"
     test = f"a paired t-test over seeds ({level})"
-    notes = [f"{opening}, and any that no rival{group} beats in {test}."]
+    full = f"{opening}, and any that no rival{group} beats in {test}."
+    notes: list[str] = [Note(full, f"{short}, and ties (paired t-test).")]
     if any(ranking.has_inversion for ranking in rankings):
         notes.append(_INVERSION)
     if untested:
-        notes.append("A worst case, a median or a figure with no paired seeds is not tested.")
+        kind = "percentile" if any(ranking.of_percentile for ranking in rankings) else "median"
+        full = f"A worst case, a {kind} or a figure with no paired seeds is not tested."
+        notes.append(Note(full, "Only means over several seeds are tested."))
     return notes

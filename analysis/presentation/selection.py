@@ -284,5 +284,6 @@ def reference_notes(picked: pd.DataFrame, axes: Collection[str], names: Names) -
             shown = display_column(option, names)
             parts = [listed(lacking, names), f" {has} no option ", shown]
             full = joined([*parts, f", and {are} repeated at each value as a reference."])
-            notes.append(Note(full, joined(["Policies without ", shown, " repeat for reference."])))
+            short = joined(["Policies with no option “", shown, "” repeat for reference."])
+            notes.append(Note(full, short))
     return notes

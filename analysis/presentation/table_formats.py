@@ -45,10 +45,19 @@ _FIT = r"""\sbox0{\swtabular}%
 \fi
 \edef\swwidth{\the\ifdim\wd0>240pt\wd0\else\ifdim\linewidth<260pt\linewidth\else\dimexpr240pt\fi\fi}%
 \leavevmode\box0\par"""
-_CHOOSE = r"""\sbox0{\footnotesize\swtight\swtabular}%
-\ifdim\wd0>\ifdim\columnwidth<\textwidth\columnwidth\else\maxdimen\fi
-  \def\swnext{\swfloat{table*}}\else\def\swnext{\swfloat{table}}\fi
-\swnext\endgroup"""
+# endfloat copies a float's lines up to a literal \end{table}, and sets them at the end in one
+# column. So a float is written out plainly, with all that it needs inside. Without endfloat,
+# \swchoose reads the float that follows it, measures it, and sets it as a table* if it must.
+_CHOOSE = r"""\long\def\swfloat#1#2{\begin{#1}[tbp]#2\end{#1}}%
+\long\def\swchoose#1[tbp]#2\centering#3\end#4{\def\swkind{table}%
+  \begingroup#2\sbox0{\footnotesize\swtight\swtabular}\expandafter\endgroup
+  \ifdim\wd0>\columnwidth\ifdim\columnwidth<\textwidth
+    \ifcsname table*\endcsname\def\swkind{table*}\fi\fi\fi
+  \expandafter\swfloat\expandafter{\swkind}{#2\centering#3}}%
+\ifcsname efloat@postttt\endcsname\let\swchoose\relax\fi
+\swchoose"""
+# beamer has no table*.
+_PROVIDE_WIDE = r"\ifcsname table*\endcsname\else\newenvironment{table*}{\table}{\endtable}\fi"
 
 
 def format_of(path: FilePath) -> str:
@@ -295,10 +304,8 @@ def _latex_float(
         top.append(rf"\label{{{label}}}")
     note_style = r"\smallskip\parbox{\swwidth}{\footnotesize\raggedright "
     rest = [_FIT, *(note_style + _breakable_text(note) + r"}\par" for note in notes)]
-    if width is None:
-        lines = [r"\begingroup", *definitions, r"\def\swfloat#1{\begin{#1}[tbp]", *top, *rest]
-        lines += [r"\end{#1}}%", _CHOOSE]
-    else:
-        kind = "table*" if width == 2 else "table"
-        lines = [rf"\begin{{{kind}}}[tbp]", *top, *definitions, *rest, rf"\end{{{kind}}}"]
+    kind = "table*" if width == 2 else "table"
+    lines = [rf"\begin{{{kind}}}[tbp]%", *definitions, *top, *rest, rf"\end{{{kind}}}"]
+    if width != 1:
+        lines.insert(0, _PROVIDE_WIDE if width == 2 else _CHOOSE)
     return "\n".join(lines) + "\n"

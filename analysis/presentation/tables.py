@@ -15,7 +15,9 @@ from socwelfare.analysis.presentation import caveats, estimation, paired_test, s
 from socwelfare.analysis.presentation.digits import printed
 from socwelfare.analysis.presentation.estimation import Estimate
 from socwelfare.analysis.presentation.measures import Measure, measure_of
+from socwelfare.analysis.presentation.notes import Note, caveat, checked_length, chosen_notes
 from socwelfare.analysis.presentation.paired_test import Key
+from socwelfare.analysis.presentation.percentiles import percentile_name, percentile_notes
 from socwelfare.analysis.presentation.policy_classes import PolicyClasses, classes_in
 from socwelfare.analysis.presentation.selection import CONTENDERS
 from socwelfare.analysis.presentation.table_formats import Cell, Table
@@ -32,6 +34,9 @@ _DESCRIPTIONS = {
     "geomean": "geometric mean of ",
     "difference": "paired difference in ",
 }
+_FAILED = caveat(
+    "Where cells failed, the figure is of the rest.", "Failed runs are left out of their figure."
+)
 _NO_LEVEL = "n/a"
 _SHARES = ("solved", "optimal_was_true")
 
@@ -117,9 +122,11 @@ class _Block:
                 self._by_slot.add(key)
         # A share needs no word, and nor does the statistic of one row.
         bare = measure.name in _SHARES or all(e.cells == 1 for e in self.estimates.values())
-        self.prefix = "" if bare and statistic == "mean" else _DESCRIPTIONS[statistic]
+        prefix = _DESCRIPTIONS.get(statistic) or f"{percentile_name(statistic)} of "
+        self.prefix = "" if bare and statistic == "mean" else prefix
         self.description = joined([self.prefix, display_column(measure.name, names)])
-        self.bound_notes = caveats.bound_notes(measure, statistic, self.estimates.values())
+        self.notes = percentile_notes(statistic, [e.runs for e in self.estimates.values()])
+        self.notes += caveats.bound_notes(measure, statistic, self.estimates.values())
         groups = _rival_groups(list(self.estimates), factors)
         self._printed = printed(self.estimates, groups, measure.rounding(statistic), digits)
         if measure.column == "welfare" and statistic != "difference":
@@ -213,24 +220,22 @@ def _notes(
     classes: PolicyClasses,
     references: list[str],
     names: Names,
-) -> tuple[str, ...]:
+) -> list[str]:
     means = [(block.measure, mean) for block in blocks for mean in block.estimates.values()]
     measured = [block.measure.column for block in blocks]
     notes = caveats.extension_notes(results, measured, names)
     notes += caveats.whole_job_notes(results, measured)
     notes += caveats.interval_notes(results, means, "±", names)
-    if pooled := selection.pooled_over(results, shown, names):
-        notes.append(joined(["Pooled over ", user_text.enumerated(pooled), "."]))
+    notes += caveats.pooled_notes(selection.pooled_over(results, shown, names))
     notes += references
     on_bold = paired_test.bold_notes([block.ranking for block in blocks])
     if any(mean.failed for _, mean in means):
-        notes.append("Where cells failed, the figure is of the rest.")
+        notes.append(_FAILED)
         if on_bold:
-            on_bold.append("A figure with failed cells does not compete.")
-    notes += dict.fromkeys(note for block in blocks for note in block.bound_notes)
+            on_bold.append(Note("A figure with failed cells does not compete."))
+    notes += [note for block in blocks for note in block.notes]
     notes += caveats.mark_notes([mean for _, mean in means])
-    notes += classes.notes("policy" in shown) + on_bold + caveats.look_ahead_notes(results)
-    return (joined(notes, " "),) if notes else ()
+    return notes + classes.notes("policy" in shown) + on_bold + caveats.look_ahead_notes(results)
 
 
 def table(
@@ -249,6 +254,7 @@ def table(
     names: Mapping[str, str] | None = None,
     bold: str = "ties",
     width: int | None = None,
+    notes: str = "short",
 ) -> Table:
     """Tabulate results by their factors. Several names may be a list, or one text with commas.
 
@@ -259,7 +265,8 @@ def table(
             unless there are several measures or no other factor.
         measure: One or more numeric columns, `ratio` or `share_of_optimum`. Each may have a
             statistic of its own, as in `ratio:worst`.
-        statistic: `mean` (with a 95% interval), `worst`, `median`, `geomean` or `difference`.
+        statistic: `mean` (with a 95% interval), `worst`, `median`, `geomean`, `difference`, or a
+            percentile by nearest rank, such as `p95` or `p99.9`.
         baseline: The policy from which a paired `difference` is taken. By default there is none.
         where: The value, or list of values, to keep of each named column. By default, all rows.
         caption: Text or `Latex`. By default it names the statistic and the measure.
@@ -270,6 +277,8 @@ def table(
         names: Text or `Latex` to show for levels, factors and measures. By default, their names.
         bold: `ties`, for all that a paired test cannot tell from the best, or `best`.
         width: 1 or 2 columns of a page in LaTeX. By default, two only if one is too narrow.
+        notes: `short`, `full` or `none`. With `none` the marks stay, and a warning gives any
+            reason to doubt a figure.
 
     Returns:
         The table, to print or save.
@@ -286,6 +295,7 @@ def table(
     """
     names = user_text.checked_names(names)
     checks.choice(bold, "rule for bold", paired_test.BOLD_RULES)
+    checked_length(notes)
     if width not in (None, 1, 2):
         raise InputError(f"width must be 1 or 2 columns, or None, not {checks.shown(width)}")
     flagged = selection.selected(results, None)
@@ -304,7 +314,7 @@ def table(
     blocks, against, classes = [], "", classes_in(compared, names)
     for entry in measures:
         name, _, kind = entry.partition(":")
-        kind = checks.choice(kind or statistic, "statistic", estimation.STATISTICS)
+        kind = estimation.checked_statistic(kind or statistic)
         measured = measure_of(everything, name, better)
         if kind != "difference":
             data = estimation.sample(shown, measured)
@@ -354,6 +364,9 @@ def table(
         picked = picked[picked["policy"] != baseline]
     references = selection.reference_notes(picked, axes, names)
     spanned = [display_column(name, names) for name in across if name not in CONTENDERS]
+    sentences = chosen_notes(
+        _notes(blocks, shown, [*down, *across], classes, references, names), notes
+    )
     return Table(
         header=(*(display_column(name, names) for name in down), *titles),
         body=tuple(body),
@@ -362,7 +375,7 @@ def table(
         caption=_caption(blocks, against, names) if caption is None else user_text.marked(caption),
         label=user_text.marked(label),
         spanner=joined(spanned, ", "),
-        notes=_notes(blocks, shown, [*down, *across], classes, references, names),
+        notes=(joined(sentences, " "),) if sentences else (),
         width=width,
     )
 

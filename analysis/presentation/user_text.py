@@ -266,12 +266,17 @@ def enumerated(shown: Iterable[str]) -> str:
     return and_list(map(_quoted_if_ambiguous, shown))
 
 
+def number_text(number: float, form: str) -> str:
+    """As `format` gives it, except that 0 has no sign."""
+    return re.sub(r"^-(?=[0.]+(e[+-]0+|%)?$)", "", format(number, form))
+
+
 def range_text(values: Iterable[float], form: str) -> str:
     """The least to the most, or one figure if they read the same."""
     ordered = sorted(values)
     if not ordered:
         return "–"
-    return " to ".join(dict.fromkeys(format(end, form) for end in (ordered[0], ordered[-1])))
+    return " to ".join(dict.fromkeys(number_text(end, form) for end in (ordered[0], ordered[-1])))
 
 
 def listed(levels: Iterable[object], names: Names | None) -> str:
@@ -315,7 +320,7 @@ def title(name: str) -> str:
 def level_text(level: object) -> str:
     """A factor's value for readers. Digits are dropped only where they add nothing."""
     if isinstance(level, float | np.floating):
-        return f"{level:g}" if float(f"{level:g}") == level else f"{level:.10g}"
+        return f"{level:zg}" if float(f"{level:g}") == level else f"{level:.10g}"
     return str(level)
 
 

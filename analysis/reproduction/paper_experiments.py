@@ -21,6 +21,7 @@ from socwelfare.analysis.pages.findings_page import Exhibit
 from socwelfare.analysis.pages.phrases import counted
 from socwelfare.analysis.presentation import plots
 from socwelfare.analysis.presentation.figure_layout import panelled
+from socwelfare.analysis.presentation.notes import chosen_notes
 from socwelfare.analysis.presentation.policy_classes import classes_of
 from socwelfare.analysis.presentation.table_formats import Cell, Table
 from socwelfare.analysis.presentation.tables import table
@@ -117,7 +118,7 @@ def _adversary_table(quick: bool) -> Table:
     notes = [
         "Each interval is certified for the instance found.",
         "A policy with no guarantee may do far worse on another.",
-        *classes.notes(),
+        *chosen_notes(classes.notes(), "short"),
     ]
     return Table(
         header=header,

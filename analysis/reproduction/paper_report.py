@@ -11,7 +11,7 @@ import pandas as pd
 from socwelfare.analysis.accuracy.comparison import Comparison
 from socwelfare.analysis.accuracy.solver_page import solver_findings
 from socwelfare.analysis.claims.checklist import Audit, legend
-from socwelfare.analysis.claims.finding import DOES_NOT_EXTEND, HARMLESS_SLIP
+from socwelfare.analysis.claims.finding import DOES_NOT_EXTEND, HARMLESS_SLIP, with_symbols
 from socwelfare.analysis.pages import findings_page
 from socwelfare.analysis.pages.findings_page import Evidence, Exhibit, Listing, Section, Statement
 from socwelfare.analysis.pages.phrases import count_of, counted
@@ -20,6 +20,7 @@ from socwelfare.analysis.presentation.table_formats import Cell, Table
 from socwelfare.analysis.presentation.user_text import and_list, range_text
 from socwelfare.analysis.studies.sweep_report import (
     covered,
+    guarantee_answer,
     guarantee_outcome,
     guarantee_table,
     study_warnings,
@@ -50,18 +51,25 @@ _LEAD = (
     "computed from this run, and the terms are defined after them."
 )
 _ENOUGH_SEEDS = 30
+_UNKNOWN = "unknown"
+_MAIN_RESULT = "theorem2-i"
+_RIVALS = {
+    "greedy": "This rival sets no prices.",
+    "dual-descent": "This rival learns prices, looks ahead and has no guarantee.",
+    "replan": "This rival decides slot by slot, so any lead includes the price of commitment.",
+}
 
 
 def theorem(runs: pd.DataFrame) -> str:
     onsocmax = runs[runs["policy"] == "onsocmax"]
-    text = f"OnSocMax's guarantee α̂ {guarantee_outcome(onsocmax)}."
+    text = f"{guarantee_answer(onsocmax)} OnSocMax's α̂ {guarantee_outcome(onsocmax)}."
     if len(outside := onsocmax[onsocmax["status"] == "ok"].drop(covered(onsocmax).index)):
         cause = ", whose utility is sqrt" if outside["utility"].eq("sqrt").all() else ""
         text += f" It does not cover {counted(len(outside), 'other run')}{cause}."
     others = covered(runs[runs["policy"] != "onsocmax"])
     if len(others):
         outcome = guarantee_outcome(others)
-        text += f" For the policies that are not the paper's, their own guarantee {outcome}."
+        text += f" Each other policy's own guarantee {outcome}."
     return text
 
 
@@ -70,15 +78,15 @@ def tightness(points: pd.DataFrame, runs: pd.DataFrame) -> str:
     limits = [guarantee_of(policy, bounds_for(theta)) for theta in forced["theta"]]
     shares = forced["ratio"] / pd.Series(limits, forced.index, dtype=float)
     if shares.max() > 1:
-        verdict = "which refutes the guarantee"
+        verdict = "An adversary refutes the guarantee."
     elif shares.min() >= _TIGHT:
-        verdict = f"so the guarantee is tight to within {1 - _TIGHT:.0%}"
+        verdict = f"The guarantee is tight, to within {1 - _TIGHT:.0%}."
     else:
-        verdict = "and a longer attack may force more"
+        verdict = "The guarantee was not shown to be tight, but a longer attack may force more."
     # Rounded down, so that 100% is never claimed for less.
     text = (
-        f"For θ from {range_text(forced['theta'], 'g')}, an adversary forces on OnSocMax an "
-        f"OPT/ONLINE of {range_text(shares * 10_000 // 1 / 10_000, '.2%')} of α̂, {verdict}."
+        f"{verdict} For θ from {range_text(forced['theta'], 'g')}, an adversary forces on OnSocMax "
+        f"an OPT/ONLINE of {range_text(shares * 10_000 // 1 / 10_000, '.2%')} of α̂."
     )
     if len(onsocmax := covered(runs[runs["policy"] == "onsocmax"])):
         text += (
@@ -105,6 +113,23 @@ class Record(NamedTuple):
         first = f"is {word} in {count_of(count, total, 'setting')}"
         text = and_list([first, *(f"{word} in {count}" for word, count in rest)])
         return f"{text}, leaving out {self.failed} with a failed run" if self.failed else text
+
+
+def who_wins(rival: str, *records: Record) -> str:
+    """What these records say of OnSocMax and a rival, in plain words."""
+    ahead, behind = sum(r.ahead for r in records), sum(r.behind for r in records)
+    if not (total := ahead + behind + sum(r.tied for r in records)):
+        return f"OnSocMax could not be compared with {rival}."
+    if not (decided := ahead + behind):
+        return f"These runs do not tell OnSocMax from {rival}."
+    if 2 * decided <= total:
+        winner = "either may win" if ahead and behind else "it wins" if ahead else "it loses"
+        return f"OnSocMax often ties with {rival}, and otherwise {winner}."
+    if ahead and behind:
+        return f"OnSocMax beats {rival} in some settings, and loses in others."
+    verb = "beats" if ahead else "loses to"
+    where = "every setting" if decided == total else "most settings, and ties in the rest"
+    return f"OnSocMax {verb} {rival} in {where}."
 
 
 class Standings:
@@ -143,49 +168,43 @@ class Standings:
             ],
             "The last column is the range, over settings, of the ratio of mean welfares. Against "
             "all three baselines, the worst outcome and the best baseline count. ¶ decides slot by "
-            "slot. dual-descent looks ahead, and has no guarantee.",
+            "slot, not on arrival. dual-descent uses hindsight.",
             stubs=2,
         )
 
     def papers_claim(self) -> str:
         record = self._against(_PAPER, _BASELINES)
         return (
-            f"In the paper's sweeps of duration, size and rate cap, against its baselines "
-            f"{and_list(NAMES[name] for name in _BASELINES)} and {self._first.basis}, OnSocMax "
-            f"{record}. It gets {record.ratio} times the best baseline's welfare."
+            f"{who_wins('its baselines', record)} They are "
+            f"{and_list(NAMES[name] for name in _BASELINES)}. In the paper's sweeps of duration, "
+            f"size and rate cap, {self._first.basis}, it {record}, with {record.ratio} times the "
+            "best baseline's welfare."
         )
 
     def heavy_load(self) -> str:
         record = self._against(_CONGESTED, _BASELINES)
         scales, sizes = (range_text(self._congestion[f], "g") for f in ("capacity_scale", "size"))
         return (
-            f"The paper does not claim a lead under heavy load. On a grid of {scales} times its "
-            f"capacity, with sizes of {sizes}, OnSocMax {record}, with {record.ratio} times the "
-            "best baseline's welfare. The baselines decide slot by slot, while OnSocMax commits "
-            "on arrival."
+            f"{who_wins('the best baseline', record)} The paper claims no lead here. On a "
+            f"congestion grid of {scales} times its capacity, with sizes of {sizes}, OnSocMax "
+            f"{record}, with {record.ratio} times the best baseline's welfare."
         )
 
-    def _on_both(self, rival: str) -> str:
+    def against_rival(self, rival: str) -> str:
         sweeps, congested = (self._against(where, [rival]) for where in self._comparisons)
         return (
-            f"In the paper's sweeps, OnSocMax {sweeps} ({sweeps.ratio} times its welfare). "
-            f"On the congestion grid, it {congested} ({congested.ratio} times)."
+            f"{who_wins(rival, sweeps, congested)} In the paper's sweeps it {sweeps} "
+            f"({sweeps.ratio} times the welfare), and on the congestion grid it {congested} "
+            f"({congested.ratio} times). {_RIVALS[rival]}"
         )
 
-    def greedy(self) -> str:
-        return f"greedy is not in the paper, and sets no prices. {self._on_both('greedy')}"
 
-    def dual_descent(self) -> str:
-        return (
-            "dual-descent is not in the paper. It learns prices, looks ahead and has no guarantee. "
-            + self._on_both("dual-descent")
-        )
-
-    def commitment(self) -> str:
-        return (
-            "replan is not in the paper. It decides slot by slot, so a lead of its own includes "
-            f"the price of commitment. {self._on_both('replan')}"
-        )
+def _cost_of_guarantee(strict: str, loose: str) -> str:
+    """From the mean ratios as they are printed."""
+    if _UNKNOWN in (strict, loose):
+        return "Failed runs leave open what a stricter guarantee costs."
+    cost = "some" if float(strict) > float(loose) else "no"
+    return f"On these instances, a stricter guarantee costs {cost} welfare on average."
 
 
 def advice(results: pd.DataFrame) -> str:
@@ -198,11 +217,12 @@ def advice(results: pd.DataFrame) -> str:
         runs = rows[rows["policy"] == policy]
         runs = runs if guarantee is None else runs[runs["guarantee"] == guarantee]
         mean = np.ceil(1000 * runs["ratio_upper"].mean()) / 1000  # Upward, as in the tables.
-        return f"{mean:.3f}" if runs["status"].eq("ok").all() else "unknown"
+        return f"{mean:.3f}" if runs["status"].eq("ok").all() else _UNKNOWN
 
     plain, advised = ([ratio(name, end) for end in ends] for name in ("guarded", "advised guarded"))
     return (
-        f"The policy guarded keeps a guarantee that its user chooses. On many small jobs at "
+        f"{_cost_of_guarantee(*plain)} "
+        "The policy guarded keeps one that its user chooses. On many small jobs at "
         f"capacity scale {scale:g}, its mean OPT/ONLINE is {plain[0]} with a guarantee of "
         f"{ends[0]:g} and {plain[1]} with {ends[1]:g}; with dual-descent's advice, "
         f"{and_list(advised)}. OnSocMax has {ratio('onsocmax')}, and dual-descent alone "
@@ -223,25 +243,38 @@ def _audit_counts(audit: Audit) -> Iterator[str]:
             yield f"{counts[verdict] or 'none'} {many if counts[verdict] > 1 else one}"
 
 
+def _audit_answer(audit: Audit) -> str:
+    verdicts = {claim.id: claim.verdict for claim in audit.claims}
+    if verdicts.get(_MAIN_RESULT) == VIOLATED:
+        return "The paper's main result fails."
+    has_violation = VIOLATED in verdicts.values()
+    if verdicts.get(_MAIN_RESULT) != HOLDS:
+        return "Some claims fail as printed." if has_violation else "No claim fails as printed."
+    rest = "but some other claims fail" if has_violation else "and no claim fails"
+    return f"The paper's main result stands, {rest} as printed."
+
+
 def audited(audit: Audit) -> str:
-    text = f"Of {counted(len(audit.claims), 'check')}, {and_list(_audit_counts(audit))}."
+    counts = f"Of {counted(len(audit.claims), 'check')}, {and_list(_audit_counts(audit))}."
+    text = f"{_audit_answer(audit)} {counts}"
     for claim in audit.claims:
-        if claim.id == "theorem2-i":
-            text += (
-                " The verdict on the main result, that OnSocMax is α̂-competitive if it accepts "
-                f"ties, is “{claim.verdict}”."
-            )
+        if claim.id == _MAIN_RESULT:
+            text += " The main result is that OnSocMax is α̂-competitive if it accepts ties."
         elif claim.id == "indivisible-small":
             text += (
-                " On what survives for indivisible jobs, a ratio that tends to α̂ as they get "
-                f"smaller, it is “{claim.verdict}”."
+                " For indivisible jobs, the verdict on a ratio that tends to α̂ as they get "
+                f"smaller is “{claim.verdict}”."
             )
     return text
 
 
 def audit_listing(audit: Audit, name: str, caption: str) -> Listing:
     rows = [
-        (Cell(claim.verdict, claim.verdict == VIOLATED), claim.claim, claim.evidence)
+        (
+            Cell(claim.verdict, claim.verdict == VIOLATED),
+            with_symbols(claim.claim),
+            with_symbols(claim.evidence),
+        )
         for claim in audit.claims
     ]
     note = legend(audit) if rows else "There is none."
@@ -259,9 +292,9 @@ def _method(frames: Mapping[str, pd.DataFrame]) -> list[str]:
         "The coefficient a of a utility is drawn for each job and unit, unless a caption says "
         "otherwise or the study is of advice. JSQ and the sweep of the rate cap come from the "
         "journal version. The audit leaves out replan and dual-descent.",
-        "Of the policies that are not in the paper, balance (with the guarantee α*) and zcl post "
-        "other price curves, greedy posts none, and guarded charges nothing, or an advised "
-        "price, while its guarantee stays provable.",
+        "Only OnSocMax and its three baselines are in the paper. Of the other policies, balance "
+        "(with the guarantee α*) and zcl post other price curves, and guarded charges nothing, or "
+        "an advised price, while its guarantee stays provable.",
     ]
 
 
@@ -303,11 +336,15 @@ def write_report(
         Statement("Its tightness", tightness(points, runs), [figure["theta"], table["ratios"]]),
         Statement("The paper's own claim", standings.papers_claim(), [places, figure["duration"]]),
         Statement("Heavy load", standings.heavy_load(), [places, figure["congestion-ratio"]]),
-        Statement("Against greedy", standings.greedy(), [places]),
+        Statement("Against greedy", standings.against_rival("greedy"), [places]),
         Statement(
-            "Against dual-descent", standings.dual_descent(), [places, table["rivals-adversary"]]
+            "Against dual-descent",
+            standings.against_rival("dual-descent"),
+            [places, table["rivals-adversary"]],
         ),
-        Statement("Against replan", standings.commitment(), [places, table["rivals-mean"]]),
+        Statement(
+            "Against replan", standings.against_rival("replan"), [places, table["rivals-mean"]]
+        ),
         Statement(
             "The cost of a guarantee", advice(frames["advice"]), [figure["advice"], table["advice"]]
         ),

@@ -99,6 +99,7 @@ class TableSpec(_Exhibit):
     better: dict[str, Literal["low", "high"]] = {}
     bold: Literal["ties", "best"] = "ties"
     width: Literal[1, 2] | None = None
+    notes: Literal["short", "full", "none"] = "short"
 
 
 class FigureSpec(_Exhibit):

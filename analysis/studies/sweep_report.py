@@ -47,6 +47,8 @@ VERDICTS = (HOLDS, VIOLATED, UNDECIDED)
 _SHORT_TABLE = 24
 # A sentence names so many settings or policies at most.
 _MOST_NAMED = 3
+# A run that uses this share of its guarantee is close to it.
+_CLOSE = 0.9
 
 
 def _tables(study: Study, results: pd.DataFrame) -> Iterator[Exhibit]:
@@ -100,6 +102,16 @@ def worst_ratio(runs: pd.DataFrame) -> str:
     return rounded_up(float(ratios.max()), 4) if len(ratios) else "–"
 
 
+def guarantee_answer(runs: pd.DataFrame) -> str:
+    """Whether the guarantees of these runs held, in plain words."""
+    held, violated, undecided = _verdict_counts(runs)
+    if violated:
+        return "The guarantee was broken."
+    if undecided:
+        return "It is left open whether a run broke the guarantee."
+    return "No run broke the guarantee." if held else "The guarantee was not put to the test."
+
+
 def guarantee_outcome(runs: pd.DataFrame) -> str:
     """What became of a guarantee, as the end of a sentence. A violation comes first."""
     held, violated, undecided = _verdict_counts(runs)
@@ -108,7 +120,8 @@ def guarantee_outcome(runs: pd.DataFrame) -> str:
     if violated:
         text = f"was violated in {count_of(violated, total, 'covered run')}, and held in {held:,}"
     else:
-        text = f"held in {count_of(held, total, 'covered run')}, with no violation"
+        text = f"held in {count_of(held, total, 'covered run')}"
+        text += ", with no violation" if undecided else ""
     return f"{text}, leaving {undecided:,} undecided" if undecided else text
 
 
@@ -160,17 +173,26 @@ def study_warnings(results: pd.DataFrame, where: str = "") -> list[str]:
     ]
 
 
+def _closeness(least: float, most: float) -> str:
+    """From bounds on the greatest share of its guarantee that a run used."""
+    if most < _CLOSE:
+        return "No run came close to its guarantee."
+    if least < _CLOSE:
+        return "The optimum is not known well enough to say how close runs came to their guarantee."
+    return f"A run {'went beyond' if least > 1 else 'came close to'} its guarantee."
+
+
 def _guarantees(runs: pd.DataFrame, names: Names) -> Iterator[Statement]:
     checked = covered(runs)
     if extensions := list(extensions_of(runs).dropna().unique()):
-        text = f"Welfare includes the extension {all_named(extensions, names)}."
-        yield Statement("Guarantees", f"{text} No guarantee is known for it, so none was checked.")
+        text = f"Welfare includes the extension {all_named(extensions, names)}"
+        yield Statement("Guarantees", f"None applies. {text}, for which none is known.")
         return
     if checked.empty:
         yield Statement("Guarantees", "No guarantee covers a finished run, so none was checked.")
         return
     evidence = [guarantee_table(runs, names)]
-    text = f"The policy's own guarantee {guarantee_outcome(runs)}."
+    text = f"{guarantee_answer(runs)} Each policy has its own, which {guarantee_outcome(runs)}."
     if broken := list(checked.loc[checked["verdict"] == VIOLATED, "policy"].unique()):
         text += f" It failed for {all_named(broken, names)}."
     text = " ".join([text, *whole_job_notes(checked, ["guarantee"])])
@@ -181,9 +203,9 @@ def _guarantees(runs: pd.DataFrame, names: Names) -> Iterator[Statement]:
         run = checked.iloc[[nearest := int(used.argmax())]]
         policy = run["policy"].iloc[0]
         text = (
-            f"The run that used the most of its guarantee was made by {named(policy, names)}, "
-            f"with OPT/ONLINE at most {worst_ratio(run)} against {limit.iloc[nearest]:.4g}. "
-            "These instances say nothing of the worst case."
+            f"{_closeness(used.max(), (checked['ratio_upper'] / limit).max())} The nearest was "
+            f"made by {named(policy, names)}, with OPT/ONLINE at most {worst_ratio(run)} "
+            f"against {limit.iloc[nearest]:.4g}. These instances say nothing of the worst case."
         )
         yield Statement("Tightness", text, evidence)
 
@@ -210,6 +232,23 @@ def _leaders_text(comparison: PolicyComparison, policies: Sequence[str], names: 
         if len(sharing) <= 2 * _MOST_NAMED:
             parts[-1] += who
     return "; ".join(parts)
+
+
+def _winner_answer(leads: pd.DataFrame, names: Names) -> str:
+    """From whether each policy leads, by setting."""
+    leads = leads[leads.any(axis=1)]
+    always = list(leads.columns[leads.all()])
+    if leads.empty:
+        return "The runs do not say."
+    if not always:
+        return "It depends on the setting."
+    if len(always) == len(leads.columns):
+        return "The runs do not tell the policies apart."
+    everywhere = " in every setting" if len(leads) > 1 else ""
+    if leads.sum(axis=1).eq(1).all():
+        return f"{all_named(always, names)} is the best{everywhere}."
+    who = all_named(always, names) if len(always) <= 2 * _MOST_NAMED else f"{len(always)} policies"
+    return f"No rival beats {who}{' in any setting' if everywhere else ''}."
 
 
 def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
@@ -241,11 +280,11 @@ def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
         rows,
         "The last column is the range, over settings, of its mean over the best online mean.",
         *(["There is no ratio if its mean is 0 or less in any setting."] if no_ratio.any() else []),
-        *map(user_text.plain, extension_notes(comparison.rows, names=names)),
+        *extension_notes(comparison.rows, names=names),
         *classes.notes(),
     )
     leaders = _leaders_text(comparison, comparison.policies, names)
-    text = f"In welfare, {comparison.basis}, {leaders}."
+    text = f"{_winner_answer(leads, names)} In welfare, {comparison.basis}, {leaders}."
     if failed := int(comparison.means.isna().any(axis=1).sum()):
         text += f" In {counted(failed, 'setting')}, a policy that failed is left out."
     if classes.look_ahead_notes:
@@ -254,8 +293,8 @@ def _winners(comparison: PolicyComparison, names: Names) -> Iterator[Statement]:
     if leads[list(classes.by_slot)].any(axis=None):
         by_slot = all_named((p for p in comparison.policies if p in classes.by_slot), names)
         text = (
-            f"A policy that decides slot by slot ({by_slot}) sees more jobs than one that commits "
-            "on arrival, so any lead it has may be the price of commitment."
+            "Some of the lead may come from deciding later, which is the price of commitment. "
+            f"These decide slot by slot: {by_slot}."
         )
         committed = [name for name in comparison.policies if name not in classes.by_slot]
         if len(committed) > 1:

@@ -40,10 +40,10 @@ def test_rounding_does_not_put_the_optimum_below_its_equal(digits):
 
 def test_a_bold_figure_below_a_plain_one_is_explained():
     best, steady, erratic = [10, 20, 30], [9, 19, 29], [10, 5, 30]
-    made = table(results(a=best, b=steady, c=erratic))
+    made = table(results(a=best, b=steady, c=erratic), notes="full")
     assert [row[1].bold for row in made.body] == [True, False, True]
     assert "lack of evidence" in made.notes[0]
-    assert "lack of evidence" not in table(results(a=best, c=erratic)).notes[0]
+    assert "lack of evidence" not in table(results(a=best, c=erratic), notes="full").notes[0]
 
 
 def test_one_generated_instance_is_not_passed_off_as_a_mean():

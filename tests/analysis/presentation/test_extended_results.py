@@ -65,14 +65,15 @@ def test_a_negative_optimum_is_not_beaten_by_its_equal():
 
 def test_every_format_marks_a_solvers_word_and_names_the_extension():
     results = runs(certified=0, a=[4, 4], b=[2, 2])
-    made = table(results, measure="ratio")
+    made = table(results, measure="ratio", notes="full")
     assert all("‖" in text and "fee" in text for text in (made.markdown(), made.html()))
     assert r"\Vert" in made.latex() and r"fee\_1" in made.latex()
     assert "not certified" in made.notes[0] and "a certified" not in made.notes[0]
     numbers = pd.read_csv(io.StringIO(made.csv()))
     assert numbers.iloc[0].tolist() == ["a", 2, 1, "fee_1"]
     assert "‖" not in table(results).markdown()
-    assert "a certified" in table(runs(a=[4], b=[2]), measure="ratio").notes[0]
+    assert "are certified" in table(runs(a=[4], b=[2]), measure="ratio").notes[0]
+    assert "certified" not in table(results, measure="ratio").notes[0]
 
 
 def test_older_results_are_marked_by_their_note_on_highs():

@@ -35,7 +35,7 @@ def test_on_an_instance_file_only_a_random_policy_has_an_interval(tmp_path):
     )
     frame = sweep(tmp_path / "s.toml", workers=1)
     assert ["±" in text for text in texts(frame).values()] == [False, True]
-    (note,) = table(frame).notes
+    (note,) = table(frame, notes="full").notes
     assert re.search(r"95%.* 5 seeds.*are fixed.*random draws.*not vary.*t-test.*\(5%\)", note)
     assert [row["mean welfare ci95"] == "" for row in rows_of(table(frame))] == [True, False]
     assert len(bars(plotted(frame, "instance"))) == 1
@@ -44,7 +44,7 @@ def test_on_an_instance_file_only_a_random_policy_has_an_interval(tmp_path):
 
     alone = {"where": {"policy": "onsocmax"}}
     made, ax = table(frame, measure="ratio", **alone), plotted(frame, "instance", **alone)
-    assert re.search("changed no mean.*no interval.*OPT/", made.notes[0])
+    assert re.search("changed no mean.*no interval.*Ratios", made.notes[0])
     assert "ci95" not in made.csv()
     assert not bars(ax)
     assert "no interval" in words(ax)
@@ -66,7 +66,10 @@ def test_rounding_and_failures_are_not_variation():
 
 def test_the_note_counts_the_seeds_that_were_used():
     frame = results({"a": [1, 2, 3, 4], "b": [1, 2, 4, None], "c": [1, None, None, None]})
-    assert "over 3 to 4 seeds. A mean without one rests on one seed." in table(frame).notes[0]
+    assert (
+        "over 3 to 4 seeds. A mean without one rests on one seed."
+        in table(frame, notes="full").notes[0]
+    )
     assert "over 3 seeds" in table(frame, where={"policy": "b"}).notes[0]
 
 
@@ -153,10 +156,10 @@ def test_an_optimum_below_an_online_policy_is_marked_though_it_converged():
 def test_older_results_are_judged_by_their_own_tolerance():
     frame = load_results(ROOT / "tests" / "stored" / "results-1.csv")
     assert "‡" not in str(table(frame, measure="ratio"))
-    assert "taken from each instance, which looks ahead" in table(frame).notes[0]
+    assert "taken from each instance, which looks ahead" in table(frame, notes="full").notes[0]
     frame.attrs["study"].update(tolerance=1e-11, instances=["i.json"])
     assert "‡" in str(table(frame, measure="ratio"))
-    assert "any instance that does not declare them" in table(frame).notes[0]
+    assert "any instance that does not declare them" in table(frame, notes="full").notes[0]
 
 
 def test_looking_ahead_is_said_where_it_happened(tmp_path):
@@ -166,9 +169,9 @@ def test_looking_ahead_is_said_where_it_happened(tmp_path):
     study.write_text('policies = ["onsocmax"]\ninstances = ["declared.json", "bare.json"]')
     said = cli_json("sweep", study, "-o", tmp_path / "out", "--workers", 1)["notes"]
     frame = load_results(tmp_path / "out")
-    assert said == frame.attrs["notes"] == list(table(frame).notes)
+    assert said == frame.attrs["notes"] == list(table(frame, notes="full").notes)
     assert said == ["ι and υ are taken from some instances, which looks ahead."]
     for name, expected in (("declared.json", False), ("bare.json", True)):
         where = {"instance": name}
-        assert ("looks ahead" in str(table(frame, where=where))) == expected
         assert ("looks ahead" in words(plotted(frame, "instance", where=where))) == expected
+        assert ("hindsight" in str(table(frame, where=where))) == expected

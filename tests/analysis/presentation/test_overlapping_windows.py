@@ -64,7 +64,7 @@ def test_tables_differences_and_figures_have_the_interval_that_the_matrices_give
     assert difference == pytest.approx(by_matrices(a - b, first, 30))
     ax = plotted(frame, "policy")
     assert np.ptp(ax.collections[0].get_segments()[0][:, 1]) == pytest.approx(2 * expected)
-    for text in words(ax), table(frame).notes[0]:
+    for text in words(ax), table(frame, notes="full").notes[0]:
         assert "expected result" in text
         assert "windows overlap" in text
 
@@ -111,7 +111,8 @@ def test_windows_of_the_same_jobs_give_no_interval_and_no_lead():
 @pytest.mark.parametrize("caveat", ["", " (the stretches overlap, so the interval is too narrow)"])
 def test_results_that_do_not_record_their_windows_have_a_caveat(caveat):
     frame = results({"a": [3, 9, 4]}, instance="log", drawn=f"a stretch of 60 of the log{caveat}")
-    assert table(frame).notes[0].count("too narrow") == 1
+    for length in ("short", "full"):
+        assert table(frame, notes=length).notes[0].count("too narrow") == 1
 
 
 def test_a_sweep_records_the_jobs_that_it_took_and_saves_them(tmp_path):

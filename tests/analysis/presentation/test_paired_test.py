@@ -13,7 +13,7 @@ def test_a_tie_is_bold_and_a_small_steady_lead_is_no_tie():
     tied = results({"a": WILD + 1, "b": WILD + np.array([9, -9, 5, -5]), "c": WILD - 50})
     assert bold(tied) == ["a", "b"]
     assert bold(tied, bold="best") == ["a"]
-    assert "paired t-test over seeds (5%, Bonferroni" in table(tied).notes[0]
+    assert "paired t-test over seeds (5%, Bonferroni" in table(tied, notes="full").notes[0]
     assert "no test for ties" in table(tied, bold="best").notes[0]
     assert bold(results({"a": WILD + 1, "b": WILD}), digits=0) == ["a"]
     assert bold(results({"a": WILD * (1 + 1e-8), "b": WILD}), digits=9) == ["a", "b"]
@@ -75,4 +75,6 @@ def test_the_baseline_counts_among_the_rivals_that_share_the_level(chance, expec
     assert stats.ttest_rel(a, b).pvalue == pytest.approx(chance)
     frame = results({"base": WILD, "a": a, "b": b})
     assert bold(frame, statistic="difference", baseline="base") == expected
-    assert "Bonferroni" in table(frame, statistic="difference", baseline="base").notes[0]
+    assert (
+        "Bonferroni" in table(frame, statistic="difference", baseline="base", notes="full").notes[0]
+    )

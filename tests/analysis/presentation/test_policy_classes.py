@@ -25,7 +25,7 @@ def names(made, bold=False):
 
 
 def test_a_table_marks_slot_policies_and_ranks_like_with_like():
-    made = table(MIXED)
+    made = table(MIXED, notes="full")
     assert names(made) == ["a", "b", "s ¶", "t ¶"]
     assert names(made, bold=True) == ["b", "s ¶"]
     for words in "price of commitment", "b looks ahead for the count.", "the best without ¶":

@@ -71,7 +71,7 @@ def test_an_inexact_run_is_marked_and_counted(swept, tmp_path):
     frame = load_results(tmp_path)
     assert said["inexact"] == 1
     assert ["§" in text for text in texts(frame).values()] == [True, False]
-    assert "alm-paper left P3 unsolved" in table(frame).notes[0]
+    assert "alm-paper left P3 unsolved" in table(frame, notes="full").notes[0]
     assert table(frame).latex().count(r"$\mathsection$") == 2
     assert [row["welfare inexact"] for row in rows_of(table(frame))] == ["1", "0"]
     assert "§" in texts(frame, statistic="difference", baseline="onsocmax")["jsq ¶"]
@@ -87,7 +87,7 @@ def test_older_results_keep_their_solver_and_tolerance(tmp_path):
     (tmp_path / "results.csv").write_bytes(stored.read_bytes())
     frame = merged(load_results(tmp_path))
     assert ["§" in text for text in texts(frame).values()] == [True, True, False]
-    assert "alm-paper, an inexact solver" in table(frame).notes[0]
+    assert "alm-paper, an inexact solver" in table(frame, notes="full").notes[0]
     assert "‡" in str(table(frame, measure="ratio"))
 
 
@@ -95,7 +95,7 @@ def test_bounds_are_called_so():
     frame = results({"a": [1 + 1e-9], "optimum": [1 + 1e-9]}, "ratio_upper", offline_converged=1)
     assert texts(frame, measure="ratio") == {"a": "1.001", "optimum": "1.000"}
     assert texts(frame.assign(offline_converged=0), measure="ratio")["optimum"] == "1.001‡"
-    assert "upper bound, rounded up" in table(frame, measure="ratio").notes[0]
+    assert "upper bound, rounded up" in table(frame, measure="ratio", notes="full").notes[0]
     assert "rounded up" in words(plotted(frame, "seed", "ratio", y="policy"))
     assert not table(frame, measure="ratio:difference", baseline="a").notes
 

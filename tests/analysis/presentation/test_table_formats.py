@@ -1,11 +1,10 @@
 """Tables and figures in the classes that papers are written in."""
 
 import re
-import shutil
 import subprocess
 
 import pytest
-from table_support import results, stacked
+from table_support import pdflatex, require_latex, results, stacked
 
 from socwelfare.analysis import Latex, save_figure, table
 from socwelfare.analysis.presentation.result_plots import results_figure
@@ -63,12 +62,7 @@ def manuscript(tmp_path_factory):
 @pytest.mark.parametrize("name", CLASSES)
 def test_nothing_overflows(name, manuscript):
     (options, needs), (folder, body, kinds) = CLASSES[name], manuscript
-    for file in ("booktabs.sty", f"{name}.cls", *needs):
-        installed = (
-            shutil.which("kpsewhich") and subprocess.run(["kpsewhich", file], stdout=-1).stdout
-        )
-        if not installed:
-            pytest.skip(f"LaTeX's {file} is not installed")
+    require_latex(f"{name}.cls", *needs)
     # The plain article has no graphicx, since a table must fit with booktabs alone.
     packages = "booktabs" if name == "article" else "booktabs,graphicx"
     if name != "article":
@@ -95,3 +89,34 @@ def test_nothing_overflows(name, manuscript):
     floats = re.findall(r"float: (\w+)", done.stdout)
     assert [kind and placed for placed, kind in zip(floats, kinds, strict=True)] == kinds
     assert r"\citation{zcl}" in (folder / f"{name}.aux").read_text()
+
+
+@pytest.mark.parametrize("columns", ["onecolumn", "twocolumn"])
+def test_endfloat_delays_every_table(columns, manuscript):
+    require_latex("endfloat.sty")
+    folder, body, kinds = manuscript
+    (folder / f"{columns}.tex").write_text(
+        rf"""\documentclass[{columns}]{{article}}\usepackage{{booktabs,endfloat}}
+\begin{{document}}Some text.
+{body}
+\end{{document}}"""
+    )
+    assert "Overfull" not in pdflatex(folder, columns)
+    assert (folder / f"{columns}.ttt").read_text().count(r"\toprule") == len(kinds)
+    assert (folder / f"{columns}.aux").read_text().count(r"{lot}{\contentsline") == len(kinds)
+
+
+def test_tables_fit_a_slide_and_its_columns(tmp_path):
+    require_latex("beamer.cls")
+    slides = ""
+    for width in (None, 1, 2):
+        table(frame(8), "policy", "load", width=width).save(tmp_path / f"{width}.tex")
+        shown = rf"\input{{{width}.tex}}"
+        half = rf"\begin{{columns}}\column{{0.8\textwidth}}{shown}\end{{columns}}"
+        slides += "".join(rf"\begin{{frame}}{text}\end{{frame}}" for text in (shown, half))
+    (tmp_path / "talk.tex").write_text(
+        rf"\documentclass{{beamer}}\usepackage{{booktabs}}\begin{{document}}{slides}\end{{document}}"
+    )
+    log = pdflatex(tmp_path, "talk")
+    assert "6 pages" in log
+    assert r"Overfull \hbox" not in log

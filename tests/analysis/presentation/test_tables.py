@@ -18,7 +18,7 @@ NAMES = {"a": "$A$", "b": Latex(r"$\eta$"), "load": Latex(r"$\rho$"), "welfare":
 
 
 def test_names_reach_every_part_in_every_format():
-    made = table(LOADS, "policy", "load", names=NAMES, label=Latex(r"tab:\mine"))
+    made = table(LOADS, "policy", "load", names=NAMES, label=Latex(r"tab:\mine"), notes="full")
     for part in (r"\$A\$ &", r"$\eta$ $\mathparagraph$ &", r"{$\rho$}", r"{tab:\mine}", "Mean SW."):
         assert part in made.latex()
     assert r"\$A\$ and $\eta$ look ahead" in made.latex()
@@ -66,7 +66,7 @@ def test_a_repeated_reference_is_noted():
     tolls = {k: results({"toll": [k]}) for k in (4, 1, 2)}
     frame = stacked("k", {math.nan: results({"jsq": [3]}), **tolls})
     frame.attrs = {"factors": ["policy", "k"]}
-    made = table(frame, "policy", "k", names={"jsq": "JSQ"})
+    made = table(frame, "policy", "k", names={"jsq": "JSQ"}, notes="full")
     assert made.header[1:] == ("1", "2", "4")
     assert re.search("JSQ has no option k.*repeated", made.notes[0])
     assert "reference" not in str(table(frame))

@@ -36,13 +36,16 @@ def test_the_quick_paper(tmp_path, monkeypatch):
         assert f"{path.parent.name}/{path.name}" in document
     assert not any(b"/Type3" in path.read_bytes() for path in figures)
     assert all("taken from each instance, which looks ahead" in text for text in (page, document))
-    assert "guarantee α̂ held in all 80 covered runs, with no violation" in page
+    assert "α̂ held in all 80 covered runs." in page
+    assert page.count("no fault") == document.count("no fault") == 1
+    assert not re.search("alpha-hat|upsilon", page)
+    assert "alpha-hat" in (tmp_path / "tables" / "audit.csv").read_text()
     verdicts = (tmp_path / "tables" / "verdicts.csv").read_text()
     assert "replan,117,0,0,0,0," in verdicts
     assert "is ahead in all 51 settings" in page
     assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
     assert "replan,two-slot,1.99" in (tmp_path / "tables" / "rivals-adversary.csv").read_text()
-    assert "dual-descent looks ahead" in (tmp_path / "tables" / "rivals-mean.md").read_text()
+    assert "dual-descent uses hindsight" in (tmp_path / "tables" / "rivals-mean.md").read_text()
     assert len(list(tmp_path.glob("studies/*.toml"))) == 6
     if shutil.which("pdflatex"):
         assert not re.search("Overfull|undefined|not exist", pdflatex(tmp_path, "report.tex"))

@@ -7,7 +7,7 @@ import warnings
 
 import pandas as pd
 import pytest
-from table_support import pdflatex, runs_by_load
+from table_support import pdflatex, require_latex, runs_by_load
 
 import socwelfare as sw
 from socwelfare.analysis import Comparison, sweep
@@ -42,6 +42,7 @@ def test_wins_ties_and_failures_are_told_apart():
         }
     )
     assert findings_of(frame)["Who wins"] == (
+        "No rival beats a in any setting. "
         "In welfare, by the paired test, a leads alone in 1 of 3 settings (load 1); the lead is "
         "shared in 2 of 3 settings, by a and b. In 1 setting, a policy that failed is left out."
     )
@@ -58,19 +59,45 @@ def test_a_violation_comes_first_and_names_its_policy():
         guarantee=3,
     )
     assert findings_of(frame)["Guarantees"] == (
-        "The policy's own guarantee was violated in 1 of 4 covered runs, and held in 2, "
+        "The guarantee was broken. "
+        "Each policy has its own, which was violated in 1 of 4 covered runs, and held in 2, "
         "leaving 1 undecided. It failed for a."
     )
     runs = frame.assign(policy="onsocmax")
-    assert paper_report.theorem(runs).startswith("OnSocMax's guarantee α̂ was violated in 1 of 4")
+    assert "was broken. OnSocMax's α̂ was violated in 1 of 4" in paper_report.theorem(runs)
+    assert findings_of(frame)["Tightness"].startswith("A run went beyond")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "answer"),
+    [(5, 5, "a is the best in every"), (5, -5, "It depends"), (0, 0, "The runs do not tell")],
+)
+def test_who_wins_opens_with_the_answer(first, second, answer):
+    leads = {(1, "a"): first, (1, "b"): 0, (2, "a"): second, (2, "b"): 0}
+    frame = runs_by_load({key: [10 + lead, 20 + lead] for key, lead in leads.items()})
+    assert findings_of(frame)["Who wins"].startswith(answer)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "answer"),
+    [(1, 2, "No run came"), (1, 3, "not known"), (2.9, 3, "A run came")],
+)
+def test_tightness_is_claimed_only_from_the_right_end(lower, upper, answer):
+    columns = {"ratio_lower": lower, "ratio_upper": upper, "guarantee": 3}
+    frame = runs_by_load({(1, "a"): [1, 2]}, verdict="holds", **columns)
+    assert answer in findings_of(frame)["Tightness"].partition(".")[0]
 
 
 def test_a_solver_that_wrongly_says_optimal_is_named():
     rows = pd.DataFrame(
         {"solver": ["alm", "scs"], "solved": [1.0, 0.0], "optimal_was_true": [1.0, 0.0]}
-    ).assign(tolerance=1e-3, violation=0.0, gap=[0, 0.1], solve_seconds=1.0, welfare_error=[0, 0.2])
-    _, (accuracy, word) = solver_findings(Comparison(rows, rows, rows, rows, ()), [])
-    assert "0.001, alm solved the one state; scs solved 0 of 1 state." in accuracy.text
+    ).assign(
+        tolerance=1e-3, violation=-0.0, gap=[0, 0.1], solve_seconds=1.0, welfare_error=[0, 0.2]
+    )
+    overview, (accuracy, word) = solver_findings(Comparison(rows, rows, rows, rows, ()), [])
+    assert not any(cell.text.startswith("-") for row in overview.content.body for cell in row)
+    assert accuracy.text.startswith("Every solver but scs met a tolerance of 0.001")
+    assert "On P3, alm solved the one state; scs solved 0 of 1 state." in accuracy.text
     assert "P1 was solved by alm, and not by scs." in accuracy.text
     assert (
         "of 4 answers called optimal, 2 missed the accuracy that was asked: 2 from scs" in word.text
@@ -116,6 +143,19 @@ def test_users_text_stays_text_and_a_tall_table_is_split(tmp_path):
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
     assert not re.search("Overfull|undefined|not exist", pdflatex(tmp_path, "report.tex"))
+
+
+def test_a_page_says_shared_things_once_and_compiles_under_endfloat(tmp_path):
+    tables = [{"name": "mean"}, {"name": "tail", "measure": "ratio:p95", "width": 2}]
+    page = page_of(tmp_path, seeds=2, tables=tables)
+    assert page.count("no fault") == page.count("Bonferroni") == page.count("looks ahead") == 1
+    require_latex("endfloat.sty")
+    document = (tmp_path / "report.tex").read_text()
+    for place in (r"\makeatletter", r"\begin{document}"):
+        changed = document.replace(place, r"\usepackage{endfloat}" + place, 1)
+        (tmp_path / "delayed.tex").write_text(changed)
+        assert "Overfull" not in pdflatex(tmp_path, "delayed.tex")
+        assert "95th percentile" in (tmp_path / "delayed.aux").read_text()
 
 
 def test_a_page_moves_with_its_results_and_a_users_report_stays(tmp_path):

@@ -220,7 +220,7 @@ def test_a_trace_is_parsed_once_and_each_seed_is_that_import(trace, monkeypatch)
     for row in frame.itertuples():
         imported = sw.import_swf(trace["source"], utility="linear", load=row.load, seed=row.seed)
         assert row.welfare == sw.run(imported.instance, "greedy").welfare
-    assert "a seed draws the jobs' values, on the same arrivals" in str(table(frame))
+    assert "a seed draws the jobs' values, on the same arrivals" in str(table(frame, notes="full"))
 
 
 def test_windows_differ_by_seed_and_an_overlap_is_allowed_for(trace):
