@@ -192,7 +192,8 @@ def test_a_study_judges_against_it(tmp_path):
     assert results["verdict"].tolist() == ["holds", "not-applicable"]
     assert results["job_size_of_run"].tolist() == [0.1, 0.1]
     assert round(results["guarantee"][0], 3) == 8.198 and math.isnan(results["guarantee"][1])
-    assert "α(ε)" in str(table(results, measure="guarantee"))
+    assert "indivisible" in str(table(results, measure="guarantee"))
+    assert "α(ε)" in str(table(results, measure="guarantee", notes="full"))
     assert "α(ε)" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 

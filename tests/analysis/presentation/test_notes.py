@@ -7,7 +7,9 @@ from table_support import results, stacked
 from socwelfare.analysis import Latex, table
 from socwelfare.analysis.presentation.notes import Note, caveat, chosen_notes
 from socwelfare.analysis.presentation.user_text import plain, source
+from socwelfare.analysis.studies.results import save_results
 from socwelfare.errors import InputError, SocwelfareWarning
+from support import cli
 
 NOTES = [Note("Long.", "Brief."), Note("Spare."), "Fixed.", caveat("", "Doubt."), "Fixed."]
 
@@ -67,3 +69,15 @@ def test_a_policy_is_named_once_if_it_looks_ahead_at_all_its_options(last, named
     runs = {f"p(e={error})": [error] for error in range(3)}
     frame = results(runs, on_arrival=1, looks_ahead=["all", "all", last])
     assert table(frame).notes[0].startswith(named)
+
+
+def test_the_command_takes_a_length_and_a_percentile(tmp_path):
+    frame = ordinary()
+    frame.attrs = {"factors": ["policy"]}
+    save_results(frame, tmp_path / "results.csv")
+    short, full = (
+        cli("table", tmp_path, "--statistic", "p95", *more).stdout
+        for more in ([], ["--notes", "full"])
+    )
+    assert "95th percentile" in short
+    assert "commitment" in full and "commitment" not in short

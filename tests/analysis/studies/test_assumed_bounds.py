@@ -58,7 +58,7 @@ def test_a_grid_of_bounds_is_saved_and_shown(tmp_path):
     shown = str(table(frame, rows="bounds", where={"bounds": "0.5 to 36"}))
     assert "0.5 to 36" in shown
     assert "looks ahead" not in shown
-    assert "looks ahead" in str(table(frame, rows="bounds"))
+    assert "hindsight" in str(table(frame, rows="bounds"))
 
 
 @pytest.mark.filterwarnings("ignore:.*replaced")

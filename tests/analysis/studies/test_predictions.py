@@ -66,7 +66,7 @@ def test_only_the_instance_and_its_optimum_look_ahead():
         "a prediction made from the optimum",
         "",
     ]
-    assert "ahead" in table(results).markdown()
+    assert "hindsight: a prediction" in table(results).markdown()
 
 
 def test_following_the_optimum_earns_it():

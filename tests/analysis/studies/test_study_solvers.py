@@ -36,7 +36,7 @@ def test_functions_go_to_workers_and_are_named(tmp_path):
     assert results["welfare"].tolist() == [20, 40, 40] * 2
     assert results["online_solver"].dropna().tolist() == ["half"] * 2
     assert set(results["offline_solver"]) == {"everything"}
-    assert "half left P3 unsolved" in table(results).notes[0]
+    assert "half left P3 unsolved" in table(results, notes="full").notes[0]
 
 
 @pytest.mark.filterwarnings("ignore::socwelfare.SocwelfareWarning")

@@ -238,7 +238,7 @@ def test_windows_differ_by_seed_and_an_overlap_is_allowed_for(trace):
     assert "overlap" not in str(table(frame))
     with pytest.warns(sw.SocwelfareWarning, match="3 windows overlap, and are worth 1.1 sep"):
         frame = sweep(study | {"traces": [trace | {"window": "8d"}]}, seeds=3, workers=1)
-    assert "worth 1.1 separate ones" in str(table(frame))
+    assert "as 1.1 independent ones" in str(table(frame))
     with pytest.raises(sw.InputError, match="span only 10d"):
         sweep(study | {"traces": [trace | {"window": "11d"}]})
 
