@@ -101,7 +101,7 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         tables: list[Any] = [exhibit.content for exhibit in _tables(self)]
-        notes = (f"<p>{html_text(note)}</p>" for note in self.notes)
+        notes = (f"<p>{html_text(note)}</p>" for note in (AS_RETURNED, *self.notes))
         return "".join([*(shown._repr_html_() for shown in tables), *notes])
 
     def __repr__(self) -> str:
@@ -109,7 +109,8 @@ class Comparison:
         return f"Comparison({', '.join(sizes)})"
 
     def __str__(self) -> str:
-        return "\n".join([*(str(exhibit.content) for exhibit in _tables(self)), *self.notes])
+        tables = (str(exhibit.content) for exhibit in _tables(self))
+        return "\n".join([*tables, AS_RETURNED, *self.notes])
 
 
 def _json_rows(frame: pd.DataFrame) -> list[dict[Any, Any]]:

@@ -57,7 +57,7 @@ def test_a_grid_of_bounds_is_saved_and_shown(tmp_path):
     assert frame[["bounds", "iota"]].equals(swept[["bounds", "iota"]])
     shown = str(table(frame, rows="bounds", where={"bounds": "0.5 to 36"}))
     assert "0.5 to 36" in shown
-    assert "looks ahead" not in shown
+    assert "hindsight" not in shown
     assert "hindsight" in str(table(frame, rows="bounds"))
 
 
