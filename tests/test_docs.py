@@ -2,9 +2,11 @@
 
 import re
 import shlex
+import shutil
 
 import matplotlib as mpl
 import pytest
+from table_support import pdflatex
 
 from support import ROOT, cli
 
@@ -30,6 +32,21 @@ def test_each_example_stands_alone_and_prints_its_result(
     monkeypatch.chdir(tmp_path)
     exec(code, {"__name__": "__main__"})
     assert capsys.readouterr().out.split() == output.split()
+
+
+def test_the_study_on_predictions_fills_one_page_of_two_columns(tmp_path, monkeypatch):
+    section = EXAMPLES.read_text("utf-8").partition("## A page of a paper")[2]
+    monkeypatch.chdir(tmp_path)
+    exec(BLOCK.search(section)[2], namespace := {"__name__": "__main__"})
+    assert set(namespace["results"]["verdict"]) == {"holds"}
+    ratios = namespace["tight"].groupby("error")["ratio_upper"].mean()
+    assert ratios.is_monotonic_increasing
+    assert ratios[0] < 1.02
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    log = pdflatex(tmp_path, "page.tex")
+    assert "(1 page" in log
+    assert "Overfull" not in log
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,8 @@ def _set_x_axis(ax: Axes, levels: Sequence[Any], names: Names) -> dict[Any, floa
     if at.min() >= 0 and len(above) > 2 and _least_gap(np.log(above)) > 1.4 * _least_gap(above):
         if at.min() > 0:
             ax.set_xscale("log")
-        else:
+        elif above.max() > 10 * above.min():
+            # Over a shorter range, such as 0, 0.25, 0.5 and 1, it would pass for a linear axis.
             ax.set_xscale("symlog", linthresh=above.min(), linscale=np.log10(above[1] / above[0]))
     few = len(at) <= _MOST_TICKS and _least_gap(_scaled(ax, at)) >= _TICK_ROOM
     if few or any(user_text.level_text(level) in names for level in levels):

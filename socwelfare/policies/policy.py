@@ -55,8 +55,9 @@ class PolicyTraits(NamedTuple):
     set_state: Callable[[Any], None] = lambda state: None
     # What it learns of later jobs before they arrive, as a phrase. Empty if it is truly online.
     looks_ahead: str = ""
-    # What shows it all of a run's jobs after `start`, and the option that replaces that.
-    show_jobs: Callable[[JobTable], None] = lambda table: None
+    # What shows it all of a run's jobs after `start`, and the option that replaces that. It may
+    # return a phrase for what the policy turns out to know of these very jobs.
+    show_jobs: Callable[[JobTable], str | None] = lambda table: None
     look_ahead_option: str = ""
     # Shown each job as it arrives, even one that finds no room, with the usage of all units.
     observe: Callable[[JobTable, int, Window], None] = lambda table, index, window: None
@@ -157,7 +158,7 @@ def start_engine(policy: Policy, config: RunConfig, table: JobTable | None = Non
     with policy_code("start"):
         policy.start(config.mesh, config.bounds)
     if table is not None:
-        traits.show_jobs(table)
+        engine.looks_ahead = traits.show_jobs(table) or ""
     return engine
 
 

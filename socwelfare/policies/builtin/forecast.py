@@ -1,5 +1,7 @@
 """`forecast`: commit on arrival, by solving P1 against samples of the future."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
@@ -134,7 +136,6 @@ class Forecast(ArrivalPolicy):
         default_rule = "price" if futures is None else "mean"
         self.rule = checks.choice(default_rule if rule is None else rule, "rule", ("mean", "price"))
         self.exact_pairs = checks.whole(exact_pairs, "exact_pairs")
-        self._looks_ahead = ""
 
     def start(self, mesh: Mesh, bounds: Bounds) -> None:
         self._source: Futures = (
@@ -142,7 +143,7 @@ class Forecast(ArrivalPolicy):
             if self.period is None
             else PastFutures(mesh, self.period, self.samples or _SAMPLES)
         )
-        self._mesh, self._looks_ahead = mesh, ""
+        self._mesh = mesh
         self._arrived: _Arrival | None = None
         # The last large plan, and how many more arrivals it may serve.
         self._shared: PlannedWork | None = None
@@ -156,6 +157,17 @@ class Forecast(ArrivalPolicy):
             self._shared = None
 
     def decide(self, offer: Offer) -> Floats:
+        """Decide a job by the policy's rule.
+
+        Args:
+            offer: The job and its units.
+
+        Returns:
+            The work on each unit.
+
+        Raises:
+            PolicyError: If another policy calls it. A subclass may.
+        """
         if (arrived := self._arrived) is None:
             raise PolicyError(
                 "a Forecast must be shown every arrival, so another policy cannot call it; "
@@ -187,6 +199,14 @@ class Forecast(ArrivalPolicy):
         return {**self._source.get_state(), "plan": shared, "arrivals_left": self._arrivals_left}
 
     def set_state(self, state: Any) -> None:
+        """Called after `start` when a `Dispatcher` is restored.
+
+        Args:
+            state: What `get_state` returned.
+
+        Raises:
+            InputError: If the state is damaged, or is for other futures.
+        """
         try:
             self._source.set_state(state)
             self._arrivals_left = int(state["arrivals_left"])
@@ -198,13 +218,14 @@ class Forecast(ArrivalPolicy):
         except (LookupError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"the forecast's saved state is damaged: {error!r}") from None
 
-    def _find_known_jobs(self, table: JobTable) -> None:
-        """Note whether a future holds some of the run's own jobs."""
+    def _find_known_jobs(self, table: JobTable) -> str | None:
+        """A phrase for `looks_ahead`, if a future holds some of the run's own jobs."""
         known = set[tuple[Any, ...]]()
         for future in self.futures or ():
             known.update(key for keys in _identities(table_of(future)) for key in keys)
         if known and any(not known.isdisjoint(keys) for keys in _identities(table)):
-            self._looks_ahead = "jobs of the instance itself, which its futures hold"
+            return "jobs of the instance itself, which its futures hold"
+        return None
 
     def _traits(self) -> PolicyTraits:
         spec = None
@@ -217,7 +238,6 @@ class Forecast(ArrivalPolicy):
             ._traits()
             ._replace(
                 spec=spec,
-                looks_ahead=self._looks_ahead,
                 show_jobs=self._find_known_jobs,
                 observe=self._observe,
             )

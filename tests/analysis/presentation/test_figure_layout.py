@@ -105,7 +105,12 @@ def test_every_ratio_is_drawn_at_its_own_theta():
 
 @pytest.mark.parametrize(
     ("levels", "scale"),
-    [([4, 1, 2, 8], "log"), ([3, 1, 2], "linear"), ([0, 0.01, 0.1, 1], "symlog")],
+    [
+        ([4, 1, 2, 8], "log"),
+        ([3, 1, 2], "linear"),
+        ([0, 0.01, 0.1, 1], "symlog"),
+        ([0, 0.25, 0.5, 1], "linear"),
+    ],
 )
 def test_the_axis_follows_the_grid(levels, scale):
     ax = plotted(over([*levels, float("nan")]), "load")

@@ -184,6 +184,9 @@ def test_only_futures_that_hold_the_runs_jobs_look_ahead():
         assert sw.run(instance, sw.Guarded(follow=sw.Forecast([future]))).looks_ahead
     assert not sw.run(instance, sw.Forecast([sw.generate(1), sw.generate(2)])).looks_ahead
     assert not sw.run(instance, sw.Forecast(period=2)).looks_ahead
+    # What one run found does not stay with the policy.
+    assert sw.run(instance, policy := sw.Forecast([instance])).looks_ahead
+    assert sw.Dispatcher(instance.mesh, (1, 4), policy).submit(instance.jobs[0]).work > 0
 
 
 @pytest.mark.parametrize("options", [{}, {"rule": "mean"}, {"exact_pairs": 0}])
