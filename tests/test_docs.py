@@ -39,7 +39,7 @@ def test_the_study_on_predictions_fills_one_page_of_two_columns(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     exec(BLOCK.search(section)[2], namespace := {"__name__": "__main__"})
     assert set(namespace["results"]["verdict"]) == {"holds"}
-    ratios = namespace["tight"].groupby("error")["ratio_upper"].mean()
+    ratios = namespace["results"].groupby("error")["ratio_upper"].mean()
     assert ratios.is_monotonic_increasing
     assert ratios[0] < 1.02
     if not shutil.which("pdflatex"):

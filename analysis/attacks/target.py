@@ -7,16 +7,15 @@ from typing import Any
 from socwelfare import checks
 from socwelfare.analysis.optimum import offline
 from socwelfare.analysis.prediction import Predict, looks_ahead_of, predicted_options
-from socwelfare.analysis.randomness import Player, generators_of, seeding, unplayed
+from socwelfare.analysis.randomness import Player, generators_of, seeding
 from socwelfare.errors import InputError
 from socwelfare.instance.bounds import Bounds, bounds_for
 from socwelfare.instance.instance import Instance, table_of
 from socwelfare.instance.job import Job
 from socwelfare.instance.mesh import Mesh
 from socwelfare.online.catalogue import import_object, resolve
-from socwelfare.online.run import run
 from socwelfare.policies.builtin.given_amounts import GivenAmounts
-from socwelfare.policies.policy import Policy, guarantee_of, spec_of, traits_of
+from socwelfare.policies.policy import Policy, guarantee_of, spec_of
 
 USUAL_THETA = 36.0
 GIVE_INSTANCE = (
@@ -117,11 +116,6 @@ def target_of(
             return Target(player, bounds, predict=predicting, notes=[CONSISTENCY])
     guarantee_of(player.policy, bounds)  # This refuses one that cannot be proven.
     if instance is not None:
-        if traits_of(player.policy).looks_ahead:
-            # A forecast says so after a run on the jobs that it holds, and a run on none clears it.
-            player.policy = unplayed(player.policy)
-            with seeding(seed, generators_of(player.policy)):
-                run(Instance(instance.mesh, [], bounds), player.policy, indivisible=indivisible)
         return Target(player, bounds, instance, notes=[ROBUSTNESS])
     followed = spec_of(player.policy).options.get("follow")
     if isinstance(followed, GivenAmounts) and followed.by_job:

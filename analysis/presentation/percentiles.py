@@ -14,12 +14,6 @@ from socwelfare.analysis.presentation.notes import Note, caveat
 from socwelfare.analysis.presentation.user_text import range_text
 from socwelfare.errors import InputError
 
-_DEFINITION = Note(
-    "A percentile is by nearest rank: the least value that at least that share of the runs do "
-    "not exceed.",
-    "Percentiles are by nearest rank.",
-)
-
 
 def is_percentile(statistic: object) -> bool:
     """Whether it is spelt as one, as `p95` and `p99.9` are. One above 100 is an error."""
@@ -48,17 +42,23 @@ def percentile_name(statistic: str) -> str:
     return f"{number}{ending} percentile"
 
 
+def _runs(counts: list[int]) -> str:
+    return "1 run" if max(counts) == 1 else f"{range_text(counts, 'd')} runs"
+
+
 def percentile_notes(statistic: str, counts: Collection[int]) -> list[str]:
     """The definition, and whether any of these `counts` of runs makes it a mere extreme."""
     if not is_percentile(statistic):
         return []
-    share, notes = _share(statistic), list[str]([_DEFINITION])
+    sizes = [runs for runs in counts if runs] or [0]
+    over = f"Percentiles are over {_runs(sizes)}, by nearest rank"
+    definition = ": the least value that at least that share of the runs do not exceed"
+    share, notes = _share(statistic), list[str]([Note(f"{over}{definition}.", f"{over}.")])
     is_high = share > Fraction(1, 2)
     few = [runs for runs in counts if runs and rank(statistic, runs) == (runs if is_high else 1)]
     if few and 0 < share < 1:
-        runs = "1 run" if max(few) == 1 else f"{range_text(few, 'd')} runs"
         extreme = "maximum" if is_high else "minimum"
         notes.append(
-            caveat(f"With only {runs}, the {percentile_name(statistic)} is the {extreme}.")
+            caveat(f"With only {_runs(few)}, the {percentile_name(statistic)} is the {extreme}.")
         )
     return notes

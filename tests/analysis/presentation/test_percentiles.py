@@ -36,7 +36,7 @@ def test_bounds_are_rounded_outward_and_may_be_infinite():
 )
 def test_a_note_says_when_it_is_a_mere_extreme(statistic, runs, extreme):
     (note,) = table(results({"a": range(runs)}), statistic=statistic).notes
-    assert "nearest rank" in note
+    assert f"over {runs} runs, by nearest rank" in note
     assert (f"only {runs} runs" in note) == bool(extreme)
     assert extreme in note
 
