@@ -312,7 +312,7 @@ def test_a_notebook_in_a_real_kernel(tmp_path):
     book = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, NOTEBOOK)))
     nbclient.execute(book, cwd=tmp_path, timeout=600)
     shown = [own["data"] for cell in book.cells for own in cell.outputs if "execution_count" in own]
-    assert "a stretch of 2d of the log" in shown[0]["text/html"]
+    assert "trace windows" in shown[0]["text/html"]
     assert shown[1]["text/plain"] == "0"
     results = load_results(tmp_path / "out")
     assert (len(results), set(results["status"])) == (30, {"ok"})
