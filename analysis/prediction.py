@@ -34,7 +34,8 @@ def require_sources(function: Predict, available: Collection[str]) -> None:
         parameter = inspect.signature(function).parameters[name]
         if name not in available and parameter.default is parameter.empty:
             raise InputError(
-                f"the prediction asks for {name!r}, but can be given only {', '.join(available)}"
+                f"the prediction asks for {name!r}, but can be given only {', '.join(available)}; "
+                "fix it with functools.partial, or in a study, put it in this policy's own grid"
             )
 
 

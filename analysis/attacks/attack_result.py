@@ -196,7 +196,7 @@ class Attack(Displayed):
         rows = [
             *((name, f"{ratio:.6g}{stage}") for name, ratio in self.tried.items()),
             ("worst", f"{self.construction}, with {len(table_of(self.instance))} jobs"),
-            ("bounds", f"{bounds}  (as the instance declares)"),
+            ("bounds", f"{bounds}  (which the worst input declares)"),
             *job_size_rows(result.job_size),
         ]
         if math.isinf(self.ratio):

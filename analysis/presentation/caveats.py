@@ -113,18 +113,29 @@ def extension_notes(
     return notes
 
 
-def whole_job_notes(results: pd.DataFrame, columns: Collection[str]) -> list[str]:
-    """Which guarantee is meant, if jobs are whole and one of these `columns` shows it."""
-    sizes = optional_column(results, "job_size_of_run").dropna()
-    if sizes.empty or not {"guarantee", "guarantee_of_run"} & set(columns):
+def guarantee_notes(results: pd.DataFrame, columns: Collection[str]) -> list[str]:
+    """If one of these `columns` shows a guarantee: which it is, and whether it covers the runs."""
+    if not {"guarantee", "guarantee_of_run"} & set(columns):
         return []
+    stated = optional_column(
+        results, "guarantee_of_run" if "guarantee_of_run" in results else "guarantee"
+    )
+    is_uncovered = optional_column(results, "verdict")[stated.notna()].eq("not-applicable")
+    notes: list[str] = []
+    if is_uncovered.any():
+        short = f"The guarantees do not apply to {'these' if is_uncovered.all() else 'some'} runs"
+        full = f"{short}, where a premise fails, as when a job is outside the assumed bounds."
+        notes.append(caveat(full, f"{short}, which break their premise."))
+    if (sizes := optional_column(results, "job_size_of_run").dropna()).empty:
+        return notes
     size = range_text(sizes, ".3g")
     return [
+        *notes,
         caveat(
             "Jobs are whole, so the guarantee is α(ε), where ε, the greatest share of a unit that "
             f"a job takes, is {size}.",
             f"The guarantee is for indivisible jobs that take up to {size} of a node's capacity.",
-        )
+        ),
     ]
 
 

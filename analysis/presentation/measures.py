@@ -13,7 +13,10 @@ TIMES = ("seconds", "offline_seconds", "build_seconds", "compile_seconds", "solv
 # What an offline solve gives to the row of every policy.
 FROM_OFFLINE = ("opt_lower", "opt_upper", "ratio_lower", "ratio_upper", "offline_seconds")
 # What does not depend on how well a run solved P3.
-INDEPENDENT_OF_P3 = ("opt_lower", "opt_upper", "offline_seconds", "theta", "guarantee")
+INDEPENDENT_OF_P3 = (
+    *("opt_lower", "opt_upper", "offline_seconds"),
+    *("theta", "guarantee", "guarantee_of_run"),
+)
 # ONLINE/OPT, which no file stores: it is read off the certified upper end of OPT/ONLINE.
 SHARE = "share_of_optimum"
 
@@ -33,6 +36,7 @@ _HIGH = (
 )
 _LOW = (
     *("ratio", "ratio_lower", "ratio_upper", "guarantee", "theta", "iqr", "iterations", *TIMES),
+    "guarantee_of_run",
     *("violation", "true_violation", "gap", "distance", "welfare_error", "unanswered"),
     *("worst_gap", "interventions", "intervention_cost"),
 )
@@ -79,6 +83,9 @@ def _column(results: pd.DataFrame, name: str) -> str:
     if name == SHARE and name not in results and "ratio_upper" in results:
         return name
     column = "ratio_upper" if name == "ratio" and "ratio_upper" in results else name
+    if name == "guarantee" and "guarantee_of_run" in results:
+        # The column `guarantee` is then a grid's, and is empty for the other policies.
+        column = "guarantee_of_run"
     numeric = [str(title) for title, values in results.items() if _holds_numbers(values)]
     if isinstance(column, str) and column in results and column not in numeric:
         values = results[column].dropna()

@@ -171,7 +171,8 @@ class PlottedRuns:
         told_apart = [*self.factors, *selection.CONTENDERS] if by_series else self.factors
         notes = caveats.pooled_notes(selection.pooled_over(self.rows, told_apart, self.names))
         notes += caveats.extension_notes(rows, columns, self.names)
-        notes += caveats.whole_job_notes(rows, columns) + caveats.look_ahead_notes(rows)
+        notes += caveats.guarantee_notes(rows, [*columns, *self.factors])
+        notes += caveats.look_ahead_notes(rows)
         notes += self.classes.notes("policy" in told_apart)
         if by_series:
             notes += self.classes.marker_notes()

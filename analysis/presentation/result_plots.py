@@ -372,7 +372,7 @@ class _Plot:
             self.notes.append(user_text.joined(["Points are means, joined along ", along, "."]))
         if flat:
             self.notes.append(user_text.joined(["A flat line has no finite ", x, "."]))
-        self.notes += caveats.whole_job_notes(self.runs.rows, [self.x])
+        self.notes += caveats.guarantee_notes(self.runs.rows, [self.x])
         return {name: lines[name] for name in series}
 
     def draw(self, ax: Axes, panel: int) -> None:

@@ -197,6 +197,10 @@ def selected(results: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataF
     for name, wanted in (where or {}).items():
         require_columns(results, [name], "column")
         levels = {level_text(level): level for level in results[name].dropna().unique()}
+        if name == "bounds" and isinstance(wanted, list | tuple):
+            # A pair may be spelt as in the study.
+            pair = " to ".join(map(level_text, wanted))
+            wanted = pair if pair in levels else wanted
         kept = []
         for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
             same = [level for level in levels.values() if level == value or _reads_as(value, level)]

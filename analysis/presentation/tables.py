@@ -224,7 +224,7 @@ def _notes(
     means = [(block.measure, mean) for block in blocks for mean in block.estimates.values()]
     measured = [block.measure.column for block in blocks]
     notes = caveats.extension_notes(results, measured, names)
-    notes += caveats.whole_job_notes(results, measured)
+    notes += caveats.guarantee_notes(results, [*measured, *shown])
     notes += caveats.interval_notes(results, means, "±", names)
     notes += caveats.pooled_notes(selection.pooled_over(results, shown, names))
     notes += references

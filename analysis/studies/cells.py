@@ -275,8 +275,7 @@ def _policys_row(task: Task, sources: Sources, variant: PolicyVariant, optimum: 
     # A user's policy may draw random numbers. They must not depend on the worker or the order.
     seed_global_generators(seed := int(digest(task.seed, variant.kind), 16))
     policy = resolve(given, user_value.folder, options)
-    if foresight and (known := traits_of(policy).looks_ahead):
-        foresight += f", and {known}"
+    foresight = ", and ".join(filter(None, [foresight, traits_of(policy).looks_ahead]))
     indivisible, solves_p3 = task.settings["indivisible"], traits_of(policy).solves_p3
     solver, extend = task.setting("solver") if solves_p3 else "alm", task.setting("extend")
     solver_name = task.settings["solver"]
@@ -297,6 +296,8 @@ def _policys_row(task: Task, sources: Sources, variant: PolicyVariant, optimum: 
     verified = judge(policy, result, interval, indivisible=indivisible)
     names = ("opt_lower", "ratio_lower", "ratio_upper", "guarantee", "verdict")
     guard = result.interventions
+    # A job that is alive in both the past and the window is no sign of a look ahead.
+    recognised = "" if "past" in variant.sources else result.looks_ahead
     return {
         **measures(result),
         # A metric of one of these names takes its place.
@@ -305,7 +306,7 @@ def _policys_row(task: Task, sources: Sources, variant: PolicyVariant, optimum: 
         **_users_metrics(task, result),
         **{name: getattr(verified, name) for name in names},
         **class_columns(policy),
-        "looks_ahead": foresight or result.looks_ahead or None,
+        "looks_ahead": foresight or recognised or None,
         **({"job_size_of_run": verified.job_size} if indivisible else {}),
         "theta": result.bounds.theta,
         "online_solver": solver_name if solves_p3 and not indivisible else None,

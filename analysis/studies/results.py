@@ -299,6 +299,15 @@ def _plain(value: Any) -> Any:
         return f"<{kind.__qualname__}>"
 
 
+def _scaled_past_notes(study: Study) -> list[str]:
+    return [
+        f"On {trace.name}, load sets the capacities of a window and its past from the window's "
+        "total work, so a policy could infer that total. A fixed load_factor would not tell it."
+        for trace in study.traces
+        if trace.past is not None and ("load" in trace.options or "load" in study.grid)
+    ]
+
+
 def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFrame:
     study = source.study
     factors = factors_of(study)
@@ -331,6 +340,7 @@ def frame_of(source: LoadedStudy, rows: list[Record], used: Record) -> pd.DataFr
             *map(plain, extension_notes(frame)),
             *look_ahead_notes(frame),
             *drawn_notes(frame),
+            *_scaled_past_notes(study),
         ],
     }
     if study.extend is not None:

@@ -15,7 +15,7 @@ from socwelfare.analysis.presentation.caveats import (
     UNCERTIFIED,
     UNCONVERGED,
     extension_notes,
-    whole_job_notes,
+    guarantee_notes,
 )
 from socwelfare.analysis.presentation.cdf_plot import cdf_figure
 from socwelfare.analysis.presentation.measures import NO_RATIO, measure_of
@@ -192,10 +192,15 @@ def _guarantees(runs: pd.DataFrame, names: Names) -> Iterator[Statement]:
         yield Statement("Guarantees", "No guarantee covers a finished run, so none was checked.")
         return
     evidence = [guarantee_table(runs, names)]
-    text = f"{guarantee_answer(runs)} Each policy has its own, which {guarantee_outcome(runs)}."
+    text = f"{guarantee_answer(runs)} Each policy's own guarantee {guarantee_outcome(runs)}."
+    if uncovered := len(runs[runs["status"] == "ok"]) - len(checked):
+        text += (
+            f" No guarantee covers {counted(uncovered, 'other run')}: the policy has none, or a "
+            "premise fails, as when a job is outside the assumed bounds."
+        )
     if broken := list(checked.loc[checked["verdict"] == VIOLATED, "policy"].unique()):
         text += f" It failed for {all_named(broken, names)}."
-    text = " ".join([text, *whole_job_notes(checked, ["guarantee"])])
+    text = " ".join([text, *guarantee_notes(checked, ["guarantee"])])
     yield Statement("Guarantees", text, evidence)
     limit = checked["guarantee_of_run" if "guarantee_of_run" in checked else "guarantee"]
     used = checked["ratio_lower"] / limit
@@ -322,7 +327,7 @@ def sweep_page(results: pd.DataFrame, exhibits: Sequence[Exhibit]) -> Page:
     seeds = counted(len(results.attrs["seeds"]), "seed")
     return Page(
         command="sweep",
-        heading=f"Study: {study['name']}",
+        heading="Study" if study["name"] == "study" else f"Study: {study['name']}",
         lead=f"{counted(len(results), 'run')} over {seeds}. Each is a row of results.csv.",
         findings=findings,
         body=[

@@ -1,12 +1,13 @@
 """`predict` in a study: what it is given, what it marks, and that its cells repeat and resume."""
 
+import re
 from functools import partial
 
 import numpy as np
 import pytest
 
 import socwelfare as sw
-from socwelfare.analysis import load_results, offline, sweep, table
+from socwelfare.analysis import figure_notes, load_results, offline, plot_results, sweep, table
 
 SCENARIO = {"jobs": 12, "nodes": 2, "slots": 4, "arrival_rate": 4, "capacity_scale": 0.3}
 
@@ -108,6 +109,26 @@ def test_a_prediction_from_the_past_does_not_look_ahead(tmp_path):
     assert sizes == [12, 12]
     assert list(results["status"]) == ["ok", "ok"]
     assert results["looks_ahead"].isna().all()
+    assert not any("could infer" in note for note in results.attrs["notes"])
+    # Here the job that straddles the window's start is in both, under one name and of one size.
+    rows = [f"{n},{n + 3},2" for n in range(40)]
+    (tmp_path / "log.csv").write_text("\n".join(["arrival,deadline,size", *rows]))
+    alive = {"window": 6, "past": 6, "window_holds": "alive", "options": options | {"load": 1}}
+    results = swept({"policy": "forecast", "predict": replay}, generator={}, traces=[trace | alive])
+    assert results["looks_ahead"].isna().all()
+    assert any("could infer" in note for note in results.attrs["notes"])
+
+
+def test_exhibits_show_each_runs_guarantee_and_say_where_it_does_not_apply():
+    guarded = {"policy": "guarded", "grid": {"guarantee": [4, 6]}}
+    results = swept("greedy", guarded, grid={"bounds": [[1, 4], [2, 3]]})
+    for bounds, stated, is_noted in ([1, 4], "5", False), ([2, 3], "2.5", True):
+        where = {"bounds": bounds}
+        shown = table(results, rows="policy", measure="guarantee", where=where).markdown()
+        assert re.search(rf"greedy\W+{stated}", shown)
+        assert ("do not apply" in shown) == is_noted
+        figure = plot_results(results, "guarantee", "ratio", along="guarantee", where=where)
+        assert ("do not apply" in figure_notes(figure)) == is_noted
 
 
 def test_entries_are_told_apart_by_their_predictions():

@@ -60,7 +60,7 @@ def test_a_violation_comes_first_and_names_its_policy():
     )
     assert findings_of(frame)["Guarantees"] == (
         "The guarantee was broken. "
-        "Each policy has its own, which was violated in 1 of 4 covered runs, and held in 2, "
+        "Each policy's own guarantee was violated in 1 of 4 covered runs, and held in 2, "
         "leaving 1 undecided. It failed for a."
     )
     runs = frame.assign(policy="onsocmax")
