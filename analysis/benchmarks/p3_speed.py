@@ -120,7 +120,7 @@ def special_purpose() -> Iterator[Row]:
 
 
 def matrix() -> Iterator[Row]:
-    """Every utility and policy, at 10, 50, 1,000 and 100,000 units a job."""
+    """Each utility, under the curves and guarded, at 10, 50, 1,000 and 100,000 units a job."""
     for units, jobs, samples in SIZES:
         for utility in BUILT_IN:
             instance = congested(jobs, utility, units)

@@ -29,7 +29,7 @@ def judged(seeds: range) -> Floats:
 
 
 def hard_set() -> Iterator[Row]:
-    """100,000 problems, each under every built-in policy."""
+    """100,000 problems, each under the four built-in price curves and guarded."""
     batches = [range(first, first + _BATCH) for first in range(0, _PROBLEMS, _BATCH)]
     with loky.ProcessPoolExecutor() as pool:
         results = np.concatenate(list(pool.map(judged, batches)))
