@@ -1,7 +1,7 @@
 site_name: socwelfare
 strict: true
 use_directory_urls: false
-hooks: [docs/site_hooks.py]
+hooks: [docs/site_hooks.py, docs/site_math.py]
 exclude_docs: "*.py"
 extra_css: [site.css]
 theme:
@@ -18,9 +18,10 @@ plugins:
       handlers:
         python:
           options:
-            extensions: ["docs/site_hooks.py:Importers"]
+            extensions: ["docs/site_hooks.py:Importers", "docs/site_hooks.py:Docstrings"]
             docstring_style: google
-            docstring_options: {warn_unknown_params: true, warn_missing_types: false}
+            docstring_options:
+              {warn_unknown_params: true, warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
@@ -31,14 +32,51 @@ plugins:
             show_attribute_values: false
             show_bases: false
             show_labels: false
-            show_if_no_docstring: true
+            show_if_no_docstring: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
 nav:
   - Overview: index.md
+  - tutorial.md
   - examples.md
-  - Manual: [model.md, policies.md, extending.md, verification.md, proofs.md, studies.md, importing.md]
-  - Findings: [audit.md, results.md, solvers.md, scale.md]
-  - Look-up: [reference.md, api.md]
+  - How to:
+      - how-to/verify.md
+      - how-to/attack.md
+      - how-to/instances.md
+      - how-to/traces.md
+      - how-to/policy.md
+      - how-to/predictions.md
+      - how-to/extend.md
+      - how-to/solvers.md
+      - how-to/stream.md
+      - how-to/study.md
+      - how-to/exhibits.md
+  - Choosing: [choosing/policy.md, choosing/solver.md]
+  - Theory:
+      - theory/model.md
+      - theory/price-curves.md
+      - theory/whole-jobs.md
+      - theory/guard.md
+      - theory/replan.md
+      - theory/certificates.md
+      - theory/alm.md
+  - Findings: [findings/audit.md, findings/baselines.md, findings/traces.md, findings/solvers.md]
+  - Reference:
+      - reference/symbols.md
+      - reference/commands.md
+      - reference/instances.md
+      - reference/importing.md
+      - reference/policies.md
+      - reference/verification.md
+      - reference/certificate.md
+      - reference/adversaries.md
+      - reference/extensions.md
+      - reference/solvers.md
+      - reference/benchmarks.md
+      - reference/streams.md
+      - reference/studies.md
+      - reference/exhibits.md
+      - reference/limits.md
+      - reference/api.md

@@ -33,6 +33,21 @@ class Importers(griffe.Extension):
                 mod.set_member(name, griffe.Function(name, returns="Imported", **shown))
 
 
+class Docstrings(griffe.Extension):
+    """Adapts docstrings, which are written for `help`, to Markdown."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring:
+            # Two bare stars would make italics, and only "Examples" is set as code.
+            text = obj.docstring.value.replace("α*", "$`\\alpha^\\ast`$")
+            obj.docstring.value = text.replace("\nExample:\n", "\nExamples:\n")
+
+    def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
+        if "__new__" in cls.members and "__init__" not in cls.members:
+            parameters = cls["__new__"].parameters
+            cls.set_member("__init__", griffe.Function("__init__", parameters=parameters))
+
+
 @event_priority(100)
 def on_config(config: Any) -> None:
     """The docstrings are read from the three folders, laid out as they are installed."""
@@ -44,7 +59,7 @@ def on_config(config: Any) -> None:
 
 
 def _api() -> str:
-    lines = ["# API reference\n\nEvery [public name](reference.md#what-stays-stable)."]
+    lines = ["# API reference\n\nEvery [public name](limits.md#what-stays-stable)."]
     for module in (socwelfare, socwelfare.models, socwelfare.analysis):
         lines.append(f"## {module.__name__}")
         for name in sorted(set(module.__all__) - {"__version__"}, key=str.lower):
@@ -53,9 +68,13 @@ def _api() -> str:
     return "\n\n".join(lines)
 
 
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return markdown.replace("../README.md", "index.md")
+
+
 def on_files(files: Files, config: Any) -> Files:
     readme = (_ROOT / "README.md").read_text(encoding="utf-8")
     index = readme.replace("](docs/", "](").replace('src="docs/', 'src="')
-    for name, content in (("index.md", index), ("api.md", _api())):
+    for name, content in (("index.md", index), ("reference/api.md", _api())):
         files.append(File.generated(config, name, content=content))
     return files

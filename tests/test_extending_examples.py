@@ -11,7 +11,8 @@ import socwelfare as sw
 from socwelfare.analysis import offline
 from support import ROOT, SHARED, needs_shared
 
-PAGE = (ROOT / "docs" / "extending.md").read_text("utf-8")
+PAGES = "how-to/extend.md", "reference/extensions.md"
+TEXT = "\n".join((ROOT / "docs" / page).read_text("utf-8") for page in PAGES)
 EXAMPLE = re.compile(r"```python\n(.*?)```\n\n```text\n(.*?)```", re.S)
 pytestmark = pytest.mark.filterwarnings("ignore:.*not certified")
 
@@ -22,7 +23,7 @@ def example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(text):
-        ((code, output),) = (pair for pair in EXAMPLE.findall(PAGE) if text in pair[0])
+        ((code, output),) = (pair for pair in EXAMPLE.findall(TEXT) if text in pair[0])
         exec(code, variables := {"__name__": "__main__"})
         assert capsys.readouterr().out.split() == output.split()
         return variables
@@ -40,7 +41,7 @@ def assert_optimum(results, expected):
 def test_the_opening_examples(example):
     example("two_jobs")
     example("m = p1(")
-    assert PAGE.count("```python") == len(EXAMPLE.findall(PAGE)) == 7
+    assert TEXT.count("```python") == len(EXAMPLE.findall(TEXT)) == 7
 
 
 @needs_shared

@@ -11,7 +11,8 @@ class ImportOptions:
     """Keyword arguments of every importer."""
 
     slot_length: float | str | None = parameter(
-        None, "Length of a slot: seconds, or 15m, 1h, 1d.  [default: see docs/importing.md]"
+        None,
+        "Length of a slot: seconds, or 15m, 1h, 1d.  [default: see docs/reference/importing.md]",
     )
     slack: float = parameter(2.0, "A job with no deadline gets this many times its run time.")
     load_factor: float = parameter(1.0, "Divide every capacity by this.")

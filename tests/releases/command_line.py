@@ -107,7 +107,7 @@ def tree(command=commands, path="socwelfare"):
 def manual_lines(checkout):
     """The commands in a manual's blocks, and those in its text that have options."""
     lines = []
-    for page in [checkout / "README.md", *sorted(checkout.glob("docs/*.md"))]:
+    for page in [checkout / "README.md", *sorted(checkout.glob("docs/**/*.md"))]:
         text = re.sub(r" *\\\n *", " ", page.read_text("utf-8"))
         for name, value in re.findall(r'^(\w+)="(.*)"$', text, re.MULTILINE):
             text = text.replace(f"${name}", value)
