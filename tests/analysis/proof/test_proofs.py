@@ -163,7 +163,7 @@ def test_the_page_defines_the_keys_that_are_written(tmp_path):
     analysis.verify(instance).save_certificate(tmp_path)
     record = json.loads((tmp_path / "certificate.json").read_text())
     page = (tmp_path / "README-certificate.md").read_text(encoding="utf-8")
-    manual = (ROOT / "docs" / "proofs.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "certificate.md").read_text(encoding="utf-8")
 
     def defined(text, heading):
         table = text.split(heading)[1].split("| Key |")[1].split("\n\n")[0]
