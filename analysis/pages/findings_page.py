@@ -12,6 +12,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from socwelfare.analysis.pages.phrases import CITATION, terms_in
+from socwelfare.analysis.pages.shared_notes import SharedNotes
 from socwelfare.analysis.presentation import user_text
 from socwelfare.analysis.presentation.figure_captions import notes_of
 from socwelfare.analysis.presentation.figure_layout import laid_out, save_figure
@@ -223,6 +224,14 @@ def _all_text(page: Page, exhibits: Iterable[Evidence]) -> str:
     return " ".join(texts)
 
 
+def _notes_under(exhibit: Evidence) -> Sequence[str]:
+    if isinstance(exhibit, Listing):
+        return []
+    content = exhibit.content
+    notes = notes_of(content) if isinstance(content, Figure) else content.notes
+    return [notes] if isinstance(notes, str) else notes
+
+
 def write_page_files(folder: Path, page: Page, versions: Versions, overwrite: bool) -> None:
     """Write both files, for exhibits that are saved in the folder already."""
 
@@ -233,7 +242,9 @@ def write_page_files(folder: Path, page: Page, versions: Versions, overwrite: bo
     places, made_with = _places(exhibits), f"Made with {_version_list(versions)}."
     if page.study_versions and page.study_versions != versions:
         made_with += f" The studies were computed with {_version_list(page.study_versions)}."
+    shared = SharedNotes(note for exhibit in exhibits for note in _notes_under(exhibit))
     context = {
+        "shared": shared,
         "page": page,
         "body": [section for section in page.body if section.exhibits],
         "appendix": [section for section in page.appendix if section.exhibits],

@@ -165,3 +165,15 @@ def test_a_page_moves_with_its_results_and_a_users_report_stays(tmp_path):
     assert "Study: second" in page_of(tmp_path, name="second", policies=["greedy"])
     assert "Study: first" in (tmp_path / "replaced" / "1" / "report.html").read_text("utf-8")
     assert (tmp_path / "report.tex").read_text() == "mine"
+
+
+def test_a_note_that_three_exhibits_share_is_said_once(tmp_path):
+    tables = [{"name": name, "measure": name} for name in ("welfare", "served", "jain")]
+    study = {"policies": ["greedy", "onsocmax"], "generator": {"jobs": 4}, "seeds": 3}
+    sweep(study | {"tables": tables}, tmp_path, workers=1)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    (number,) = re.findall(r"Note (\d+)\.</dt> <dd>[^<]*are set in hindsight", page)
+    assert page.count("are set in hindsight") == 1
+    assert len(re.findall(rf"See notes? [^.]*\b{number}\b", page)) >= 3
+    # The table's own file stands alone.
+    assert "are set in hindsight" in (tmp_path / "tables" / "jain.tex").read_text("utf-8")
