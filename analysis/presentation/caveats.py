@@ -26,7 +26,7 @@ UNCONVERGED, INEXACT, UNCERTIFIED = "‡", "§", "‖"
 UNCONVERGED_NOTE = caveat(
     f"{UNCONVERGED} rests on an offline solve that was skipped or did not converge, "
     "or that an online policy beat.",
-    f"{UNCONVERGED} The optimum was not solved to tolerance.",
+    f"{UNCONVERGED} The optimum was not solved accurately enough.",
 )
 _UNDEFINED = {
     NO_RATIO: "a run's welfare is 0 or less",
