@@ -3,19 +3,14 @@
 import copy
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
 from typing import Any
 
 from socwelfare import checks
 from socwelfare.allocation import Allocation
 from socwelfare.errors import InputError, described
-from socwelfare.online.catalogue import keywords_of
+from socwelfare.online.catalogue import free_keywords
 
 Predict = Callable[..., Any]
-
-
-def _fixed(function: Predict) -> Collection[str]:
-    return function.keywords if isinstance(function, partial) else ()
 
 
 def sources_named(function: Predict) -> list[str]:
@@ -24,8 +19,7 @@ def sources_named(function: Predict) -> list[str]:
         raise InputError(
             f"predict must be a function, or module:name, not {checks.shown(function)}"
         )
-    named = keywords_of(function, strict=True) or []
-    return [name for name in named if name not in _fixed(function)]
+    return free_keywords(function)
 
 
 def require_sources(function: Predict, available: Collection[str]) -> None:

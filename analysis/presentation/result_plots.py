@@ -205,7 +205,7 @@ def _is_measure(results: pd.DataFrame, x: str) -> bool:
         return False
     if x in results and not pd.api.types.is_numeric_dtype(results[x]):
         return False
-    return x == _GUARANTEE_OF_RUN or bool(measure_of(results, x).sign)
+    return bool(measure_of(results, x).sign)
 
 
 def _varied_option(picked: pd.DataFrame, x: str, panels: str | None) -> str | None:
@@ -231,8 +231,7 @@ def x_axis_of(
         raise InputError("give y for a heat map or along for lines, not both")
     if y or not (along or _is_measure(picked, x)):
         return None, None
-    column = _GUARANTEE_OF_RUN if x == "guarantee" and _GUARANTEE_OF_RUN in picked else x
-    return measure_of(picked, column), along or _varied_option(picked, x, panels)
+    return measure_of(picked, x), along or _varied_option(picked, x, panels)
 
 
 class _Plot:

@@ -11,7 +11,7 @@ from socwelfare.analysis.studies.instance_maker import imported, keyed
 from socwelfare.analysis.studies.study import Study, is_name
 from socwelfare.analysis.studies.user_values import UserValue
 from socwelfare.errors import InputError
-from socwelfare.online.catalogue import keywords_of
+from socwelfare.online.catalogue import free_keywords
 from socwelfare.online.solver_registry import solver_name
 from socwelfare.policies.policy import with_options
 
@@ -29,10 +29,7 @@ class UserFunction(NamedTuple):
 
     def free_keywords(self) -> list[str]:
         """The keywords that it names after its first argument, and that no `partial` has fixed."""
-        function = self.open()
-        fixed = function.keywords if isinstance(function, partial) else {}
-        named = keywords_of(function, skip=1, strict=True) or []
-        return [name for name in named if name not in fixed]
+        return free_keywords(self.open(), skip=1)
 
 
 def _name(function: object) -> str:

@@ -179,6 +179,12 @@ def keywords_of(
     return [parameter.name for parameter in parameters[skip:] if parameter.kind not in _STARRED]
 
 
+def free_keywords(function: Callable[..., Any], skip: int = 0) -> list[str]:
+    """The keywords that a function names, and that no `partial` has fixed."""
+    fixed = function.keywords if isinstance(function, partial) else {}
+    return [name for name in keywords_of(function, skip, strict=True) or [] if name not in fixed]
+
+
 def _loaded(given: object, folder: Path | None) -> object:
     """What a file's name or an import path stands for. Anything else stands for itself."""
     if isinstance(given, str) and is_table(given):
